@@ -1,0 +1,1 @@
+"""Speed at the size of an offshore farm, through the real commands and a real server."""
