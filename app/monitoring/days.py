@@ -5,7 +5,7 @@ values shaped (layers, blocks, inputs): the mean residual and the mean bias of e
 sensor's normal scatter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,9 +41,12 @@ def empty_rows(count: int) -> np.ndarray:
 
 
 def summarise_days(
-    model: TurbineModel, first: int, trace: Trace, modes: np.ndarray
+    model: TurbineModel, first: int, trace: Trace, modes: np.ndarray, begun: Mapping[str, Any] | None = None
 ) -> Iterator[dict[str, Any]]:
-    """`TurbineDay` values for each day that the trace touches."""
+    """`TurbineDay` values for each day that the trace touches.
+
+    A trace that starts with a block can go on from `begun`, the `rows` and `heat` that its first day has so far.
+    """
     before = first % STEPS_PER_DAY
     days = -(-(before + len(modes)) // STEPS_PER_DAY)
     rows = empty_rows(days * STEPS_PER_DAY)
@@ -58,6 +61,12 @@ def summarise_days(
     with np.errstate(invalid="ignore"):
         means = np.nansum(blocks, axis=3) / np.isfinite(blocks).sum(axis=3)
     heat = np.clip(means / model.scatter, -6e4, 6e4).astype("<f2")
+    if begun is not None:
+        rows[:before] = unpack_rows(begun["rows"])[:before]
+        for place, layer in enumerate(LAYERS):
+            heat[place, 0, : before // BLOCK_STEPS] = unpack_heat(begun["heat"], layer)[
+                : before // BLOCK_STEPS
+            ]
     for number, day in enumerate(rows.reshape(days, STEPS_PER_DAY)):
         scores = day["score"][day["assessment"] == Assessment.ASSESSED]
         counts = np.bincount(day["mode"], minlength=len(MODE_NUMBERS) + 1)

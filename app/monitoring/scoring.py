@@ -5,7 +5,7 @@ it is simply done again.
 """
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from itertools import pairwise
 from typing import Any
 
@@ -24,7 +24,7 @@ from app.fleet.grid import day_of, step_at, time_of
 from app.fleet.modes import read_modes
 from app.fleet.tables import Farm, Turbine
 from app.monitoring import models, shifts
-from app.monitoring.days import summarise_days
+from app.monitoring.days import BLOCK_STEPS, summarise_days
 from app.monitoring.findings import describe_episode
 from app.monitoring.sensor_models.opinion import follow_scoring
 from app.monitoring.tables import Checkpoint, ModelVersion, ScoringMark, TurbineDay
@@ -51,7 +51,7 @@ class _Run:
     stop: int
     afresh: bool
     findings: list[Finding] = field(default_factory=list)
-    days: list[dict[str, Any]] = field(default_factory=list)
+    days: dict[date, dict[str, Any]] = field(default_factory=dict)
     checkpoints: dict[int, bytes] = field(default_factory=dict)
 
 
@@ -143,11 +143,17 @@ def _compute(session: Session, turbine_id: int, start: datetime | None, end: dat
     run = _Run(mark, (version.id, runs, farm.sensitivity), turbine.revision, first, stop, checkpoint is None)
     ended: list[Episode] = []
     modes = read_modes(session, turbine, first, stop)
-    for low, high in pairwise(sorted({first, *_checkpoint_steps(first, stop), stop})):
+    if checkpoint is not None and first % STEPS_PER_DAY:
+        run.days = _stored_day(session, mark, day_of(first))
+    checkpoint_steps = _checkpoint_steps(first, stop)
+    for low, high in pairwise(sorted({first, *checkpoint_steps, stop})):
         trace = tracker.advance(loaded.read(session, low, high), modes[low - first : high - first])
         ended += trace.ended
-        run.days += summarise_days(loaded.model, low, trace, modes[low - first : high - first])
-        if high % STEPS_PER_DAY == 0:
+        days = summarise_days(
+            loaded.model, low, trace, modes[low - first : high - first], run.days.get(day_of(low))
+        )
+        run.days |= {day["day"]: day for day in days}
+        if high in checkpoint_steps:
             run.checkpoints[high] = zstandard.compress(safetensors.numpy.save(tracker.to_arrays()), 1)
     mark.last_report = time_of(tracker.last_report)
     episodes = sorted(
@@ -157,10 +163,12 @@ def _compute(session: Session, turbine_id: int, start: datetime | None, end: dat
     return run
 
 
-def _checkpoint_steps(first: int, stop: int) -> list[int]:
-    """Every four weeks for corrections, and the last two midnights for live and slightly late rows."""
+def _checkpoint_steps(first: int, stop: int) -> set[int]:
+    """Every four weeks for corrections, the last two midnights for late rows, and the last block for live ones."""
     midnights = range(first - first % STEPS_PER_DAY + STEPS_PER_DAY, stop + 1, STEPS_PER_DAY)
-    return [step for step in midnights if step % CHECKPOINT_STEPS == 0 or step > stop - 2 * STEPS_PER_DAY]
+    kept = {step for step in midnights if step % CHECKPOINT_STEPS == 0 or step > stop - 2 * STEPS_PER_DAY}
+    last_block = stop - stop % BLOCK_STEPS
+    return kept | {last_block} if last_block > first else kept
 
 
 def _last_valid_checkpoint(
@@ -168,7 +176,18 @@ def _last_valid_checkpoint(
 ) -> bytes | None:
     latest = min(moment for moment in (start, turbine.changed_from, stop) if moment is not None)
     earlier = select(Checkpoint.state).where(Checkpoint.turbine_id == turbine.id, Checkpoint.at <= latest)
+    if (
+        step_at(stop) % STEPS_PER_DAY
+    ):  # a day is stored anew only with a row, and it may have lost its last ones
+        earlier = earlier.where(Checkpoint.at < stop)
     return session.scalar(earlier.order_by(Checkpoint.at.desc()).limit(1))
+
+
+def _stored_day(session: Session, mark: ScoringMark, day: date) -> dict[date, dict[str, Any]]:
+    """Empty only if another scoring has just finished, and then this one is done again."""
+    packed = select(TurbineDay.rows, TurbineDay.heat)
+    found = session.execute(packed.filter_by(turbine_id=mark.turbine_id, model_id=mark.model_id, day=day))
+    return {day: dict(values) for values in found.mappings()}
 
 
 def _store(session: Session, run: _Run) -> Scored | None:
@@ -200,13 +219,16 @@ def _replace_days(session: Session, run: _Run) -> None:
     redone = TurbineDay.day >= day_of(run.first if run.days else run.first + STEPS_PER_DAY - 1)
     session.execute(delete(TurbineDay).where(own, redone))
     if run.days:
-        session.execute(insert(TurbineDay), [day | keys for day in run.days])
+        session.execute(insert(TurbineDay), [day | keys for day in run.days.values()])
 
 
 def _replace_checkpoints(session: Session, run: _Run) -> None:
     own = Checkpoint.turbine_id == run.mark.turbine_id
     outdated = Checkpoint.at > time_of(run.first)
     passing = ~Checkpoint.lasting & (Checkpoint.at <= time_of(run.stop - 2 * STEPS_PER_DAY))
+    if run.checkpoints:  # these supersede the one within a day
+        blocks = range(run.first - run.first % STEPS_PER_DAY + BLOCK_STEPS, run.first + 1, BLOCK_STEPS)
+        passing |= Checkpoint.at.in_([time_of(step) for step in blocks])
     session.execute(delete(Checkpoint).where(own, true() if run.afresh else outdated | passing))
     session.add_all(
         Checkpoint(

@@ -81,7 +81,7 @@ class Checkpoint(Base):
 
     turbine_id: Mapped[int] = _turbine_key(primary_key=True)
     at: Mapped[datetime] = mapped_column(primary_key=True)
-    lasting: Mapped[bool]  # the others are dropped after two days
+    lasting: Mapped[bool]  # the others are dropped within two days
     state: Mapped[bytes]  # zstd around safetensors
 
 

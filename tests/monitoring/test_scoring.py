@@ -2,6 +2,7 @@ import shutil
 from itertools import pairwise
 
 import pytest
+from pandas.testing import assert_frame_equal
 from sqlalchemy import select
 
 from app.alerts import handling
@@ -10,8 +11,10 @@ from app.alerts.tables import Alert
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
+from app.fleet.reverting import revert_import
 from app.monitoring import models, reference, shifts
 from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.tables import Checkpoint
 from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine
 from app.settings import Settings
@@ -64,6 +67,16 @@ def notes(database, alert_id):
         return [event.text for event in alert_history(session, session.get(Alert, alert_id)) if event.author]
 
 
+def assert_same_history(*databases):
+    histories = []
+    for database in databases:
+        with database.reading() as session:
+            span = session, turbine_named(session, "WT01"), day(0), day(20)
+            histories.append([read_scores(*span), read_heat(*span), read_heat(*span, layer="bias")])
+    for one, other in zip(*histories, strict=True):
+        assert_frame_equal(one, other, rtol=2e-3, atol=1e-3)  # heat is float16
+
+
 def test_rows_are_trained_on_scored_and_explained_on_each_database(each_database, tmp_path):
     feed(each_database, tmp_path, "WT01", rows("WT01", -60, 20, hot=(5, 20)))
     train_turbine(each_database, 1, end=day(0))
@@ -89,6 +102,34 @@ def test_feeding_by_the_day_and_by_the_row_gives_what_feeding_all_at_once_does(f
         feed(piecemeal, tmp_path, "WT02", rows("WT02", first, last))
         score_due(piecemeal)
     assert findings(piecemeal) == findings(farm)
+    assert_same_history(piecemeal, farm)
+
+
+def test_a_live_row_replays_at_most_three_hours_and_leaves_few_checkpoints(open_copy, tmp_path):
+    live, at_once = open_copy(), open_copy()
+    replayed = []
+    for first, last in pairwise([0, 1.5, *(1.5 + step / 144 for step in (1, 17, 18, 19, 40))]):
+        feed(live, tmp_path, "WT01", rows("WT01", first, last))
+        replayed.append(score_turbine(live, 1).rows)
+    assert replayed == [216, 1, 17, 18, 1, 22]
+    with live.reading() as session:
+        assert session.scalars(select(Checkpoint.at).order_by(Checkpoint.at)).all() == [day(1), day(1.75)]
+    feed(at_once, tmp_path, "WT01", rows("WT01", 0, last))
+    score_turbine(at_once, 1)
+    assert_same_history(live, at_once)
+
+
+def test_rows_that_are_taken_back_leave_the_scored_day(open_copy, tmp_path):
+    reverted, never_fed = open_copy(), open_copy()
+    for database in (reverted, never_fed):
+        feed(database, tmp_path, "WT01", rows("WT01", 0, 1.5))
+        score_turbine(database, 1)
+    feed(reverted, tmp_path, "WT01", rows("WT01", 1.5, 1.55))
+    score_turbine(reverted, 1)
+    with reverted.writing() as session:
+        revert_import(session, get_farm(session, "sim"))
+    score_turbine(reverted, 1)
+    assert_same_history(reverted, never_fed)
 
 
 def test_scoring_up_to_a_time_knows_nothing_of_what_came_after(open_copy, tmp_path):
