@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.accounts.keys import hash_key, new_key
@@ -13,6 +13,9 @@ from app.times import wall_clock
 from app.vocabulary import UserRole
 
 PREFIX = "rw_"  # lets secret scanners and people recognise one
+_VALID_TOKEN = select(ApiToken.name, ApiToken.role).where(  # built once, since every request asks it
+    ApiToken.key_hash == bindparam("key_hash"), ApiToken.revoked_at.is_(None)
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,5 @@ def revoke_token(session: Session, token_id: int) -> ApiToken:
 
 
 def token_principal(session: Session, secret: str) -> Principal | None:
-    query = select(ApiToken).where(ApiToken.key_hash == hash_key(secret), ApiToken.revoked_at.is_(None))
-    token = session.scalar(query)
+    token = session.execute(_VALID_TOKEN, {"key_hash": hash_key(secret)}).first()
     return None if token is None else Principal(f"token:{token.name}", token.role)

@@ -7,17 +7,32 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, Text, case, cast, func, or_, select
+from sqlalchemy import ColumnElement, Select, Text, bindparam, case, cast, func, or_, select
 from sqlalchemy.orm import Session
 
-from app.alerts.schemas import AlertOut, describe_alert
+from app.alerts.schemas import STORED_FIELDS, AlertOut, describe_alert, describe_stored
 from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
 
 MAX_SEARCH_WORDS = 10
+FEW_CHANGES = 5000  # quicker to go through in order than to look up by turbine or state
 LISTED = ~Alert.withdrawn | Alert.handled
+
+# Built once: for a client that polls, building these would take longer than running them.
+_LATEST_CHANGE = select(AlertChangeCounter.latest)
+# Without the sum, the database would go through all changes from the oldest to find the least.
+_FIRST_CHANGE_SINCE = select(func.min(Alert.change + 0)).where(Alert.updated_at >= bindparam("since"))
+_UNHEARD_OF = (Alert.change > bindparam("after")) & (LISTED | (Alert.change > bindparam("began")))
+_TURBINE_NAMES = select(Turbine.id, Turbine.name, Turbine.aliases, Farm.id, Farm.name).join(Farm)
+_DESCRIPTIONS = (
+    select(*(getattr(Alert, name) for name in STORED_FIELDS), Farm.name, Turbine.name)
+    .select_from(Alert)
+    .join(Turbine)
+    .join(Farm)
+    .where(Alert.id.in_(bindparam("ids", expanding=True)))
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +78,13 @@ class Changes:
     has_more: bool
 
 
+@dataclass(frozen=True)
+class ChangedIds:
+    ids: list[int]
+    next_cursor: str | None
+    has_more: bool
+
+
 def get_alert(session: Session, alert_id: int) -> FoundAlert:
     found = _load(session, [alert_id]) if 0 < alert_id < 2**31 else []
     if not found:
@@ -93,22 +115,47 @@ def count_alerts(session: Session, wanted: AlertFilter) -> int:
 
 
 def read_changes(session: Session, wanted: AlertFilter, *, cursor: str | None, limit: int) -> Changes:
+    changed = find_changes(session, wanted, cursor=cursor, limit=limit)
+    return Changes(_load(session, changed.ids), changed.next_cursor, changed.has_more)
+
+
+def describe_alerts(session: Session, ids: list[int], *, base_url: str = "") -> list[AlertOut]:
+    """Straight from the rows, at half the cost of going through `FoundAlert`."""
+    rows = session.connection().execute(_DESCRIPTIONS, {"ids": ids}).all() if ids else []
+    described = (
+        describe_stored(
+            dict(zip(STORED_FIELDS, stored, strict=True)), farm=farm, turbine=turbine, base_url=base_url
+        )
+        for *stored, farm, turbine in rows
+    )
+    by_id = {alert.id: alert for alert in described}
+    return [by_id[alert_id] for alert_id in ids if alert_id in by_id]
+
+
+def find_changes(session: Session, wanted: AlertFilter, *, cursor: str | None, limit: int) -> ChangedIds:
     """Alerts in the order of their latest change. One that changes again moves to the end, so none is missed.
 
     A cursor holds the last change given and the latest change when the client began. The second number
     tells apart a withdrawal that the client must hear of from that of an alert it never saw.
     """
-    latest = session.scalar(select(AlertChangeCounter.latest)) or 0
+    session.flush()
+    latest = session.connection().scalar(_LATEST_CHANGE) or 0
     after, began = _parse_cursor(cursor) if cursor else (-1, 0 if wanted.updated_since else latest)
     if max(after, began) > latest:
         raise ConflictError(
             "This cursor is ahead of the database, as happens after a restore. Start again without a cursor."
         )
-    query = _matching_ids(session, wanted).where(Alert.change > after, LISTED | (Alert.change > began))
-    rows = session.execute(query.add_columns(Alert.change).order_by(Alert.change).limit(limit + 1)).all()
+    if wanted.updated_since and not cursor:
+        first = session.connection().scalar(_FIRST_CHANGE_SINCE, {"since": wanted.updated_since})
+        after = latest if first is None else first - 1
+    if after == latest and not wanted.search:  # what most polls come to; a search may yet be refused
+        return ChangedIds(ids=[], next_cursor=None, has_more=False)
+    query = _matching_ids(session, wanted, in_order=latest - after <= FEW_CHANGES)
+    query = query.where(_UNHEARD_OF).add_columns(Alert.change).order_by(Alert.change).limit(limit + 1)
+    rows = session.connection().execute(query, {"after": after, "began": began}).all()
     page = rows[:limit]
-    return Changes(
-        items=_load(session, [row[0] for row in page]),
+    return ChangedIds(
+        ids=[row[0] for row in page],
         next_cursor=f"{page[-1][1]}-{began}" if page else None,
         has_more=len(rows) > limit,
     )
@@ -131,15 +178,15 @@ def _load(session: Session, ids: list[int]) -> list[FoundAlert]:
     return [found[alert_id] for alert_id in ids if alert_id in found]
 
 
-def _matching_ids(session: Session, wanted: AlertFilter) -> Select[Any]:
+def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = False) -> Select[Any]:
     # SQLite takes any index that fits. Those of turbines and states pay only when they leave few alerts,
-    # so otherwise an expression hides the column from it.
+    # so otherwise, or when the caller will go through a few `in_order`, an expression hides the column from it.
     query = select(Alert.id)
     if (turbine_ids := _turbine_ids(session, wanted)) is not None:
         query = query.where(
-            (Alert.turbine_id + 0 if len(turbine_ids) > 5 else Alert.turbine_id).in_(turbine_ids)
+            (Alert.turbine_id + 0 if in_order or len(turbine_ids) > 5 else Alert.turbine_id).in_(turbine_ids)
         )
-    state = cast(Alert.state, Text) if AlertState.RESOLVED in wanted.states else Alert.state
+    state = cast(Alert.state, Text) if in_order or AlertState.RESOLVED in wanted.states else Alert.state
     for column, allowed in (
         (state, wanted.states),
         (Alert.status, wanted.statuses),
@@ -168,8 +215,8 @@ def _turbine_ids(session: Session, wanted: AlertFilter) -> list[int] | None:
     """None for all of them. An unknown name matches nothing: a client may poll before the first import."""
     if not (wanted.farm or wanted.turbine) and wanted.farm_id is None and wanted.turbine_id is None:
         return None
-    rows = session.execute(select(Turbine.id, Turbine.name, Turbine.aliases, Farm.id, Farm.name).join(Farm))
-    return [
+    rows = session.execute(_TURBINE_NAMES).all()
+    chosen = [
         turbine_id
         for turbine_id, name, aliases, farm_id, farm_name in rows
         if wanted.turbine_id in (None, turbine_id)
@@ -177,6 +224,7 @@ def _turbine_ids(session: Session, wanted: AlertFilter) -> list[int] | None:
         and _is_called(wanted.farm, [farm_name])
         and _is_called(wanted.turbine, [name, *aliases])
     ]
+    return None if len(chosen) == len(rows) else chosen
 
 
 def _is_called(wanted: str | None, names: list[str]) -> bool:

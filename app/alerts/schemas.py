@@ -48,7 +48,14 @@ class AlertOut(BaseModel):
     url: str
 
 
+STORED_FIELDS = tuple(name for name in AlertOut.model_fields if name not in ("farm", "turbine", "url"))
+
+
 def describe_alert(alert: Alert, *, farm: str, turbine: str, base_url: str = "") -> AlertOut:
-    given = {"farm": farm, "turbine": turbine, "url": f"{base_url.rstrip('/')}/alerts/{alert.id}"}
-    stored = {name: getattr(alert, name) for name in AlertOut.model_fields if name not in given}
-    return AlertOut.model_validate(stored | given)
+    stored = {name: getattr(alert, name) for name in STORED_FIELDS}
+    return describe_stored(stored, farm=farm, turbine=turbine, base_url=base_url)
+
+
+def describe_stored(stored: dict[str, Any], *, farm: str, turbine: str, base_url: str = "") -> AlertOut:
+    url = f"{base_url.rstrip('/')}/alerts/{stored['id']}"
+    return AlertOut.model_validate(stored | {"farm": farm, "turbine": turbine, "url": url})

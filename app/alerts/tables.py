@@ -19,6 +19,8 @@ class Alert(Base):
     __tablename__ = "alerts"
     __table_args__ = (
         Index(None, "turbine_id", "ends_at"),
+        Index(None, "updated_at", "change"),
+        Index(None, "sensor", "starts_at"),
         # Each holds all that `app.alerts.queries` asks, so that it need not read rows, which are ten times as long.
         Index("ix_alerts_by_change", "change", "updated_at", "state", "severity", *_FILTERED, *_SEARCHED),
         Index("ix_alerts_by_time", "raised_at", "id", "state", "severity", *_FILTERED, *_SEARCHED),

@@ -14,6 +14,8 @@ from app.settings import Settings, load_settings
 
 SQLITE_FILE = "rotorwatch.sqlite3"
 SQLITE_PATIENCE_SECONDS = 600  # a writer may have to wait for a whole import
+# Opening a connection costs more than a request does, and the one used last has the warmest caches.
+_POOL: dict[str, Any] = {"pool_size": 15, "pool_use_lifo": True}
 
 
 class Database:
@@ -21,8 +23,10 @@ class Database:
 
     def __init__(self, url: URL) -> None:
         self.url = url
-        self.engine = _sqlite_engine(url) if self.is_sqlite else create_engine(url, pool_pre_ping=True)
+        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
         self.writing_engine = self.engine.execution_options(writes=True)
+        unenclosed = {"glances": True} if self.is_sqlite else {"isolation_level": "AUTOCOMMIT"}
+        self._glancing_engine = self.engine.execution_options(**unenclosed)
 
     @property
     def is_sqlite(self) -> bool:
@@ -31,6 +35,12 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Session]:
         with Session(self.engine, expire_on_commit=False) as session:
+            yield session
+
+    @contextmanager
+    def glancing(self) -> Iterator[Session]:
+        """Reading without a transaction, which spares a quick look-up half of its round trips."""
+        with Session(self._glancing_engine, expire_on_commit=False, autoflush=False) as session:
             yield session
 
     @contextmanager
@@ -74,8 +84,12 @@ def database_url(settings: Settings) -> URL:
     return url
 
 
+def _postgresql_engine(url: URL) -> Engine:
+    return create_engine(url, pool_pre_ping=True, max_overflow=0, **_POOL)
+
+
 def _sqlite_engine(url: URL) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": SQLITE_PATIENCE_SECONDS}, max_overflow=64)
+    engine = create_engine(url, connect_args={"timeout": SQLITE_PATIENCE_SECONDS}, max_overflow=54, **_POOL)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:
@@ -85,7 +99,8 @@ def _sqlite_engine(url: URL) -> Engine:
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
         # A writer takes its lock at once: SQLite does not wait for a lock that is asked for after a read.
-        writes = connection.get_execution_options().get("writes", False)
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+        options = connection.get_execution_options()
+        if not options.get("glances"):
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writes") else "BEGIN")
 
     return engine

@@ -187,7 +187,7 @@ def _stored_day(session: Session, mark: ScoringMark, day: date) -> dict[date, di
     """Empty only if another scoring has just finished, and then this one is done again."""
     packed = select(TurbineDay.rows, TurbineDay.heat)
     found = session.execute(packed.filter_by(turbine_id=mark.turbine_id, model_id=mark.model_id, day=day))
-    return {day: dict(values) for values in found.mappings()}
+    return {day: dict(values)} if (values := found.mappings().first()) else {}
 
 
 def _store(session: Session, run: _Run) -> Scored | None:

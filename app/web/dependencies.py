@@ -9,17 +9,17 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 
 
-def _database(request: Request) -> Database:
+async def _database(request: Request) -> Database:
     return request.app.state.database
 
 
 def _reading(request: Request) -> Iterator[Session]:
-    with _database(request).reading() as session:
+    with request.app.state.database.reading() as session:
         yield session
 
 
 def _writing(request: Request) -> Iterator[Session]:
-    with _database(request).writing() as session:
+    with request.app.state.database.writing() as session:
         yield session
 
 

@@ -17,12 +17,15 @@ def listen(host: str, port: int) -> socket.socket:
     """Port 0 takes any free port."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "There is no such address"
         raise InvalidInputError(
             f"Cannot listen on {host}:{port}. {reason}. Change --host or --port."
         ) from None
+    # Connections inherit this. Without it, a short body waits 40 ms for the client to acknowledge the headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def url_of(listener: socket.socket) -> str:

@@ -52,6 +52,22 @@ def test_a_polling_client_hears_of_a_withdrawal_but_a_new_one_never_sees_the_ale
         assert read_changes(session, AlertFilter(), cursor=page.next_cursor, limit=1).next_cursor is None
 
 
+def test_polling_by_time_gives_what_changed_since_in_the_order_of_change(each_database):
+    with each_database.writing() as session:
+        alerts = [add_alert(session, turbine=name) for name in ("T01", "T02", "T01", "T01")]
+        for alert, hours in zip(alerts, (0, 3, 1, 2), strict=True):  # two machines' clocks need not agree
+            alert.updated_at = START + timedelta(hours=hours)
+
+        def since(hours, cursor=None, **wanted):
+            wanted = AlertFilter(updated_since=START + timedelta(hours=hours), **wanted)
+            return read_changes(session, wanted, cursor=cursor, limit=2)
+
+        session.flush()
+        assert [ids(since(hours).items) for hours in range(5)] == [[1, 2], [2, 3], [2, 4], [2], []]
+        assert ids(since(1, since(1).next_cursor).items) == [4]
+        assert ids(since(1, turbine="T01").items) == [3, 4]
+
+
 @pytest.mark.parametrize(("cursor", "error"), [("abc", InvalidInputError), ("99-99", ConflictError)])
 def test_a_cursor_that_this_database_did_not_give_is_refused(database, cursor, error):
     with database.reading() as session, pytest.raises(error, match="cursor"):

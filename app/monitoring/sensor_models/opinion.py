@@ -32,8 +32,9 @@ def renew_second_opinions(session: Session, turbine: Turbine) -> None:
 
 def follow_scoring(session: Session, turbine: Turbine, *, changed_since: datetime, rescored: bool) -> None:
     """For the alerts that scoring has just changed. A few new rows seldom move a window, and then cost nothing."""
-    changed = select(Alert).where(Alert.turbine_id == turbine.id, Alert.updated_at >= changed_since)
-    alerts = session.scalars(changed.order_by(Alert.id))
+    # The sum keeps the database from going through all of the turbine's alerts.
+    changed = select(Alert).where(Alert.turbine_id + 0 == turbine.id, Alert.updated_at >= changed_since)
+    alerts = sorted(session.scalars(changed), key=lambda alert: alert.id)
     _give_opinions(session, turbine, (alert for alert in alerts if rescored or not _is_current(alert)))
 
 

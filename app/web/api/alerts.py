@@ -3,21 +3,31 @@
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
-from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert, read_changes
+from app.alerts.queries import (
+    AlertFilter,
+    FoundAlert,
+    alert_history,
+    describe_alerts,
+    find_changes,
+    get_alert,
+)
 from app.alerts.schemas import AlertOut
 from app.alerts.tables import Happening
 from app.times import parse_time
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
-from app.web.dependencies import Reading, Writing
+from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.guards.access import CurrentPrincipal
+from app.web.guards.turns import Turns
 from app.web.links import BaseUrl
 
 router = APIRouter(prefix="/alerts", tags=["alerts"])
+_POLLS = Turns("polls")
 
 
 class AlertPage(BaseModel):
@@ -65,9 +75,9 @@ class Limit(_Body):
     limit: float | None = Field(description="In the unit of the first cause.")
 
 
-@router.get("")
-def list_alerts(
-    session: Reading,
+@router.get("", response_model=AlertPage)
+async def list_alerts(
+    database: CurrentDatabase,
     base_url: BaseUrl,
     farm: str | None = None,
     turbine: str | None = None,
@@ -79,7 +89,7 @@ def list_alerts(
     updated_since: Annotated[str | None, Query(description="ISO 8601; UTC unless it has an offset.")] = None,
     cursor: Annotated[str | None, Query(description="The last next_cursor that was not null.")] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> AlertPage:
+) -> Response:
     """In the order of their latest change, so a client that follows the cursor misses none."""
     wanted = AlertFilter(
         farm=farm,
@@ -91,9 +101,16 @@ def list_alerts(
         search=search,
         updated_since=parse_time(updated_since) if updated_since else None,
     )
-    changes = read_changes(session, wanted, cursor=cursor, limit=limit)
-    items = [found.describe(base_url) for found in changes.items]
-    return AlertPage(items=items, next_cursor=changes.next_cursor, has_more=changes.has_more)
+
+    def answer() -> Response:
+        with database.glancing() as session:
+            changes = find_changes(session, wanted, cursor=cursor, limit=limit)
+            items = describe_alerts(session, changes.ids, base_url=base_url)
+        page = AlertPage(items=items, next_cursor=changes.next_cursor, has_more=changes.has_more)
+        return Response(page.model_dump_json(), media_type="application/json")
+
+    # A search may read every alert, and must not hold up those who poll.
+    return await (run_in_threadpool(answer) if search else _POLLS.take(answer))
 
 
 @router.get("/{alert_id}")

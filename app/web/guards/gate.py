@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.web.guards.access import READING_METHODS, admit, client_address, is_public
 from app.web.guards.auditing import audit_request
 from app.web.guards.bodies import WatchedBody
+from app.web.guards.turns import Turns
 from app.web.problems import answer_error
 
 SECURITY_HEADERS = {
@@ -23,6 +24,7 @@ SECURITY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }
+_ADMISSIONS = Turns("admissions")
 
 log = logging.getLogger("app.web.requests")
 
@@ -62,7 +64,7 @@ class Gate:
             if is_public(request):
                 admit(request)  # needs no database, so /healthz answers even while every thread is busy
             else:
-                await run_in_threadpool(admit, request)
+                await _ADMISSIONS.take(admit, request)
             admitted = True
             await self.app(scope, body, send_guarded)
         except Exception as error:
