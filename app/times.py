@@ -1,6 +1,7 @@
 """Times as users write and read them. Inside, every time is UTC."""
 
 from datetime import UTC, date, datetime, time
+from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInputError
 
@@ -26,8 +27,13 @@ def format_time(moment: datetime) -> str:
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def midnight(day: date) -> datetime:
-    return datetime.combine(day, time(), UTC)
+def midnight(day: date, zone: str = "UTC") -> datetime:
+    """When the day begins in the zone, as a UTC time."""
+    return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC)
+
+
+def local_day(moment: datetime, zone: str) -> date:
+    return moment.astimezone(ZoneInfo(zone)).date()
 
 
 def require_order(start: datetime | None, end: datetime | None) -> None:

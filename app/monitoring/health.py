@@ -1,4 +1,4 @@
-"""How each turbine of a farm is, now or at the end of an earlier day. Days are UTC days, as scoring keeps them."""
+"""How each turbine of a farm is, now or at the end of an earlier day."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from sqlalchemy.orm import Session
 from app.alerts.tables import Alert, AlertChangeCounter
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.grid import step_at
-from app.fleet.modes import read_modes
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.tables import ModelVersion, ScoringMark, TurbineDay
-from app.times import midnight, wall_clock
-from app.vocabulary import MODE_NUMBERS, STEP, AlertKind, AlertStatus, ClosingReason, OperatingMode, Severity
+from app.monitoring.health_days import count_days, mode_shares
+from app.monitoring.tables import ModelVersion, ScoringMark
+from app.times import local_day, midnight, wall_clock
+from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason, OperatingMode, Severity
 
 DAY = timedelta(days=1)
 STALE_AFTER = timedelta(hours=3)
@@ -72,10 +72,11 @@ class FarmHealth:
     at: datetime | None  # None while the farm has no signals
     replayed: bool
     turbines: list[TurbineHealth]
+    zone: str = "UTC"  # whose days these are
 
     @property
     def day(self) -> date | None:
-        return None if self.at is None else last_day_before(self.at)
+        return None if self.at is None else last_day_before(self.at, self.zone)
 
     @property
     def replayed_at(self) -> datetime | None:
@@ -103,17 +104,25 @@ class FarmHealth:
 
 
 def farm_health(
-    session: Session, farm: Farm, *, day: date | None = None, turbines: Sequence[Turbine] | None = None
+    session: Session,
+    farm: Farm,
+    *,
+    day: date | None = None,
+    turbines: Sequence[Turbine] | None = None,
+    zone: str = "UTC",
 ) -> FarmHealth:
+    """Days begin at midnight in `zone`."""
     turbines = list_turbines(session, farm) if turbines is None else turbines
     now = farm_now(session, farm)
     if now is None:
         silent = [TurbineHealth(turbine, Health.UNASSESSED, Doubt.NO_SIGNALS, [], {}) for turbine in turbines]
-        return FarmHealth(farm, None, False, silent)
-    replayed = day is not None and day < last_day_before(now)
-    at = midnight(day) + DAY if day is not None and replayed else now
+        return FarmHealth(farm, None, False, silent, zone)
+    latest = last_day_before(now, zone)
+    shown = min(day or latest, latest)
+    replayed, ends_at = shown < latest, midnight(shown + DAY, zone)
+    at = ends_at if replayed else now
     ids = [turbine.id for turbine in turbines]
-    alerts = _alerts_by_turbine(session, ids, at, replayed)
+    alerts = _alerts_by_turbine(session, ids, at, midnight(shown, zone) if replayed else None)
     modelled = set(
         session.scalars(
             select(ModelVersion.turbine_id).where(ModelVersion.active, ModelVersion.turbine_id.in_(ids))
@@ -121,19 +130,17 @@ def farm_health(
     )
     marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(ids)))
     scored = {mark.turbine_id: mark for mark in marks}
-    recent = select(TurbineDay).where(
-        TurbineDay.turbine_id.in_(ids), TurbineDay.day.between((at - DAY).date(), last_day_before(at))
-    )
-    days = defaultdict(list)
-    for stored in session.scalars(recent):
-        days[stored.turbine_id].append(stored)
+    # A day that has only begun says too little, so the one before it counts too.
+    counts = count_days(session, ids, shown if at == ends_at else shown - DAY, shown, zone)
+    present, assessed = counts.present.sum(axis=1), counts.assessed.sum(axis=1)
+    modes = mode_shares(session, turbines, shown, zone, until=at)
     entries = []
-    for turbine in turbines:
-        doubt = _doubt(turbine, at, turbine.id in modelled, scored.get(turbine.id), days[turbine.id])
-        modes = _mode_shares(session, turbine, at, days[turbine.id])
+    for row, turbine in enumerate(turbines):
+        mark = scored.get(turbine.id)
+        doubt = _doubt(turbine, at, turbine.id in modelled, mark, present[row], assessed[row])
         health = _health(alerts[turbine.id], doubt, at if replayed else None)
-        entries.append(TurbineHealth(turbine, health, doubt, alerts[turbine.id], modes))
-    return FarmHealth(farm, at, replayed, entries)
+        entries.append(TurbineHealth(turbine, health, doubt, alerts[turbine.id], modes[row]))
+    return FarmHealth(farm, at, replayed, entries, zone)
 
 
 def alert_health(kind: AlertKind, severity: Severity) -> Health:
@@ -146,8 +153,8 @@ def severity_at(alert: Alert, at: datetime | None) -> Severity:
     return Severity.WARNING if not_yet and alert.severity is Severity.CRITICAL else alert.severity
 
 
-def last_day_before(moment: datetime) -> date:
-    return (moment - timedelta(microseconds=1)).date()
+def last_day_before(moment: datetime, zone: str = "UTC") -> date:
+    return local_day(moment - timedelta(microseconds=1), zone)
 
 
 def pulse(session: Session) -> str:
@@ -164,17 +171,17 @@ def pulse(session: Session) -> str:
 
 
 def _alerts_by_turbine(
-    session: Session, ids: list[int], at: datetime, replayed: bool
+    session: Session, ids: list[int], at: datetime, replayed_from: datetime | None
 ) -> dict[int, list[Alert]]:
     """On an earlier day: all that were firing at any time of it."""
     firing: ColumnElement[bool] = Alert.ends_at.is_(None)
-    if replayed:
+    if replayed_from:
         firing = (Alert.raised_at < at) & (
-            firing | (Alert.ends_at > at - DAY) | (Alert.raised_at >= at - DAY)
+            firing | (Alert.ends_at > replayed_from) | (Alert.raised_at >= replayed_from)
         )
     found = session.scalars(select(Alert).where(Alert.turbine_id.in_(ids), firing, COUNTS_AGAINST_HEALTH))
     alerts = defaultdict(list)
-    for alert in sorted(found, key=lambda each: _urgency(each, at if replayed else None)):
+    for alert in sorted(found, key=lambda each: _urgency(each, at if replayed_from else None)):
         alerts[alert.turbine_id].append(alert)
     return alerts
 
@@ -186,7 +193,7 @@ def _urgency(alert: Alert, at: datetime | None) -> tuple[bool, int, bool, bool, 
 
 
 def _doubt(
-    turbine: Turbine, at: datetime, has_model: bool, mark: ScoringMark | None, days: list[TurbineDay]
+    turbine: Turbine, at: datetime, has_model: bool, mark: ScoringMark | None, present: int, assessed: int
 ) -> Doubt | None:
     if turbine.first_stamp is None or turbine.last_stamp is None or turbine.first_stamp >= at:
         return Doubt.NO_SIGNALS
@@ -196,9 +203,9 @@ def _doubt(
         return Doubt.NO_MODEL
     if mark is None or mark.scored_from >= at or mark.scored_until < at - STALE_AFTER:
         return Doubt.NOT_SCORED
-    if not any(day.rows_present for day in days):
+    if not present:
         return Doubt.NO_DATA
-    return Doubt.NOT_PRODUCING if sum(day.rows_assessed for day in days) < MIN_ASSESSED_ROWS else None
+    return Doubt.NOT_PRODUCING if assessed < MIN_ASSESSED_ROWS else None
 
 
 def _health(alerts: list[Alert], doubt: Doubt | None, at: datetime | None) -> Health:
@@ -206,15 +213,3 @@ def _health(alerts: list[Alert], doubt: Doubt | None, at: datetime | None) -> He
     if doubt is not None:
         verdicts.append(Health.STALE if doubt is Doubt.NO_DATA else Health.UNASSESSED)
     return min(verdicts, key=lambda health: health.rank, default=Health.NORMAL)
-
-
-def _mode_shares(
-    session: Session, turbine: Turbine, at: datetime, days: list[TurbineDay]
-) -> dict[OperatingMode, float]:
-    day = last_day_before(at)
-    first, stop = step_at(midnight(day)), step_at(at)
-    rows = next((stored.mode_rows for stored in days if stored.day == day), None)
-    if rows is None:  # not scored, so only the status log can tell
-        logged = read_modes(session, turbine, first, stop)
-        rows = {mode: int((logged == number).sum()) for mode, number in MODE_NUMBERS.items()}
-    return {mode: min(rows[mode] / (stop - first), 1.0) for mode in OperatingMode if rows.get(mode)}

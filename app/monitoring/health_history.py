@@ -19,8 +19,9 @@ from app.monitoring.health import (
     alert_health,
     last_day_before,
 )
-from app.monitoring.tables import ScoringMark, TurbineDay
-from app.times import midnight
+from app.monitoring.health_days import count_days
+from app.monitoring.tables import ScoringMark
+from app.times import local_day, midnight
 from app.vocabulary import Severity
 
 MAX_DAYS = 731
@@ -32,10 +33,13 @@ class HealthHistory:
     days: list[date]
     ranks: np.ndarray  # (turbines, days) of `Health.rank`
     anomalous: np.ndarray  # the share of assessed rows that scored over the threshold, or NaN
+    zone: str = "UTC"  # whose days these are
 
 
-def health_history(session: Session, farm: Farm, *, first: date, last: date) -> HealthHistory:
-    """From `first` to `last`, both included."""
+def health_history(
+    session: Session, farm: Farm, *, first: date, last: date, zone: str = "UTC"
+) -> HealthHistory:
+    """From `first` to `last`, both included. Days begin at midnight in `zone`."""
     length = (last - first).days + 1
     if length < 1:
         raise InvalidInputError("The start must be before the end.")
@@ -51,34 +55,31 @@ def health_history(session: Session, farm: Farm, *, first: date, last: date) -> 
 
     for row, turbine in enumerate(turbines):
         if turbine.last_stamp:
-            ranks[row, columns(turbine.last_stamp.date() + DAY, last)] = Health.STALE.rank
+            ranks[row, columns(local_day(turbine.last_stamp, zone) + DAY, last)] = Health.STALE.rank
     for mark in session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(rows))):
-        scored = columns(mark.scored_from.date(), last_day_before(mark.scored_until))
+        scored = columns(local_day(mark.scored_from, zone), last_day_before(mark.scored_until, zone))
         ranks[rows[mark.turbine_id], scored] = Health.STALE.rank  # unless the day turns out to have rows
-    counts = select(
-        TurbineDay.turbine_id, TurbineDay.day, TurbineDay.rows_assessed, TurbineDay.rows_anomalous
-    ).where(TurbineDay.turbine_id.in_(rows), TurbineDay.day.between(first, last), TurbineDay.rows_present > 0)
-    normal, unassessed = Health.NORMAL.rank, Health.UNASSESSED.rank
-    for turbine_id, day, assessed, over in session.connection().execute(counts):
-        cell = rows[turbine_id], (day - first).days
-        ranks[cell] = normal if assessed >= MIN_ASSESSED_ROWS else unassessed
-        if assessed:
-            anomalous[cell] = over / assessed
+    counts = count_days(session, list(rows), first, last, zone)
+    ranks[counts.present > 0] = Health.UNASSESSED.rank
+    ranks[counts.assessed >= MIN_ASSESSED_ROWS] = Health.NORMAL.rank
+    np.divide(counts.anomalous, counts.assessed, out=anomalous, where=counts.assessed > 0)
+    start, end = midnight(first, zone), midnight(last + DAY, zone)
     alerts = select(
         Alert.turbine_id, Alert.kind, Alert.severity, Alert.raised_at, Alert.critical_from, Alert.ends_at
     ).where(
         Alert.turbine_id.in_(rows),
-        Alert.raised_at < midnight(last) + DAY,
-        Alert.ends_at.is_(None) | (Alert.ends_at > midnight(first)) | (Alert.raised_at >= midnight(first)),
+        Alert.raised_at < end,
+        Alert.ends_at.is_(None) | (Alert.ends_at > start) | (Alert.raised_at >= start),
         COUNTS_AGAINST_HEALTH,
     )
     now = farm_now(session, farm)
     for turbine_id, kind, severity, raised_at, critical_from, ends_at in session.execute(alerts):
-        until = max(last_day_before(ends_at or now or raised_at), raised_at.date())
+        until = max(last_day_before(ends_at or now or raised_at, zone), local_day(raised_at, zone))
         stages = [(raised_at, severity)]
         if severity is Severity.CRITICAL and critical_from is not None:
             stages = [(raised_at, Severity.WARNING), (max(critical_from, raised_at), severity)]
         for since, level in stages:
-            cells = ranks[rows[turbine_id], columns(since.date(), until)]
+            cells = ranks[rows[turbine_id], columns(local_day(since, zone), until)]
             np.minimum(cells, alert_health(kind, level).rank, out=cells)
-    return HealthHistory(turbines, [first + timedelta(days=day) for day in range(length)], ranks, anomalous)
+    days = [first + timedelta(days=day) for day in range(length)]
+    return HealthHistory(turbines, days, ranks, anomalous, zone)

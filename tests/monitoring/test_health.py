@@ -1,12 +1,14 @@
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
+import zstandard
 
 from app.fleet.tables import Farm, Turbine
+from app.monitoring.days import empty_rows
 from app.monitoring.health import Doubt, Health, farm_health, pulse
 from app.monitoring.health_history import health_history
 from app.monitoring.tables import ModelVersion, ScoringMark, TurbineDay
-from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason, Severity
+from app.vocabulary import MODE_NUMBERS, STEP, AlertKind, AlertStatus, Assessment, ClosingReason, Severity
 from tests.alerts.samples import add_alert
 
 
@@ -39,7 +41,12 @@ def add_turbine(session, farm, name, *, data_until=11, scored_until=11, assessed
         )
     )
     counts = {"rows_present": 144, "rows_assessed": assessed, "rows_anomalous": assessed // 4, "threshold": 1}
-    detail = {"mode_rows": {"producing": 108, "fault": 36}, "rows": b"", "heat": b""}
+    rows = empty_rows(144)  # assessed from midnight, anomalous at first, and at fault from 18:00
+    rows["assessment"] = [Assessment.ASSESSED] * assessed + [Assessment.STOPPED] * (144 - assessed)
+    rows["score"][:assessed] = [2] * (assessed // 4) + [0.5] * (assessed - assessed // 4)
+    rows["mode"] = [MODE_NUMBERS["producing"]] * 108 + [MODE_NUMBERS["fault"]] * 36
+    packed = zstandard.compress(rows.tobytes())
+    detail = {"mode_rows": {"producing": 108, "fault": 36}, "rows": packed, "heat": b""}
     session.add_all(
         TurbineDay(**own, day=date(2024, 3, day), **counts, **detail) for day in range(4, until.day)
     )
@@ -119,6 +126,49 @@ def test_replay_and_history_show_an_alert_from_when_it_was_known_until_it_ended(
     history = health_history(session, farm, first=days[0], last=days[-1])
     assert history.ranks[0].tolist() == [health.rank for health in expected]
     assert history.anomalous[0, -1] == 0.25
+
+
+def test_an_alert_falls_on_the_day_of_the_zone(session, farm):
+    add_alert(session, starts_at=march(6, 2), raised_at=march(6, 2), ends_at=march(6, 4))
+    days = [date(2024, 3, day) for day in (5, 6)]
+    for zone, expected in (
+        ("America/Chicago", [Health.WARNING, Health.NORMAL]),
+        ("Asia/Kathmandu", [Health.NORMAL, Health.WARNING]),
+    ):
+        assert [healths(session, farm, day=day, zone=zone)[0] for day in days] == expected
+        history = health_history(session, farm, first=days[0], last=days[1], zone=zone)
+        assert history.ranks[0].tolist() == [health.rank for health in expected]
+
+
+def test_stored_days_are_cut_at_the_midnight_of_the_zone(session, farm):
+    """Chicago's 3 March ends at 06:00 UTC on the first scored day, and its 10 March starts at 06:00 on the last."""
+    history = health_history(
+        session, farm, first=date(2024, 3, 2), last=date(2024, 3, 10), zone="America/Chicago"
+    )
+    assert history.ranks[0].tolist() == [Health.UNASSESSED.rank] + [Health.NORMAL.rank] * 8
+    assert history.anomalous[0, 1:].tolist() == pytest.approx([25 / 36] + [0.25] * 6 + [0])
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "shown", "modes"),
+    [
+        ("Asia/Tokyo", None, 11, {"producing": 3 / 9, "fault": 6 / 9}),  # it is 09:00 there
+        ("Asia/Tokyo", 4, 4, {"producing": 15 / 24}),  # scored from 09:00
+        ("America/Chicago", 3, 3, {"producing": 6 / 24}),
+        ("America/Chicago", None, 10, {"producing": 12 / 18, "fault": 6 / 18}),  # the clocks went forward
+    ],
+)
+def test_modes_are_shares_of_the_day_of_the_zone(session, farm, zone, day, shown, modes):
+    health = farm_health(session, farm, day=day and date(2024, 3, day), zone=zone)
+    assert health.day == date(2024, 3, shown)
+    assert health.turbines[0].modes == pytest.approx(modes)
+
+
+def test_a_day_on_which_the_clocks_go_forward_has_23_hours(session, farm):
+    add_turbine(session, farm, "T02", data_until=13, scored_until=13)
+    health = farm_health(session, farm, day=date(2024, 3, 10), zone="America/Chicago")
+    assert health.at == march(11, 5)
+    assert health.turbines[1].modes == pytest.approx({"producing": 17 / 23, "fault": 6 / 23})
 
 
 def test_the_pulse_changes_with_an_alert_on_either_database(each_database):

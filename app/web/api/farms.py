@@ -20,6 +20,8 @@ from app.web.links import BaseUrl
 
 router = APIRouter(prefix="/farms", tags=["farms"])
 
+LocalDays = Annotated[bool, Query(description="Use the days of the farm's zone, as pages do, not UTC days.")]
+
 
 class FarmOut(BaseModel):
     id: int = Field(description="Its number in the addresses of pages.")
@@ -59,7 +61,7 @@ class TurbineHealthOut(BaseModel):
     turbine: str
     health: Health
     doubt: Doubt | None = Field(description="Why it cannot be called normal, whatever its alerts say.")
-    modes: dict[OperatingMode, float] = Field(description="Shares of the UTC day; the rest is unknown.")
+    modes: dict[OperatingMode, float] = Field(description="Shares of the day; the rest is unknown.")
     alerts: list[AlertOut] = Field(description="Those firing, the most urgent first.")
 
 
@@ -108,12 +110,15 @@ def read_health(
     farm: str,
     session: Reading,
     base_url: BaseUrl,
-    day: Annotated[date | None, Query(description="Replay an earlier UTC day.")] = None,
+    day: Annotated[date | None, Query(description="Replay an earlier day.")] = None,
     turbine: str | None = None,
+    local: LocalDays = False,
 ) -> FarmHealthOut:
     found = get_farm(session, farm)
     only = None if turbine is None else [get_turbine(session, found, turbine)]
-    health = farm_health(session, found, day=_in_range(day), turbines=only)
+    health = farm_health(
+        session, found, day=_in_range(day), turbines=only, zone=found.timezone if local else "UTC"
+    )
     turbines = [
         TurbineHealthOut(
             turbine=entry.turbine.name,
@@ -136,11 +141,15 @@ def read_health_history(
     session: Reading,
     start: Annotated[date | None, Query(description="Default: 90 days before the end.")] = None,
     end: Annotated[date | None, Query(description="Exclusive. Default: after the farm's last day.")] = None,
+    local: LocalDays = False,
 ) -> HealthHistoryOut:
     found = get_farm(session, farm)
-    end = _in_range(end) or last_day_before(farm_now(session, found) or wall_clock()) + timedelta(days=1)
+    zone = found.timezone if local else "UTC"
+    end = _in_range(end) or last_day_before(farm_now(session, found) or wall_clock(), zone) + timedelta(
+        days=1
+    )
     start = _in_range(start) or end - timedelta(days=90)
-    history = health_history(session, found, first=start, last=end - timedelta(days=1))
+    history = health_history(session, found, first=start, last=end - timedelta(days=1), zone=zone)
     healths = list(Health)
     turbines = [
         TurbineHistoryOut(

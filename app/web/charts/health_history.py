@@ -29,7 +29,12 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "hovertemplate": "<b>%{y}</b> · %{x|%-d %b %Y}<br>%{text}<extra></extra>",
     }
     axis = {"showgrid": False, "fixedrange": True, "ticks": ""}
-    days = {"type": "date", "side": "top", "title": {"text": "Day (UTC)"}, "tickformat": "%-d %b\n%Y"}
+    days = {
+        "type": "date",
+        "side": "top",
+        "title": {"text": f"Day ({history.zone})"},
+        "tickformat": "%-d %b\n%Y",
+    }
     rows = {"type": "category", "autorange": "reversed", "tickvals": names, "ticklabelstandoff": 6}
     layout = {
         "height": 70 + row_pixels * len(names),

@@ -12,6 +12,7 @@ from app.fleet.farms import farm_now, list_farms, list_turbines
 from app.fleet.tables import Farm
 from app.monitoring.health import farm_health, last_day_before, pulse, severity_at
 from app.monitoring.health_history import health_history
+from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
 from app.web.charts.health_history import health_history_figure
 from app.web.charts.topology import site_plan
@@ -33,7 +34,7 @@ def show_home(request: Request, session: Reading) -> HTMLResponse:
 
 @router.get("/farms")
 def show_farms(request: Request, session: Reading) -> HTMLResponse:
-    healths = [farm_health(session, farm) for farm in list_farms(session)]
+    healths = [farm_health(session, farm, zone=farm.timezone) for farm in list_farms(session)]
     healths.sort(key=lambda health: [-count for count in health.counts.values()][:3])
     return render(request, "farms/all.html", healths=healths, beat=pulse(session), shown_path="/farms")
 
@@ -62,7 +63,9 @@ def draw_history(session: Reading, farm_id: Id, day: Day = None, days: Days = 90
     first = max(earliest, last - timedelta(days=days - 1))
     last = min(latest, first + timedelta(days=days - 1))
     return figure_response(
-        health_history_figure(health_history(session, farm, first=first, last=last), marked)
+        health_history_figure(
+            health_history(session, farm, first=first, last=last, zone=farm.timezone), marked
+        )
     )
 
 
@@ -70,7 +73,7 @@ def _farm_page(
     request: Request, session: Session, farm: Farm, day: date | None = None, days: int = 90
 ) -> HTMLResponse:
     span = _days_with_data(session, farm)
-    health = farm_health(session, farm, day=max(day, span[0]) if day and span else None)
+    health = farm_health(session, farm, day=max(day, span[0]) if day and span else None, zone=farm.timezone)
     return render(
         request,
         "farms/overview.html",
@@ -88,4 +91,6 @@ def _farm_page(
 def _days_with_data(session: Session, farm: Farm) -> tuple[date, date] | None:
     starts = [turbine.first_stamp for turbine in list_turbines(session, farm) if turbine.first_stamp]
     now = farm_now(session, farm)
-    return None if now is None else (min(starts).date(), last_day_before(now))
+    return (
+        None if now is None else (local_day(min(starts), farm.timezone), last_day_before(now, farm.timezone))
+    )

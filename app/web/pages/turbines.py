@@ -62,7 +62,7 @@ Viewed = Annotated[View, Query()]
 @router.get("")
 def show_turbine(request: Request, session: Reading, turbine_id: Id, view: Viewed) -> HTMLResponse:
     farm, turbine = find_turbine(session, turbine_id)
-    health = farm_health(session, farm, turbines=[turbine])
+    health = farm_health(session, farm, turbines=[turbine], zone=farm.timezone)
     version = active_version(session, turbine)
     components = _components(session, turbine)
     return render(
