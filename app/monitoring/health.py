@@ -131,7 +131,9 @@ def farm_health(
     marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(ids)))
     scored = {mark.turbine_id: mark for mark in marks}
     # A day that has only begun says too little, so the one before it counts too.
-    counts = count_days(session, ids, shown if at == ends_at else shown - DAY, shown, zone)
+    counts = count_days(
+        session, ids, shown if at == ends_at else shown - DAY, shown, zone, enough=MIN_ASSESSED_ROWS
+    )
     present, assessed = counts.present.sum(axis=1), counts.assessed.sum(axis=1)
     modes = mode_shares(session, turbines, shown, zone, until=at)
     entries = []

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cache
+from itertools import chain
 
 import numpy as np
 import zstandard
@@ -13,7 +15,7 @@ from sqlalchemy.orm import Session, undefer
 from app.fleet.grid import day_of, first_step_of, step_at
 from app.fleet.modes import read_modes
 from app.fleet.tables import Turbine
-from app.monitoring.days import ROW, unpack_rows
+from app.monitoring.days import ROW, empty_rows, unpack_rows
 from app.monitoring.tables import TurbineDay
 from app.times import midnight
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, Assessment, OperatingMode
@@ -28,29 +30,35 @@ class DayCounts:
     anomalous: np.ndarray
 
 
-def count_days(session: Session, ids: Sequence[int], first: date, last: date, zone: str) -> DayCounts:
-    """For the turbines with these ids, from `first` to `last`, both included."""
+def count_days(
+    session: Session, ids: Sequence[int], first: date, last: date, zone: str, *, enough: int | None = None
+) -> DayCounts:
+    """For the turbines with these ids, from `first` to `last`, both included.
+
+    With `enough`, a day that surely has that many assessed rows gets lower bounds. That spares most unpacking.
+    """
     length = (last - first).days + 1
     edges = np.array([step_at(midnight(first + timedelta(days=day), zone)) for day in range(length + 1)])
-    is_cut = bool((edges % STEPS_PER_DAY).any())
-    counts = TurbineDay.rows_present, TurbineDay.rows_assessed, TurbineDay.rows_anomalous
-    detail = (TurbineDay.threshold, TurbineDay.rows) if is_cut else ()
-    query = select(TurbineDay.turbine_id, TurbineDay.day, *counts, *detail).where(
-        TurbineDay.turbine_id.in_(ids), TurbineDay.day.between(day_of(edges[0]), day_of(edges[-1] - 1))
-    )
-    totals = np.zeros((len(ids), length + 2, len(counts)), np.int64)  # with a spare day at each end
-    if stored := session.connection().execute(query).all():
-        owners, days, *columns = zip(*stored, strict=True)
-        places = {turbine_id: place for place, turbine_id in enumerate(ids)}
-        turbines = np.array([places[owner] for owner in owners])
-        steps = {day: first_step_of(day) for day in set(days)}
-        starts = np.array([steps[day] for day in days])
-        early, late = (np.searchsorted(edges, step, "right") for step in (starts, starts + STEPS_PER_DAY - 1))
-        whole = np.array(columns[: len(counts)]).T
-        before = _count_before(edges[early] - starts, *columns[len(counts) :]) if is_cut else whole
-        np.add.at(totals, (turbines, early), before)
-        np.add.at(totals, (turbines, late), whole - before)
-    return DayCounts(*np.moveaxis(totals[:, 1:-1], 2, 0))
+    turbines, starts, whole = _stored_counts(session, ids, day_of(edges[0]), day_of(edges[-1] - 1))
+    early, late = (np.searchsorted(edges, step, "right") for step in (starts, starts + STEPS_PER_DAY - 1))
+    cuts = np.minimum(edges[early] - starts, STEPS_PER_DAY)[:, None]
+    # The least that can lie on each side of the cut. Where the two add up to the whole, they are exact.
+    before, after = np.maximum(whole - (STEPS_PER_DAY - cuts), 0), np.maximum(whole - cuts, 0)
+
+    def totals() -> DayCounts:
+        sums = np.zeros((len(ids), length + 2, 3), np.int64)  # with a spare day at each end
+        np.add.at(sums, (turbines, early), before)
+        np.add.at(sums, (turbines, late), after)
+        return DayCounts(*np.moveaxis(sums[:, 1:-1], 2, 0))
+
+    unsure = (before + after < whole).any(axis=1)
+    if enough is not None:
+        short = np.pad(totals().assessed < enough, ((0, 0), (1, 1)))
+        unsure &= short[turbines, early] | short[turbines, late]
+    for turbine in np.unique(turbines[unsure]):
+        own = unsure & (turbines == turbine)
+        before[own], after[own] = _cut_counts(session, ids[turbine], starts[own], cuts[own])
+    return totals()
 
 
 def mode_shares(
@@ -87,14 +95,42 @@ def mode_shares(
     return shares
 
 
-def _count_before(cuts: np.ndarray, thresholds: Sequence[float], packed: Sequence[bytes]) -> np.ndarray:
-    """The present, assessed and anomalous rows among the first `cuts` of each stored day."""
+def _stored_counts(
+    session: Session, ids: Sequence[int], first: date, last: date
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each stored day: its turbine's place in `ids`, its first step, and its three counts."""
+    counts = TurbineDay.rows_present, TurbineDay.rows_assessed, TurbineDay.rows_anomalous
+    query = select(TurbineDay.turbine_id, TurbineDay.day, *counts).where(
+        TurbineDay.turbine_id.in_(ids), TurbineDay.day.between(first, last)
+    )
+    places, start_of = {turbine_id: place for place, turbine_id in enumerate(ids)}, cache(first_step_of)
+    found = (
+        (places[turbine_id], start_of(day), present, assessed, anomalous)
+        for turbine_id, day, present, assessed, anomalous in session.connection().execute(query)
+    )
+    table = np.fromiter(chain.from_iterable(found), np.int64).reshape(-1, 5)
+    return table[:, 0], table[:, 1], table[:, 2:]
+
+
+def _cut_counts(
+    session: Session, turbine_id: int, starts: np.ndarray, cuts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The three counts before and after the cut of each stored day."""
+    places = {day_of(start): place for place, start in enumerate(starts.tolist())}
+    query = select(TurbineDay.day, TurbineDay.threshold, TurbineDay.rows).where(
+        TurbineDay.turbine_id == turbine_id, TurbineDay.day.in_(places)
+    )
+    # A day that rescoring has taken away in the meantime stays empty.
+    packed = [empty_rows(STEPS_PER_DAY).tobytes()] * len(starts)
+    thresholds = np.zeros((len(starts), 1), np.float32)
     unpack = zstandard.ZstdDecompressor().decompress  # making one for each day would take most of the time
-    rows = np.frombuffer(b"".join(map(unpack, packed)), ROW).reshape(len(packed), STEPS_PER_DAY)
-    assessment = rows["assessment"] * (np.arange(STEPS_PER_DAY) < cuts[:, None])
-    assessed = assessment == Assessment.ASSESSED.value
-    anomalous = assessed & (rows["score"] > np.array(thresholds, np.float32)[:, None])
-    return np.stack([np.count_nonzero(flags, axis=1) for flags in (assessment, assessed, anomalous)], axis=1)
+    for day, threshold, data in session.connection().execute(query):
+        packed[places[day]], thresholds[places[day]] = unpack(data), threshold
+    rows = np.frombuffer(b"".join(packed), ROW).reshape(-1, STEPS_PER_DAY)
+    assessed = rows["assessment"] == Assessment.ASSESSED.value
+    flags = np.stack([rows["assessment"] > 0, assessed, assessed & (rows["score"] > thresholds)])
+    is_before = np.arange(STEPS_PER_DAY) < cuts
+    return (flags & is_before).sum(axis=2).T, (flags & ~is_before).sum(axis=2).T
 
 
 def _mode_rows(modes: np.ndarray) -> dict[str, int]:

@@ -37,9 +37,12 @@ class HealthHistory:
 
 
 def health_history(
-    session: Session, farm: Farm, *, first: date, last: date, zone: str = "UTC"
+    session: Session, farm: Farm, *, first: date, last: date, zone: str = "UTC", shares: bool = True
 ) -> HealthHistory:
-    """From `first` to `last`, both included. Days begin at midnight in `zone`."""
+    """From `first` to `last`, both included. Days begin at midnight in `zone`.
+
+    Without `shares`, which are the slow part outside UTC, `anomalous` stays NaN.
+    """
     length = (last - first).days + 1
     if length < 1:
         raise InvalidInputError("The start must be before the end.")
@@ -59,10 +62,11 @@ def health_history(
     for mark in session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(rows))):
         scored = columns(local_day(mark.scored_from, zone), last_day_before(mark.scored_until, zone))
         ranks[rows[mark.turbine_id], scored] = Health.STALE.rank  # unless the day turns out to have rows
-    counts = count_days(session, list(rows), first, last, zone)
+    counts = count_days(session, list(rows), first, last, zone, enough=None if shares else MIN_ASSESSED_ROWS)
     ranks[counts.present > 0] = Health.UNASSESSED.rank
     ranks[counts.assessed >= MIN_ASSESSED_ROWS] = Health.NORMAL.rank
-    np.divide(counts.anomalous, counts.assessed, out=anomalous, where=counts.assessed > 0)
+    if shares:
+        np.divide(counts.anomalous, counts.assessed, out=anomalous, where=counts.assessed > 0)
     start, end = midnight(first, zone), midnight(last + DAY, zone)
     alerts = select(
         Alert.turbine_id, Alert.kind, Alert.severity, Alert.raised_at, Alert.critical_from, Alert.ends_at

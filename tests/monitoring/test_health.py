@@ -149,6 +149,16 @@ def test_stored_days_are_cut_at_the_midnight_of_the_zone(session, farm):
     assert history.anomalous[0, 1:].tolist() == pytest.approx([25 / 36] + [0.25] * 6 + [0])
 
 
+@pytest.mark.parametrize("shares", [True, False])
+def test_a_short_spell_of_production_counts_for_the_day_of_the_zone(session, farm, shares):
+    """It ends at 01:20 UTC, which is still the evening before in Chicago."""
+    add_turbine(session, farm, "T02", assessed=8)
+    span = {"first": date(2024, 3, 3), "last": date(2024, 3, 10), "zone": "America/Chicago"}
+    ranks = health_history(session, farm, **span, shares=shares).ranks
+    assert ranks[0].tolist() == [Health.NORMAL.rank] * 8
+    assert ranks[1].tolist() == [Health.NORMAL.rank] * 7 + [Health.UNASSESSED.rank]
+
+
 @pytest.mark.parametrize(
     ("zone", "day", "shown", "modes"),
     [

@@ -64,7 +64,7 @@ def draw_history(session: Reading, farm_id: Id, day: Day = None, days: Days = 90
     last = min(latest, first + timedelta(days=days - 1))
     return figure_response(
         health_history_figure(
-            health_history(session, farm, first=first, last=last, zone=farm.timezone), marked
+            health_history(session, farm, first=first, last=last, zone=farm.timezone, shares=False), marked
         )
     )
 
