@@ -9,10 +9,11 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
+from app.alerts.endings import ended_summary
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert, Happening
-from app.fleet.tables import Turbine
+from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, Severity, Trend
 
 SAME_CAUSE_SLACK = timedelta(days=3)
@@ -59,7 +60,8 @@ def reconcile(session: Session, turbine: Turbine, findings: Sequence[Finding], s
     pairs = _pair(findings, alerts, span)
     updates = [(alert, _found(finding, alert, span)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}
-    updates += [(alert, _not_found(alert, span)) for alert in alerts if alert.id not in paired]
+    zone = session.get_one(Farm, turbine.farm_id).timezone
+    updates += [(alert, _not_found(alert, span, zone)) for alert in alerts if alert.id not in paired]
     updates = [(alert, values) for alert, values in updates if _differs(alert, values)]
     if not updates:
         return 0
@@ -136,12 +138,15 @@ def _found(finding: Finding, alert: Alert | None, span: Span) -> dict[str, Any]:
     return values
 
 
-def _not_found(alert: Alert, span: Span) -> dict[str, Any]:
+def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
+    def resolved(end: datetime) -> dict[str, Any]:
+        summary = alert.summary if end == alert.ends_at else ended_summary(alert, end, zone)
+        return {"state": AlertState.RESOLVED, "ends_at": end, "summary": summary}
+
     if alert.raised_at > span.start:
-        ended = alert.ends_at or alert.raised_at
-        return {"state": AlertState.RESOLVED, "ends_at": ended, "withdrawn": True}
+        return resolved(alert.ends_at or alert.raised_at) | {"withdrawn": True}
     if alert.ends_at is None or (span.afresh and alert.ends_at > span.start):
-        return {"state": AlertState.RESOLVED, "ends_at": span.start}
+        return resolved(span.start)
     return {}
 
 

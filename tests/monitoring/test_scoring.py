@@ -1,3 +1,4 @@
+import re
 import shutil
 from itertools import pairwise
 
@@ -171,6 +172,14 @@ def test_retraining_and_going_back_keep_the_alert_and_its_notes(farm):
     score_due(farm)
     (after,) = alerts(farm)
     assert (after.id, after.causes, notes(farm, after.id)) == (before.id, before.causes, ["Greased it"])
+
+
+def test_an_alert_that_a_retraining_resolves_speaks_of_the_past(farm):
+    train_turbine(farm, 1, start=day(-60), end=day(20))
+    score_due(farm)
+    (alert,) = alerts(farm)
+    assert (alert.state, alert.ends_at) == ("resolved", day(20))
+    assert re.fullmatch(rf"{BEARING} was \S+ °C above normal from 5 May 2025 to 20 May 2025\.", alert.summary)
 
 
 def test_the_same_data_and_seed_give_the_stored_model_back(farm):
