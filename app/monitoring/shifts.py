@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
@@ -14,7 +14,7 @@ from app.fleet.grid import step_at
 from app.fleet.tables import Turbine
 from app.monitoring.models import LoadedModel, active_version
 from app.monitoring.tables import AcceptedShift, TurbineDay
-from app.vocabulary import STEPS_PER_DAY, AlertKind
+from app.vocabulary import STEPS_PER_DAY, AlertKind, OperatingMode
 
 ROWS_TO_RETRAIN = 3 * MIN_ROWS  # the least that training takes would see too little weather
 BEGIN_SLACK = timedelta(days=2)  # users choose a reference period by the day
@@ -64,7 +64,9 @@ def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | No
         return None
     since = max(shift.began_at for shift in pending)
     later = (TurbineDay.turbine_id == turbine.id) & (TurbineDay.day > since.date())
-    rows = session.scalar(select(func.sum(TurbineDay.rows_assessed)).where(later)) or 0
+    # Not the assessed rows: a new model can learn from weather that the old one does not know.
+    days = session.execute(select(TurbineDay.mode_rows, TurbineDay.rows_present).where(later))
+    rows = sum(min(modes.get(OperatingMode.PRODUCING, 0), present) for modes, present in days)
     return RetrainingOffer(since, round(rows / STEPS_PER_DAY, 1), rows >= ROWS_TO_RETRAIN)
 
 
