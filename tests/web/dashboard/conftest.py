@@ -2,9 +2,7 @@ import shutil
 from contextlib import closing
 
 import pytest
-from sqlalchemy import delete
 
-from app.alerts.tables import Alert
 from app.database.connection import open_database
 from app.fleet.importing import file_source, run_import
 from app.fleet.tables import Farm
@@ -13,7 +11,7 @@ from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.web.application import create_app
-from tests.web.dashboard.marked_up_farm import ASKEW, BEARING, FARM, ONSET, SPEC, ZONE, write_files
+from tests.web.dashboard.marked_up_farm import FARM, SPEC, ZONE, write_files
 
 
 @pytest.fixture(scope="session")
@@ -28,11 +26,6 @@ def trained_home(tmp_path_factory):
         for turbine_id in (1, 2):
             train_turbine(database, turbine_id, end=SPEC.train_until)
             score_turbine(database, turbine_id)
-        with database.writing() as session:
-            # Five weeks of spring are too little to learn from without false alarms, which are not the subject here.
-            session.execute(
-                delete(Alert).where(Alert.sensor.not_in([BEARING, ASKEW.sensor]) | (Alert.raised_at < ONSET))
-            )
     return home
 
 
