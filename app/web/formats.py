@@ -1,8 +1,12 @@
 """Times and numbers as pages show them."""
 
 import math
+import re
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
+
+from markupsafe import Markup
 
 from app.errors import InvalidInputError
 from app.times import as_utc
@@ -17,6 +21,9 @@ HEALTH_LABELS = {
     "unassessed": "Not assessed",
     "normal": "Normal",
 }
+_LONG_WORD = re.compile(r"\S{17,}")
+_JOINT = re.compile(r"(?<=[_./])(?=[^\W_])")
+_DEVIATION = re.compile(r"(?<= )([\d.,]+ \S+)(?= (?:above|below) )")
 
 
 def when(moment: datetime | None, zone: str) -> str:
@@ -82,6 +89,24 @@ def duration(span: timedelta | None) -> str:
         if seconds >= 2 * length:
             return count(round(seconds / length), noun)
     return count(round(seconds), "second")
+
+
+def wrappable(text: str) -> Markup:
+    """Lets long names break between their parts, and keeps a deviation on one line with its unit."""
+    parts = _DEVIATION.split(text)  # every second one is a deviation
+    return Markup().join(
+        Markup('<span class="nowrap">{}</span>').format(part) if number % 2 else _with_joints(part)
+        for number, part in enumerate(parts)
+    )
+
+
+def _with_joints(text: str) -> Markup:
+    breaks = [
+        joint.start()
+        for word in _LONG_WORD.finditer(text)
+        for joint in _JOINT.finditer(text, word.start() + 1, word.end())
+    ]
+    return Markup("<wbr>").join(text[start:end] for start, end in pairwise([0, *breaks, len(text)]))
 
 
 def words(name: str | None) -> str:

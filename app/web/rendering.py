@@ -14,6 +14,7 @@ from app.resources import resource_folder
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
 from app.web.charts.figures import figure_json
+from app.web.pages.form_advice import for_the_form
 from app.web.pages.plotly_script import PLOTLY_URL
 
 NOTICE_COOKIE = "rotorwatch_notice"
@@ -110,6 +111,8 @@ environment.filters.update(
     counted=formats.count,
     duration=formats.duration,
     words=formats.words,
+    wrappable=formats.wrappable,
+    for_the_form=for_the_form,
     attributes=_attributes,
     figure_json=lambda figure: Markup(figure_json(figure)),
 )

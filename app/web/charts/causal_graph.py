@@ -7,6 +7,7 @@ import numpy as np
 
 from app.analysis.causal.graph import CausalGraph
 from app.web.charts.figures import Figure, no_figure, plain
+from app.web.charts.heat import abbreviated
 
 MAX_ARCS = 60  # of each kind; the tables list all
 _ROW_PIXELS = 28
@@ -89,7 +90,10 @@ def causal_figure(graph: CausalGraph, *, focus: Collection[str], link: Callable[
             "zeroline": False,
         },
     }
-    narrow = {"yaxis": {"tickfont": {"size": 9}}}
+    short_names = [
+        ("<b>{}</b>" if name in focus else "{}").format(plain(abbreviated(name))) for name in sensors
+    ]
+    narrow = {"yaxis": {"tickfont": {"size": 9}, "ticktext": short_names}, "margin": {"r": 36}}
     return {"data": [*arcs, captions, nodes], "layout": layout, "narrow": narrow}
 
 

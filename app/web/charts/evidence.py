@@ -26,8 +26,13 @@ def measured_figure(
     zone: str,
     window: Window,
     marked: Window | None = None,
+    *,
+    fade_unassessed: bool = True,
 ) -> Figure:
-    """A lane for each sensor of `units`. Both lines average the same rows: the assessed ones, if there are any."""
+    """A lane for each sensor of `units`. Both lines average the same rows: the assessed ones, if there are any.
+
+    A broken sensor is broken at a standstill too, so its chart should not fade those rows.
+    """
     if measured.empty or not units:
         return no_figure("There are no readings to show for this time.")
     lanes = []
@@ -44,8 +49,9 @@ def measured_figure(
             _line(matched["expected"], zone, "Expected", unit, "var(--series-2)", 1.4, dash="3px,2px"),
             _line(matched["measured"], zone, "Measured", unit, "var(--series-1)", 1.5),
         ]
-        if expected is None:
-            traces = [_line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)]
+        if expected is None or not fade_unassessed:
+            whole = _line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)
+            traces = [whole] if expected is None else [traces[1], whole]
         lanes.append(_sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150))
     return _with_legend(stacked(lanes, zone, *window), lanes, interval)
 
@@ -68,12 +74,15 @@ def neighbours_figure(
     return _with_legend(stacked(lanes, zone, *window), lanes, interval, hovermode="closest")
 
 
-def bias_figure(explanation: WindowExplanation, components: Mapping[str, str], zone: str) -> Figure:
+def bias_figure(
+    explanation: WindowExplanation, components: Mapping[str, str], zone: str, *, always: Sequence[str] = ()
+) -> Figure:
     heat, _ = averaged(explanation.bias / explanation.scatter, HEAT_COLUMNS)
     # Most biases are zero. The sensors with the largest plain errors are shown too, to say that they are cleared.
     suspects = [cause.sensor for cause in explanation.reconstruction[:5]]
-    heat = heat.loc[:, (heat.abs().max() > 0) | heat.columns.isin(suspects)]
-    lane = heat_lane(heat[strongest_sensors(heat, HEAT_SENSORS)], components, zone, explanation.end, gap=0)
+    biased = heat.loc[:, (heat.abs().max() > 0) | heat.columns.isin(suspects)]
+    shown = heat.columns.isin([*strongest_sensors(biased, HEAT_SENSORS), *always])
+    lane = heat_lane(heat.loc[:, shown], components, zone, explanation.end, gap=0)
     return stacked([lane], zone, explanation.start, explanation.end)
 
 

@@ -10,7 +10,8 @@ from app.fleet.grid import index_of
 from app.fleet.tables import Sensor
 from app.monitoring.power_curves import CurveBin, PowerCurves
 from app.vocabulary import SensorRole
-from app.web.charts.figures import Figure, local_times, no_figure, plain, time_axis, titled
+from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened, time_axis, titled
+from app.web.charts.heat import abbreviated
 
 COLOURS = 8
 PANEL_PIXELS = 190
@@ -90,7 +91,10 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
     data: list[dict[str, Any]] = []
     if len(curves) == 1:
         only = curves[0]
-        data.append(_points(only.cloud, "var(--series-2)/25") | {"name": "Ten-minute values"})
+        data.append(
+            _points(only.cloud, "var(--series-2)/25")
+            | {"name": f"{plain(only.turbine.name)}, ten-minute values"}
+        )
         if only.reference:
             speeds = [each.wind_speed for each in only.reference]
             edge = [each.low for each in only.reference] + [each.high for each in reversed(only.reference)]
@@ -112,7 +116,7 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
 
 def coverage_figure(coverage: Coverage) -> Figure:
     rows = list(range(len(coverage.names)))
-    labels = [plain(name if len(name) <= 28 else f"{name[:13]}…{name[-14:]}") for name in coverage.names]
+    labels = [plain(shortened(name, 40)) for name in coverage.names]
     heatmap = {
         "type": "heatmap",
         "x": [day.isoformat() for day in coverage.days],
@@ -123,18 +127,19 @@ def coverage_figure(coverage: Coverage) -> Figure:
         "ygap": 2,
         # Complete days stay quiet, so that colour means missing data.
         "colorscale": [[0, "var(--high)"], [0.95, "var(--high)/20"], [1, "var(--ink-faint)/30"]],
-        "colorbar": {"orientation": "h", "thickness": 8, "len": 220, "lenmode": "pixels", "outlinewidth": 0}
-        | {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "ticksuffix": " %", "dtick": 50},
+        "showscale": False,
         "hovertemplate": "%{y}<br>%{x|%-d %b %Y}: %{z} % of rows<extra></extra>",
     }
     per = "Day" if coverage.days_per_column == 1 else f"{coverage.days_per_column} days at a time"
     layout = {
-        "height": 130 + len(rows) * (28 if len(rows) < 16 else 15),
+        "height": 70 + len(rows) * (28 if len(rows) < 16 else 15),
         "xaxis": {"type": "date", "title": {"text": f"{per} (UTC)"}, "showgrid": False},
         "yaxis": {"tickvals": rows, "ticktext": labels, "autorange": "reversed", "fixedrange": True}
         | {"showgrid": False, "zeroline": False},
     }
-    return {"data": [heatmap], "layout": layout}
+    short_labels = [plain(abbreviated(name)) for name in coverage.names]
+    narrow = {"yaxis": {"ticktext": short_labels, "tickfont": {"size": 9}}, "xaxis": {"nticks": 4}}
+    return {"data": [heatmap], "layout": layout, "narrow": narrow}
 
 
 def _colour(place: int, count: int, opacity: int = 100) -> str:

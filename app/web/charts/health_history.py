@@ -33,7 +33,7 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "type": "date",
         "side": "top",
         "title": {"text": f"Day ({history.zone})"},
-        "tickformat": "%-d %b\n%Y",
+        "tickformat": "%-d %b %Y",
     }
     rows = {"type": "category", "autorange": "reversed", "tickvals": names, "ticklabelstandoff": 6}
     layout = {
@@ -45,7 +45,16 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "shapes": [] if marked is None else [_day_marker(marked)],
         "dragmode": False,
     }
-    return {"data": [heatmap], "layout": layout, "turbines": [turbine.id for turbine in history.turbines]}
+    # On a phone, gaps would be as wide as the days between them.
+    narrow = {"xaxis": {"nticks": 3, "tickangle": 0}}
+    ids = [turbine.id for turbine in history.turbines]
+    return {
+        "data": [heatmap],
+        "layout": layout,
+        "narrow": narrow,
+        "narrowData": [{"xgap": 0}],
+        "turbines": ids,
+    }
 
 
 def _day_marker(day: date) -> Figure:

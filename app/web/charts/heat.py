@@ -73,11 +73,11 @@ def heat_lane(
         "ticklabelstandoff": 4,
         "showgrid": False,
     }
-    narrow = {"ticktext": labels(_abbreviated), "tickfont": {"size": 9}}
+    narrow = {"ticktext": labels(abbreviated), "tickfont": {"size": 9}}
     return Lane(len(rows) * (13 if len(rows) > 24 else 17), [trace], axis, narrow, shapes, gap=gap)
 
 
-def _abbreviated(name: str, length: int = 21) -> str:
+def abbreviated(name: str, length: int = 21) -> str:
     """For phones. Every word is cut alike, since any of them may be the one that tells two sensors apart."""
     if len(name) <= length:
         return name

@@ -7,7 +7,17 @@ import pandas as pd
 
 from app.monitoring.sensor_models.review import Heat, Review
 from app.vocabulary import STEP
-from app.web.charts.figures import DIVERGING, Figure, local_times, no_figure, plain, time_axis, titled
+from app.web.charts.figures import (
+    DIVERGING,
+    Figure,
+    local_times,
+    no_figure,
+    plain,
+    shortened,
+    time_axis,
+    titled,
+)
+from app.web.charts.heat import abbreviated
 
 _NOTHING_ASSESSED = (
     "Nothing was assessed in this range. Choose a time after the reference period in which the turbine ran."
@@ -26,9 +36,9 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
         return no_figure(_NOTHING_ASSESSED)
     rows = [plain(f"{target} from {lead}") for target, lead in heat.models]
     labelled = _labelled_rows([target for target, _ in heat.models], flagged)
-    names = [
-        f"<b>{plain(target)}</b>" if target in flagged else plain(target) for target in labelled.values()
-    ]
+    styles = {target: "<b>{}</b>" if target in flagged else "{}" for target in labelled.values()}
+    names = [style.format(plain(shortened(target, 44))) for target, style in styles.items()]
+    short_names = [style.format(plain(abbreviated(target))) for target, style in styles.items()]
     width = heat.stamps[1] - heat.stamps[0] if len(heat.stamps) > 1 else STEP
     trace = {
         "type": "heatmap",
@@ -45,6 +55,7 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
             "tickvals": [-_FULL_COLOUR, -1, 0, 1, _FULL_COLOUR],
             "ticktext": ["too low", "−1", "0", "+1", "too high"],
             "thickness": 12,
+            "outlinewidth": 0,
         },
     }
     yaxis = {
@@ -56,7 +67,8 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
         "tickfont": {"size": 11},
     }
     layout = {"xaxis": time_axis(zone), "yaxis": yaxis, "plot_bgcolor": "var(--ink-faint)/35"}
-    return {"data": [trace], "layout": layout, "narrow": {"yaxis": {"tickfont": {"size": 8}}}}
+    narrow = {"yaxis": {"tickfont": {"size": 9}, "ticktext": short_names}, "xaxis": {"nticks": 4}}
+    return {"data": [trace], "layout": layout, "narrow": narrow, "narrowData": [{"showscale": False}]}
 
 
 def _labelled_rows(targets: list[str], flagged: Collection[str]) -> dict[int, str]:

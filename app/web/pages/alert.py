@@ -94,12 +94,14 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         measured = read_signals(session, turbine, start=window[0], end=window[1], sensors=named)
         expected = explanation.expected if explanation else None
         units = {sensor.name: sensor.unit for sensor in named}
-        charts["measured"] = measured_figure(measured, expected, units, zone, window, marked)
+        charts["measured"] = measured_figure(
+            measured, expected, units, zone, window, marked, fade_unassessed=alert.kind is AlertKind.BEHAVIOUR
+        )
         readings = evidence.neighbours_readings(session, farm, turbine, named[0], *window)
         charts["neighbours"] = neighbours_figure(readings, named[0].name, named[0].unit, zone, window, marked)
     if explanation:
         components = {name: sensor.component for name, sensor in sensors.items()}
-        charts["bias"] = bias_figure(explanation, components, zone)
+        charts["bias"] = bias_figure(explanation, components, zone, always=[each.name for each in named])
         if forecast := evidence.forecast_of(alert, explanation):
             charts["trend"] = forecast_figure(forecast, alert.limit, sensors[alert.sensor].unit, zone)
     context: dict[str, Any] = {

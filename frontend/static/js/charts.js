@@ -65,9 +65,11 @@ async function draw(chart, width = chart.clientWidth) {
   const first = !plot.data;
   const colours = new Map();
   const height = figure.layout?.height ?? Number(chart.dataset.height);
-  const layout = merge({ template: TEMPLATE, ...figure.layout, width, height }, width < NARROW_PIXELS && figure.narrow);
+  const narrow = width < NARROW_PIXELS;
+  const layout = merge({ template: TEMPLATE, ...figure.layout, width, height }, narrow && figure.narrow);
+  const data = figure.data.map((trace, number) => merge(trace, narrow && figure.narrowData?.[number]));
   const config = { ...CONFIG, ...figure.config };
-  await Plotly.react(plot, themed(figure.data, colours), themed(layout, colours), config);
+  await Plotly.react(plot, themed(data, colours), themed(layout, colours), config);
   if (first) {
     resizes.observe(chart);
     plot.on("plotly_click", followLink);

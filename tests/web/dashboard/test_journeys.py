@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from app.vocabulary import Severity
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible, wait_for_charts
-from tests.web.dashboard.marked_up_farm import BEARING, FARM, ONSET, SPEC, TURBINE, firing_alert
+from tests.web.dashboard.marked_up_farm import BEARING, FARM, ONSET, SPEC, TURBINE, ZONE, firing_alert
 
 
 def drag_across(page, first, last):
@@ -73,7 +73,7 @@ def test_zooming_fetches_finer_data_and_going_back_undoes_it(page, site):
 def test_the_map_replays_an_earlier_day_and_follows_new_alerts(page, site, database):
     page.clock.install()
     page.goto(f"{site}/farms/1")
-    page.get_by_label("Date (UTC)").fill(str(ONSET.date() - timedelta(days=2)))
+    page.get_by_label(f"Date ({ZONE})").fill(str(ONSET.date() - timedelta(days=2)))
     expect(page.locator("#map .marker.normal")).to_have_count(2)
     page.get_by_role("button", name="Latest").click()
     expect(page.locator("#map .marker.normal")).to_have_count(0)

@@ -126,3 +126,15 @@ def test_the_logs_of_a_turbine_are_given_for_a_range(client):
 def test_a_request_that_cannot_be_met_is_told_why(client, path, status, cause):
     response = client.get(path)
     assert (response.status_code, cause in response.json()["detail"]) == (status, True)
+
+
+def test_health_is_by_utc_day_unless_the_farms_own_days_are_asked_for(client):
+    """The data ends at midnight UTC, which is 05:30 on the next day in the farm's zone."""
+    health = f"{AT_FARM}/health"
+    for local, last, replayed_until in (
+        (False, "2025-04-29", "2025-04-21T00:00:00Z"),
+        (True, "2025-04-30", "2025-04-20T18:30:00Z"),
+    ):
+        assert client.get(f"{health}/days", params={"local": local}).json()["days"][-1] == last
+        assert client.get(health, params={"day": "2025-04-20", "local": local}).json()["at"] == replayed_until
+    assert client.get("/farms/1/charts/history").json()["data"][0]["x"][-1] == "2025-04-30"

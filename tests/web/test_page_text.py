@@ -1,0 +1,31 @@
+import pytest
+
+from app.web.formats import wrappable
+from app.web.pages.form_advice import for_the_form
+
+
+@pytest.mark.parametrize(
+    ("text", "html"),
+    [
+        ("wind_speed", "wind_speed"),
+        ("<b>_bearing_temperature", "&lt;b&gt;_<wbr>bearing_<wbr>temperature"),
+        ("oil is 1.5 <i> above normal", 'oil is <span class="nowrap">1.5 &lt;i&gt;</span> above normal'),
+    ],
+)
+def test_long_names_break_between_their_parts_and_stay_text(text, html):
+    assert wrappable(text) == html
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("If not, pass --stamps end.", "If not, set “A stamp marks” to the end."),
+        ("Pass --day-first or --month-first.", "Set “Dates such as 03/04/2024”."),
+        ('Pass --decimal "." or --decimal ",".', "Set “Decimal mark”."),
+        ("as in --timezone Europe/Berlin.", "as in Europe/Berlin under “Time zone of the stamps”."),
+        ("name its encoding with --encoding.", "name its encoding with “Text encoding”."),
+        ('"--turbine" is not a number.', '"--turbine" is not a number.'),
+    ],
+)
+def test_advice_on_an_upload_names_the_field_and_not_the_flag(message, shown):
+    assert for_the_form(message) == shown
