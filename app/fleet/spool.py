@@ -4,8 +4,9 @@ Memory stays flat however large the files are, and the database is not locked wh
 """
 
 import tempfile
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from app.vocabulary import STEPS_PER_DAY
 
 IN_MEMORY_BYTES = 8 << 20
 OPEN_DAYS_BYTES = 96 << 20
+DAYS_BEING_PACKED = 16
 
 TilePlace = tuple[int, int]  # the day, counted from 1970, and the group of slots
 
@@ -53,6 +55,10 @@ class TileSpool:
         self._columns: dict[str, dict[int, None]] = defaultdict(dict)
         # A turbine's next block usually goes on where its last one stopped, so that day is not packed yet.
         self._open_days: dict[str, _OpenDay] = {}
+        self._packers = ThreadPoolExecutor(
+            2
+        )  # numpy and zstd let go of the GIL, so reading goes on meanwhile
+        self._packing: deque[tuple[str, _OpenDay, Future[list[tuple[bytes, Shape]]]]] = deque()
 
     def add(self, turbine: str, signals: pd.DataFrame, slots: Sequence[int]) -> None:
         """The frame's index is sorted, unique and on the grid."""
@@ -76,8 +82,10 @@ class TileSpool:
     def pieces(self, turbines: Iterable[str]) -> dict[TilePlace, list[Piece]]:
         """All that came under any of a turbine's names, oldest day first."""
         found: dict[TilePlace, list[Piece]] = defaultdict(list)
+        self._write_packed(leaving=0)
         for turbine in turbines:
-            self._pack_open_day(turbine)
+            if (opened := self._open_days.pop(turbine, None)) is not None:
+                self._write(turbine, opened, _pack(opened.values))
             for place, pieces in self._pieces[turbine].items():
                 found[place] += pieces
         return {place: sorted(found[place]) for place in sorted(found)}
@@ -87,6 +95,7 @@ class TileSpool:
         return self._file.read(piece.size)
 
     def close(self) -> None:
+        self._packers.shutdown(cancel_futures=True)
         self._file.close()
 
     def _open(self, turbine: str, new: _OpenDay) -> None:
@@ -102,14 +111,27 @@ class TileSpool:
     def _pack_open_day(self, turbine: str) -> None:
         if (opened := self._open_days.pop(turbine, None)) is None:
             return
-        given = ~np.isnan(opened.values)
-        packed = tiles.pack_many(opened.values)
+        self._packing.append((turbine, opened, self._packers.submit(_pack, opened.values)))
+        self._write_packed(leaving=DAYS_BEING_PACKED)
+
+    def _write_packed(self, *, leaving: int) -> None:
+        """In the order in which the days came, which their offsets must tell."""
+        while len(self._packing) > leaving:
+            turbine, opened, packed = self._packing.popleft()
+            self._write(turbine, opened, packed.result())
+
+    def _write(self, turbine: str, opened: _OpenDay, packed: list[tuple[bytes, Shape]]) -> None:
         offset = self._file.seek(0, 2)
-        self._file.write(b"".join(packed))
-        for group, data, cells in zip(opened.groups, packed, np.packbits(given, axis=2), strict=True):
-            if (shape := _shape_of(cells.tobytes())).values:
+        self._file.write(b"".join(data for data, _ in packed))
+        for group, (data, shape) in zip(opened.groups, packed, strict=True):
+            if shape.values:
                 self._pieces[turbine][opened.day, group].append(Piece(offset, len(data), shape))
             offset += len(data)
+
+
+def _pack(values: np.ndarray) -> list[tuple[bytes, Shape]]:
+    shapes = [_shape_of(cells.tobytes()) for cells in np.packbits(~np.isnan(values), axis=2)]
+    return list(zip(tiles.pack_many(values), shapes, strict=True))
 
 
 @lru_cache(maxsize=256)
@@ -122,7 +144,11 @@ def _shape_of(bits: bytes) -> Shape:
 
 
 def _cut(values: np.ndarray, rows: np.ndarray, steps: np.ndarray, groups: int) -> np.ndarray:
-    """One day's values as (groups, slots, steps). A whole day is the usual case, and needs no index of steps."""
-    day = np.full((groups * SLOTS_PER_TILE, STEPS_PER_DAY), np.nan)
-    day[rows if len(steps) == STEPS_PER_DAY else np.ix_(rows, steps)] = values
+    """One day's values as (groups, slots, steps). A whole day of all sensors is usual, and needs no index."""
+    day = np.empty((groups * SLOTS_PER_TILE, STEPS_PER_DAY))
+    if len(steps) == STEPS_PER_DAY and (rows == np.arange(len(rows))).all():
+        day[: len(rows)], day[len(rows) :] = values, np.nan
+    else:
+        day.fill(np.nan)
+        day[rows if len(steps) == STEPS_PER_DAY else np.ix_(rows, steps)] = values
     return day.reshape(groups, SLOTS_PER_TILE, STEPS_PER_DAY)

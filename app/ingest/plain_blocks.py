@@ -4,7 +4,8 @@ A CSV parser converts column by column, which on a wide table misses the cache a
 transposing. Here the cells are converted where they lie, in their own order, a cacheful at a time.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +16,7 @@ from app.ingest.table import Chunk
 
 Positions = NDArray[np.intp]
 
-_SLICE_BYTES = 160 * 1024
+_SLICE_BYTES = 400 * 1024
 _LONG_CELL_BYTES = 12  # on average; the short way would then be tried mostly in vain
 _LINE_FEED = ord("\n")
 _MARKS_SWAPPED = bytes.maketrans(b",.", b".,")
@@ -38,27 +39,42 @@ def read_plain_block(
     text_columns = np.flatnonzero(~is_numeric)
     numbers = np.empty((len(lines), width))
     text_bounds = np.empty((2, len(lines), len(text_columns)), np.intp)
-    start = row = 0
-    while start < len(block):
-        end = block.find(b"\n", start + _SLICE_BYTES) + 1 or len(block)
-        piece = block[start:end]
-        ends = _cell_ends(piece, ord(separator), width)
-        if ends is None:
-            return None
-        starts = np.concatenate([[0], ends[:-1] + 1])
-        rows = len(ends) // width
-        try:
-            numbers[row : row + rows] = _numbers(piece, starts, ends, is_numeric, decimal)
-        except pa.ArrowInvalid:
-            return None
-        for bounds, found in zip(text_bounds, (starts, ends), strict=True):
-            bounds[row : row + rows] = found.reshape(rows, width)[:, text_columns] + start
-        start, row = end, row + rows
 
+    def convert(start: int, stop: int, row: int) -> bool:
+        while start < stop:
+            end = block.find(b"\n", start + _SLICE_BYTES, stop) + 1 or stop
+            piece = block[start:end]
+            ends = _cell_ends(piece, ord(separator), width)
+            if ends is None:
+                return False
+            starts = np.concatenate([[0], ends[:-1] + 1])
+            rows = len(ends) // width
+            try:
+                numbers[row : row + rows] = _numbers(piece, starts, ends, is_numeric, decimal)
+            except pa.ArrowInvalid:
+                return False
+            for bounds, found in zip(text_bounds, (starts, ends), strict=True):
+                bounds[row : row + rows] = found.reshape(rows, width)[:, text_columns] + start
+            start, row = end, row + rows
+        return True
+
+    if not _in_halves(block, convert):
+        return None
     columns = [pa.nulls(len(lines))] * width
     for place, column in enumerate(text_columns):
         columns[column] = _strings(block, text_bounds[0, :, place], text_bounds[1, :, place])
     return Chunk.of_columns(columns, lines, numbers)
+
+
+def _in_halves(block: bytes, convert: Callable[[int, int, int], bool]) -> bool:
+    """Each half on a core of its own, from its first byte, its end and its first row. numpy lets go of the GIL."""
+    if len(block) < 2 * _SLICE_BYTES:
+        return convert(0, len(block), 0)
+    middle = block.find(b"\n", len(block) // 2) + 1
+    with ThreadPoolExecutor(1) as other_core:
+        first = other_core.submit(convert, 0, middle, 0)
+        rows_before = np.count_nonzero(np.frombuffer(block, np.uint8, middle) == _LINE_FEED)
+        return convert(middle, len(block), int(rows_before)) & first.result()
 
 
 def _cell_ends(piece: bytes, separator: int, width: int) -> Positions | None:
