@@ -10,6 +10,7 @@ from app.cli.options import AsJson, End, FarmName, Start, TurbineName
 from app.cli.output import print_json
 
 if TYPE_CHECKING:
+    from app.fleet.importing import Source
     from app.fleet.report import ImportReport
 
 Files = Annotated[
@@ -54,18 +55,9 @@ def import_command(
 ) -> None:
     """Store signals, status logs, logbooks, layouts and sensor descriptions."""
     from app.database.connection import open_database
-    from app.fleet.importing import file_source, run_import
-    from app.ingest.results import ReadOptions
+    from app.fleet.importing import run_import
 
-    options = ReadOptions(
-        turbine=turbine,
-        timezone=timezone,
-        day_first=day_first,
-        stamps=stamps,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    sources = [file_source(path, options) for path in files]
+    sources = file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
     if as_json:
         print_json(report)
@@ -83,6 +75,29 @@ def export_command(farm: FarmName, turbine: TurbineName, start: Start = None, en
         found = get_turbine(session, get_farm(session, farm), turbine)
         sys.stdout.buffer.writelines(export_turbine(session, found, start=start, end=end))
     sys.stdout.buffer.flush()
+
+
+def file_sources(
+    files: Files,
+    turbine: FileTurbine,
+    timezone: Timezone,
+    day_first: DayFirst,
+    stamps: Stamps,
+    encoding: Encoding,
+    decimal: Decimal,
+) -> list["Source"]:
+    from app.fleet.importing import file_source
+    from app.ingest.results import ReadOptions
+
+    options = ReadOptions(
+        turbine=turbine,
+        timezone=timezone,
+        day_first=day_first,
+        stamps=stamps,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    return [file_source(path, options) for path in files]
 
 
 def print_import_report(report: "ImportReport", *, as_progress: bool = False) -> None:

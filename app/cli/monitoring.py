@@ -36,19 +36,11 @@ def run(
 ) -> None:
     """Import files, train, score, and print the alerts."""
     from app.database.connection import open_database
-    from app.fleet.importing import file_source, run_import
-    from app.ingest.results import ReadOptions
+    from app.fleet.importing import run_import
 
-    options = ReadOptions(
-        turbine=turbine,
-        timezone=timezone,
-        day_first=day_first,
-        stamps=stamps,
-        encoding=encoding,
-        decimal=decimal,
-    )
+    sources = importing.file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
     database = open_database()
-    report = run_import(database, [file_source(path, options) for path in files], farm=farm)
+    report = run_import(database, sources, farm=farm)
     importing.print_import_report(report, as_progress=True)
     train_and_score(database, farm, turbine, until=train_until, seed=seed)
     _print_alerts(database, farm, turbine, as_json=as_json)
