@@ -16,6 +16,7 @@ SQLITE_FILE = "rotorwatch.sqlite3"
 SQLITE_PATIENCE_SECONDS = 600  # a writer may have to wait for a whole import
 # Opening a connection costs more than a request does, and the one used last has the warmest caches.
 _POOL: dict[str, Any] = {"pool_size": 15, "pool_use_lifo": True}
+_BINARY_FORMAT = 1  # in PostgreSQL's protocol
 
 
 class Database:
@@ -85,7 +86,15 @@ def database_url(settings: Settings) -> URL:
 
 
 def _postgresql_engine(url: URL) -> Engine:
-    return create_engine(url, pool_pre_ping=True, max_overflow=0, **_POOL)
+    engine = create_engine(url, pool_pre_ping=True, max_overflow=0, **_POOL)
+
+    @event.listens_for(engine, "do_execute")
+    def choose_format(cursor: Any, _statement: str, _parameters: Any, context: Any) -> None:
+        # For queries marked with `blobs`. As text, each byte would come as two hexadecimal digits.
+        if context.execution_options.get("blobs"):
+            cursor.format = _BINARY_FORMAT
+
+    return engine
 
 
 def _sqlite_engine(url: URL) -> Engine:

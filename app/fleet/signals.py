@@ -83,5 +83,6 @@ def _places_by_group(slots: Sequence[int]) -> dict[int, tuple[np.ndarray, np.nda
     """For each group of slots, which of the given columns fall in it, and their rows in its tiles."""
     groups, rows = np.divmod(np.asarray(slots, np.int64), SLOTS_PER_TILE)
     return {
-        int(group): (np.flatnonzero(groups == group), rows[groups == group]) for group in np.unique(groups)
+        group: (np.flatnonzero(groups == group), rows[groups == group])
+        for group in sorted(set(groups.tolist()))
     }

@@ -22,14 +22,28 @@ TILES_AT_ONCE = 400
 MAX_EXAMPLES = 3
 
 # Plain SQL, because preparing a row's parameters would cost SQLAlchemy more than storing it costs the database.
-_INSERT_TILE = 'INSERT INTO signal_tiles ("rows", data, turbine_id, slot_group, day) VALUES (?, ?, ?, ?, ?)'
-_UPDATE_TILE = (
-    'UPDATE signal_tiles SET "rows" = ?, data = ? WHERE turbine_id = ? AND slot_group = ? AND day = ?'
-)
-_INSERT_CHANGE = """INSERT INTO tile_changes (import_id, cells, replaced, turbine_id, slot_group, day)
-    VALUES (?, ?, ?, ?, ?, ?)"""
+# PostgreSQL is given a column at a time, since it would run a statement for each row.
+_GIVEN_TILES = "unnest(%s::int[], %b::bytea[], %s::int[], %s::int[], %s::date[])"
+_GIVEN_CHANGES = "unnest(%s::int[], %b::bytea[], %s::bytea[], %s::int[], %s::int[], %s::date[])"
+_INTO_TILES = 'INSERT INTO signal_tiles ("rows", data, turbine_id, slot_group, day)'
+_INTO_CHANGES = "INSERT INTO tile_changes (import_id, cells, replaced, turbine_id, slot_group, day)"
+_INSERT_TILE = {
+    "sqlite": f"{_INTO_TILES} VALUES (?, ?, ?, ?, ?)",
+    "postgresql": f"{_INTO_TILES} SELECT * FROM {_GIVEN_TILES}",
+}
+_INSERT_CHANGE = {
+    "sqlite": f"{_INTO_CHANGES} VALUES (?, ?, ?, ?, ?, ?)",
+    "postgresql": f"{_INTO_CHANGES} SELECT * FROM {_GIVEN_CHANGES}",
+}
+_UPDATE_TILE = {
+    "sqlite": 'UPDATE signal_tiles SET "rows" = ?, data = ? WHERE turbine_id = ? AND slot_group = ? AND day = ?',
+    "postgresql": f"""UPDATE signal_tiles AS tile SET "rows" = given.count, data = given.data
+        FROM {_GIVEN_TILES} AS given (count, data, turbine_id, slot_group, day)
+        WHERE (tile.turbine_id, tile.slot_group, tile.day) = (given.turbine_id, given.slot_group, given.day)""",
+}
+_TILES = select(SignalTile.slot_group, SignalTile.day, SignalTile.data).execution_options(blobs=True)
 # Built once, since a view of a farm asks it of every turbine.
-_IN_RANGE = select(SignalTile.slot_group, SignalTile.day, SignalTile.data).where(
+_IN_RANGE = _TILES.where(
     SignalTile.turbine_id == bindparam("turbine_id"),
     SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
     SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
@@ -63,7 +77,7 @@ def stored_tiles(
     session: Session, turbine_id: int, groups: list[int], first_day: date, last_day: date
 ) -> Sequence[tuple[int, date, bytes]]:
     wanted = {"turbine_id": turbine_id, "groups": groups, "first_day": first_day, "last_day": last_day}
-    return [(group, day, data) for group, day, data in session.connection().execute(_IN_RANGE, wanted)]
+    return session.connection().execute(_IN_RANGE, wanted).all()
 
 
 def write_tiles(
@@ -120,7 +134,7 @@ def _write_batch(
     import_id: int | None,
 ) -> None:
     dates = {day: day_of(day * STEPS_PER_DAY) for day, _ in batch}
-    query = select(SignalTile.slot_group, SignalTile.day, SignalTile.data).where(
+    query = _TILES.where(
         SignalTile.turbine_id == turbine_id,
         SignalTile.slot_group.in_({group for _, group in batch}),
         SignalTile.day.in_(dates.values()),
@@ -146,8 +160,9 @@ def _write_batch(
         (_INSERT_CHANGE, changes),
     ):
         if rows:
-            placeholder = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-            connection.exec_driver_sql(statement.replace("?", placeholder), rows)
+            dialect = connection.dialect.name
+            given = rows if dialect == "sqlite" else tuple(map(list, zip(*rows, strict=True)))
+            connection.exec_driver_sql(statement[dialect], given)
 
 
 class _Laid(NamedTuple):

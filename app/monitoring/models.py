@@ -96,7 +96,8 @@ def _arrays_of(session: Session, version: ModelVersion) -> TurbineModel:
     with _cache_lock:
         entry = _cache.pop(version.digest, None)
     if entry is None:
-        data = session.execute(select(ModelVersion.arrays).where(ModelVersion.id == version.id)).scalar_one()
+        arrays = select(ModelVersion.arrays).where(ModelVersion.id == version.id)
+        data = session.execute(arrays.execution_options(blobs=True)).scalar_one()
         entry = TurbineModel.from_arrays(safetensors.numpy.load(data)), len(data)
     with _cache_lock:
         _cache[version.digest] = entry

@@ -47,13 +47,14 @@ def read_heat(
     Where rows have to be joined, each sensor keeps the value that is furthest from zero.
     """
     stored = _stored_days(session, turbine, start, end, TurbineDay.heat, TurbineDay.model_id)
-    versions = {model_id: session.get_one(ModelVersion, model_id) for _, _, model_id in reversed(stored)}
+    newest_first = dict.fromkeys(model_id for _, _, model_id in reversed(stored))
+    versions = {model_id: session.get_one(ModelVersion, model_id) for model_id in newest_first}
     if layer == "residual" and len(versions) == 1 and step_at(end) - step_at(start) <= FINE_DETAIL_STEPS:
         return _peaks(
             _fine_residuals(session, turbine, versions[stored[0].model_id], start, end), max_columns
         )
     sensors = pd.Index(dict.fromkeys(sensor for version in versions.values() for sensor in version.sensors))
-    columns = {model_id: sensors.get_indexer(version.sensors) for model_id, version in versions.items()}
+    columns = {model_id: _places(sensors, version.sensors) for model_id, version in versions.items()}
     origin, count = _extent(stored)
     heat = np.full((count // days.BLOCK_STEPS, len(sensors)), np.nan, np.float32)
     for day, data, model_id in stored:
@@ -61,7 +62,15 @@ def read_heat(
         heat[offset : offset + days.BLOCKS, columns[model_id]] = days.unpack_heat(data, layer)
     steps = origin + days.BLOCK_STEPS * np.arange(len(heat))
     wanted = (steps + days.BLOCK_STEPS > step_at(start)) & (steps < step_at(end))
-    return _peaks(pd.DataFrame(heat[wanted], index=index_of(steps[wanted]), columns=sensors), max_columns)
+    return _peaks(
+        pd.DataFrame(heat[wanted], index=index_of(steps[wanted]), columns=sensors, copy=False), max_columns
+    )
+
+
+def _places(sensors: pd.Index, some: list[str]) -> slice | np.ndarray:
+    """A slice where that will do, since it is much quicker to fill."""
+    places = sensors.get_indexer(some)
+    return slice(len(some)) if (places == np.arange(len(some))).all() else places
 
 
 def _fine_residuals(
@@ -81,10 +90,13 @@ def _fine_residuals(
 def _peaks(heat: pd.DataFrame, max_rows: int) -> pd.DataFrame:
     if len(heat) <= max_rows:
         return heat
-    starts = np.arange(0, len(heat), -(-len(heat) // max_rows))
-    highest, lowest = np.fmax.reduceat(heat.to_numpy(), starts), np.fmin.reduceat(heat.to_numpy(), starts)
+    values, size = np.ascontiguousarray(heat.to_numpy()), -(-len(heat) // max_rows)
+    highest, lowest = values[::size].copy(), values[::size].copy()
+    for later in (values[offset::size] for offset in range(1, size)):
+        np.fmax(highest[: len(later)], later, out=highest[: len(later)])
+        np.fmin(lowest[: len(later)], later, out=lowest[: len(later)])
     return pd.DataFrame(
-        np.where(highest >= -lowest, highest, lowest), index=heat.index[starts], columns=heat.columns
+        np.where(highest >= -lowest, highest, lowest), index=heat.index[::size], columns=heat.columns
     )
 
 
@@ -93,7 +105,7 @@ def _stored_days(
 ) -> list[Any]:
     within = TurbineDay.day.between(day_of(step_at(start)), day_of(step_at(end) - 1))
     query = select(TurbineDay.day, *columns).where(TurbineDay.turbine_id == turbine.id, within)
-    return list(session.execute(query.order_by(TurbineDay.day)))
+    return list(session.execute(query.order_by(TurbineDay.day).execution_options(blobs=True)))
 
 
 def _extent(stored: list[Any]) -> tuple[int, int]:
