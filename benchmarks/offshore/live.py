@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import pandas as pd
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from app.fleet.tables import Turbine
 from app.monitoring.tables import ScoringMark
@@ -49,14 +49,16 @@ class Feed:
         with closing(Client(self.service)) as client:
             began, used = time.perf_counter(), processor_seconds(self.service.pid)
             client.ask(f"/api/v1/farms/{FARM}/rows", posting=rows)
-        wait_until(lambda: self._scored_until(turbines) == min(stamps.values()) + STEP)
+        wait_until(lambda: self._last_scored(turbines) == stamps)
         return Latency(time.perf_counter() - began, processor_seconds(self.service.pid) - used)
 
-    def _scored_until(self, turbines: Collection[str]) -> datetime:
-        """The mark is committed together with the alerts."""
-        least = select(func.min(ScoringMark.scored_until)).join(Turbine).where(Turbine.name.in_(turbines))
+    def _last_scored(self, turbines: Collection[str]) -> dict[str, datetime]:
+        """A turbine's mark is committed together with its alerts."""
+        marks = (
+            select(Turbine.name, ScoringMark.scored_until).join(ScoringMark).where(Turbine.name.in_(turbines))
+        )
         with self.service.database.reading() as session:
-            return session.execute(least).scalar_one()
+            return {name: until - STEP for name, until in session.execute(marks)}
 
 
 def measure_live(service: Service, files: FarmFiles) -> Iterator[Row]:
@@ -67,8 +69,6 @@ def measure_live(service: Service, files: FarmFiles) -> Iterator[Row]:
     long, short = zip(
         *((feed.push([VETERAN]), feed.push([NEWCOMER])) for _ in range(FEWER_SAMPLES)), strict=True
     )
-    for _ in range(FEWER_SAMPLES):
-        feed.push(feed.everyone[2:] or feed.everyone)
     used = [
         f"{1000 * statistics.median(each.processor_seconds for each in own):.0f}" for own in (long, short)
     ]
