@@ -9,8 +9,8 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
-from app.alerts.endings import ended_summary
 from app.alerts.farm_wide import mark_farm_wide
+from app.alerts.rewording import summary_of
 from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert, Happening
 from app.fleet.tables import Farm, Turbine
@@ -140,7 +140,7 @@ def _found(finding: Finding, alert: Alert | None, span: Span) -> dict[str, Any]:
 
 def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
     def resolved(end: datetime) -> dict[str, Any]:
-        summary = alert.summary if end == alert.ends_at else ended_summary(alert, end, zone)
+        summary = alert.summary if end == alert.ends_at else summary_of(alert, end, zone)
         return {"state": AlertState.RESOLVED, "ends_at": end, "summary": summary}
 
     if alert.raised_at > span.start:

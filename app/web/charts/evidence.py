@@ -1,6 +1,7 @@
 """The charts that make the case for an explanation or an alert."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -30,6 +31,7 @@ def measured_figure(
     fade_unassessed: bool = True,
 ) -> Figure:
     """A lane for each sensor of `units`. Both lines average the same rows: the assessed ones, if there are any.
+    The first sensor also gets a lane for the difference.
 
     A broken sensor is broken at a standstill too, so its chart should not fade those rows.
     """
@@ -53,6 +55,8 @@ def measured_figure(
             whole = _line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)
             traces = [whole] if expected is None else [traces[1], whole]
         lanes.append(_sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150))
+        if len(lanes) == 1 and fade_unassessed and not skipped.all():
+            lanes.append(_difference_lane(pair["measured"] - pair["expected"], unit, zone, marked))
     return _with_legend(stacked(lanes, zone, *window), lanes, interval)
 
 
@@ -142,6 +146,25 @@ def _sensor_lane(
     return Lane(pixels, traces, _unit_axis(unit), shapes=shapes, annotations=[title], gap=26)
 
 
+def _difference_lane(difference: pd.Series, unit: str, zone: str, marked: Window | None) -> Lane:
+    """A deviation is often far smaller than the sensor's swings with load, and then the two lines hide it."""
+    means, interval = averaged(difference.to_frame("difference"), POINTS)
+    values = means["difference"]
+    bars = [
+        {
+            "type": "bar",
+            "x": local_times(side.index, zone),
+            "y": side.to_numpy(np.float64),
+            "width": interval.total_seconds() * 1000,
+            "marker": {"color": colour, "line": {"width": 0}},
+            "hovertemplate": f"Difference: %{{y:+,.3~r}} {plain(unit)}<extra></extra>",
+        }
+        for side, colour in ((values[values >= 0], "var(--high)"), (values[values < 0], "var(--low)"))
+    ]
+    lane = _sensor_lane("Measured minus expected", unit, bars, zone, marked, pixels=90)
+    return replace(lane, axis=lane.axis | {"zeroline": True})
+
+
 def _with_legend(
     figure: Figure, lanes: Sequence[Lane], interval: pd.Timedelta | None, hovermode: str = "x unified"
 ) -> Figure:
@@ -149,6 +172,7 @@ def _with_legend(
         trace["showlegend"] = False
     layout = figure["layout"]
     layout |= {"showlegend": True, "hovermode": hovermode, "height": layout["height"] + 24}
+    layout["barmode"] = "overlay"
     layout["legend"] = {"itemclick": False, "itemdoubleclick": False}
     if interval is not None:
         layout["xaxis"]["title"]["text"] += f", means over {duration(interval)}"

@@ -32,6 +32,7 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
     days = {
         "type": "date",
         "side": "top",
+        "ticklabelstandoff": 4,
         "title": {"text": f"Day ({history.zone})"},
         "tickformat": "%-d %b %Y",
     }
@@ -46,7 +47,7 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "dragmode": False,
     }
     # On a phone, gaps would be as wide as the days between them.
-    narrow = {"xaxis": {"nticks": 3, "tickangle": 0}}
+    narrow = {"xaxis": {"nticks": 5, "tickangle": 0, "tickformat": "%-d %b"}}
     ids = [turbine.id for turbine in history.turbines]
     return {
         "data": [heatmap],

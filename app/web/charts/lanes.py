@@ -32,7 +32,7 @@ def stacked(
     total = sum(lane.pixels + lane.gap for lane in lanes)
     span = local_times([start, end], zone).tolist()
     anchor = f"y{len(lanes)}" if len(lanes) > 1 else "y"
-    margin = {"l": 8, "r": 8, "t": 36 if axis_on_top else 4, "b": AXIS_PIXELS + 12}
+    margin = {"l": 8, "r": 8, "t": 42 if axis_on_top else 4, "b": AXIS_PIXELS + 12}
     layout: dict[str, Any] = {
         "height": total + margin["t"] + margin["b"],
         "margin": margin,
@@ -62,6 +62,7 @@ def stacked(
         layout["xaxis2"] = layout["xaxis"] | {
             "overlaying": "x",
             "side": "top",
+            "ticklabelstandoff": 8,
             "anchor": "y",
             "title": None,
             "tickmode": "auto",

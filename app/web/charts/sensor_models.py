@@ -51,7 +51,7 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
         "hoverongaps": False,
         "hovertemplate": "%{y}<br>%{x}<br>%{z:+.1f} × its limit<extra></extra>",
         "colorbar": {
-            "title": {"text": "Measured minus predicted (× the model's limit)", "side": "right"},
+            "title": {"text": "Deviation (× the limit)", "side": "right"},
             "tickvals": [-_FULL_COLOUR, -1, 0, 1, _FULL_COLOUR],
             "ticktext": ["too low", "−1", "0", "+1", "too high"],
             "thickness": 12,

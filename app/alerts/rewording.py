@@ -1,15 +1,30 @@
-"""The sentence of an alert that is ended from outside: by a new model, corrected data or a merge."""
+"""Writing a stored alert's sentence again, when it is ended from outside or its farm gets another time zone."""
 
 from datetime import datetime
 
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.alerts.changes import next_change, record_change
 from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert
+from app.fleet.tables import Farm, Turbine
 from app.monitoring import wording
 from app.vocabulary import AlertKind
 
 
-def ended_summary(alert: Alert, end: datetime, zone: str) -> str:
-    """In the past tense. Which defect or gap it was is stored only in the sentence itself."""
+def reword_alerts(session: Session, farm: Farm) -> None:
+    """In the farm's zone. The caller holds its turbines."""
+    own = select(Alert).join(Turbine, Turbine.id == Alert.turbine_id).where(Turbine.farm_id == farm.id)
+    next_change(session)
+    for alert in session.scalars(own).all():
+        if (summary := summary_of(alert, alert.ends_at, farm.timezone)) != alert.summary:
+            alert.summary = summary
+            record_change(session, alert)
+
+
+def summary_of(alert: Alert, end: datetime | None, zone: str) -> str:
+    """With an end, in the past tense. Which defect or gap it was is stored only in the sentence itself."""
     causes = [CauseOut.model_validate(cause) for cause in alert.causes]
     if alert.kind is AlertKind.DATA_GAP:
         for gap, phrases in wording.GAPS.items():

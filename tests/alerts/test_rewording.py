@@ -2,9 +2,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from app.alerts.endings import ended_summary
+from app.alerts.rewording import summary_of
 from app.alerts.tables import Alert
+from app.fleet.configuration import configure_farm
+from app.fleet.farms import get_farm
 from app.vocabulary import AlertKind, Trend
+from tests.alerts.samples import add_alert
 
 CAUSES = [{"sensor": "oil", "importance": 1, "deviation": 9.1, "unit": "°C"}]
 
@@ -32,4 +35,13 @@ CAUSES = [{"sensor": "oil", "importance": 1, "deviation": 9.1, "unit": "°C"}]
 def test_an_alert_that_is_ended_from_outside_speaks_of_the_past(kind, firing, ended):
     start, end = datetime(2024, 3, 1, tzinfo=UTC), datetime(2024, 3, 4, 23, tzinfo=UTC)
     alert = Alert(kind=kind, summary=firing, causes=CAUSES, trend=Trend.RISING, starts_at=start)
-    assert ended_summary(alert, end, "Europe/Berlin") == ended
+    assert summary_of(alert, end, "Europe/Berlin") == ended
+
+
+def test_sentences_follow_the_farm_into_another_zone(each_database):
+    with each_database.writing() as session:
+        gap = {"kind": AlertKind.DATA_GAP, "causes": [], "summary": "The turbine has sent no data since UTC"}
+        alert, elsewhere = add_alert(session, **gap), add_alert(session, farm="South", **gap)
+        configure_farm(session, get_farm(session, "North"), timezone="America/Chicago")
+        assert alert.summary.startswith("The turbine has sent no data since 29 Feb 2024 18:00 CST.")
+        assert (elsewhere.summary, alert.change > elsewhere.change) == (gap["summary"], True)
