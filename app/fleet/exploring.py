@@ -123,6 +123,9 @@ def thin_cloud(turbine: Turbine, first: int, pairs: np.ndarray, max_points: int)
         extremes = np.concatenate([shares.argmin(axis=0), shares.argmax(axis=0)])
         cells, chosen = 512, np.arange(len(rows))
         while len(chosen) + len(extremes) > max_points and cells:
+            chosen = np.random.default_rng(0).permutation(
+                chosen
+            )  # always a cell's leftmost would draw stripes
             grid = (shares[chosen] * (cells - 1)).astype(np.int64)
             chosen = chosen[np.unique(grid[:, 0] * cells + grid[:, 1], return_index=True)[1]]
             cells = cells * 2 // 3

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
@@ -20,7 +20,7 @@ from app.monitoring.health import (
     last_day_before,
 )
 from app.monitoring.health_days import count_days
-from app.monitoring.tables import ScoringMark
+from app.monitoring.tables import ModelVersion, ScoringMark
 from app.times import local_day, midnight
 from app.vocabulary import Severity
 
@@ -34,6 +34,17 @@ class HealthHistory:
     ranks: np.ndarray  # (turbines, days) of `Health.rank`
     anomalous: np.ndarray  # the share of assessed rows that scored over the threshold, or NaN
     zone: str = "UTC"  # whose days these are
+
+
+def first_scored_day(session: Session, farm: Farm) -> date | None:
+    """By any model so far, in the farm's zone."""
+    own = select(Turbine.id).where(Turbine.farm_id == farm.id)
+    starts = (
+        select(func.min(ModelVersion.trained_until)).where(ModelVersion.turbine_id.in_(own)),
+        select(func.min(ScoringMark.scored_from)).where(ScoringMark.turbine_id.in_(own)),
+    )
+    found = [moment for query in starts if (moment := session.scalar(query))]
+    return local_day(min(found), farm.timezone) if found else None
 
 
 def health_history(

@@ -133,7 +133,7 @@ def coverage_figure(coverage: Coverage) -> Figure:
     per = "Day" if coverage.days_per_column == 1 else f"{coverage.days_per_column} days at a time"
     layout = {
         "height": 70 + len(rows) * (28 if len(rows) < 16 else 15),
-        "xaxis": {"type": "date", "title": {"text": f"{per} (UTC)"}, "showgrid": False},
+        "xaxis": time_axis("UTC", title={"text": f"{per} (UTC)"}),
         "yaxis": {"tickvals": rows, "ticktext": labels, "autorange": "reversed", "fixedrange": True}
         | {"showgrid": False, "zeroline": False},
     }

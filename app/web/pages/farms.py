@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.fleet.farms import farm_now, list_farms, list_turbines
 from app.fleet.tables import Farm
 from app.monitoring.health import farm_health, last_day_before, pulse, severity_at
-from app.monitoring.health_history import health_history
+from app.monitoring.health_history import first_scored_day, health_history
 from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
 from app.web.charts.health_history import health_history_figure
@@ -21,6 +21,8 @@ from app.web.pages.lookup import Id, find_farm
 from app.web.rendering import render
 
 router = APIRouter()
+
+FEWEST_DAYS = 14
 
 Day = Annotated[date | None, BeforeValidator(lambda text: text or None), Query()]
 Days = Annotated[int, Query(ge=1, le=366)]
@@ -58,6 +60,9 @@ def draw_history(session: Reading, farm_id: Id, day: Day = None, days: Days = 90
         return figure_response(no_figure("There are no signals yet."))
     earliest, latest = span
     marked = max(day, earliest) if day is not None and day < latest else None
+    # The reference period would only be a blank, so it is left out unless a day of it is being replayed.
+    if (scored_from := first_scored_day(session, farm)) and (marked or latest) >= scored_from:
+        earliest = max(earliest, min(scored_from, latest - timedelta(days=FEWEST_DAYS - 1)))
     # Whole pages back from the latest day, so that the picture holds still while the marker moves.
     last = latest - timedelta(days=(latest - (marked or latest)).days // days * days)
     first = max(earliest, last - timedelta(days=days - 1))

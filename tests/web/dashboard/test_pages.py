@@ -148,3 +148,11 @@ def test_a_viewer_sees_everything_and_is_offered_no_change(client, database, set
 def test_a_missing_page_explains_itself(client):
     response = client.get("/turbines/99", headers={"Accept": "text/html"})
     assert (response.status_code, "no turbine with the number 99" in response.text) == (404, True)
+
+
+def test_the_health_heatmap_begins_with_scoring_unless_an_earlier_day_is_replayed(client):
+    def first_day(**query):
+        return client.get("/farms/1/charts/history", params=query).json()["data"][0]["x"][0]
+
+    assert (first_day(), first_day(day="2025-04-10")) == ("2025-04-06", "2025-04-06")
+    assert first_day(day="2025-03-10") == "2025-03-01"
