@@ -85,7 +85,9 @@ def _other_views(service: Service, files: FarmFiles) -> dict[str, str]:
     (farm_id, turbine_id), fault = _ids(service), files.spec.faults[0]
     with service.database.reading() as session:
         firing = select(Alert.id).filter_by(turbine_id=turbine_id, sensor=fault.sensor, ends_at=None)
-        alert_id = session.scalars(firing).one()
+        alert_id = session.scalar(firing.order_by(Alert.starts_at))
+    if alert_id is None:
+        raise RuntimeError(f"The hot bearing of {VETERAN} has raised no alert.")
     week = _last(files, timedelta(days=7))
     return {
         "The farm's health by day": f"/farms/{farm_id}/charts/history",
