@@ -7,11 +7,11 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, Text, bindparam, case, cast, func, or_, select
+from sqlalchemy import ColumnElement, Select, Text, and_, bindparam, case, cast, func, or_, select
 from sqlalchemy.orm import Session
 
-from app.alerts.schemas import STORED_FIELDS, AlertOut, describe_alert, describe_stored
-from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent
+from app.alerts.schemas import AlertOut, describe_alert
+from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
@@ -21,18 +21,15 @@ FEW_CHANGES = 5000  # quicker to go through in order than to look up by turbine 
 LISTED = ~Alert.withdrawn | Alert.handled
 
 # Built once: for a client that polls, building these would take longer than running them.
-_LATEST_CHANGE = select(AlertChangeCounter.latest)
+_LATEST_CHANGES = select(AlertChangeCounter.latest, select(func.max(DeletedAlert.change)).scalar_subquery())
 # Without the sum, the database would go through all changes from the oldest to find the least.
 _FIRST_CHANGE_SINCE = select(func.min(Alert.change + 0)).where(Alert.updated_at >= bindparam("since"))
-_UNHEARD_OF = (Alert.change > bindparam("after")) & (LISTED | (Alert.change > bindparam("began")))
-_TURBINE_NAMES = select(Turbine.id, Turbine.name, Turbine.aliases, Farm.id, Farm.name).join(Farm)
-_DESCRIPTIONS = (
-    select(*(getattr(Alert, name) for name in STORED_FIELDS), Farm.name, Turbine.name)
-    .select_from(Alert)
-    .join(Turbine)
-    .join(Farm)
-    .where(Alert.id.in_(bindparam("ids", expanding=True)))
+_UNHEARD_OF = and_(
+    Alert.change > bindparam("after"),
+    Alert.change <= bindparam("latest"),
+    LISTED | (Alert.change > bindparam("began")),
 )
+_TURBINE_NAMES = select(Turbine.id, Turbine.name, Turbine.aliases, Farm.id, Farm.name).join(Farm)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,10 +76,16 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class ChangedIds:
-    ids: list[int]
-    next_cursor: str | None
-    has_more: bool
+class Stretch:
+    """The changes that a client has yet to hear of."""
+
+    after: int
+    began: int  # tells apart a withdrawal that the client must hear of from that of an alert it never saw
+    latest: int
+    latest_deletion: int
+
+    def cursor_after(self, page: list[tuple[int, int]]) -> str | None:
+        return f"{page[-1][0]}-{self.began}" if page else None
 
 
 def get_alert(session: Session, alert_id: int) -> FoundAlert:
@@ -115,50 +118,40 @@ def count_alerts(session: Session, wanted: AlertFilter) -> int:
 
 
 def read_changes(session: Session, wanted: AlertFilter, *, cursor: str | None, limit: int) -> Changes:
-    changed = find_changes(session, wanted, cursor=cursor, limit=limit)
-    return Changes(_load(session, changed.ids), changed.next_cursor, changed.has_more)
+    """Alerts in the order of their latest change. One that changes again moves to the end, so none is missed."""
+    stretch = stretch_after(session, wanted, cursor)
+    changed = changed_alerts(session, wanted, stretch, limit=limit + 1)
+    page = changed[:limit]
+    items = _load(session, [alert_id for _, alert_id in page])
+    return Changes(items, stretch.cursor_after(page), has_more=len(changed) > limit)
 
 
-def describe_alerts(session: Session, ids: list[int], *, base_url: str = "") -> list[AlertOut]:
-    """Straight from the rows, at half the cost of going through `FoundAlert`."""
-    rows = session.connection().execute(_DESCRIPTIONS, {"ids": ids}).all() if ids else []
-    described = (
-        describe_stored(
-            dict(zip(STORED_FIELDS, stored, strict=True)), farm=farm, turbine=turbine, base_url=base_url
-        )
-        for *stored, farm, turbine in rows
-    )
-    by_id = {alert.id: alert for alert in described}
-    return [by_id[alert_id] for alert_id in ids if alert_id in by_id]
-
-
-def find_changes(session: Session, wanted: AlertFilter, *, cursor: str | None, limit: int) -> ChangedIds:
-    """Alerts in the order of their latest change. One that changes again moves to the end, so none is missed.
-
-    A cursor holds the last change given and the latest change when the client began. The second number
-    tells apart a withdrawal that the client must hear of from that of an alert it never saw.
-    """
+def stretch_after(session: Session, wanted: AlertFilter, cursor: str | None) -> Stretch:
+    """A cursor holds the last change given and the latest change when the client began."""
     session.flush()
-    latest = session.connection().scalar(_LATEST_CHANGE) or 0
+    latest, latest_deletion = session.connection().execute(_LATEST_CHANGES).first() or (0, None)
     after, began = _parse_cursor(cursor) if cursor else (-1, 0 if wanted.updated_since else latest)
     if max(after, began) > latest:
         raise ConflictError(
             "This cursor is ahead of the database, as happens after a restore. Start again without a cursor."
         )
-    if wanted.updated_since and not cursor:
+    return Stretch(after, began, latest, latest_deletion or 0)
+
+
+def changed_alerts(
+    session: Session, wanted: AlertFilter, stretch: Stretch, *, limit: int
+) -> list[tuple[int, int]]:
+    """The number of each one's latest change, and its id, in order."""
+    after = stretch.after
+    if wanted.updated_since and after < 0:
         first = session.connection().scalar(_FIRST_CHANGE_SINCE, {"since": wanted.updated_since})
-        after = latest if first is None else first - 1
-    if after == latest and not wanted.search:  # what most polls come to; a search may yet be refused
-        return ChangedIds(ids=[], next_cursor=None, has_more=False)
-    query = _matching_ids(session, wanted, in_order=latest - after <= FEW_CHANGES)
-    query = query.where(_UNHEARD_OF).add_columns(Alert.change).order_by(Alert.change).limit(limit + 1)
-    rows = session.connection().execute(query, {"after": after, "began": began}).all()
-    page = rows[:limit]
-    return ChangedIds(
-        ids=[row[0] for row in page],
-        next_cursor=f"{page[-1][1]}-{began}" if page else None,
-        has_more=len(rows) > limit,
-    )
+        after = stretch.latest if first is None else first - 1
+    if after >= stretch.latest and not wanted.search:  # what most polls come to; a search may yet be refused
+        return []
+    query = _matching_ids(session, wanted, in_order=stretch.latest - after <= FEW_CHANGES)
+    query = query.where(_UNHEARD_OF).add_columns(Alert.change).order_by(Alert.change).limit(limit)
+    bounds = {"after": after, "began": stretch.began, "latest": stretch.latest}
+    return [(row.change, row.id) for row in session.connection().execute(query, bounds).all()]
 
 
 def _parse_cursor(cursor: str) -> tuple[int, int]:

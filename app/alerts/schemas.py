@@ -41,7 +41,7 @@ class AlertOut(BaseModel):
     component: str
     trend: Trend
     farm_wide: bool = Field(description="The same change began on several turbines at once.")
-    withdrawn: bool = Field(description="Rescoring, after corrected data or a new model, no longer finds it.")
+    withdrawn: bool = Field(description="Rescoring no longer finds it, or its turbine has been deleted.")
     second_opinion: dict[str, Any] = Field(description="What the sensor models make of it.")
     closing_reason: ClosingReason | None
     assignee: str | None

@@ -97,3 +97,23 @@ class AlertChangeCounter(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
     latest: Mapped[int] = mapped_column(BigInteger)
+
+
+class DeletedAlert(Base):
+    """All that stays of an alert when its turbine is deleted."""
+
+    __tablename__ = "deleted_alerts"
+
+    change: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
+    alert_id: Mapped[int]
+    farm: Mapped[str]
+    turbine: Mapped[str]
+    farm_key: Mapped[str]
+    turbine_keys: Mapped[str]  # of its name and aliases, each between line ends
+    kind: Mapped[AlertKind]
+    severity: Mapped[Severity]
+    status: Mapped[AlertStatus]
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime]
+    raised_at: Mapped[datetime]
+    deleted_at: Mapped[datetime] = mapped_column(index=True)

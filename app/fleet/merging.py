@@ -9,6 +9,7 @@ from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import record_change
+from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
 from app.alerts.rewording import summary_of
 from app.alerts.tables import Alert, Happening
@@ -68,6 +69,7 @@ def rename_farm(session: Session, farm: Farm, name: str) -> None:
 def delete_turbine(session: Session, farm: Farm, turbine: Turbine) -> None:
     """With its signals, events, models and alerts. This cannot be undone."""
     lock_turbines(session, farm)
+    record_deletion(session, farm, [turbine])
     session.delete(turbine)
     session.flush()
     drop_unused_sensors(session, farm)
@@ -75,7 +77,7 @@ def delete_turbine(session: Session, farm: Farm, turbine: Turbine) -> None:
 
 
 def delete_farm(session: Session, farm: Farm) -> None:
-    lock_turbines(session, farm)
+    record_deletion(session, farm, lock_turbines(session, farm))
     session.delete(farm)
     session.flush()
 

@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import delete, exists, func, select, update
 from sqlalchemy.orm import Session
 
+from app.alerts.deletions import record_deletion
 from app.errors import ConflictError, NotFoundError
 from app.fleet import tiles
 from app.fleet.events import restore_events
@@ -71,6 +72,7 @@ def revert_import(session: Session, farm: Farm, *, import_id: int | None = None)
     session.delete(record)
     for turbine_id in journal.new_turbines:
         if turbine_id in turbines and _is_empty(session, turbines[turbine_id]):
+            record_deletion(session, farm, [turbines[turbine_id]])
             session.delete(turbines.pop(turbine_id))
     session.flush()
     _restore_layout(session, turbines, journal)

@@ -96,12 +96,12 @@ def write_files(files: FarmFiles) -> None:
         ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool,
     ):
         events = pd.concat(pool.map(partial(_simulate, files, Path(scratch)), everyone))
-        write = partial(pool.submit, _write_signals, files, Path(scratch))
+        write = partial(_write_signals, files, Path(scratch))
         for writing in [
-            write(files.first_half, everyone, begin, middle),
-            write(second_half, everyone, middle, files.live_from),
-            write(veteran, range(1), files.spec.start, begin),
-            write(files.live, everyone, files.live_from, files.live_from + LIVE_SAMPLES * STEP),
+            pool.submit(write, files.first_half, everyone, begin, middle),
+            pool.submit(write, second_half, everyone, middle, files.live_from),
+            pool.submit(write, veteran, range(1), files.spec.start, begin),
+            pool.submit(write, files.live, everyone, files.live_from, files.live_from + LIVE_SAMPLES * STEP),
         ]:
             writing.result()
     events = events.rename(columns={"starts_at": "start", "ends_at": "end"})

@@ -7,8 +7,12 @@ import pytest
 
 from app.alerts import handling
 from app.alerts.changes import record_change
+from app.alerts.feed import read_feed
 from app.alerts.queries import AlertFilter, AlertOrder, count_alerts, get_alert, list_alerts, read_changes
 from app.errors import ConflictError, InvalidInputError
+from app.fleet.farms import get_farm, get_turbine
+from app.fleet.merging import delete_farm, delete_turbine, rename_turbine
+from app.times import wall_clock
 from app.vocabulary import AlertState, Severity
 from tests.alerts.samples import START, add_alert
 
@@ -66,6 +70,32 @@ def test_polling_by_time_gives_what_changed_since_in_the_order_of_change(each_da
         assert [ids(since(hours).items) for hours in range(5)] == [[1, 2], [2, 3], [2, 4], [2], []]
         assert ids(since(1, since(1).next_cursor).items) == [4]
         assert ids(since(1, turbine="T01").items) == [3, 4]
+
+
+def test_a_polling_client_hears_once_that_the_alerts_of_a_deleted_turbine_or_farm_are_gone(each_database):
+    with each_database.writing() as session:
+        for farm, turbine in [("North", "T01"), ("North", "T01"), ("North", "T02"), ("South", "T01")]:
+            add_alert(session, farm=farm, turbine=turbine)
+        north = get_farm(session, "North")
+        rename_turbine(session, north, get_turbine(session, north, "T01"), "Ærø 1")
+        cursor, before = read_feed(session, AlertFilter(), cursor=None, limit=10).next_cursor, wall_clock()
+        delete_turbine(session, north, get_turbine(session, north, "T01"))
+        add_alert(session, turbine="T02")
+        delete_farm(session, get_farm(session, "South"))
+
+        def heard(cursor, **wanted):
+            page = read_feed(session, AlertFilter(**wanted), cursor=cursor, limit=1)
+            later = heard(page.next_cursor, **wanted) if page.items else []
+            assert page.has_more == bool(later)
+            return [(alert.id, alert.state, alert.withdrawn) for alert in page.items] + later
+
+        first, second, southern = ((number, "resolved", True) for number in (1, 2, 4))
+        new = (5, "firing", False)
+        assert heard(cursor) == heard(None, updated_since=before) == [first, second, new, southern]
+        assert heard(cursor, farm="north", turbine="t01") == heard(cursor, turbine="ærø 1") == [first, second]
+        assert heard(cursor, turbine="T0_") == heard(None, updated_since=wall_clock()) == []
+        assert heard(cursor, states=[AlertState.FIRING]) == [new]
+        assert heard(None) == [(3, "firing", False), new]
 
 
 @pytest.mark.parametrize(("cursor", "error"), [("abc", InvalidInputError), ("99-99", ConflictError)])

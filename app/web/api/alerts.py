@@ -9,12 +9,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
+from app.alerts.feed import AlertPage, read_feed
 from app.alerts.queries import (
     AlertFilter,
     FoundAlert,
     alert_history,
-    describe_alerts,
-    find_changes,
     get_alert,
 )
 from app.alerts.schemas import AlertOut
@@ -28,12 +27,6 @@ from app.web.links import BaseUrl
 
 router = APIRouter(prefix="/alerts", tags=["alerts"])
 _POLLS = Turns("polls")
-
-
-class AlertPage(BaseModel):
-    items: list[AlertOut]
-    next_cursor: str | None = Field(description="Null when there are no items: keep the cursor you have.")
-    has_more: bool = Field(description="More items are waiting already.")
 
 
 class EventOut(BaseModel):
@@ -104,9 +97,7 @@ async def list_alerts(
 
     def answer() -> Response:
         with database.glancing() as session:
-            changes = find_changes(session, wanted, cursor=cursor, limit=limit)
-            items = describe_alerts(session, changes.ids, base_url=base_url)
-        page = AlertPage(items=items, next_cursor=changes.next_cursor, has_more=changes.has_more)
+            page = read_feed(session, wanted, cursor=cursor, limit=limit, base_url=base_url)
         return Response(page.model_dump_json(), media_type="application/json")
 
     # A search may read every alert, and must not hold up those who poll.
