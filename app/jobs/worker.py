@@ -31,6 +31,7 @@ from app.times import wall_clock
 
 NOTIFICATIONS = "notifications"
 LOOK_SECONDS = 1.0
+LIVE_LOOK_SECONDS = 0.5
 WATCH_SECONDS = 5.0
 TIDY_SECONDS = 60.0
 SHUTDOWN_PATIENCE_SECONDS = 10
@@ -77,8 +78,12 @@ class _Worker:
         try:
             queues.open_queues(self.database, self.name, self._queues())
             chores += [
-                self._repeat(partial(self._enqueue, find), LOOK_SECONDS)
-                for find in (_waiting_jobs, live_scoring.due_scoring, _waiting_notifications)
+                self._repeat(partial(self._enqueue, find), seconds)
+                for find, seconds in (
+                    (_waiting_jobs, LOOK_SECONDS),
+                    (live_scoring.due_scoring, LIVE_LOOK_SECONDS),
+                    (_waiting_notifications, LOOK_SECONDS),
+                )
             ]
             chores += [self._repeat(self._cover, pulse), self._repeat(self._tidy, TIDY_SECONDS)]
             if (folder := self.settings.watch_folder) is not None:

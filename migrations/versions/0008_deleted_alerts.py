@@ -1,4 +1,4 @@
-"""What polling clients are told of the alerts of a deleted turbine."""
+"""What polling clients are told of the alerts of a deleted turbine, and an index of the open alerts."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,6 +8,8 @@ down_revision = "0007"
 
 
 def upgrade() -> None:
+    is_open = sa.text("status != 'closed'")
+    op.create_index("ix_alerts_open", "alerts", ["status"], postgresql_where=is_open, sqlite_where=is_open)
     op.create_table(
         "deleted_alerts",
         sa.Column("change", sa.BigInteger(), autoincrement=False, nullable=False),
