@@ -17,7 +17,7 @@ from sqlalchemy.orm import Session
 from app.accounts import audit
 from app.accounts.tables import ApiToken, SetupKey, SignInAttempt, User, UserSession
 from app.alerts.notifications.tables import Target
-from app.alerts.tables import Alert, AlertChangeCounter
+from app.alerts.tables import Alert, AlertChangeCounter, DeletedAlert
 from app.database.connection import Database
 from app.database.migration import known_revisions, migrate, stored_revision
 from app.errors import ConflictError, InvalidInputError
@@ -164,7 +164,8 @@ def _renumber_changes(session: Session, *, after: int) -> None:
 
     The lost installation's last number is unknown, but it did not make a thousand changes a second.
     """
-    first = max(after, time.time_ns() // 10**6) + 1
+    last_deletion = session.scalar(select(func.max(DeletedAlert.change))) or 0
+    first = max(after, last_deletion, time.time_ns() // 10**6) + 1
     shift = first - (session.scalar(select(func.min(Alert.change))) or 0)
     session.execute(update(Alert).values(change=Alert.change + shift))
     session.merge(AlertChangeCounter(id=1, latest=session.scalar(select(func.max(Alert.change))) or first))
