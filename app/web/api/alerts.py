@@ -10,12 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts import handling
 from app.alerts.feed import AlertPage, read_feed
-from app.alerts.queries import (
-    AlertFilter,
-    FoundAlert,
-    alert_history,
-    get_alert,
-)
+from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert
 from app.alerts.schemas import AlertOut
 from app.alerts.tables import Happening
 from app.times import parse_time
@@ -68,8 +63,8 @@ class Limit(_Body):
     limit: float | None = Field(description="In the unit of the first cause.")
 
 
-@router.get("", response_model=AlertPage)
-async def list_alerts(
+@router.get("", name="list_alerts", response_model=AlertPage)
+async def poll_alerts(
     database: CurrentDatabase,
     base_url: BaseUrl,
     farm: str | None = None,
@@ -84,6 +79,43 @@ async def list_alerts(
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Response:
     """In the order of their latest change, so a client that follows the cursor misses none."""
+
+    def answer() -> Response:
+        with database.glancing() as session:
+            page = list_alerts(
+                session,
+                base_url,
+                farm,
+                turbine,
+                state,
+                severity,
+                status,
+                kind,
+                search,
+                updated_since,
+                cursor,
+                limit,
+            )
+        return Response(page.model_dump_json(), media_type="application/json")
+
+    # A search may read every alert, and must not hold up those who poll.
+    return await (run_in_threadpool(answer) if search else _POLLS.take(answer))
+
+
+def list_alerts(
+    session: Session,
+    base_url: str,
+    farm: str | None = None,
+    turbine: str | None = None,
+    state: list[AlertState] | None = None,
+    severity: list[Severity] | None = None,
+    status: list[AlertStatus] | None = None,
+    kind: list[AlertKind] | None = None,
+    search: str = "",
+    updated_since: str | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> AlertPage:
     wanted = AlertFilter(
         farm=farm,
         turbine=turbine,
@@ -94,14 +126,7 @@ async def list_alerts(
         search=search,
         updated_since=parse_time(updated_since) if updated_since else None,
     )
-
-    def answer() -> Response:
-        with database.glancing() as session:
-            page = read_feed(session, wanted, cursor=cursor, limit=limit, base_url=base_url)
-        return Response(page.model_dump_json(), media_type="application/json")
-
-    # A search may read every alert, and must not hold up those who poll.
-    return await (run_in_threadpool(answer) if search else _POLLS.take(answer))
+    return read_feed(session, wanted, cursor=cursor, limit=limit, base_url=base_url)
 
 
 @router.get("/{alert_id}")
