@@ -40,7 +40,7 @@ def learn_signatures(
     whitening = robust_whitening(window_means(residuals), shrinkage=shrinkage)
     return Signatures(
         response=_response(network, rows, np.random.default_rng(seed)),
-        shifts=np.concatenate([np.eye(sensors), _family_shifts(rows, spread, kinds)]),
+        shifts=np.concatenate([np.eye(sensors), family_shifts(rows, spread, kinds)]),
         whitening=Whitening(whitening.centre, whitening.matrix / inflation),
     )
 
@@ -54,7 +54,7 @@ def _response(network: Autoencoder, rows: np.ndarray, random: np.random.Generato
     return np.array(changes, np.float64) / (2 * PROBE_BIAS)
 
 
-def _family_shifts(rows: np.ndarray, spread: np.ndarray, kinds: Sequence[object]) -> np.ndarray:
+def family_shifts(rows: np.ndarray, spread: np.ndarray, kinds: Sequence[object]) -> np.ndarray:
     """An equal physical shift of sensors that move as one, such as three phases.
 
     Such a shift keeps their differences normal, so no single sensor's bias would explain any of it.

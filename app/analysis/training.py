@@ -10,11 +10,11 @@ from app.analysis import operation
 from app.analysis.arcana import WINDOW_ROWS, repair
 from app.analysis.autoencoder import Autoencoder, Recipe, default_recipe
 from app.analysis.defects import frozen_rows, learn_habits
-from app.analysis.limits import learn_limits
+from app.analysis.limits import TEMPERATURE_RISE, learn_limits
 from app.analysis.model import TurbineModel
 from app.analysis.preparation import even_bins, learn_scaling, reasons_to_drop, without_glitches
 from app.analysis.scores import false_discovery_threshold, quantile_threshold, robust_whitening
-from app.analysis.signatures import learn_signatures
+from app.analysis.signatures import family_shifts, learn_signatures
 from app.errors import NotEnoughDataError
 from app.vocabulary import STEPS_PER_DAY, Assessment, SensorRole, SensorTraits
 
@@ -101,7 +101,11 @@ def learn_model(reference: Reference, *, seed: int = 0, search_trials: int = 0) 
     scaling = learn_scaling(clean)
     rows = scaling.standardise(clean)
     held_out = held_out_weeks(len(rows))
-    recipe, network = _fit(rows, held_out, _rarity(values[learned], envelope.weather), seed, search_trials)
+    kinds = [(trait.unit, trait.statistic) for trait in traits[: len(inputs)]]
+    families = family_shifts(np.nan_to_num(rows), scaling.spread, kinds)
+    thermal = [kinds[family.argmax()][0] in TEMPERATURE_RISE for family in families]
+    weights = _rarity(values[learned], envelope.weather)
+    recipe, network = _fit(rows, held_out, weights, families[np.array(thermal, bool)], seed, search_trials)
     rows = repair(network, rows, np.isnan(rows))
     residuals = network.residuals(rows)
     whitening = robust_whitening(residuals[:: max(len(rows) // 12_000, 1)], shrinkage=0.02)
@@ -109,7 +113,6 @@ def learn_model(reference: Reference, *, seed: int = 0, search_trials: int = 0) 
     faulty = scaling.standardise(values[assessed & reference.faulty, : len(inputs)])
     faulty_scores = whitening.distances(network.residuals(repair(network, faulty, np.isnan(faulty))))
     threshold, method = _threshold(scores, faulty_scores, normal_rows=len(rows))
-    kinds = [(trait.unit, trait.statistic) for trait in traits[: len(inputs)]]
     signatures = learn_signatures(
         network, rows, residuals, held_out, spread=scaling.spread, kinds=kinds, seed=seed
     )
@@ -161,7 +164,12 @@ def _rarity(values: np.ndarray, weather: np.ndarray) -> np.ndarray:
 
 
 def _fit(
-    rows: np.ndarray, held_out: np.ndarray, weights: np.ndarray, seed: int, search_trials: int
+    rows: np.ndarray,
+    held_out: np.ndarray,
+    weights: np.ndarray,
+    families: np.ndarray,
+    seed: int,
+    search_trials: int,
 ) -> tuple[Recipe, Autoencoder]:
     from app.analysis.fitting import fit_autoencoder
 
@@ -169,9 +177,11 @@ def _fit(
     if search_trials:
         from app.analysis.tuning import search_recipe
 
-        recipe = search_recipe(rows[~held_out], rows[held_out], recipe, trials=search_trials, seed=seed)
+        recipe = search_recipe(
+            rows[~held_out], rows[held_out], recipe, trials=search_trials, seed=seed, families=families
+        )
     for _ in range(FITTING_ATTEMPTS):
-        network = fit_autoencoder(rows[~held_out], recipe, seed, weights[~held_out])
+        network = fit_autoencoder(rows[~held_out], recipe, seed, weights[~held_out], families=families)
         # A network that has collapsed gives the mean for every row, and would never raise an alert.
         if np.std(network.residuals(np.nan_to_num(rows[~held_out][::10]))) < COLLAPSED_RMSE:
             return recipe, network

@@ -10,7 +10,13 @@ from app.errors import RotorwatchError
 
 
 def search_recipe(
-    training: np.ndarray, held_out: np.ndarray, default: Recipe, *, trials: int, seed: int
+    training: np.ndarray,
+    held_out: np.ndarray,
+    default: Recipe,
+    *,
+    trials: int,
+    seed: int,
+    families: np.ndarray | None = None,
 ) -> Recipe:
     """The recipe that best restores corrupted held-out rows. The default is the first to be tried.
 
@@ -24,7 +30,7 @@ def search_recipe(
         ) from None
 
     clean = np.nan_to_num(held_out)
-    corrupted = clean + corruptions(clean.shape, np.random.default_rng(seed))
+    corrupted = clean + corruptions(clean.shape, np.random.default_rng(seed), families=families)
 
     def restoration_error(network: Autoencoder) -> float:
         return float(np.nanmean((corrupted - network.residuals(corrupted) - held_out) ** 2))
@@ -36,7 +42,7 @@ def search_recipe(
             code=trial.suggest_int("code", max(default.code // 3, 2), max(default.code, training.shape[1])),
             learning_rate=trial.suggest_float("learning_rate", 0.0005, 0.02, log=True),
         )
-        return restoration_error(fit_autoencoder(training, recipe, seed))
+        return restoration_error(fit_autoencoder(training, recipe, seed, families=families))
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=5))
