@@ -74,10 +74,12 @@ def solve(
     *,
     suspects: Sequence[int] = (),
     forced: Sequence[int] = (),
+    favoured: Sequence[int] = (),
 ) -> Solution:
     """Explain rows, in which NaN is a missing value.
 
-    `suspects` win where sensors cannot be told apart. `forced` sensors get a bias whatever the evidence.
+    `suspects` are replaced by their estimates from the start. They and the `favoured` win where sensors cannot be
+    told apart. `forced` sensors get a bias whatever the evidence.
     """
     missing = np.isnan(rows)
     unknown = missing.mean(axis=0) > MAX_MISSING_SHARE
@@ -90,7 +92,7 @@ def solve(
         residual = network.residuals(repaired).mean(axis=0, dtype=np.float64) + removed @ signatures.response
         white = (residual - signatures.whitening.centre) @ signatures.whitening.matrix
         matches = signatures.white @ white
-        chosen = _select(signatures.gram, matches, fixed, suspects)
+        chosen = _select(signatures.gram, matches, fixed, [*suspects, *favoured])
         covariance = np.linalg.inv(signatures.gram[np.ix_(chosen, chosen)])
         sizes = covariance @ matches[chosen]
         shifts = signatures.shifts[chosen]
@@ -120,11 +122,11 @@ def alternatives(signatures: Signatures, solution: Solution, sensor: int) -> lis
     return [int(rival) for rival in np.argsort(-gains) if rivals[rival] and rival != sensor][:3]
 
 
-def _select(gram: np.ndarray, matches: np.ndarray, fixed: list[int], suspects: Sequence[int]) -> list[int]:
+def _select(gram: np.ndarray, matches: np.ndarray, fixed: list[int], favoured: Sequence[int]) -> list[int]:
     """Add the shift that explains most, and take back any that it makes needless, until none is worth adding."""
     chosen = list(fixed)
     favour = np.ones(len(matches))
-    favour[list(suspects)] = 1.3
+    favour[list(favoured)] = 1.3
     for _ in range(2 * MAX_SHIFTS):
         gains = _gains(gram, matches, chosen) * favour
         best = int(gains.argmax())

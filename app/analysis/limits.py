@@ -13,6 +13,9 @@ from app.vocabulary import SensorRole, SensorTraits, Statistic
 WANDERING_SPREADS = 3.5
 STANDARD_ERRORS = 3.0
 TEMPERATURE_RISE = {"°C": 2.5, "K": 2.5, "°F": 4.5}
+# Two degrees mean much in oil that a thermostat holds, and nothing in a winding that swings by eighty.
+RISE_SHARE_OF_SPREAD = 0.4
+RISE_FACTORS = (0.8, 1.6)  # how far that may take a sensor from TEMPERATURE_RISE
 COOLING_FACTOR = 2.0  # parts run hot before they fail; one that runs cool has usually been serviced
 ANGLE_DEGREES = 1.0
 SHARE_OF_READING = 0.08
@@ -20,7 +23,8 @@ SHARE_OF_POWER = 0.05
 SHARE_OF_SPREAD = 0.03  # for readings near zero
 UNHEARD_OF_SPREADS = 6.0
 # Fans, pitch and vibration follow controllers and gusts, and have odd half-days that temperatures do not.
-FICKLE_PACE = 0.35
+FICKLE_PACE = 0.25
+THERMAL_PACE = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ def learn_limits(
     white = (window_means(residuals) - signatures.whitening.centre) @ signatures.whitening.matrix
     biases = white @ signatures.white[:sensors].T / np.diag(signatures.gram)[:sensors]
     wandering = WANDERING_SPREADS * np.quantile(np.abs(biases), 0.9, axis=0) / 1.645
-    high, low, share = np.array([_physical_limits(trait) for trait in traits]).T
+    high, low, share = np.array(
+        [_physical_limits(*pair) for pair in zip(traits, scaling.spread, strict=True)]
+    ).T
     least = np.maximum(wandering, SHARE_OF_SPREAD)
     # With nothing to hold a thermometer against, a warm summer would count as its fault.
     least[np.isin(np.arange(sensors), unforeseeable)] = UNHEARD_OF_SPREADS
@@ -60,16 +66,17 @@ def learn_limits(
         low=np.maximum(least, low / scaling.spread),
         share=share,
         zero=-scaling.centre / scaling.spread,
-        pace=np.array([1.0 if trait.unit in TEMPERATURE_RISE else FICKLE_PACE for trait in traits]),
+        pace=np.array([THERMAL_PACE if trait.unit in TEMPERATURE_RISE else FICKLE_PACE for trait in traits]),
     )
 
 
-def _physical_limits(traits: SensorTraits) -> tuple[float, float, float]:
+def _physical_limits(traits: SensorTraits, spread: float) -> tuple[float, float, float]:
     """The smallest rise and fall that matter, in the sensor's unit and as a share of its reading."""
     if rise := TEMPERATURE_RISE.get(traits.unit):
         if traits.role is SensorRole.AMBIENT_TEMPERATURE:  # no part of the turbine, and warmed by the sun
             return COOLING_FACTOR * rise, COOLING_FACTOR * rise, 0.0
-        return rise, COOLING_FACTOR * rise, 0.0
+        least, most = (factor * rise for factor in RISE_FACTORS)
+        return min(max(RISE_SHARE_OF_SPREAD * spread, least), most), COOLING_FACTOR * rise, 0.0
     if traits.statistic is Statistic.STANDARD_DEVIATION:  # follows the turbulence of the day
         return 0.0, 0.0, 4 * SHARE_OF_READING
     angle = ANGLE_DEGREES if traits.unit == "°" else 0.0

@@ -9,15 +9,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from app.analysis.limits import THERMAL_PACE
 from app.analysis.tracking.episodes import Episode, Shift
-from app.analysis.tracking.evidence import TREND_WINDOWS, WINDOWS_PER_DAY, Reading, weigh
+from app.analysis.tracking.evidence import (
+    SIZE_WINDOWS,
+    TREND_WINDOWS,
+    WINDOWS_PER_DAY,
+    Reading,
+    typical_size,
+    weigh,
+)
 from app.vocabulary import AlertKind, Severity
 
 SUSPICIOUS_LEVEL = 0.9
-EVIDENCE_TO_OPEN = 4.0
+EVIDENCE_TO_OPEN = 3.0
 LASTING_LEVEL = 0.6
-SHORTEST_GRACE = 4 * WINDOWS_PER_DAY
-LONGEST_GRACE = 20 * WINDOWS_PER_DAY
+SHORTEST_GRACE = 7 * WINDOWS_PER_DAY
+LONGEST_GRACE = 30 * WINDOWS_PER_DAY
+COMPANION_GRACE = 3 * WINDOWS_PER_DAY
 SAME_MOMENT_WINDOWS = 2
 SAME_COMPONENT_WINDOWS = 2 * WINDOWS_PER_DAY
 
@@ -30,6 +39,9 @@ class Window:
     pace: np.ndarray
     shift: Callable[[int], Shift]
     onset: Callable[[int], int]  # the step at which a sensor's bias set in
+
+    def is_temperature(self, sensor: int) -> bool:
+        return bool(self.pace[sensor] >= THERMAL_PACE)
 
 
 @dataclass
@@ -50,7 +62,9 @@ class Track:
     def follow(self, window: Window) -> None:
         level = max(self.sign * float(window.levels[self.sensor]), 0.0)
         excess = level - SUSPICIOUS_LEVEL
-        self.evidence += min(excess, excess * float(window.pace[self.sensor]))
+        # Much heat is urgent, whereas the odd half-day of a fickle sensor is often large too.
+        urgency = level if window.is_temperature(self.sensor) else 1.0
+        self.evidence += excess * urgency * float(window.pace[self.sensor]) if excess > 0 else excess
         if level < LASTING_LEVEL:
             self.quiet_windows += 1
             return
@@ -59,6 +73,10 @@ class Track:
         # What has lasted long, or has come back after a lull, is given longer to come back again.
         self.grace = min(self.grace + 0.25 + 2 * self.quiet_windows, LONGEST_GRACE)
         self.quiet_windows = 0
+
+    @property
+    def size(self) -> float:
+        return typical_size(self.history[-SIZE_WINDOWS:])
 
     @property
     def is_spent(self) -> bool:
@@ -74,6 +92,9 @@ class Behaviour:
     def suspects(self) -> list[int]:
         return sorted({track.sensor for track in self.tracks if not track.quiet_windows})
 
+    def known_causes(self) -> list[int]:
+        return sorted({track.sensor for track in self.tracks if track.episode is not None})
+
     def observe(self, window: Window, parts: np.ndarray) -> list[Episode]:
         """Take in the next window, and return the episodes that it ends. `parts` numbers each sensor's component."""
         self.windows += 1
@@ -83,12 +104,15 @@ class Behaviour:
                 self.tracks.append(Track(sensor, sign, window.onset(sensor), self.windows))
         for track in self.tracks:
             track.follow(window)
-        self.tracks = [track for track in self.tracks if not track.is_spent]
+        self.tracks = [track for track in self.tracks if not track.is_spent and not self._has_lapsed(track)]
+        parted: dict[str, str] = {}  # sensors that leave an episode together stay together
         for track in sorted(self.tracks, key=lambda track: -track.evidence):
             if track.episode is None and track.evidence >= EVIDENCE_TO_OPEN:
                 self._confirm(track, window, parts)
             elif track.episode is not None and self._has_parted(track, parts):
-                track.episode = self._open(track, window)
+                if track.episode not in parted:
+                    parted[track.episode] = self._open(track, window)
+                self._move_component(track, parted[track.episode], parts)
         return [episode for episode in list(self.episodes) if self._review(episode)]
 
     def release(self, sensor: int, *, begun_after: float = -np.inf) -> Episode | None:
@@ -113,26 +137,47 @@ class Behaviour:
         self.tracks = [other for other in self.tracks if other is track or other.sensor != track.sensor]
         track.confirmed_window = self.windows
         for other in self.tracks:
-            if other.episode is None or other.quiet_windows > WINDOWS_PER_DAY:
-                continue
-            near = abs(track.since_window - other.since_window) <= SAME_COMPONENT_WINDOWS
-            at_once = self.windows - other.confirmed_window <= SAME_MOMENT_WINDOWS
-            if near and (at_once or parts[track.sensor] == parts[other.sensor]):
+            if other.episode is not None and self._share_a_cause(track, other, window, parts):
                 track.episode = other.episode
                 return
         track.episode = self._open(track, window)
 
+    def _share_a_cause(self, track: Track, earlier: Track, window: Window, parts: np.ndarray) -> bool:
+        same_part = parts[track.sensor] == parts[earlier.sensor]
+        temperatures = window.is_temperature(track.sensor) + window.is_temperature(earlier.sensor)
+        near = abs(track.since_window - earlier.since_window) <= SAME_COMPONENT_WINDOWS
+        if same_part and temperatures == 2 and track.sign != earlier.sign:
+            # Beside a thermometer that reads high, its neighbours can look a little low.
+            return track.sign < 0 and (not near or track.size < earlier.size)
+        at_once = self.windows - earlier.confirmed_window <= SAME_MOMENT_WINDOWS and temperatures != 1
+        return near and (at_once or same_part) and earlier.quiet_windows <= WINDOWS_PER_DAY
+
+    def _first_cause(self, track: Track) -> int:
+        """The sensor that the track's episode is known by: the one that led it at its worst."""
+        worst = next(episode.worst for episode in self.episodes if episode.name == track.episode)
+        return track.sensor if worst is None else worst.shifts[0].sensor
+
+    def _has_lapsed(self, track: Track) -> bool:
+        """Only the first cause is long waited for. Another sensor that comes back must make its case anew."""
+        if track.episode is None or track.quiet_windows <= COMPANION_GRACE:
+            return False
+        return self._first_cause(track) != track.sensor
+
     def _has_parted(self, track: Track, parts: np.ndarray) -> bool:
         """A sensor that goes on without the episode's first cause has a cause of its own."""
-        leading = next(episode.sensors for episode in self.episodes if episode.name == track.episode)[:1]
-        if track.quiet_windows or not leading:
+        first = self._first_cause(track)
+        if track.quiet_windows or first == track.sensor:
             return False
         for leader in self.tracks:
-            if (leader.sensor, leader.episode) == (leading[0], track.episode):
-                return (
-                    parts[leader.sensor] != parts[track.sensor] and leader.quiet_windows > 2 * WINDOWS_PER_DAY
-                )
+            if (leader.sensor, leader.episode) == (first, track.episode):
+                return parts[first] != parts[track.sensor] and leader.quiet_windows > 2 * WINDOWS_PER_DAY
         return True
+
+    def _move_component(self, track: Track, episode: str, parts: np.ndarray) -> None:
+        left = track.episode
+        for other in self.tracks:
+            if other.episode == left and parts[other.sensor] == parts[track.sensor]:
+                other.episode = episode
 
     def _open(self, track: Track, window: Window) -> str:
         name = f"{window.stop}:{track.sensor}"

@@ -25,10 +25,10 @@ class Reading:
 
 def weigh(histories: Sequence[list[Reading]]) -> Evidence:
     """From the readings of each sensor of an episode."""
-    leading = max(histories, key=lambda history: _typical_size(history[-SIZE_WINDOWS:]))
+    leading = max(histories, key=lambda history: typical_size(history[-SIZE_WINDOWS:]))
     trend = _trend([abs(reading.shift.bias) for reading in leading])
     count = SIZE_WINDOWS if trend is Trend.STEADY else WINDOWS_PER_DAY  # three days would lag behind a trend
-    recent = sorted((history[-count:] for history in histories), key=_typical_size, reverse=True)
+    recent = sorted((history[-count:] for history in histories), key=typical_size, reverse=True)
     first = recent[0]
     return Evidence(
         shifts=[_typical_shift(readings) for readings in recent],
@@ -40,7 +40,7 @@ def weigh(histories: Sequence[list[Reading]]) -> Evidence:
     )
 
 
-def _typical_size(readings: list[Reading]) -> float:
+def typical_size(readings: list[Reading]) -> float:
     return abs(median(reading.shift.bias for reading in readings))
 
 

@@ -21,6 +21,7 @@ from app.vocabulary import STEP, STEPS_PER_DAY, Trend
 
 STRIDE = STEPS_PER_DAY // WINDOWS_PER_DAY
 ACCEPTED_MARGIN = 1.1
+ONSET_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,13 @@ class Tracker:
         first, stop = int(recent.steps[0]), int(recent.steps[-1]) + 1
         # A defect is known some time after it began, so the sensor is set aside for the whole window.
         rows = np.where(recent.distrusted | recent.broken.any(axis=0), np.float32("nan"), recent.rows)
-        solution = arcana.solve(model.network, model.signatures, rows, suspects=behaviour.suspects())
+        solution = arcana.solve(
+            model.network,
+            model.signatures,
+            rows,
+            suspects=behaviour.suspects(),
+            favoured=behaviour.known_causes(),
+        )
         self._bias = solution.bias
         excess = np.abs(solution.bias)
         for item in self.accepted:
@@ -239,8 +246,11 @@ def _shift(model: TurbineModel, solution: arcana.Solution, sensor: int) -> Shift
 def _onset(
     model: TurbineModel, steps: np.ndarray, rows: np.ndarray, solution: arcana.Solution, sensor: int
 ) -> int:
-    """The row from which on the sensor's own residual best fits a step."""
+    """The row from which on the sensor's own residual best fits a step; of rows that fit alike, the last.
+
+    A window can span days of calm, and a row too early would then date the change days too early.
+    """
     complete = np.where(np.isnan(rows), solution.repaired, rows)
     residuals = model.network.residuals(complete)[:, sensor] * np.sign(solution.bias[sensor])
     tails = np.cumsum(residuals[::-1])[::-1] / np.sqrt(np.arange(len(rows), 0, -1))
-    return int(steps[tails.argmax()])
+    return int(steps[tails >= tails.max() - ONSET_TOLERANCE * abs(tails.max())][-1])
