@@ -13,9 +13,9 @@ from app.fleet.tables import LogbookEntry, Turbine
 from benchmarks.detection import report
 from benchmarks.detection.care import care_scores
 from benchmarks.detection.faults import draw_faults, inject, listed_faults
-from benchmarks.detection.grading import Incident, incidents_of
+from benchmarks.detection.grading import Incident, first_warning, incidents_of
 from benchmarks.detection.other_farms import alert_rates
-from benchmarks.detection.ours import SHIPPED, our_alerts
+from benchmarks.detection.ours import SHIPPED, as_raised, our_alerts
 from benchmarks.detection.report import Record
 from benchmarks.detection.theirs import Setting, rival_events
 from benchmarks.rival.environment import DEFAULT_FOLDER, rival_python
@@ -28,6 +28,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.detection", description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="for the fresh faults and the simulated farm")
     parser.add_argument("--training-seed", type=int, default=0)
+    parser.add_argument(
+        "--other-seeds", type=int, default=7, metavar="N", help="more trainings, to show how much is luck"
+    )
     parser.add_argument("--rounds", type=int, default=5, help="of ten fresh faults on each turbine")
     parser.add_argument("--no-rival", action="store_true", help="leave out energy-fault-detector")
     parser.add_argument("--edp-only", action="store_true", help="leave out the other farms")
@@ -44,6 +47,9 @@ def main() -> None:
         return
     python = None if options.no_rival else rival_python(options.rival_environment)
     measure_edp(python, options.seed, options.training_seed, options.rounds)
+    if options.other_seeds:
+        first = options.training_seed + 1
+        print(measure_seeds(range(first, first + options.other_seeds)), flush=True)
     if not options.edp_only:
         print(
             report.table(["Farm", "Turbine-years", "Alerts", "Per turbine-year"], alert_rates(options.seed))
@@ -77,6 +83,22 @@ def measure_edp(python: Path | None, seed: int, training_seed: int, rounds: int)
             records[f"energy-fault-detector, tuned: {setting}"] = grid[setting]
     print(report.comparison(records, incidents, (EDP_TRAINED_UNTIL, turbines[0].signals.index[-1])))
     print(report.details(records[SHIPPED], incidents), end="\n\n", flush=True)
+
+
+def measure_seeds(seeds: range) -> str:
+    """The untouched data under models that differ only in their random start."""
+    rows = []
+    with imported(edp_files()) as database:
+        incidents = _incidents(database)
+        for seed in seeds:
+            alerts = [
+                alert
+                for trained in train_all(database, EDP_TRAINED_UNTIL, seed=seed)
+                for alert in as_raised(trained.turbine.name, trained.score(trained.signals)[0])
+            ]
+            warned = sum(first_warning(incident, alerts) is not None for incident in incidents)
+            rows.append([seed, len(alerts), warned])
+    return report.table(["Training seed", "Alerts on untouched data", "Incidents warned of"], rows)
 
 
 def _incidents(database: Database) -> list[Incident]:

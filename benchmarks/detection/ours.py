@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from app.alerts.reconcile import Finding
 from app.analysis.sensor_models.divergence import measure_divergence
 from app.analysis.sensor_models.spells import find_spells
 from app.vocabulary import AlertKind, Assessment
@@ -11,12 +12,10 @@ from benchmarks.trained_farm import TrainedTurbine
 SHIPPED = "Rotorwatch: the autoencoder raises, the sensor models comment"
 
 
-def our_alerts(trained: TrainedTurbine, signals: pd.DataFrame) -> dict[str, list[Raised]]:
-    findings, trace = trained.score(signals)
-    name = trained.turbine.name
-    autoencoder = [
+def as_raised(turbine: str, findings: list[Finding]) -> list[Raised]:
+    return [
         Raised(
-            name,
+            turbine,
             finding.causes[0].sensor,
             pd.Timestamp(finding.starts_at),
             pd.Timestamp(finding.raised_at),
@@ -26,6 +25,12 @@ def our_alerts(trained: TrainedTurbine, signals: pd.DataFrame) -> dict[str, list
         )
         for finding in findings
     ]
+
+
+def our_alerts(trained: TrainedTurbine, signals: pd.DataFrame) -> dict[str, list[Raised]]:
+    findings, trace = trained.score(signals)
+    name = trained.turbine.name
+    autoencoder = as_raised(name, findings)
     divergence = measure_divergence(trained.sensor_models, signals[trace.assessment == Assessment.ASSESSED])
     lasso = [
         Raised(
