@@ -11,13 +11,17 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 
+from app.analysis.autoencoder import default_recipe
 from app.analysis.explanation import explain_rows
+from app.analysis.fitting import fit_autoencoder, fits_in_bfloat16
 from app.analysis.rows import RowMemory, judge_rows, score_rows
 from app.analysis.training import held_out_weeks, learn_model
 from app.monitoring.threads import single_threaded
@@ -28,6 +32,8 @@ from benchmarks.rival.environment import DEFAULT_FOLDER, call_rival, rival_pytho
 from benchmarks.trained_farm import EDP_TRAINED_UNTIL, edp_files, imported, train_all
 
 WINDOW_ROWS = 144
+MATRIX_SIDE = 1024
+OFFSHORE_INPUTS = 250
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -37,6 +43,30 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - start)
     return float(np.median(times))
+
+
+def matrix_rate(dtype: torch.dtype) -> float:
+    """Floating-point operations a second, in products large enough to keep one core busy."""
+    torch.set_num_threads(1)
+    square = torch.ones(MATRIX_SIDE, MATRIX_SIDE, dtype=dtype)
+    return 2 * MATRIX_SIDE**3 / seconds(lambda: square @ square, repeats=15)
+
+
+def matrix_shares(widths: Sequence[int]) -> str:
+    """How much of that rate the fitting of a network reaches, by its number of sensors."""
+    rows = []
+    for sensors in widths:
+        recipe = default_recipe(sensors)
+        noise = np.random.default_rng(0).standard_normal((10_000, sensors), np.float32)
+        taken = seconds(partial(fit_autoencoder, noise, recipe, 0))
+        outer, inner = sensors * recipe.hidden, recipe.hidden * recipe.code
+        # Forward, and back to the weights and the inputs, except that the first layer's inputs need no gradient.
+        rate = 2 * (5 * outer + 6 * inner) * recipe.batch * recipe.steps / taken
+        dtype = torch.bfloat16 if fits_in_bfloat16(recipe) else torch.float32
+        peak = matrix_rate(dtype)
+        figures = [f"{taken:.2f} s", f"{rate / 1e9:.0f}", f"{peak / 1e9:.0f}", f"{rate / peak:.0%}"]
+        rows.append([sensors, str(dtype).removeprefix("torch."), *figures])
+    return table(["Sensors", "Type", "Fitting", "GFLOP/s", "Large products", "Share"], rows)
 
 
 def whole_run(files: list[Path]) -> float:
@@ -106,7 +136,8 @@ def main() -> None:
     their_error = np.sqrt(np.nanmean(((held_out - restored)[inputs] / model.scaling.spread) ** 2))
     print(f"Its last two rows are projected: {out['events']} events at the mean time of the first two.")
     our_error = turbine.loaded.version.validation["held_out_rmse"]
-    print(f"Held-out RMSE in standard deviations: {our_error:.3f} against {their_error:.3f}")
+    print(f"Held-out RMSE in standard deviations: {our_error:.3f} against {their_error:.3f}\n")
+    print(matrix_shares([model.inputs, OFFSHORE_INPUTS]))
 
 
 if __name__ == "__main__":
