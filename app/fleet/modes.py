@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import Executable, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.grid import step_at, step_of, time_of
@@ -22,6 +22,26 @@ OPEN_STEPS = 30 * STEPS_PER_DAY  # the longest that an event without an end is t
 UNCHECKED_OPEN_STEPS = STEPS_PER_DAY  # the same, where nothing would show that it is over
 
 _RUNNING = (OperatingMode.PRODUCING, OperatingMode.CURTAILED)
+
+# Built once, since a view of a farm and a live sample ask them of every turbine.
+_WITH_A_MODE = (
+    select(
+        StatusEvent.starts_at,
+        StatusEvent.ends_at,
+        StatusEvent.code,
+        StatusEvent.timing,
+        StatusCode.mode,
+        StatusCode.corrected,
+    )
+    .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
+    .where(StatusEvent.turbine_id == bindparam("turbine_id"), StatusCode.mode.is_not(None))
+)
+_STILL_OPEN = _WITH_A_MODE.where(StatusEvent.ends_at.is_(None), StatusEvent.starts_at >= bindparam("since"))
+# Every event has a start. The function hides its index, by which SQLite would read the whole log for a live row.
+_ENDED = _WITH_A_MODE.where(
+    StatusEvent.ends_at >= bindparam("since"),
+    func.coalesce(StatusEvent.starts_at, StatusEvent.ends_at) < bindparam("before"),
+)
 
 
 class _Event(NamedTuple):
@@ -102,19 +122,14 @@ def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
 
 def _events(session: Session, turbine: Turbine, first: int, stop: int) -> list[_Event]:
     """Oldest first: those that may touch the range, and those that may end an open one."""
+    session.flush()
 
-    def having(*conditions: ColumnElement[bool]) -> list[_Event]:
-        start, end = StatusEvent.starts_at, StatusEvent.ends_at
-        query = (
-            select(start, end, StatusEvent.code, StatusEvent.timing, StatusCode.mode, StatusCode.corrected)
-            .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == turbine.farm_id))
-            .where(StatusEvent.turbine_id == turbine.id, StatusCode.mode.is_not(None), *conditions)
-        )
-        return [_Event._make(row) for row in session.execute(query)]
+    def found(query: Executable, **times: datetime) -> list[_Event]:
+        wanted = {"turbine_id": turbine.id, "farm_id": turbine.farm_id, **times}
+        return [_Event._make(row) for row in session.connection().execute(query, wanted).all()]
 
-    recent = StatusEvent.starts_at >= time_of(first - OPEN_STEPS)
-    still_open = having(StatusEvent.ends_at.is_(None), recent)
+    still_open = found(_STILL_OPEN, since=time_of(first - OPEN_STEPS))
     since = min([time_of(first), *(event.starts_at for event in still_open)])
     # The first step past the range tells whether an open event covers the range's last step as a whole.
-    events = [*still_open, *having(StatusEvent.ends_at >= since, StatusEvent.starts_at < time_of(stop + 1))]
+    events = [*still_open, *found(_ENDED, since=since, before=time_of(stop + 1))]
     return sorted(events, key=lambda event: (event.starts_at, event.code))
