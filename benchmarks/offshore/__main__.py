@@ -1,6 +1,8 @@
 """Measure Rotorwatch on a simulated offshore farm, and print a row for each aim as soon as it is known.
 
-It needs Linux, and for the storage figure the EDP data in ROTORWATCH_TEST_DATA.
+It needs Linux, and for the storage figure the EDP data in ROTORWATCH_TEST_DATA. Training takes longest. So the
+folder of --files also keeps the trained farm, and a later run without the part "training" restores it, on
+either database.
 """
 
 import argparse
@@ -12,6 +14,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 from pathlib import Path
 
+from app.backup import write_backup
 from app.database.connection import open_database
 from app.settings import Settings
 from benchmarks.installation import scratch_settings
@@ -20,10 +23,10 @@ from benchmarks.offshore.files import FARM, FarmFiles, write_files
 from benchmarks.offshore.past_alerts import ALERTS, add_past_alerts
 from benchmarks.offshore.processes import run_command
 from benchmarks.offshore.report import HEADER, Row
-from benchmarks.offshore.service import serving, vacuum
+from benchmarks.offshore.service import Service, serving, vacuum
 
 PARTS = ("help", "storage", "import", "training", "live", "pages", "polling")
-NEED_MODELS = {"training", "live", "pages"}
+SERVED = {"live", "pages", "polling"}
 MAX_HELP_SECONDS = 0.3
 HELP_RUNS = 11
 
@@ -39,33 +42,40 @@ def measure(parts: Collection[str], files: FarmFiles, postgresql: str | None) ->
         write_files(files)
         if "import" in parts:
             yield from importing.measure_import(settings, files)
+        if "training" not in parts and not SERVED.intersection(parts):
+            return
+        if "training" not in parts and files.trained.exists():
+            run_command(settings, "restore", files.trained, "--replace")
         else:
-            run_command(settings, "import", files.first_half, "--farm", FARM)
-        if trains := bool(NEED_MODELS.intersection(parts)):
+            if "import" not in parts:
+                run_command(settings, "import", files.first_half, "--farm", FARM)
             run_command(settings, "import", *files.the_rest, "--farm", FARM)
             vacuum(database)
-            training.prepare(settings, files)
-        if "training" in parts:
+            yield from training.measure_training(settings, database, files)
+            write_backup(database, files.trained, overwrite=True)
+        if SERVED.intersection(parts):
+            vacuum(database)
             with serving(settings, database) as service:
-                yield from training.measure_training(settings, service, files)
-                service.wait_until_scored()
-        elif trains:
-            run_command(settings, "train", "--farm", FARM)
-            run_command(settings, "score", "--farm", FARM)
-        if set(parts) <= {"help", "storage", "import", "training"}:
-            return
-        with serving(settings, database) as service:
-            if "live" in parts:
-                yield from live.measure_live(service, files)
-            if "pages" in parts:
-                yield from pages.measure_pages(service, files)
-            add_past_alerts(database, files)
-            if "live" in parts:
-                yield from live.measure_with_many_alerts(service, files, ALERTS)
-            if "pages" in parts:
-                yield from pages.measure_with_many_alerts(service, files, ALERTS)
-            if "polling" in parts:
-                yield from polling.measure_polling(service, files)
+                yield from _measure_service(parts, settings, service, files)
+
+
+def _measure_service(
+    parts: Collection[str], settings: Settings, service: Service, files: FarmFiles
+) -> Iterator[Row]:
+    if "live" in parts:
+        yield from live.measure_live(service, files)
+    if "pages" in parts:
+        yield from pages.measure_pages(service, files)
+        with training.training_again(settings) as is_training:
+            yield from pages.measure_during_training(service, files, is_training)
+        service.wait_until_scored()
+    add_past_alerts(service.database, files)
+    if "live" in parts:
+        yield from live.measure_with_many_alerts(service, files, ALERTS)
+    if "pages" in parts:
+        yield from pages.measure_with_many_alerts(service, files, ALERTS)
+    if "polling" in parts:
+        yield from polling.measure_polling(service, files)
 
 
 def _measure_help(settings: Settings) -> Row:
@@ -81,7 +91,7 @@ def main() -> None:
     parser.add_argument("--turbines", type=int, default=80)
     parser.add_argument("--sensors", type=int, default=313)
     parser.add_argument("--days", type=int, default=122, help="to train on; a week to score follows them")
-    parser.add_argument("--files", type=Path, metavar="FOLDER", help="keep the simulated files for next time")
+    parser.add_argument("--files", type=Path, metavar="FOLDER", help="keep the simulated farm for next time")
     options = parser.parse_args()
     if options.turbines < 3:
         parser.error("The farm needs at least three turbines.")

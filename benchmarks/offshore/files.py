@@ -82,6 +82,11 @@ class FarmFiles:
     def live(self) -> Path:
         return self.folder / "live.csv"
 
+    @property
+    def trained(self) -> Path:
+        """A backup of the farm once it is trained and scored."""
+        return self.folder / "trained.backup"
+
 
 def write_files(files: FarmFiles) -> None:
     """Unless they are there already. Signal files have the turbines' rows interleaved, as a farm's server does."""

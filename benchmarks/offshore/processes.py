@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,18 +21,12 @@ class Cost:
     megabytes: list[float]  # the peak of each process, largest first
 
 
-def run_command(
-    settings: Settings, *arguments: object, meanwhile: Callable[[Callable[[], bool]], None] | None = None
-) -> Cost:
-    """`meanwhile` is given a function that says whether the command still runs."""
-    with ThreadPoolExecutor(1) as watcher, Process(settings, *arguments) as command:
-        cost = watcher.submit(watch, command.process)
-        if meanwhile is not None:
-            meanwhile(lambda: not cost.done())
-        cost.exception()
+def run_command(settings: Settings, *arguments: object) -> Cost:
+    with Process(settings, *arguments) as command:
+        cost = watch(command.process)
         if command.process.returncode:
             raise RuntimeError(f"`rotorwatch {arguments[0]}` has failed:\n{command.output}")
-    return cost.result()
+    return cost
 
 
 def watch(process: subprocess.Popen[bytes]) -> Cost:

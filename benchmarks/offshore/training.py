@@ -1,7 +1,7 @@
-"""Training the whole farm with one command, while the server scores what is trained and answers pages."""
+"""Training the whole farm with one command, while the server scores what is trained."""
 
-import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 
 from sqlalchemy import func, select
@@ -10,18 +10,18 @@ from app.database.connection import Database
 from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.tables import ModelVersion
 from app.settings import Settings
-from benchmarks.offshore import pages
+from benchmarks.installation import Process, wait_until
 from benchmarks.offshore.files import FARM, ISO_UTC, VETERAN, FarmFiles
-from benchmarks.offshore.processes import run_command
+from benchmarks.offshore.processes import processor_seconds, run_command
 from benchmarks.offshore.report import Row
-from benchmarks.offshore.service import Service
+from benchmarks.offshore.service import serving
 
 MAX_MINUTES = 30
 MAX_MEGABYTES = 2000
-PAGES_FROM_SHARE = 0.75  # of the turbines trained, so that the pages have most of the farm to show
+START_UP_SECONDS = 6  # of processor time, for the command and its children to load their libraries
 
 
-def prepare(settings: Settings, files: FarmFiles) -> None:
+def _prepare(settings: Settings, files: FarmFiles) -> None:
     """Sets the reference periods, and gives the veteran its scored year."""
 
     def period(start: datetime, end: datetime) -> str:
@@ -34,20 +34,12 @@ def prepare(settings: Settings, files: FarmFiles) -> None:
     run_command(settings, "score", *veteran)
 
 
-def measure_training(settings: Settings, service: Service, files: FarmFiles) -> Iterator[Row]:
-    page_rows: list[Row] = []
-
-    def ask_for_pages(is_running: Callable[[], bool]) -> None:
-        def is_training() -> bool:
-            return is_running() and _trained(service.database) < files.turbines
-
-        enough = min(PAGES_FROM_SHARE * files.turbines, files.turbines - 3)
-        while is_running() and _trained(service.database) < enough:
-            time.sleep(1)
-        page_rows.extend(pages.measure_during_training(service, files, is_training))
-
-    cost = run_command(settings, "train", "--farm", FARM, meanwhile=ask_for_pages)
-    trained, minutes = _trained(service.database), cost.seconds / 60
+def measure_training(settings: Settings, database: Database, files: FarmFiles) -> Iterator[Row]:
+    _prepare(settings, files)
+    with serving(settings, database) as service:
+        cost = run_command(settings, "train", "--farm", FARM)
+        service.wait_until_scored()
+    trained, minutes = _trained(database), cost.seconds / 60
     yield Row(
         f"Train {files.turbines} turbines on {files.days} days, both methods",
         f"{minutes:.1f} minutes" + (f", but only {trained} have both" if trained < files.turbines else ""),
@@ -58,7 +50,20 @@ def measure_training(settings: Settings, service: Service, files: FarmFiles) -> 
     yield Row(
         "Peak memory of each of its processes", f"{peaks} MB", "2 GB", cost.megabytes[0] < MAX_MEGABYTES
     )
-    yield from page_rows
+
+
+@contextmanager
+def training_again(settings: Settings) -> Iterator[Callable[[], bool]]:
+    """Keeps every core training until the caller is done. Gives a function that says whether it still does."""
+    with Process(settings, "train", "--farm", FARM) as command:
+
+        def is_training() -> bool:
+            return command.process.poll() is None
+
+        wait_until(lambda: not is_training() or processor_seconds(command.process.pid) > START_UP_SECONDS)
+        yield is_training
+        if command.process.poll():
+            raise RuntimeError(f"`rotorwatch train` has failed:\n{command.output}")
 
 
 def _trained(database: Database) -> int:
