@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Select, Text, and_, bindparam, case, cast,
 from sqlalchemy.orm import Session
 
 from app.alerts.schemas import AlertOut, describe_alert
-from app.alerts.tables import OPEN, Alert, AlertChangeCounter, AlertEvent, DeletedAlert
+from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
@@ -188,8 +188,6 @@ def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = Fal
     ):
         if allowed:
             query = query.where(column.in_(set(allowed)))
-    if wanted.statuses and AlertStatus.CLOSED not in wanted.statuses and not in_order:
-        query = query.where(OPEN)
     if wanted.component:
         query = query.where(Alert.component == wanted.component)
     if wanted.assignee:

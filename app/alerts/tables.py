@@ -13,7 +13,7 @@ from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Se
 
 _FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component")
 _SEARCHED = ("sensor", "summary")
-OPEN = text("status != 'closed'")  # SQLite uses a partial index only for a query that repeats its condition
+_OPEN = text("status != 'closed'")
 
 
 class Alert(Base):
@@ -22,7 +22,8 @@ class Alert(Base):
         Index(None, "turbine_id", "ends_at"),
         Index(None, "updated_at", "change"),
         Index(None, "sensor", "starts_at"),
-        Index("ix_alerts_open", "status", postgresql_where=OPEN, sqlite_where=OPEN),
+        # For PostgreSQL, which knows when few are open. SQLite is better off with the indexes below.
+        Index("ix_alerts_open", "status", postgresql_where=_OPEN, sqlite_where=_OPEN),
         # Each holds all that `app.alerts.queries` asks, so that it need not read rows, which are ten times as long.
         Index("ix_alerts_by_change", "change", "updated_at", "state", "severity", *_FILTERED, *_SEARCHED),
         Index("ix_alerts_by_time", "raised_at", "id", "state", "severity", *_FILTERED, *_SEARCHED),
