@@ -35,13 +35,12 @@ def causal_figure(graph: CausalGraph, *, focus: Collection[str], link: Callable[
         )
     for edge in edges:
         arc, (x, y) = _arc(row[edge.cause], row[edge.effect], side=1, strength=edge.strength)
-        sizes = [0] * (len(arc["x"]) - 1) + [12]
-        head = {"symbol": "arrow", "angleref": "previous", "size": sizes, "standoff": 6, "opacity": 1}
-        arcs.append(arc | {"mode": "lines+markers", "marker": head | {"color": "var(--series-2)"}})
+        arcs.append(arc)
         about = f"{plain(edge.cause)} → {plain(edge.effect)}<br>Delay {edge.delay_minutes} min"
         caption = f" {edge.delay_minutes} min" if edge.delay_minutes or focus else ""
         labels.append((x, y, caption, about, edge.strength))
 
+    heads = _arrowheads(arcs[len(confounders) :])
     xs, ys, texts, abouts, strengths = zip(*labels, strict=True)
     captions = {
         "x": xs,
@@ -50,7 +49,7 @@ def causal_figure(graph: CausalGraph, *, focus: Collection[str], link: Callable[
         "marker": {"size": 14, "opacity": 0},
         "text": texts,
         "textposition": "middle right",
-        "textfont": {"size": 10},
+        "textfont": {"size": 10, "color": "var(--ink)"},
         "cliponaxis": False,
         "hovertext": [
             f"{about}<br>Strength {value:.2f}" for about, value in zip(abouts, strengths, strict=True)
@@ -93,8 +92,8 @@ def causal_figure(graph: CausalGraph, *, focus: Collection[str], link: Callable[
     short_names = [
         ("<b>{}</b>" if name in focus else "{}").format(plain(abbreviated(name))) for name in sensors
     ]
-    narrow = {"yaxis": {"tickfont": {"size": 9}, "ticktext": short_names}, "margin": {"r": 36}}
-    return {"data": [*arcs, captions, nodes], "layout": layout, "narrow": narrow}
+    narrow = {"yaxis": {"tickfont": {"size": 9}, "ticktext": short_names}, "margin": {"r": 44}}
+    return {"data": [*arcs, heads, captions, nodes], "layout": layout, "narrow": narrow}
 
 
 def _arc(start: int, end: int, *, side: float, strength: float) -> tuple[dict[str, Any], tuple[float, float]]:
@@ -105,6 +104,18 @@ def _arc(start: int, end: int, *, side: float, strength: float) -> tuple[dict[st
     line = {"color": "var(--series-2)/75", "width": 0.75 + 2.25 * strength, "backoff": 0}
     trace = {"x": x.round(3), "y": y.round(3), "mode": "lines", "line": line, "hoverinfo": "skip"}
     return trace, (width, (start + end) / 2)
+
+
+def _arrowheads(arcs: Sequence[Figure]) -> Figure:
+    """Each takes its direction from an unseen point before it. Markers along whole arcs are slow to draw."""
+    head = {"symbol": "arrow", "angleref": "previous", "size": [0, 12] * len(arcs), "standoff": 6}
+    return {
+        "x": [x for arc in arcs for x in arc["x"][-2:]],
+        "y": [y for arc in arcs for y in arc["y"][-2:]],
+        "mode": "markers",
+        "marker": head | {"color": "var(--series-2)", "opacity": 1, "line": {"width": 0}},
+        "hoverinfo": "skip",
+    }
 
 
 def _neighbours_together(links: Sequence[tuple[str, str]]) -> list[str]:

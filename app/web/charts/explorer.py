@@ -8,7 +8,7 @@ from app.fleet.coverage import Coverage
 from app.fleet.exploring import Cloud, Selection, Series
 from app.fleet.grid import index_of
 from app.fleet.tables import Sensor
-from app.monitoring.power_curves import CurveBin, PowerCurves
+from app.monitoring.power_curves import BIN_WIDTH, CurveBin, PowerCurves
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened, time_axis, titled
 from app.web.charts.heat import abbreviated
@@ -101,7 +101,7 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
             band = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": "var(--ink-faint)/30"}
             name = "Middle 80 % of the reference"
             data.append(band | {"x": speeds + speeds[::-1], "y": edge, "name": name, "hoverinfo": "skip"})
-            data.append(_curve(only.reference, "Reference period", "var(--ink)", "dash"))
+            data.append(_curve(only.reference, "Reference period", "var(--ink)", "5px,4px"))
         data.append(_curve(only.chosen, "Chosen time", "var(--series-2)", "solid"))
     else:
         for place, each in enumerate(curves):
@@ -164,7 +164,11 @@ def _points(cloud: Cloud, colour: str) -> dict[str, Any]:
 
 
 def _curve(bins: list[CurveBin], name: str, colour: str, dash: str) -> dict[str, Any]:
-    points = {"x": [each.wind_speed for each in bins], "y": [each.power for each in bins]}
+    """The line breaks where bins are empty: a bridge would show a curve that was never measured."""
+    speeds = np.array([each.wind_speed for each in bins])
+    powers = np.array([each.power for each in bins])
+    gaps = np.flatnonzero(np.diff(speeds) > 3 * BIN_WIDTH) + 1
+    points = {"x": np.insert(speeds, gaps, np.nan).tolist(), "y": np.insert(powers, gaps, np.nan).tolist()}
     line = {"color": colour, "width": 2, "dash": dash}
     return {"type": "scatter", "mode": "lines", "name": name, "line": line} | points
 

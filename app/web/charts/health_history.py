@@ -1,6 +1,6 @@
 """The turbine-by-day heatmap."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -8,6 +8,10 @@ from app.monitoring.health import Health
 from app.monitoring.health_history import HealthHistory
 from app.web.charts.figures import Figure, plain, shortened, stepped_scale
 from app.web.formats import HEALTH_LABELS
+
+_SIGNS = {Health.CRITICAL: "!!", Health.WARNING: "!", Health.STALE: "×", Health.INFO: "i"}
+_SIGN_COLOURS = {Health.WARNING: "#2b1a00", Health.INFO: "var(--ink)"}
+_MAX_SEPARATE_DAYS = 120
 
 
 def health_history_figure(history: HealthHistory, marked: date | None) -> Figure:
@@ -24,7 +28,7 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "zmax": len(Health) - 0.5,
         "colorscale": stepped_scale([f"var(--health-{health})" for health in Health]),
         "showscale": False,
-        "xgap": 1 if len(history.days) <= 120 else 0,
+        "xgap": 1 if len(history.days) <= _MAX_SEPARATE_DAYS else 0,
         "ygap": 3 if row_pixels > 13 else 2,
         "hovertemplate": "<b>%{y}</b> · %{x|%-d %b %Y}<br>%{text}<extra></extra>",
     }
@@ -35,8 +39,9 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "ticklabelstandoff": 4,
         "title": {"text": f"Day ({history.zone})"},
         "tickformat": "%-d %b %Y",
+        "range": [f"{history.days[0] - timedelta(days=1)}T12:00", f"{history.days[-1]}T12:00"],
     }
-    rows = {"type": "category", "autorange": "reversed", "tickvals": names, "ticklabelstandoff": 6}
+    rows = {"type": "category", "range": [len(names) - 0.5, -0.5], "tickvals": names, "ticklabelstandoff": 6}
     layout = {
         "height": 70 + row_pixels * len(names),
         "xaxis": axis | days,
@@ -50,11 +55,30 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
     narrow = {"xaxis": {"nticks": 5, "tickangle": 0, "tickformat": "%-d %b"}}
     ids = [turbine.id for turbine in history.turbines]
     return {
-        "data": [heatmap],
+        "data": [heatmap, _signs(history, names)],
         "layout": layout,
         "narrow": narrow,
-        "narrowData": [{"xgap": 0}],
+        "narrowData": [{"xgap": 0}, {"visible": False}],
         "turbines": ids,
+    }
+
+
+def _signs(history: HealthHistory, names: list[str]) -> Figure:
+    """A sign on the first day of each stretch of trouble, so that colour does not stand alone."""
+    by_rank = {health.rank: health for health in _SIGNS}
+    begins = np.diff(history.ranks, axis=1, prepend=-1) != 0
+    rows, columns = np.nonzero(begins & np.isin(history.ranks, list(by_rank)))
+    healths = [by_rank[rank] for rank in history.ranks[rows, columns]]
+    colours = [_SIGN_COLOURS.get(health, "var(--surface)") for health in healths]
+    return {
+        "mode": "text",
+        "x": [history.days[column] for column in columns],
+        "y": [names[row] for row in rows],
+        "text": [_SIGNS[health] for health in healths],
+        "textfont": {"size": 10, "weight": 700, "color": colours},
+        "hoverinfo": "skip",
+        "showlegend": False,
+        "visible": len(history.days) <= _MAX_SEPARATE_DAYS,
     }
 
 

@@ -11,6 +11,7 @@ from app.vocabulary import STEP
 from app.web.charts.figures import Figure, local_times, time_axis
 
 AXIS_PIXELS = 44
+_NARROW_TICKS = {"nticks": 4, "tickangle": 0}  # or Plotly stands the dates on end
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def stacked(
         "shapes": [],
         "annotations": [],
     }
-    data, narrow, top = [], {}, total
+    data, top = [], total
+    narrow: Figure = {"xaxis": _NARROW_TICKS}
     for number, lane in enumerate(lanes, start=1):
         suffix = str(number) if number > 1 else ""
         top -= lane.gap
@@ -67,6 +69,7 @@ def stacked(
             "title": None,
             "tickmode": "auto",
         }
+        narrow["xaxis2"] = _NARROW_TICKS
         data.append({"x": [], "y": [], "xaxis": "x2", "hoverinfo": "skip"})
     return {"data": data, "layout": layout, "narrow": narrow}
 

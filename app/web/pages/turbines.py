@@ -39,6 +39,7 @@ router = APIRouter(prefix="/turbines/{turbine_id}")
 
 USUAL_SPAN = timedelta(days=90)
 SHORTEST_SPAN = timedelta(hours=1)
+BEFORE, AFTER = timedelta(days=14), timedelta(days=7)  # shown around a time of interest
 HEAT_ROWS = 48
 HEAT_CELLS = 110_000  # at 4 bytes each, in base 64, well under 1 MB
 MAX_ALERTS_DRAWN = 300
@@ -169,18 +170,23 @@ def _marked(farm: Farm, view: View) -> tuple[datetime, datetime] | None:
 
 
 def _window(session: Session, farm: Farm, turbine: Turbine, view: View) -> tuple[datetime, datetime] | None:
-    """The range asked for, moved and cut to fit the turbine's history. By default its latest scored months."""
+    """The range asked for, moved and cut to fit the turbine's history.
+
+    By default its latest scored months, or the time around an explained window that lies before them.
+    """
     if turbine.first_stamp is None or turbine.last_stamp is None:
         return None
     earliest, latest = turbine.first_stamp, turbine.last_stamp + STEP
     start, end, around = (parse_local(text, farm.timezone) for text in (view.start, view.end, view.around))
     require_order(start, end)
     if around and not (start or end):
-        start, end = around - timedelta(days=14), around + timedelta(days=7)
+        start, end = around - BEFORE, around + AFTER
     if start is None:
         end = min(end or latest, latest)
         mark = session.get(ScoringMark, turbine.id)
         start = max(end - USUAL_SPAN, mark.scored_from if mark and mark.scored_from < end else earliest)
+        if not view.end and (marked := _marked(farm, view)) and marked[1] <= start:
+            start, end = marked[0] - BEFORE, marked[1] + AFTER
     span = max((end or latest) - start, SHORTEST_SPAN)
     start = max(min(start, latest - span), earliest)
     return start, min(start + span, latest)

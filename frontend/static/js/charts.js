@@ -25,11 +25,12 @@ export function drawCharts(root = document) {
 }
 
 // Fetches a chart's figure, from a new address if one is given. A later call overtakes an earlier one.
-export async function loadChart(chart, url = chart.dataset.url) {
+// `quietly` is for new data that nobody asked for: a screen that is left open should not blink.
+export async function loadChart(chart, url = chart.dataset.url, { quietly = false } = {}) {
   requests.get(chart)?.abort();
   const request = new AbortController();
   requests.set(chart, request);
-  chart.setAttribute("aria-busy", "true");
+  if (!quietly) chart.setAttribute("aria-busy", "true");
   if (url) chart.dataset.url = url;
   try {
     const arriving = url
@@ -139,7 +140,7 @@ const TEMPLATE = {
     colorway: [1, 2, 3, 4, 5, 6, 7, 8].map((number) => `var(--series-${number})`),
     margin: { l: 8, r: 8, t: 8, b: 8 },
     xaxis: AXIS,
-    yaxis: AXIS,
+    yaxis: { ...AXIS, ticklabelstandoff: 4 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hoverlabel: { bgcolor: "var(--surface)", bordercolor: "var(--line-strong)", font: { color: "var(--ink)" }, align: "left" },
     modebar: { bgcolor: "var(--surface)/0", color: "var(--ink-faint)", activecolor: "var(--ink)" },

@@ -61,7 +61,7 @@ function offerReplay() {
     day.max = document.getElementById("attention").dataset.latest;
     slider.max = numberOf(day.max);
     setControls(chosen || day.max);
-    loadChart(history);
+    loadChart(history, history.dataset.url, { quietly: true });
   });
   slider.ariaValueText = day.value;
 }

@@ -111,6 +111,6 @@ if (chart) {
     explain(explainForm.explain_start.value, explainForm.explain_end.value);
   });
   addEventListener("popstate", reload);
-  document.addEventListener("live:changed", reload);
+  document.addEventListener("live:changed", () => loadChart(chart, chart.dataset.url, { quietly: true }));
   if (explainForm.explain_start.value) showExplanation();
 }

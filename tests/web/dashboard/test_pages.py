@@ -114,6 +114,16 @@ def test_a_farm_or_turbine_without_signals_says_what_to_do(client, database):
             "2025-04-20T00:01",
             "2025-04-20T01:01",
         ),
+        (
+            {"explain_start": "2025-03-20", "explain_end": "2025-03-21"},
+            "2025-03-06T00:00",
+            "2025-03-28T00:00",
+        ),
+        (
+            {"explain_start": "2025-04-20", "explain_end": "2025-04-21"},
+            "2025-04-06T05:30",
+            "2025-04-30T05:30",
+        ),
         ({"around": "2025-03-20", "component": "none such"}, "2025-03-06T00:00", "2025-03-27T00:00"),
     ],
 )
@@ -156,3 +166,13 @@ def test_the_health_heatmap_begins_with_scoring_unless_an_earlier_day_is_replaye
 
     assert (first_day(), first_day(day="2025-04-10")) == ("2025-04-06", "2025-04-06")
     assert first_day(day="2025-03-10") == "2025-03-01"
+
+
+def test_trouble_in_the_health_heatmap_has_a_sign_as_well_as_a_colour(client):
+    cells, signs = client.get("/farms/1/charts/history").json()["data"]
+    assert "WT03" not in signs["y"]  # it has no model, which is no trouble
+    meanings = {"!!": "Critical", "!": "Warning", "i": "Info"}
+    for day, turbine, sign in zip(signs["x"], signs["y"], signs["text"], strict=True):
+        labels, column = cells["text"][cells["y"].index(turbine)], cells["x"].index(day)
+        assert labels[column - 1] != labels[column] == meanings[sign]
+    assert "WT02" in signs["y"]
