@@ -1,5 +1,6 @@
 """Alarms or downtime for each code and turbine."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -11,6 +12,7 @@ Measure = Literal["alarms", "downtime"]
 
 MAX_CODES = 20
 _MAX_LABELLED_TURBINES = 12
+_MAX_NAMES, _MAX_NARROW_NAMES = 40, 14
 
 
 def totals_figure(totals: Sequence[CodeTotal], *, measure: Measure, messages: Mapping[str, str]) -> Figure:
@@ -31,21 +33,31 @@ def totals_figure(totals: Sequence[CodeTotal], *, measure: Measure, messages: Ma
         "hovertemplate": f"%{{customdata}}<br>%{{z:{digits}}} {unit}<extra></extra>",
         "texttemplate": f"%{{z:{digits}}}" if len(turbines) <= _MAX_LABELLED_TURBINES else "",
         "textfont": {"color": "var(--ink)"},
-        "colorscale": [[0, "var(--surface)"], [1, "var(--ink-faint)"]],
+        # Steep at first: one routine code often outnumbers every fault many times over.
+        "colorscale": [[0, "var(--surface)"], [0.1, "var(--line)"], [1, "var(--ink-faint)"]],
         "colorbar": {"title": {"text": unit}, "thickness": 10, "outlinewidth": 0},
         "zmin": 0,
-        "xgap": 2,
+        "xgap": 2 if len(turbines) <= _MAX_NAMES else 0,
         "ygap": 2,
     }
     bare = {"showgrid": False, "zeroline": False, "fixedrange": True}
     layout = {
         "height": 26 * len(codes) + 70,
-        "xaxis": bare
-        | {"tickvals": [*range(len(turbines))], "ticktext": [*map(plain, turbines)], "side": "top"},
+        "xaxis": bare | _named(turbines, _MAX_NAMES) | {"side": "top"},
         "yaxis": bare | {"tickvals": [*range(len(codes))], "ticktext": labels, "autorange": "reversed"},
     }
     return {
         "data": [heatmap],
         "layout": layout,
-        "narrow": {"yaxis": {"ticktext": [plain(c[:12]) for c in codes]}},
+        "narrow": {
+            "xaxis": _named(turbines, _MAX_NARROW_NAMES),
+            "yaxis": {"ticktext": [plain(c[:12]) for c in codes]},
+        },
+        "narrowData": [{"xgap": 2 if len(turbines) <= _MAX_NARROW_NAMES else 0}],
     }
+
+
+def _named(turbines: Sequence[str], at_most: int) -> Figure:
+    """Ticks for every turbine, or for every few where their names would overlap."""
+    step = math.ceil(len(turbines) / at_most)
+    return {"tickvals": [*range(0, len(turbines), step)], "ticktext": [*map(plain, turbines[::step])]}

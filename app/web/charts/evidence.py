@@ -90,7 +90,10 @@ def bias_figure(
     return stacked([lane], zone, explanation.start, explanation.end)
 
 
-def forecast_figure(forecast: Forecast, limit: float | None, unit: str, zone: str) -> Figure:
+def forecast_figure(
+    forecast: Forecast, limit: float | None, unit: str, zone: str, *, since: datetime | None = None
+) -> Figure:
+    """The line is drawn over the days that it was fitted to, which begin no earlier than `since`."""
     if forecast.daily.empty:
         return no_figure("No day has enough assessed rows to show a trend yet.")
     half_day = pd.Timedelta(hours=12)
@@ -103,7 +106,8 @@ def forecast_figure(forecast: Forecast, limit: float | None, unit: str, zone: st
     traces, last, ahead = [points], levels.index[-1], 0.0
     if forecast.level is not None and forecast.per_day is not None:
         ahead = float(np.clip(1.15 * (forecast.days or 0), 7, 120))
-        days = np.array([-min(FITTED_DAYS, len(levels)) + 1, ahead])
+        fitted = levels.index if since is None else levels.index[levels.index > since - half_day]
+        days = np.array([(fitted[-FITTED_DAYS:][0] - last) / pd.Timedelta(days=1), ahead])
         line = pd.Series(forecast.level + forecast.per_day * days, last + pd.to_timedelta(days, "D"))
         traces.append(_line(line, zone, "Straight-line trend", unit, "var(--series-2)", 1.5, dash="5px,4px"))
     window = levels.index[0] - 2 * half_day, last + pd.Timedelta(days=ahead + 1)

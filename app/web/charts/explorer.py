@@ -166,7 +166,7 @@ def _points(cloud: Cloud, colour: str) -> dict[str, Any]:
 def _curve(bins: list[CurveBin], name: str, colour: str, dash: str) -> dict[str, Any]:
     """The line breaks where bins are empty: a bridge would show a curve that was never measured."""
     speeds = np.array([each.wind_speed for each in bins])
-    powers = np.array([each.power for each in bins])
+    powers = np.array([each.power for each in bins], np.float64)
     gaps = np.flatnonzero(np.diff(speeds) > 3 * BIN_WIDTH) + 1
     points = {"x": np.insert(speeds, gaps, np.nan).tolist(), "y": np.insert(powers, gaps, np.nan).tolist()}
     line = {"color": colour, "width": 2, "dash": dash}

@@ -103,7 +103,9 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         components = {name: sensor.component for name, sensor in sensors.items()}
         charts["bias"] = bias_figure(explanation, components, zone, always=[each.name for each in named])
         if forecast := evidence.forecast_of(alert, explanation):
-            charts["trend"] = forecast_figure(forecast, alert.limit, sensors[alert.sensor].unit, zone)
+            charts["trend"] = forecast_figure(
+                forecast, alert.limit, sensors[alert.sensor].unit, zone, since=alert.starts_at
+            )
     context: dict[str, Any] = {
         "farm": farm,
         "turbine": turbine,
