@@ -122,7 +122,8 @@ def corruptions(
 def _sparse_shifts(
     shape: tuple[int, ...], share: float, sizes: tuple[float, float], random: np.random.Generator
 ) -> np.ndarray:
-    drawn = np.exp(random.uniform(*np.log(sizes), shape)) * random.choice([-1, 1], shape)
+    least, most = np.log(sizes)
+    drawn = np.exp(random.uniform(least, most, shape)) * random.choice([-1, 1], shape)
     return drawn * (random.random(shape) < share)
 
 

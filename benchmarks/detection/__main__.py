@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="for the fresh faults and the simulated farm")
     parser.add_argument("--training-seed", type=int, default=0)
     parser.add_argument(
-        "--other-seeds", type=int, default=7, metavar="N", help="more trainings, to show how much is luck"
+        "--other-seeds", type=int, default=5, metavar="N", help="more trainings, to show how much is luck"
     )
     parser.add_argument("--rounds", type=int, default=5, help="of ten fresh faults on each turbine")
     parser.add_argument("--no-rival", action="store_true", help="leave out energy-fault-detector")

@@ -73,9 +73,7 @@ def rival_events(
     def events(setting: Setting | None, number: int) -> list[Raised]:
         stamps, bias = tests[number].index, biases[number]
         if setting is None:
-            # Its authors ignore anomalies outside normal operation, so a stop is not held against it.
-            flags = out[f"test{number}.flags"] & (tests[number][power] > 0).to_numpy()
-            return _events(name, stamps, flags, bias, SHORTEST_EVENT, 0)
+            return _events(name, stamps, out[f"test{number}.flags"], bias, SHORTEST_EVENT, 0)
         score = SCORES.index(setting.score)
         flags = out[f"test{number}.scores"][score] > np.quantile(out["train.scores"][score], setting.quantile)
         return _events(name, stamps, flags, bias, setting.shortest, setting.joined_days)
