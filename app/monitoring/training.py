@@ -27,7 +27,7 @@ from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
 from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
 from app.times import format_time, require_order
-from app.vocabulary import STEP, AlertKind, ClosingReason, SensorRole
+from app.vocabulary import STEP, STEPS_PER_DAY, AlertKind, ClosingReason, SensorRole
 
 BEFORE_FAILURE = timedelta(days=30)
 AFTER_FAILURE = timedelta(days=2)
@@ -62,13 +62,19 @@ def train_turbine(
             normal = reference.signals[trained.learned_rows]
             sensor_models = learn_set(normal, traits=reference.traits, sums=sums, excluded=reference.excluded)
     except NotEnoughDataError as error:
-        raise NotEnoughDataError(f"{turbine.name}: {error}") from None
+        raise NotEnoughDataError(f"{turbine.name}: {error}{_left_out(reference)}") from None
     settings = {"seed": seed, "keep_failures": keep_failures, **asdict(trained.recipe)}
     with database.writing() as session:
         turbine = turbine_by_id(session, turbine_id)
         version = _store(session, turbine, trained, periods, settings)
         store_set(session, turbine, version, sensor_models)
         return version
+
+
+def _left_out(reference: Reference) -> str:
+    if not (days := np.count_nonzero(~reference.normal) / STEPS_PER_DAY):
+        return ""
+    return f" {days:.1f} days around logged failures and confirmed faults were left out."
 
 
 def training_periods(
