@@ -53,7 +53,8 @@ def surrounding_window(session: Session, farm: Farm, alert: Alert) -> tuple[date
 
 
 def explain_surroundings(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> WindowExplanation:
-    return explain_window(session, turbine, *surrounding_window(session, farm, alert))
+    causes = [cause["sensor"] for cause in alert.causes]
+    return explain_window(session, turbine, *surrounding_window(session, farm, alert), known_causes=causes)
 
 
 def reconstruction_error(session: Session, turbine: Turbine, alert: Alert) -> list[CauseOut]:

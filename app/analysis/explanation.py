@@ -43,13 +43,17 @@ def explain_rows(
     solver: Solver = Solver.SPARSE,
     sensitivity: float = 1.0,
     named: Sequence[int] = (),
+    max_pieces: int = MAX_PIECES,
 ) -> Explanation:
-    """NaN is a missing value. The `named` sensors, such as broken ones, are among the causes in any case."""
+    """NaN is a missing value. The `named` sensors, such as broken ones, are among the causes in any case.
+
+    Passing causes are looked for in up to `max_pieces` pieces of the rows, which takes most of the time.
+    """
     network = model.network
     missing = np.isnan(rows)
     complete = arcana.repair(network, rows, missing)
     errors = np.where(missing, np.nan, network.residuals(complete))
-    sensors, anomalous = _notable_sensors(model, rows, sensitivity, named)
+    sensors, anomalous = _notable_sensors(model, rows, sensitivity, named, max_pieces)
     if solver == Solver.RECONSTRUCTION:
         return Explanation(_ranked(errors), _ranked(errors), anomalous, errors, rows - errors)
     if solver == Solver.PUBLISHED:
@@ -83,7 +87,7 @@ def explain_rows(
 
 
 def _notable_sensors(
-    model: TurbineModel, rows: np.ndarray, sensitivity: float, named: Sequence[int]
+    model: TurbineModel, rows: np.ndarray, sensitivity: float, named: Sequence[int], max_pieces: int
 ) -> tuple[list[int], bool]:
     """Sensors with a bias overall or for a good part of the time, and whether any would raise an alert."""
 
@@ -92,7 +96,7 @@ def _notable_sensors(
 
     whole = arcana.solve(model.network, model.signatures, rows, suspects=named)
     level = levels(whole)
-    if (count := min(len(rows) // WINDOW_ROWS, MAX_PIECES)) > 1:
+    if (count := min(len(rows) // WINDOW_ROWS, max_pieces)) > 1:
         suspects = [*named, *np.flatnonzero(level >= 1).tolist()]
         pieces = np.array_split(rows, count)
         solved = [arcana.solve(model.network, model.signatures, piece, suspects=suspects) for piece in pieces]

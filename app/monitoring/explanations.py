@@ -1,5 +1,6 @@
 """Explaining any window that a user names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -10,7 +11,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.schemas import CauseOut
-from app.analysis.explanation import explain_rows
+from app.analysis.explanation import MAX_PIECES, explain_rows
 from app.analysis.rows import RowMemory, judge_rows
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.grid import day_of
@@ -75,8 +76,15 @@ class ExplanationOut(BaseModel):
 
 
 def explain_window(
-    session: Session, turbine: Turbine, start: datetime, end: datetime, *, solver: Solver = Solver.SPARSE
+    session: Session,
+    turbine: Turbine,
+    start: datetime,
+    end: datetime,
+    *,
+    solver: Solver = Solver.SPARSE,
+    known_causes: Sequence[str] = (),
 ) -> WindowExplanation:
+    """The `known_causes` get a bias even if they show it only now and then, and no passing others are sought."""
     require_order(start, end)
     steps = stored_steps(turbine, start, end)
     if len(steps) * STEP > MAX_WINDOW:
@@ -103,7 +111,8 @@ def explain_window(
             model.scaling.standardise(measured.to_numpy()[assessed]),
             solver=solver,
             sensitivity=session.get_one(Farm, turbine.farm_id).sensitivity,
-            named=np.flatnonzero(broken).tolist(),
+            named=np.flatnonzero(broken | measured.columns.isin(known_causes)).tolist(),
+            max_pieces=1 if known_causes else MAX_PIECES,
         )
 
     def over_time(values: np.ndarray) -> pd.DataFrame:

@@ -7,13 +7,16 @@ from pandas.testing import assert_frame_equal
 from sqlalchemy import select
 
 from app.alerts import handling
+from app.alerts.evidence import explain_surroundings
 from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
 from app.fleet.reverting import revert_import
+from app.fleet.tables import Farm, LogbookEntry
 from app.monitoring import models, reference, shifts
+from app.monitoring.explanations import explain_window
 from app.monitoring.scoring import due_turbines, score_turbine
 from app.monitoring.tables import Checkpoint
 from app.monitoring.timeline import read_heat, read_scores
@@ -206,6 +209,27 @@ def test_training_uses_the_chosen_periods_and_leaves_out_excluded_sensors(farm):
 def test_too_little_data_is_refused_with_the_amount_needed(farm):
     with pytest.raises(NotEnoughDataError, match=r"WT01: Too little data.* needs 14"):
         train_turbine(farm, 1, start=day(-5), end=day(0))
+
+
+def test_the_refusal_names_the_days_that_a_logged_failure_took(open_copy):
+    database = open_copy()
+    with database.writing() as session:
+        session.add(LogbookEntry(turbine_id=1, component="GEARBOX", remarks="", logged_at=day(-3)))
+    with pytest.raises(NotEnoughDataError, match=r"32\.0 days around logged failures"):
+        train_turbine(database, 1, start=day(-40), end=day(0))
+
+
+def test_an_alerts_charts_show_its_cause_beside_a_far_larger_one(farm, tmp_path):
+    later = rows("WT01", 0, 20)
+    later.loc[day(5) : day(6), BEARING] += 8
+    later["transformer_temperature"] += 25
+    feed(farm, tmp_path, "WT01", later)
+    with farm.reading() as session:
+        turbine, alert = turbine_named(session, "WT01"), session.scalars(select(Alert)).one()
+        unprompted = explain_window(session, turbine, day(0), day(20))
+        shown = explain_surroundings(session, session.get(Farm, turbine.farm_id), turbine, alert)
+    assert unprompted.bias[BEARING].abs().max() == 0
+    assert shown.bias[BEARING][day(5) : day(6)].mean() == pytest.approx(8, abs=2)
 
 
 def test_a_change_on_both_turbines_at_once_is_farm_wide(farm, tmp_path):
