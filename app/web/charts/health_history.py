@@ -12,15 +12,18 @@ from app.web.formats import HEALTH_LABELS
 _SIGNS = {Health.CRITICAL: "!!", Health.WARNING: "!", Health.STALE: "×", Health.INFO: "i"}
 _SIGN_COLOURS = {Health.WARNING: "#2b1a00", Health.INFO: "var(--ink)"}
 _MAX_SEPARATE_DAYS = 120
+_MAX_TICKED_DAYS = 5
+_MIN_HEIGHT = 130  # in less, the axis title runs into the dates
 
 
 def health_history_figure(history: HealthHistory, marked: date | None) -> Figure:
     names = [plain(turbine.name) for turbine in history.turbines]
     row_pixels = 26 if len(names) <= 12 else 18 if len(names) <= 30 else 13
     labels = np.array([HEALTH_LABELS[health] for health in Health])
+    span = [f"{history.days[0] - timedelta(days=1)}T12:00", f"{history.days[-1]}T12:00"]
     heatmap = {
         "type": "heatmap",
-        "x": history.days,
+        "x": history.days if len(history.days) > 1 else span,  # a lone cell has no width but by its edges
         "y": names,
         "z": history.ranks,
         "text": labels[history.ranks],
@@ -39,11 +42,13 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "ticklabelstandoff": 4,
         "title": {"text": f"Day ({history.zone})"},
         "tickformat": "%-d %b %Y",
-        "range": [f"{history.days[0] - timedelta(days=1)}T12:00", f"{history.days[-1]}T12:00"],
+        "range": span,
     }
+    if len(history.days) <= _MAX_TICKED_DAYS:
+        days["tickvals"] = history.days  # or there would be several ticks a day
     rows = {"type": "category", "range": [len(names) - 0.5, -0.5], "tickvals": names, "ticklabelstandoff": 6}
     layout = {
-        "height": 70 + row_pixels * len(names),
+        "height": max(70 + row_pixels * len(names), _MIN_HEIGHT),
         "xaxis": axis | days,
         "yaxis": axis
         | rows

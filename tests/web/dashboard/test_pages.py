@@ -1,16 +1,20 @@
 import csv
 import io
 import re
-from datetime import timedelta
+from datetime import date, timedelta
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from sqlalchemy import select
 
 from app.fleet.tables import Farm, Turbine
 from app.jobs.tables import Job
 from app.monitoring import reference
+from app.monitoring.health_history import HealthHistory
 from app.vocabulary import AlertKind, AlertState
 from app.web.application import create_app
+from app.web.charts.health_history import health_history_figure
 from tests.alerts.samples import add_alert
 from tests.web.dashboard.marked_up_farm import BEARING, FARM, ONSET, SPEC, TURBINE, firing_alert
 from tests.web.visitors import signed_in
@@ -176,3 +180,12 @@ def test_trouble_in_the_health_heatmap_has_a_sign_as_well_as_a_colour(client):
         labels, column = cells["text"][cells["y"].index(turbine)], cells["x"].index(day)
         assert labels[column - 1] != labels[column] == meanings[sign]
     assert "WT02" in signs["y"]
+
+
+def test_a_heatmap_of_one_day_has_a_cell_a_day_wide_and_one_tick():
+    history = HealthHistory(
+        [SimpleNamespace(id=1, name="WT01")], [date(2025, 4, 19)], np.zeros((1, 1), int), None
+    )
+    figure = health_history_figure(history, None)
+    assert figure["data"][0]["x"] == ["2025-04-18T12:00", "2025-04-19T12:00"]
+    assert figure["layout"]["xaxis"]["tickvals"] == [date(2025, 4, 19)]
