@@ -9,9 +9,12 @@ from sqlalchemy import select
 
 from app.alerts import handling
 from app.alerts.queries import AlertFilter, read_changes
+from app.alerts.tables import AlertChangeCounter, DeletedAlert
 from app.backup import TABLES, restore_backup, write_backup
 from app.database.connection import SQLITE_FILE, open_database
 from app.errors import ConflictError, InvalidInputError
+from app.fleet.farms import get_farm
+from app.fleet.merging import delete_farm
 from app.fleet.tables import Farm
 from app.resources import resource_folder
 from app.settings import Settings
@@ -73,6 +76,23 @@ def test_restoring_over_an_installation_needs_replace_and_polling_clients_then_r
         add_alert(session, farm="Added later")
         changes = read_changes(session, AlertFilter(), cursor=cursor, limit=100)
     assert [found.farm.name for found in changes.items] == ["North", "Added later"]
+
+
+def test_restored_alerts_follow_the_deleted_ones_even_if_the_clock_is_behind(each_database, tmp_path):
+    with closing(open_database(Settings(home=tmp_path / "old", database_url=None))) as old:
+        with old.writing() as session:
+            session.merge(AlertChangeCounter(id=1, latest=10**14))  # as a restore in the far future leaves it
+            add_alert(session, farm="Kept")
+            add_alert(session, farm="Gone")
+            delete_farm(session, get_farm(session, "Gone"))
+        write_backup(old, tmp_path / "backup.db")
+    restore_backup(each_database, tmp_path / "backup.db")
+    with each_database.writing() as session:
+        delete_farm(session, get_farm(session, "Kept"))
+        assert session.scalars(select(DeletedAlert.farm).order_by(DeletedAlert.change)).all() == [
+            "Gone",
+            "Kept",
+        ]
 
 
 def test_a_backup_from_an_older_version_is_migrated_in_a_copy(database, backup):
