@@ -1,4 +1,4 @@
-"""Run the benchmarks one after the other, each in a process of its own. All of them take about two hours.
+"""Run the benchmarks one after the other, each in a process of its own. All of them take one to two hours.
 
 Each is also a command, `python -m benchmarks.NAME`, with more options.
 """
