@@ -70,6 +70,11 @@ class AlertKind(StrEnum):
     BEHAVIOUR = "behaviour"
     SENSOR_DEFECT = "sensor_defect"
     DATA_GAP = "data_gap"
+    STANDSTILL = "standstill"
+    DERATING = "derating"
+    UNDERPERFORMANCE = "underperformance"
+    MISALIGNMENT = "misalignment"
+    OVERHEATING = "overheating"
 
 
 class Severity(StrEnum):

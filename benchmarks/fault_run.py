@@ -23,7 +23,7 @@ from app.alerts.notifications.targets import create_target
 from app.alerts.tables import Alert
 from app.backup import restore_backup, write_backup
 from app.database.connection import Database, open_database
-from app.fleet.signals import read_signals
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED

@@ -22,7 +22,7 @@ from pyarrow import csv
 from app.database.connection import Database, open_database
 from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.farms import get_farm, list_turbines
-from app.fleet.importing import file_source, rows_source, run_import
+from app.imports.importing import file_source, rows_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.days import BLOCK_STEPS
 from app.monitoring.scoring import due_turbines, score_turbine

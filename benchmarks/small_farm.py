@@ -10,7 +10,7 @@ from app.alerts.queries import AlertFilter, list_alerts
 from app.database.connection import Database
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec, Fault, FaultKind
-from app.fleet.importing import file_source, run_import
+from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.settings import Settings
 

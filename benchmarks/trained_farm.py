@@ -15,11 +15,11 @@ from app.analysis.tracking.tracker import Trace, Tracker
 from app.analysis.training import Reference
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
-from app.fleet.grid import step_at
-from app.fleet.importing import file_source, run_import
-from app.fleet.modes import read_modes
-from app.fleet.signals import read_signals
+from app.fleet.status_log.modes import read_modes
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
+from app.grid import step_at
+from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.findings import describe_episode
 from app.monitoring.models import LoadedModel, load_model

@@ -14,8 +14,8 @@ from app.backup import TABLES, restore_backup, write_backup
 from app.database.connection import SQLITE_FILE, open_database
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import get_farm
-from app.fleet.merging import delete_farm
 from app.fleet.tables import Farm
+from app.monitoring.upkeep.merging import delete_farm
 from app.resources import resource_folder
 from app.settings import Settings
 from tests.alerts.samples import add_alert

@@ -15,6 +15,7 @@ from app.alerts.notifications.outbox import list_deliveries
 from app.alerts.notifications.tables import TargetKind
 from app.alerts.notifications.targets import create_target
 from app.alerts.queries import get_alert
+from app.alerts.tables import AcceptedDeviation
 from app.backup import TABLES, restore_backup, write_backup
 from app.database.connection import open_database
 from app.fleet.tables import Turbine
@@ -22,7 +23,6 @@ from app.jobs.heartbeat import living_workers
 from app.jobs.requests import list_jobs, request_training
 from app.jobs.tables import UNFINISHED, JobState
 from app.monitoring.scoring import due_turbines, score_turbine
-from app.monitoring.tables import AcceptedShift
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.vocabulary import ClosingReason, Severity, UserRole
@@ -148,9 +148,9 @@ def test_closing_as_the_new_normal_accepts_the_shift_until_the_alert_is_reopened
     with scored.writing() as session:
         alert = get_alert(session, 1).alert
         handling.close(session, alert, author="ops", reason=ClosingReason.NEW_NORMAL)
-        assert alert.sensor in session.scalars(select(AcceptedShift.sensor)).all()
+        assert alert.sensor in session.scalars(select(AcceptedDeviation.sensor)).all()
         handling.reopen(session, alert, author="ops")
-        assert session.scalars(select(AcceptedShift)).all() == []
+        assert session.scalars(select(AcceptedDeviation)).all() == []
 
 
 def test_schemathesis_finds_no_server_error(scored, settings):

@@ -5,11 +5,11 @@ import math
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts import new_normal
 from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, Happening
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
 from app.fleet.tables import Turbine
-from app.monitoring import shifts
 from app.vocabulary import AlertKind, AlertStatus, ClosingReason
 
 MAX_NOTE_LENGTH = 10_000
@@ -90,9 +90,9 @@ def _hold(session: Session, alert: Alert) -> None:
 
 def _set_closing_reason(session: Session, alert: Alert, reason: ClosingReason | None) -> None:
     if reason is ClosingReason.NEW_NORMAL:
-        shifts.accept_new_normal(session, alert)
+        new_normal.accept_new_normal(session, alert)
     elif alert.closing_reason is ClosingReason.NEW_NORMAL:
-        shifts.revoke_new_normal(session, alert)
+        new_normal.revoke_new_normal(session, alert)
     alert.closing_reason = reason
 
 

@@ -5,11 +5,11 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts import wording
 from app.alerts.changes import next_change, record_change
 from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert
 from app.fleet.tables import Farm, Turbine
-from app.monitoring import wording
 from app.vocabulary import AlertKind
 
 

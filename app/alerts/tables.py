@@ -120,3 +120,38 @@ class DeletedAlert(Base):
     ends_at: Mapped[datetime]
     raised_at: Mapped[datetime]
     deleted_at: Mapped[datetime] = mapped_column(index=True)
+
+
+class AcceptedDeviation(Base):
+    """A deviation that a user has called the new normal. Scoring subtracts it until a model has learned it."""
+
+    __tablename__ = "accepted_shifts"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), index=True)
+    alert_id: Mapped[int] = mapped_column(index=True)
+    sensor: Mapped[str]
+    deviation: Mapped[float]
+    began_at: Mapped[datetime]
+    accepted_at: Mapped[datetime]  # in the data's time
+
+
+class ScoringMark(Base):
+    """How far a turbine has been scored, and with what. Whatever lies past it is due.
+
+    Alerts use it to tell news from history.
+    """
+
+    __tablename__ = "scoring_marks"
+
+    turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), primary_key=True)
+    model_id: Mapped[int] = mapped_column(ForeignKey("model_versions.id", ondelete="CASCADE"))
+    sensitivity: Mapped[float]
+    scored_from: Mapped[datetime]
+    scored_until: Mapped[datetime]
+    last_report: Mapped[datetime]  # where the last row with fresh data ends
+    silent_until: Mapped[datetime]  # the farm's time when the turbine was last checked for silence
+    checked_before: Mapped[
+        datetime | None
+    ]  # `silent_until` of the run before, to tell live rows from history
+    runs: Mapped[int]  # lets a scoring see that another one finished while it was computing

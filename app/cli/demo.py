@@ -61,8 +61,8 @@ def _build(settings: "Settings") -> None:
     from app.demo.files import write_farm
     from app.demo.spec import demo_spec
     from app.fleet.farms import get_farm
-    from app.fleet.importing import file_source, run_import
     from app.fleet.tables import Farm
+    from app.imports.importing import file_source, run_import
     from app.ingest.results import ReadOptions
     from app.jobs.insight_requests import request_all_insights
 

@@ -67,17 +67,18 @@ def create_farm(name: str, timezone: Zone = None, live: Live = None) -> None:
     """Make an empty farm. An import makes one too, in UTC."""
     from app.database.connection import open_database
     from app.fleet import configuration
+    from app.monitoring.upkeep.farm_settings import configure_farm
 
     with open_database().writing() as session:
         farm = configuration.create_farm(session, name)
-        configuration.configure_farm(session, farm, timezone=timezone, live=live)
+        configure_farm(session, farm, timezone=timezone, live=live)
     _print_settings(farm)
 
 
 @farm_commands.command("set")
 def set_farm(name: str, timezone: Zone = None, live: Live = None) -> None:
     """Set a farm's time zone, or whether it is live."""
-    from app.fleet.configuration import configure_farm
+    from app.monitoring.upkeep.farm_settings import configure_farm
 
     with farm_session(name, writing=True) as (session, farm):
         configure_farm(session, farm, timezone=timezone, live=live)
@@ -87,7 +88,7 @@ def set_farm(name: str, timezone: Zone = None, live: Live = None) -> None:
 @farm_commands.command("rename")
 def rename_farm(name: str, new_name: str) -> None:
     """Give a farm another name."""
-    from app.fleet import merging
+    from app.monitoring.upkeep import merging
 
     with farm_session(name, writing=True) as (session, farm):
         merging.rename_farm(session, farm, new_name)
@@ -98,7 +99,7 @@ def rename_farm(name: str, new_name: str) -> None:
 def merge_farm(name: str, into: Into, yes: Yes = False) -> None:
     """Move a farm's turbines into another farm. Turbines of the same name become one."""
     from app.fleet.farms import get_farm
-    from app.fleet.merging import describe_merge, merge_farms
+    from app.monitoring.upkeep.merging import describe_merge, merge_farms
 
     _confirm(f'Merge farm "{name}" into "{into}"', yes)
     with farm_session(name, writing=True) as (session, farm):
@@ -109,7 +110,7 @@ def merge_farm(name: str, into: Into, yes: Yes = False) -> None:
 @farm_commands.command("delete")
 def delete_farm(name: str, yes: Yes = False) -> None:
     """Delete a farm with all its data, models and alerts."""
-    from app.fleet import merging
+    from app.monitoring.upkeep import merging
 
     _confirm(f'Delete farm "{name}" with all its data', yes)
     with farm_session(name, writing=True) as (session, farm):
@@ -158,8 +159,8 @@ def set_turbine(
 @turbine_commands.command("rename")
 def rename_turbine(name: str, new_name: str, farm: FarmName) -> None:
     """Give a turbine another name. Files that use the old one still find it."""
-    from app.fleet import merging
     from app.fleet.farms import get_turbine
+    from app.monitoring.upkeep import merging
 
     with farm_session(farm, writing=True) as (session, found):
         merging.rename_turbine(session, found, turbine := get_turbine(session, found, name), new_name)
@@ -170,7 +171,7 @@ def rename_turbine(name: str, new_name: str, farm: FarmName) -> None:
 def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False) -> None:
     """Join a turbine that came in under two names."""
     from app.fleet.farms import get_turbine
-    from app.fleet.merging import describe_merge, merge_turbines
+    from app.monitoring.upkeep.merging import describe_merge, merge_turbines
 
     _confirm(f'Merge turbine "{name}" into "{into}"', yes)
     with farm_session(farm, writing=True) as (session, found):
@@ -182,8 +183,8 @@ def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False) -> No
 @turbine_commands.command("delete")
 def delete_turbine(name: str, farm: FarmName, yes: Yes = False) -> None:
     """Delete a turbine with all its data, models and alerts."""
-    from app.fleet import merging
     from app.fleet.farms import get_turbine
+    from app.monitoring.upkeep import merging
 
     _confirm(f'Delete turbine "{name}" with all its data', yes)
     with farm_session(farm, writing=True) as (session, found):
@@ -194,8 +195,8 @@ def delete_turbine(name: str, farm: FarmName, yes: Yes = False) -> None:
 @import_commands.command("list")
 def list_imports(farm: FarmName, as_json: AsJson = False) -> None:
     """List the last 100 imports that changed something, newest first."""
-    from app.fleet import reverting
     from app.fleet.schemas import ImportOut
+    from app.imports import reverting
 
     with farm_session(farm) as (session, found):
         imports = [ImportOut.model_validate(record) for record in reverting.list_imports(session, found)]
@@ -208,8 +209,8 @@ def list_imports(farm: FarmName, as_json: AsJson = False) -> None:
 @import_commands.command("revert")
 def revert_import(farm: FarmName, as_json: AsJson = False) -> None:
     """Undo the latest import. Run it again to undo the one before."""
-    from app.fleet import reverting
     from app.fleet.schemas import ImportOut
+    from app.imports import reverting
 
     with farm_session(farm, writing=True) as (session, found):
         reverted = ImportOut.model_validate(reverting.revert_import(session, found))

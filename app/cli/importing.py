@@ -10,8 +10,8 @@ from app.cli.options import AsJson, End, FarmName, Start, TurbineName
 from app.cli.output import print_json
 
 if TYPE_CHECKING:
-    from app.fleet.importing import Source
-    from app.fleet.report import ImportReport
+    from app.imports.importing import Source
+    from app.imports.report import ImportReport
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx or Parquet files, archives or folders.")
@@ -55,7 +55,7 @@ def import_command(
 ) -> None:
     """Store signals, status logs, logbooks, layouts and sensor descriptions."""
     from app.database.connection import open_database
-    from app.fleet.importing import run_import
+    from app.imports.importing import run_import
 
     sources = file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
@@ -68,8 +68,8 @@ def import_command(
 def export_command(farm: FarmName, turbine: TurbineName, start: Start = None, end: End = None) -> None:
     """Write a turbine's signals to standard output as CSV."""
     from app.database.connection import open_database
-    from app.fleet.exporting import export_turbine
     from app.fleet.farms import get_farm, get_turbine
+    from app.fleet.store.exporting import export_turbine
 
     with open_database().reading() as session:
         found = get_turbine(session, get_farm(session, farm), turbine)
@@ -86,7 +86,7 @@ def file_sources(
     encoding: Encoding,
     decimal: Decimal,
 ) -> list["Source"]:
-    from app.fleet.importing import file_source
+    from app.imports.importing import file_source
     from app.ingest.results import ReadOptions
 
     options = ReadOptions(
@@ -102,7 +102,7 @@ def file_sources(
 
 def print_import_report(report: "ImportReport", *, as_progress: bool = False) -> None:
     """`as_progress` sends it to standard error, for a command whose result is something else."""
-    from app.fleet.report import report_lines
+    from app.imports.report import report_lines
 
     for line in report_lines(report):
         # A file's text must not be able to steer the terminal.

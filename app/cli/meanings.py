@@ -11,7 +11,7 @@ from app.vocabulary import OperatingMode, SensorRole, Statistic
 
 if TYPE_CHECKING:
     from app.fleet.schemas import SensorOut
-    from app.fleet.status_codes import CodeOut
+    from app.fleet.status_log.status_codes import CodeOut
 
 sensor_commands = typer.Typer(help="List and correct units, roles and components.", no_args_is_help=True)
 code_commands = typer.Typer(help="List and correct the modes of status codes.", no_args_is_help=True)
@@ -69,7 +69,7 @@ def reset_sensor(name: str, farm: FarmName) -> None:
 @code_commands.command("list")
 def list_codes(farm: FarmName, as_json: AsJson = False) -> None:
     """List a farm's status codes, the most frequent first."""
-    from app.fleet import status_codes
+    from app.fleet.status_log import status_codes
 
     with farm_session(farm) as (session, found):
         codes = status_codes.list_codes(session, found)
@@ -79,7 +79,7 @@ def list_codes(farm: FarmName, as_json: AsJson = False) -> None:
 @code_commands.command("set")
 def set_code(code: str, mode: Annotated[str, typer.Argument(help=_MODE_HELP)], farm: FarmName) -> None:
     """Say which operating mode a code stands for. Scoring then becomes due again."""
-    from app.fleet import status_codes
+    from app.fleet.status_log import status_codes
 
     chosen = status_codes.parse_mode(mode)
     with farm_session(farm, writing=True) as (session, found):
@@ -91,7 +91,7 @@ def set_code(code: str, mode: Annotated[str, typer.Argument(help=_MODE_HELP)], f
 @code_commands.command("reset")
 def reset_code(code: str, farm: FarmName) -> None:
     """Go back to the proposed mode."""
-    from app.fleet import status_codes
+    from app.fleet.status_log import status_codes
 
     with farm_session(farm, writing=True) as (session, found):
         status_codes.reset_mode(session, found, code)

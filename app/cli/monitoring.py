@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Import files, train, score, and print the alerts."""
     from app.database.connection import open_database
-    from app.fleet.importing import run_import
+    from app.imports.importing import run_import
 
     sources = importing.file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
     database = open_database()

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy.orm import Session
 
-from app.alerts.rewording import reword_alerts
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, lock_turbines, mark_changed, valid_name
 from app.fleet.tables import Farm, Turbine
@@ -29,20 +28,6 @@ def create_farm(session: Session, name: str) -> Farm:
     session.add(farm := Farm(name=name))
     session.flush()
     return farm
-
-
-def configure_farm(
-    session: Session, farm: Farm, *, timezone: str | None = None, live: bool | None = None
-) -> None:
-    """The zone is for showing times and for reading later files. What is stored stays at its UTC time."""
-    lock_farm_name(session, farm.name)
-    if timezone is not None and (zone := zone_name(timezone)) != farm.timezone:
-        lock_turbines(session, farm)
-        farm.timezone = zone
-        reword_alerts(session, farm)
-    if live is not None:
-        farm.live = live
-    session.flush()
 
 
 def zone_name(text: str) -> str:

@@ -10,9 +10,9 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError
 from app.fleet.farms import list_turbines, lock_farm_name
-from app.fleet.grid import step_at
-from app.fleet.signals import read_values
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
+from app.grid import step_at
 from app.ingest.traits import find_description, infer_traits
 from app.ingest.units import tidy_unit
 from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic

@@ -73,7 +73,7 @@ class Sensor(Base):
 
 
 class SignalTile(Base):
-    """One UTC day of up to 32 neighbouring slots. `app.fleet.tiles` has the format."""
+    """One UTC day of up to 32 neighbouring slots. `app.fleet.store.tiles` has the format."""
 
     __tablename__ = "signal_tiles"
 
@@ -142,8 +142,10 @@ class Import(Base):
     files: Mapped[list[str]] = mapped_column(default=list)
     summary: Mapped[str] = mapped_column(default="")
     revertible: Mapped[bool] = mapped_column(default=True)
-    report: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.fleet.report`
-    undo: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.fleet.journal.Journal`
+    report: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.imports.report`
+    undo: Mapped[dict[str, Any]] = mapped_column(
+        default=dict, deferred=True
+    )  # `app.fleet.store.journal.Journal`
 
 
 class TileChange(Base):

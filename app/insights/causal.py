@@ -14,10 +14,10 @@ from app.analysis.diagnosis.labels import rows_during
 from app.analysis.sequences import code_order
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
-from app.fleet.grid import step_of
-from app.fleet.modes import read_modes
-from app.fleet.signals import read_signals
+from app.fleet.status_log.modes import read_modes
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
+from app.grid import step_of
 from app.ingest.traits import primary_sensor
 from app.ingest.words import plain_words
 from app.insights.inputs import input_sensors

@@ -12,7 +12,7 @@ from app.analysis.sequences import code_order
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_sensors, list_turbines
-from app.fleet.signals import read_signals
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.insights.inputs import input_sensors
 from app.insights.recognition import pack_diagnoser

@@ -14,9 +14,9 @@ from app.analysis.diagnosis.explanation import explain_row
 from app.analysis.diagnosis.models import Diagnoser
 from app.analysis.diagnosis.report import FaultClass
 from app.errors import NotEnoughDataError, NotFoundError
-from app.fleet.grid import step_of, time_of
-from app.fleet.signals import read_signals
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
+from app.grid import step_of, time_of
 from app.insights.results import DiagnosisResult, RowDiagnosis
 from app.insights.status_log import hidden_codes
 from app.insights.store import Scope, find_result, read_model

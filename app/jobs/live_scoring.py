@@ -8,13 +8,14 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.jobs.queues import Work
 from app.jobs.requests import request_job
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.monitoring import scoring
-from app.monitoring.tables import ModelVersion, ScoringMark
+from app.monitoring.tables import ModelVersion
 from app.times import wall_clock
 
 QUEUE = "live"

@@ -2,7 +2,7 @@
 
 from pydantic_core import to_jsonable_python
 
-from app.fleet.uploads import import_upload, load_upload
+from app.imports.uploads import import_upload, load_upload
 from app.jobs.kinds import Outcome, Task
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from app.database.connection import Database
 from app.errors import InvalidInputError, RotorwatchError
-from app.fleet.report import counted
-from app.fleet.watching import import_watched, ready_files
+from app.imports.report import counted
+from app.imports.watching import import_watched, ready_files
 from app.jobs.kinds import Outcome, Task
 from app.jobs.requests import list_jobs, request_job
 from app.jobs.tables import UNFINISHED, JobState

@@ -13,7 +13,7 @@ import zstandard
 
 from app.analysis.model import TurbineModel
 from app.analysis.tracking.tracker import Trace
-from app.fleet.grid import day_of
+from app.grid import day_of
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, UNKNOWN_MODE, Assessment, OperatingMode
 
 ROW = np.dtype([("score", "<f4"), ("assessment", "u1"), ("mode", "u1")])

@@ -10,15 +10,16 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts import wording
 from app.alerts.schemas import CauseOut
 from app.analysis.explanation import MAX_PIECES, explain_rows
 from app.analysis.rows import RowMemory, judge_rows
 from app.errors import LimitExceededError, NotEnoughDataError
-from app.fleet.grid import day_of
-from app.fleet.modes import read_modes
-from app.fleet.signals import stored_steps
+from app.fleet.status_log.modes import read_modes
+from app.fleet.store.signals import stored_steps
 from app.fleet.tables import Farm, Turbine
-from app.monitoring import models, wording
+from app.grid import day_of
+from app.monitoring import models
 from app.monitoring.findings import describe_causes
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded

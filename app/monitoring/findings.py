@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from app.alerts import wording
 from app.alerts.reconcile import Finding
 from app.alerts.schemas import CauseOut
 from app.analysis.explanation import Cause
 from app.analysis.tracking.episodes import Episode
-from app.fleet.grid import time_of
-from app.monitoring import wording
+from app.grid import time_of
 from app.monitoring.models import LoadedModel
 from app.vocabulary import AlertKind, Severity, Trend
 

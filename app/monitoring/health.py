@@ -9,12 +9,12 @@ from enum import StrEnum
 from sqlalchemy import ColumnElement, func, or_, select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert, AlertChangeCounter
+from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
 from app.fleet.farms import farm_now, list_turbines
-from app.fleet.grid import step_at
 from app.fleet.tables import Farm, Turbine
+from app.grid import step_at
 from app.monitoring.health_days import count_days, mode_shares
-from app.monitoring.tables import ModelVersion, ScoringMark
+from app.monitoring.tables import ModelVersion
 from app.times import local_day, midnight, wall_clock
 from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason, OperatingMode, Severity
 

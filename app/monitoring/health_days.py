@@ -12,9 +12,9 @@ import zstandard
 from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer
 
-from app.fleet.grid import day_of, first_step_of, step_at
-from app.fleet.modes import read_modes
+from app.fleet.status_log.modes import read_modes
 from app.fleet.tables import Turbine
+from app.grid import day_of, first_step_of, step_at
 from app.monitoring.days import ROW, empty_rows, unpack_rows
 from app.monitoring.tables import TurbineDay
 from app.times import midnight

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, ScoringMark
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.tables import Farm, Turbine
@@ -20,7 +20,7 @@ from app.monitoring.health import (
     last_day_before,
 )
 from app.monitoring.health_days import count_days
-from app.monitoring.tables import ModelVersion, ScoringMark
+from app.monitoring.tables import ModelVersion
 from app.times import local_day, midnight
 from app.vocabulary import Severity
 

@@ -12,9 +12,9 @@ from sqlalchemy.orm import Session
 from app.analysis.model import TurbineModel
 from app.errors import NotEnoughDataError, NotFoundError
 from app.fleet.farms import name_key
-from app.fleet.grid import index_of
-from app.fleet.signals import read_values
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Sensor, Turbine
+from app.grid import index_of
 from app.monitoring.tables import ModelVersion
 from app.vocabulary import SensorTraits
 

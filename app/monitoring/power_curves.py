@@ -9,10 +9,10 @@ from sqlalchemy.orm import Session
 
 from app.analysis.operation import FREE_MODES
 from app.errors import NotEnoughDataError
-from app.fleet.exploring import Cloud, thin_cloud
-from app.fleet.modes import read_modes
-from app.fleet.production import sensor_for
-from app.fleet.signals import read_values, stored_steps
+from app.fleet.status_log.modes import read_modes
+from app.fleet.status_log.production import sensor_for
+from app.fleet.store.exploring import Cloud, thin_cloud
+from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Sensor, Turbine
 from app.monitoring.models import active_version
 from app.monitoring.reference import Period, list_periods

@@ -15,19 +15,20 @@ from sqlalchemy import delete, insert, select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.reconcile import Finding, Span, reconcile
+from app.alerts.tables import ScoringMark
 from app.analysis.tracking.episodes import Episode
 from app.analysis.tracking.outages import GAP_STEPS
 from app.analysis.tracking.tracker import Tracker
 from app.database.connection import Database
 from app.fleet.farms import farm_now, list_farms, turbine_by_id
-from app.fleet.grid import day_of, step_at, time_of
-from app.fleet.modes import read_modes
+from app.fleet.status_log.modes import read_modes
 from app.fleet.tables import Farm, Turbine
-from app.monitoring import models, shifts
+from app.grid import day_of, step_at, time_of
+from app.monitoring import models, new_normal
 from app.monitoring.days import BLOCK_STEPS, summarise_days
 from app.monitoring.findings import describe_episode
 from app.monitoring.sensor_models.opinion import follow_scoring
-from app.monitoring.tables import Checkpoint, ModelVersion, ScoringMark, TurbineDay
+from app.monitoring.tables import Checkpoint, ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
 from app.times import require_order, wall_clock
 from app.vocabulary import STEP, STEPS_PER_DAY
@@ -124,7 +125,7 @@ def _compute(session: Session, turbine_id: int, start: datetime | None, end: dat
         loaded.model,
         begin,
         sensitivity=farm.sensitivity,
-        accepted=shifts.acceptances(session, turbine, loaded),
+        accepted=new_normal.acceptances(session, turbine, loaded),
     )
     if checkpoint is not None:
         tracker.restore(safetensors.numpy.load(zstandard.decompress(checkpoint)))

@@ -56,24 +56,6 @@ class ModelVersion(Base):
     arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors
 
 
-class ScoringMark(Base):
-    """How far a turbine has been scored, and with what. Whatever lies past it is due."""
-
-    __tablename__ = "scoring_marks"
-
-    turbine_id: Mapped[int] = _turbine_key(primary_key=True)
-    model_id: Mapped[int] = mapped_column(ForeignKey("model_versions.id", ondelete="CASCADE"))
-    sensitivity: Mapped[float]
-    scored_from: Mapped[datetime]
-    scored_until: Mapped[datetime]
-    last_report: Mapped[datetime]  # where the last row with fresh data ends
-    silent_until: Mapped[datetime]  # the farm's time when the turbine was last checked for silence
-    checked_before: Mapped[
-        datetime | None
-    ]  # `silent_until` of the run before, to tell live rows from history
-    runs: Mapped[int]  # lets a scoring see that another one finished while it was computing
-
-
 class Checkpoint(Base):
     """The tracker's state before the row at `at`, so that scoring can resume there."""
 
@@ -102,17 +84,3 @@ class TurbineDay(Base):
     mode_rows: Mapped[dict[str, Any]]  # rows by `OperatingMode`
     rows: Mapped[bytes] = mapped_column(deferred=True)  # formats in `app.monitoring.days`
     heat: Mapped[bytes] = mapped_column(deferred=True)
-
-
-class AcceptedShift(Base):
-    """A deviation that a user has called the new normal. Scoring subtracts it until a model has learned it."""
-
-    __tablename__ = "accepted_shifts"
-
-    id: Mapped[int] = mapped_column(primary_key=True)
-    turbine_id: Mapped[int] = _turbine_key()
-    alert_id: Mapped[int] = mapped_column(index=True)
-    sensor: Mapped[str]
-    deviation: Mapped[float]
-    began_at: Mapped[datetime]
-    accepted_at: Mapped[datetime]  # in the data's time

@@ -9,8 +9,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.analysis.rows import score_rows
-from app.fleet.grid import day_of, first_step_of, index_of, step_at
 from app.fleet.tables import Turbine
+from app.grid import day_of, first_step_of, index_of, step_at
 from app.monitoring import days, models
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import STEPS_PER_DAY, Assessment

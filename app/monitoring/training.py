@@ -15,10 +15,10 @@ from app.analysis.training import Reference, Trained, learn_model
 from app.database.connection import Database
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import turbine_by_id, turbine_sensors
-from app.fleet.grid import step_at
-from app.fleet.modes import read_modes
-from app.fleet.signals import read_signals
+from app.fleet.status_log.modes import read_modes
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import LogbookEntry, Turbine
+from app.grid import step_at
 from app.ingest.traits import primary_sensor
 from app.monitoring import models
 from app.monitoring.reference import Period, excluded_sensors, list_periods

@@ -8,8 +8,8 @@ from fastapi.responses import StreamingResponse
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
-from app.fleet.exploring import Selection
-from app.fleet.exporting import export_selection
+from app.fleet.store.exploring import Selection
+from app.fleet.store.exporting import export_selection
 
 CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}

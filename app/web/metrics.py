@@ -13,12 +13,11 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications.tables import Delivery, DeliveryState
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.jobs.heartbeat import living_workers
 from app.jobs.tables import Job
-from app.monitoring.tables import ScoringMark
 from app.vocabulary import AlertState
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})

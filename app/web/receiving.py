@@ -10,7 +10,7 @@ from starlette.types import Message
 
 from app.errors import ConflictError
 from app.fleet.tables import Farm
-from app.fleet.uploads import Upload
+from app.imports.uploads import Upload
 from app.ingest.limits import MAX_FILE_BYTES, check_size
 from app.jobs.requests import request_job
 from app.jobs.tables import Job

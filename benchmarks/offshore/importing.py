@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
-from app.fleet.signals import read_signals
+from app.fleet.store.signals import read_signals
 from app.settings import Settings
 from benchmarks.installation import scratch_settings
 from benchmarks.offshore.files import FARM, FarmFiles

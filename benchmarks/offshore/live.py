@@ -10,8 +10,8 @@ from datetime import datetime
 import pandas as pd
 from sqlalchemy import select
 
+from app.alerts.tables import ScoringMark
 from app.fleet.tables import Turbine
-from app.monitoring.tables import ScoringMark
 from app.vocabulary import STEP
 from benchmarks.installation import wait_until
 from benchmarks.offshore.files import FARM, ISO_UTC, SCORED, VETERAN, FarmFiles

@@ -11,7 +11,7 @@ from app.alerts.feed import read_feed
 from app.alerts.queries import AlertFilter, AlertOrder, count_alerts, get_alert, list_alerts, read_changes
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import get_farm, get_turbine
-from app.fleet.merging import delete_farm, delete_turbine, rename_turbine
+from app.monitoring.upkeep.merging import delete_farm, delete_turbine, rename_turbine
 from app.times import wall_clock
 from app.vocabulary import AlertState, Severity
 from tests.alerts.samples import START, add_alert

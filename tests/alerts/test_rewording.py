@@ -4,8 +4,8 @@ import pytest
 
 from app.alerts.rewording import summary_of
 from app.alerts.tables import Alert
-from app.fleet.configuration import configure_farm
 from app.fleet.farms import get_farm
+from app.monitoring.upkeep.farm_settings import configure_farm
 from app.vocabulary import AlertKind, Trend
 from tests.alerts.samples import add_alert
 

@@ -20,7 +20,7 @@ from sqlalchemy import MetaData, insert, select
 from app.alerts.queries import AlertFilter, alert_history, list_alerts
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
-from app.fleet.exporting import export_turbine
+from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import Turbine
 from app.monitoring.scoring import due_turbines, score_turbine
 from app.resources import resource_folder

@@ -8,12 +8,12 @@ import pandas as pd
 from sqlalchemy import select
 
 from app.fleet import tables
-from app.fleet.exporting import export_turbine
 from app.fleet.farms import get_farm, get_turbine
-from app.fleet.grid import step_at
-from app.fleet.importing import file_source, rows_source, run_import
-from app.fleet.modes import read_modes
-from app.fleet.reverting import revert_import
+from app.fleet.status_log.modes import read_modes
+from app.fleet.store.exporting import export_turbine
+from app.grid import step_at
+from app.imports.importing import file_source, rows_source, run_import
+from app.imports.reverting import revert_import
 from app.ingest.results import ReadOptions
 from app.vocabulary import MODE_NUMBERS
 

@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 from app.errors import InvalidInputError, LimitExceededError
-from app.fleet.configuration import configure_farm, create_farm
+from app.fleet.configuration import create_farm
 from app.fleet.farms import get_sensor
-from app.fleet.report import report_lines
 from app.fleet.sensors import SensorChange, correct_sensor, reset_sensor
 from app.fleet.tables import Farm, Import, LogbookEntry, Sensor, StatusEvent, Turbine
+from app.imports.report import report_lines
+from app.monitoring.upkeep.farm_settings import configure_farm
 from app.vocabulary import SensorRole
 from tests.fleet.samples import DAY, at, log, signals
 

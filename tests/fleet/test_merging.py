@@ -2,10 +2,10 @@ import pytest
 
 from app.alerts.tables import Alert
 from app.errors import ConflictError, InvalidInputError
-from app.fleet import merging
 from app.fleet.farms import get_farm, get_turbine
-from app.fleet.status_codes import set_mode
+from app.fleet.status_log.status_codes import set_mode
 from app.fleet.tables import Farm, Sensor, SignalTile, StatusCode, Turbine
+from app.monitoring.upkeep import merging
 from app.vocabulary import AlertState, OperatingMode
 from tests.alerts.samples import add_alert
 from tests.fleet.samples import log, signals

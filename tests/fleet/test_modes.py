@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.fleet.mode_words import propose_mode
-from app.fleet.status_codes import reset_mode, set_mode
+from app.fleet.status_log.mode_words import propose_mode
+from app.fleet.status_log.status_codes import reset_mode, set_mode
 from app.vocabulary import OperatingMode
 from tests.fleet.samples import at, log, signals, states
 

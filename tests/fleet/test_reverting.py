@@ -1,10 +1,10 @@
 import pytest
 
 from app.errors import ConflictError
-from app.fleet.configuration import configure_farm
-from app.fleet.journal import REVERTIBLE_IMPORTS
-from app.fleet.reverting import revert_import
+from app.fleet.store.journal import REVERTIBLE_IMPORTS
 from app.fleet.tables import Farm, TileChange
+from app.imports.reverting import revert_import
+from app.monitoring.upkeep.farm_settings import configure_farm
 from tests.fleet.samples import DAY, at, log, signals, states
 
 BOOKKEEPING = ("id", "changed_from", "revision")

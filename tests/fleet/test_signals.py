@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.fleet.signals import Written, read_signals, write_signals
+from app.fleet.store.signals import Written, read_signals, write_signals
 from app.fleet.tables import Farm, Sensor, Turbine
 
 NAMES = [f"s{slot}" for slot in range(70)]

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.fleet import tiles
+from app.fleet.store import tiles
 
 DECIMALS = st.builds(
     lambda whole, places: whole / 10**places, st.integers(-(2**54), 2**54), st.integers(0, 8)

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from app.fleet import watching
-from app.fleet.watching import import_watched, refused_files
+from app.imports import watching
+from app.imports.watching import import_watched, refused_files
 from tests.fleet.samples import at, signals
 
 

@@ -10,7 +10,7 @@ import pytest
 from app.analysis.causal.graph import CausalSettings
 from app.analysis.diagnosis.report import DiagnosisSettings
 from app.database.connection import open_database
-from app.fleet.importing import import_files
+from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
 from app.insights.store import Scope, find_scope
 from app.jobs.insight_requests import request_causal_graphs, request_diagnosis, request_sequences

@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 
 from app.database.connection import open_database
 from app.fleet.farms import get_farm
-from app.fleet.importing import import_files
+from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
 from app.jobs.insight_requests import request_all_insights
 from app.settings import Settings

@@ -4,7 +4,7 @@ from urllib.parse import quote_plus
 import pytest
 from playwright.sync_api import expect
 
-from app.fleet.importing import import_files
+from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
 from app.vocabulary import AlertKind
 from app.web.application import create_app

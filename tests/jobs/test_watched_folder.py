@@ -1,7 +1,7 @@
 from functools import partial
 
-from app.fleet import watching
 from app.fleet.farms import list_farms
+from app.imports import watching
 from app.jobs import watched_folder
 from app.jobs.kinds import Task
 from app.jobs.requests import list_jobs

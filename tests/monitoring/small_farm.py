@@ -8,8 +8,8 @@ from sqlalchemy import select
 from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
-from app.fleet.importing import file_source, run_import
 from app.fleet.tables import Turbine
+from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.scoring import due_turbines, score_turbine
 

@@ -3,11 +3,12 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 import zstandard
 
+from app.alerts.tables import ScoringMark
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.days import empty_rows
 from app.monitoring.health import Doubt, Health, farm_health, pulse
 from app.monitoring.health_history import health_history
-from app.monitoring.tables import ModelVersion, ScoringMark, TurbineDay
+from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import MODE_NUMBERS, STEP, AlertKind, AlertStatus, Assessment, ClosingReason, Severity
 from tests.alerts.samples import add_alert
 

@@ -7,15 +7,15 @@ from pandas.testing import assert_frame_equal
 from sqlalchemy import select
 
 from app.alerts import handling
-from app.alerts.evidence import explain_surroundings
 from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
-from app.fleet.reverting import revert_import
 from app.fleet.tables import Farm, LogbookEntry
-from app.monitoring import models, reference, shifts
+from app.imports.reverting import revert_import
+from app.monitoring import models, new_normal, reference
+from app.monitoring.alert_context import explain_surroundings
 from app.monitoring.explanations import explain_window
 from app.monitoring.scoring import due_turbines, score_turbine
 from app.monitoring.tables import Checkpoint
@@ -257,7 +257,7 @@ def test_the_new_normal_resolves_the_alert_and_offers_retraining_when_there_is_e
     score_due(farm)
     assert [alert.state for alert in alerts(farm)] == ["resolved"]
     with farm.reading() as session:
-        offer = shifts.retraining_offer(session, turbine_named(session, "WT01"))
+        offer = new_normal.retraining_offer(session, turbine_named(session, "WT01"))
     assert (offer.since, offer.enough) == (alert.starts_at, False)
 
 

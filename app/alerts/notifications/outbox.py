@@ -9,11 +9,10 @@ from sqlalchemy.orm import Session
 
 from app.alerts.notifications.tables import Delivery, DeliveryState, Target
 from app.alerts.schemas import describe_alert
-from app.alerts.tables import Alert, Happening
+from app.alerts.tables import Alert, Happening, ScoringMark
 from app.errors import ConflictError, NotFoundError
 from app.fleet.farms import farm_now
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.tables import ScoringMark
 from app.times import wall_clock
 from app.vocabulary import AlertState, AlertStatus, Severity
 

@@ -18,7 +18,7 @@ from app.analysis.sensor_models.divergence import Divergence, limits, measure_di
 from app.analysis.sensor_models.features import LONGEST_LAG
 from app.analysis.sensor_models.spells import GRACE_ROWS, Spell, find_spells
 from app.errors import LimitExceededError
-from app.fleet.signals import read_signals
+from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.monitoring.sensor_models.catalogue import Catalogue
 from app.monitoring.sensor_models.schemas import FlagOut, HintOut, SuspectOut

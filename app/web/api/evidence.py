@@ -6,12 +6,12 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
-from app.alerts import evidence
 from app.alerts.queries import FoundAlert, get_alert
 from app.alerts.schemas import AlertOut, CauseOut
 from app.analysis.forecast import Outlook
 from app.errors import NotEnoughDataError
-from app.fleet.notable_events import events_near, logbook_entries
+from app.fleet.status_log.notable_events import events_near, logbook_entries
+from app.monitoring import alert_context
 from app.web.api.models import Period
 from app.web.api.timeline import LogbookEntryOut, StatusEventOut
 from app.web.dependencies import Reading
@@ -53,12 +53,12 @@ class EvidenceOut(BaseModel):
 def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> EvidenceOut:
     found = get_alert(session, alert_id)
     farm, turbine, alert = found.farm, found.turbine, found.alert
-    start, end = evidence.surrounding_window(session, farm, alert)
+    start, end = alert_context.surrounding_window(session, farm, alert)
     events, _ = events_near(session, turbine, start, end, moment=alert.starts_at)
     energy, note = _lost_energy(session, found)
     return EvidenceOut(
         window=Period(start=start, end=end),
-        reconstruction=evidence.reconstruction_error(session, turbine, alert),
+        reconstruction=alert_context.reconstruction_error(session, turbine, alert),
         forecast=_forecast(session, found),
         lost_energy=energy,
         lost_energy_note=note,
@@ -66,14 +66,14 @@ def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> Evidenc
         logbook=list(map(LogbookEntryOut.model_validate, logbook_entries(session, turbine, start, end))),
         earlier_alerts=[
             FoundAlert(earlier, place, farm).describe(base_url)
-            for place, earlier in evidence.similar_alerts(session, turbine, alert)
+            for place, earlier in alert_context.similar_alerts(session, turbine, alert)
         ],
     )
 
 
 def _lost_energy(session: Session, found: FoundAlert) -> tuple[LostEnergyOut | None, str]:
     try:
-        energy = evidence.lost_energy(session, found.farm, found.turbine, found.alert)
+        energy = alert_context.lost_energy(session, found.farm, found.turbine, found.alert)
     except NotEnoughDataError as error:
         return None, str(error)
     return LostEnergyOut(
@@ -87,8 +87,8 @@ def _lost_energy(session: Session, found: FoundAlert) -> tuple[LostEnergyOut | N
 
 def _forecast(session: Session, found: FoundAlert) -> ForecastOut | None:
     with suppress(NotEnoughDataError):
-        explanation = evidence.explain_surroundings(session, found.farm, found.turbine, found.alert)
-        if (forecast := evidence.forecast_of(found.alert, explanation)) is not None:
+        explanation = alert_context.explain_surroundings(session, found.farm, found.turbine, found.alert)
+        if (forecast := alert_context.forecast_of(found.alert, explanation)) is not None:
             return ForecastOut(
                 outlook=forecast.outlook,
                 limit=found.alert.limit,

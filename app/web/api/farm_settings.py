@@ -3,11 +3,14 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.fleet import configuration, merging, sensors, status_codes
+from app.fleet import configuration, sensors
 from app.fleet.farms import farm_sensors, get_farm, get_sensor, get_turbine, turbine_sensors
 from app.fleet.schemas import FarmSettings, SensorOut, TurbineSettings
 from app.fleet.sensors import SensorChange
-from app.fleet.status_codes import CodeOut
+from app.fleet.status_log import status_codes
+from app.fleet.status_log.status_codes import CodeOut
+from app.monitoring.upkeep import merging
+from app.monitoring.upkeep.farm_settings import configure_farm
 from app.vocabulary import OperatingMode, SensorRole, Statistic
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import ADMIN_ONLY
@@ -77,7 +80,7 @@ class CodeList(BaseModel):
 @router.post("", status_code=201, dependencies=[NOT_IN_DEMO])
 def create_farm(body: NewFarm, session: Writing) -> FarmSettings:
     farm = configuration.create_farm(session, body.name)
-    configuration.configure_farm(session, farm, timezone=body.timezone, live=body.live)
+    configure_farm(session, farm, timezone=body.timezone, live=body.live)
     return FarmSettings.model_validate(farm)
 
 
@@ -86,7 +89,7 @@ def change_farm(farm: str, body: FarmPatch, session: Writing) -> FarmSettings:
     found = get_farm(session, farm)
     if body.name is not None:
         merging.rename_farm(session, found, body.name)
-    configuration.configure_farm(session, found, timezone=body.timezone, live=body.live)
+    configure_farm(session, found, timezone=body.timezone, live=body.live)
     return FarmSettings.model_validate(found)
 
 

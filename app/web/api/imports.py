@@ -10,12 +10,12 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.errors import InvalidInputError
-from app.fleet import reverting
 from app.fleet.farms import get_farm, valid_name
-from app.fleet.importing import rows_source, run_import
-from app.fleet.report import ImportReport
 from app.fleet.schemas import ImportOut
-from app.fleet.uploads import discard_upload, import_upload, receive_upload, save_upload
+from app.imports import reverting
+from app.imports.importing import rows_source, run_import
+from app.imports.report import ImportReport
+from app.imports.uploads import discard_upload, import_upload, receive_upload, save_upload
 from app.ingest.results import ReadOptions
 from app.web.api.jobs import JobOut, describe_job
 from app.web.dependencies import CurrentDatabase, Reading, Writing

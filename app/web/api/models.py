@@ -11,7 +11,7 @@ from app.analysis.training import Validation
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import Turbine
 from app.monitoring import models, reference
-from app.monitoring.shifts import RetrainingOffer, retraining_offer
+from app.monitoring.new_normal import RetrainingOffer, retraining_offer
 from app.web.dependencies import Reading, Writing
 
 router = APIRouter(prefix="/farms/{farm}", tags=["models"])

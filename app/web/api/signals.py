@@ -9,11 +9,11 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from app.errors import InvalidInputError, LimitExceededError
-from app.fleet.coverage import sensor_coverage, turbine_coverage
-from app.fleet.exploring import read_clouds, read_series, select_signals
-from app.fleet.exporting import export_turbine
 from app.fleet.farms import get_farm, get_turbine
-from app.fleet.grid import index_of
+from app.fleet.store.coverage import sensor_coverage, turbine_coverage
+from app.fleet.store.exploring import read_clouds, read_series, select_signals
+from app.fleet.store.exporting import export_turbine
+from app.grid import index_of
 from app.monitoring.power_curves import CurveBin, read_power_curves
 from app.times import parse_time, require_order
 from app.web.dependencies import CurrentDatabase, Reading

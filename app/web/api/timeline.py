@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from app.errors import LimitExceededError
 from app.fleet.farms import get_farm, get_turbine, turbine_sensors
-from app.fleet.notable_events import logbook_entries
+from app.fleet.status_log.notable_events import logbook_entries
 from app.fleet.tables import StatusEvent, Turbine
 from app.monitoring.explanations import ExplanationOut, explain_window
 from app.monitoring.timeline import read_heat, read_scores

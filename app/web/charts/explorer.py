@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from app.fleet.coverage import Coverage
-from app.fleet.exploring import Cloud, Selection, Series
-from app.fleet.grid import index_of
+from app.fleet.store.coverage import Coverage
+from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
+from app.grid import index_of
 from app.monitoring.power_curves import BIN_WIDTH, CurveBin, PowerCurves
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened, time_axis, titled

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from app.alerts.tables import Alert
-from app.fleet.notable_events import NotableEvent
+from app.fleet.status_log.notable_events import NotableEvent
 from app.fleet.tables import LogbookEntry
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 from app.web.charts.figures import Figure, local_times, plain, shortened, stepped_scale

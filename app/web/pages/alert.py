@@ -7,16 +7,17 @@ from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
 
-from app.alerts import evidence, handling
+from app.alerts import handling
 from app.alerts.queries import alert_history
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert
 from app.errors import NotEnoughDataError
 from app.fleet.farms import turbine_sensors
-from app.fleet.notable_events import events_near, logbook_entries
-from app.fleet.signals import read_signals
+from app.fleet.status_log.notable_events import events_near, logbook_entries
+from app.fleet.store.signals import read_signals
+from app.monitoring import alert_context
 from app.monitoring.health import pulse
-from app.monitoring.shifts import retraining_offer
+from app.monitoring.new_normal import retraining_offer
 from app.vocabulary import AlertKind, ClosingReason
 from app.web.charts.evidence import bias_figure, forecast_figure, measured_figure, neighbours_figure
 from app.web.dependencies import Reading, Writing
@@ -34,7 +35,7 @@ RECENT_ALERTS = 500  # whose assignees are offered as names
 @router.get("")
 def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     farm, turbine, alert = find_alert(session, alert_id)
-    window = evidence.surrounding_window(session, farm, alert)
+    window = alert_context.surrounding_window(session, farm, alert)
     events, event_count = events_near(session, turbine, *window, moment=alert.starts_at)
     assignees = session.scalars(select(Alert.assignee).order_by(Alert.change.desc()).limit(RECENT_ALERTS))
     return render(
@@ -45,12 +46,12 @@ def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse
         alert=alert,
         causes=describe_alert(alert, farm=farm.name, turbine=turbine.name).causes,
         sensor=next((each for each in turbine_sensors(session, turbine) if each.name == alert.sensor), None),
-        end=evidence.alert_end(session, farm, alert),
+        end=alert_context.alert_end(session, farm, alert),
         window=window,
         events=events,
         event_count=event_count,
         entries=logbook_entries(session, turbine, *window),
-        similar=evidence.similar_alerts(session, turbine, alert),
+        similar=alert_context.similar_alerts(session, turbine, alert),
         history=alert_history(session, alert),
         assignees=sorted(set(filter(None, assignees))),
         offer=retraining_offer(session, turbine)
@@ -65,7 +66,7 @@ def show_lost_energy(request: Request, session: Reading, alert_id: Id) -> HTMLRe
     farm, turbine, alert = find_alert(session, alert_id)
     try:
         return render(
-            request, "alerts/energy.html", energy=evidence.lost_energy(session, farm, turbine, alert)
+            request, "alerts/energy.html", energy=alert_context.lost_energy(session, farm, turbine, alert)
         )
     except NotEnoughDataError as error:
         return render(request, "alerts/energy.html", energy=None, reason=str(error))
@@ -74,7 +75,7 @@ def show_lost_energy(request: Request, session: Reading, alert_id: Id) -> HTMLRe
 @router.get("/reconstruction")
 def show_reconstruction_error(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     _, turbine, alert = find_alert(session, alert_id)
-    causes = evidence.reconstruction_error(session, turbine, alert)
+    causes = alert_context.reconstruction_error(session, turbine, alert)
     return render(request, "alerts/reconstruction.html", reconstruction=causes)
 
 
@@ -82,14 +83,14 @@ def show_reconstruction_error(request: Request, session: Reading, alert_id: Id) 
 def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     farm, turbine, alert = find_alert(session, alert_id)
     zone, sensors = farm.timezone, {sensor.name: sensor for sensor in turbine_sensors(session, turbine)}
-    window = evidence.surrounding_window(session, farm, alert)
-    marked = max(alert.starts_at, window[0]), min(evidence.alert_end(session, farm, alert), window[1])
-    named = evidence.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
+    window = alert_context.surrounding_window(session, farm, alert)
+    marked = max(alert.starts_at, window[0]), min(alert_context.alert_end(session, farm, alert), window[1])
+    named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
     charts: dict[str, Any] = dict.fromkeys(("measured", "neighbours", "bias", "trend"))
     explanation = forecast = None
     if alert.kind is not AlertKind.DATA_GAP:
         with suppress(NotEnoughDataError):  # the readings are still worth seeing
-            explanation = evidence.explain_surroundings(session, farm, turbine, alert)
+            explanation = alert_context.explain_surroundings(session, farm, turbine, alert)
     if named:
         measured = read_signals(session, turbine, start=window[0], end=window[1], sensors=named)
         expected = explanation.expected if explanation else None
@@ -97,12 +98,12 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         charts["measured"] = measured_figure(
             measured, expected, units, zone, window, marked, fade_unassessed=alert.kind is AlertKind.BEHAVIOUR
         )
-        readings = evidence.neighbours_readings(session, farm, turbine, named[0], *window)
+        readings = alert_context.neighbours_readings(session, farm, turbine, named[0], *window)
         charts["neighbours"] = neighbours_figure(readings, named[0].name, named[0].unit, zone, window, marked)
     if explanation:
         components = {name: sensor.component for name, sensor in sensors.items()}
         charts["bias"] = bias_figure(explanation, components, zone, always=[each.name for each in named])
-        if forecast := evidence.forecast_of(alert, explanation):
+        if forecast := alert_context.forecast_of(alert, explanation):
             charts["trend"] = forecast_figure(
                 forecast, alert.limit, sensors[alert.sensor].unit, zone, since=alert.starts_at
             )

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Form, Request, Response
 from app.analysis.diagnosis.report import MIN_EPISODES, MIN_F1, Balancing, DiagnosisSettings, ModelKind
 from app.errors import RotorwatchError
 from app.fleet.farms import get_turbine, list_turbines
-from app.fleet.status_codes import list_codes
+from app.fleet.status_log.status_codes import list_codes
 from app.insights.recognition import diagnose_alert, diagnose_row
 from app.insights.results import DiagnosisResult
 from app.insights.status_log import has_log, hidden_codes

@@ -9,10 +9,10 @@ from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError, NotEnoughDataError, RotorwatchError
-from app.fleet.coverage import sensor_coverage, turbine_coverage
-from app.fleet.exploring import DEFAULT_SPAN, Selection, read_clouds, read_series, select_signals
 from app.fleet.farms import farm_sensors, get_sensor, list_turbines, turbine_sensors
-from app.fleet.production import sensor_for
+from app.fleet.status_log.production import sensor_for
+from app.fleet.store.coverage import sensor_coverage, turbine_coverage
+from app.fleet.store.exploring import DEFAULT_SPAN, Selection, read_clouds, read_series, select_signals
 from app.fleet.tables import Farm, Sensor
 from app.monitoring.power_curves import read_power_curves
 from app.times import format_time

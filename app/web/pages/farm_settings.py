@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from fastapi import APIRouter, Form, Query, Request, Response
 
 from app.errors import InvalidInputError
-from app.fleet import configuration, merging, reverting, sensors, status_codes
+from app.fleet import configuration, sensors
 from app.fleet.farms import (
     farm_sensors,
     get_farm,
@@ -16,9 +16,13 @@ from app.fleet.farms import (
     list_turbines,
     name_key,
 )
-from app.fleet.report import counted
+from app.fleet.status_log import status_codes
 from app.fleet.tables import Farm
-from app.fleet.watching import refused_files
+from app.imports import reverting
+from app.imports.report import counted
+from app.imports.watching import refused_files
+from app.monitoring.upkeep import merging
+from app.monitoring.upkeep.farm_settings import configure_farm
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import ADMIN_ONLY
 from app.web.pages.fleet_forms import CHOICES, Fields, changed_fields, sensor_change
@@ -45,7 +49,7 @@ def change_farm(
     farm_id: Id, session: Writing, name: Text, timezone: Text, live: Annotated[bool, Form()] = False
 ) -> Response:
     merging.rename_farm(session, farm := find_farm(session, farm_id), name)
-    configuration.configure_farm(session, farm, timezone=timezone, live=live)
+    configure_farm(session, farm, timezone=timezone, live=live)
     return redirect(_path(farm), "Saved.")
 
 

@@ -8,9 +8,9 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.datastructures import FormData
 
 from app.errors import InvalidInputError
-from app.fleet.report import describe_changes, describe_file
 from app.fleet.sensors import SensorChange
-from app.fleet.status_codes import NOTICE
+from app.fleet.status_log.status_codes import NOTICE
+from app.imports.report import describe_changes, describe_file
 from app.vocabulary import OperatingMode, SensorRole, Statistic
 
 # What the templates of reports and settings need besides their data.

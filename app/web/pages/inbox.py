@@ -12,8 +12,8 @@ from sqlalchemy.orm import Session
 from app.alerts import handling
 from app.alerts.queries import AlertFilter, AlertOrder, FoundAlert, count_alerts, get_alert, list_alerts
 from app.errors import LimitExceededError
-from app.fleet.exporting import spreadsheet_safe
 from app.fleet.farms import list_farms, list_turbines
+from app.fleet.store.exporting import spreadsheet_safe
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.health import pulse
 from app.times import format_time

@@ -10,15 +10,16 @@ from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
 
+from app.alerts.tables import ScoringMark
 from app.errors import ConflictError, InvalidInputError, NotEnoughDataError
 from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
 from app.monitoring import models, reference
+from app.monitoring.new_normal import retraining_offer
 from app.monitoring.reference import Period
-from app.monitoring.shifts import retraining_offer
-from app.monitoring.tables import ModelVersion, ScoringMark
+from app.monitoring.tables import ModelVersion
 from app.times import parse_time
 from app.vocabulary import STEP
 from app.web.dependencies import Reading, Writing

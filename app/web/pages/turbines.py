@@ -11,17 +11,17 @@ from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from app.alerts.queries import AlertFilter, list_alerts
+from app.alerts.tables import ScoringMark
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import turbine_sensors
-from app.fleet.grid import index_of, step_at
-from app.fleet.modes import read_modes
-from app.fleet.notable_events import logbook_entries, notable_events
+from app.fleet.status_log.modes import read_modes
+from app.fleet.status_log.notable_events import logbook_entries, notable_events
 from app.fleet.tables import Farm, Turbine
+from app.grid import index_of, step_at
 from app.monitoring.explanations import explain_window
 from app.monitoring.health import farm_health, pulse
 from app.monitoring.models import active_version
-from app.monitoring.shifts import retraining_offer
-from app.monitoring.tables import ScoringMark
+from app.monitoring.new_normal import retraining_offer
 from app.monitoring.timeline import read_heat, read_scores
 from app.times import require_order
 from app.vocabulary import STEP, UNKNOWN_MODE

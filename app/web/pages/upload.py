@@ -10,8 +10,15 @@ from starlette.datastructures import FormData
 from app.errors import InvalidInputError, RotorwatchError
 from app.fleet.farms import find_farm, list_farms, valid_name
 from app.fleet.sensors import SensorChange
-from app.fleet.status_codes import parse_mode
-from app.fleet.uploads import Upload, discard_upload, import_upload, load_upload, receive_upload, save_upload
+from app.fleet.status_log.status_codes import parse_mode
+from app.imports.uploads import (
+    Upload,
+    discard_upload,
+    import_upload,
+    load_upload,
+    receive_upload,
+    save_upload,
+)
 from app.ingest.limits import MAX_FILE_BYTES
 from app.ingest.results import ReadOptions
 from app.jobs.heartbeat import living_workers

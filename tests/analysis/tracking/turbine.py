@@ -8,7 +8,7 @@ import numpy as np
 from app.analysis.tracking.tracker import Tracker
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
-from app.fleet.grid import step_at
+from app.grid import step_at
 from app.vocabulary import SensorRole
 
 SPEC = FarmSpec(turbines=1, days=200, training_days=150)

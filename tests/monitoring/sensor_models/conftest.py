@@ -5,7 +5,7 @@ import pytest
 
 from app.database.connection import open_database
 from app.demo.files import write_farm
-from app.fleet.importing import file_source, run_import
+from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine

@@ -3,13 +3,12 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import select
 
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, ScoringMark
 from app.fleet.tables import Turbine
 from app.monitoring.scoring import score_turbine
 from app.monitoring.sensor_models.catalogue import open_catalogue
 from app.monitoring.sensor_models.opinion import second_opinion
 from app.monitoring.sensor_models.tables import DiscardedSensorModel
-from app.monitoring.tables import ScoringMark
 from tests.monitoring.sensor_models.farm import BEARING, MODELS, SPEC, STUCK, firing_alerts
 
 

@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from app.database.connection import open_database
-from app.fleet.importing import file_source, run_import
 from app.fleet.tables import Farm
+from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine

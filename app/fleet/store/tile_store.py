@@ -10,12 +10,12 @@ import numpy as np
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from app.fleet import tiles
 from app.fleet.farms import mark_changed
-from app.fleet.grid import day_of, time_of
-from app.fleet.spool import Piece, TilePlace, TileSpool
+from app.fleet.store import tiles
+from app.fleet.store.spool import Piece, TilePlace, TileSpool
+from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import SignalTile, Turbine
-from app.fleet.tiles import SLOTS_PER_TILE
+from app.grid import day_of, time_of
 from app.vocabulary import STEPS_PER_DAY
 
 TILES_AT_ONCE = 400

@@ -9,9 +9,9 @@ from sqlalchemy import delete, func, insert, or_, select, update
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
-from app.fleet.grid import step_of, time_of
-from app.fleet.journal import Event, EventChange
+from app.fleet.store.journal import Event, EventChange
 from app.fleet.tables import EventTiming, StatusEvent, Turbine
+from app.grid import step_of, time_of
 from app.vocabulary import STEP
 
 EventKey = tuple[datetime, str]

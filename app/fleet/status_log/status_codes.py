@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
 from app.fleet.farms import lock_turbines, mark_changed
-from app.fleet.grid import step_of, time_of
-from app.fleet.mode_words import propose_mode
+from app.fleet.status_log.mode_words import propose_mode
 from app.fleet.tables import Farm, StatusCode, StatusEvent, Turbine
+from app.grid import step_of, time_of
 from app.vocabulary import OperatingMode
 
 NOTICE = "notice"  # what users call a code without a mode

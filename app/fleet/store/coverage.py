@@ -7,11 +7,11 @@ import numpy as np
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.fleet.exploring import Selection, check_size
 from app.fleet.farms import turbine_sensors
-from app.fleet.grid import day_of, step_of
-from app.fleet.signals import read_values
+from app.fleet.store.exploring import Selection, check_size
+from app.fleet.store.signals import read_values
 from app.fleet.tables import SignalTile
+from app.grid import day_of, step_of
 from app.vocabulary import STEPS_PER_DAY
 
 MAX_COLUMNS = 750

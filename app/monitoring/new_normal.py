@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert
+from app.alerts.tables import AcceptedDeviation
 from app.analysis.tracking.tracker import Acceptance
 from app.analysis.training import MIN_ROWS
-from app.fleet.farms import mark_changed
-from app.fleet.grid import step_at
 from app.fleet.tables import Turbine
+from app.grid import step_at
 from app.monitoring.models import LoadedModel, active_version
-from app.monitoring.tables import AcceptedShift, TurbineDay
-from app.vocabulary import STEPS_PER_DAY, AlertKind, OperatingMode
+from app.monitoring.tables import TurbineDay
+from app.vocabulary import STEPS_PER_DAY, OperatingMode
 
 ROWS_TO_RETRAIN = 3 * MIN_ROWS  # the least that training takes would see too little weather
 BEGIN_SLACK = timedelta(days=2)  # users choose a reference period by the day
@@ -25,35 +24,6 @@ class RetrainingOffer:
     since: datetime
     days: float  # of normal production since then
     enough: bool
-
-
-def accept_new_normal(session: Session, alert: Alert) -> None:
-    """From the turbine's newest row on, deviations up to the alert's count as normal. The caller holds the turbine."""
-    turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
-    if alert.kind is not AlertKind.BEHAVIOUR or turbine.last_stamp is None:
-        return
-    # Not before the alert was raised, or rescoring would withdraw it.
-    accepted_at = max(turbine.last_stamp, alert.raised_at)
-    session.add_all(
-        AcceptedShift(
-            turbine_id=turbine.id,
-            alert_id=alert.id,
-            sensor=cause["sensor"],
-            deviation=cause["deviation"],
-            began_at=alert.starts_at,
-            accepted_at=accepted_at,
-        )
-        for cause in alert.causes
-    )
-    mark_changed(turbine, since=accepted_at)
-
-
-def revoke_new_normal(session: Session, alert: Alert) -> None:
-    revoked = (
-        delete(AcceptedShift).where(AcceptedShift.alert_id == alert.id).returning(AcceptedShift.accepted_at)
-    )
-    if moments := session.scalars(revoked).all():
-        mark_changed(session.get_one(Turbine, alert.turbine_id, populate_existing=True), since=min(moments))
 
 
 def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | None:
@@ -80,7 +50,7 @@ def acceptances(session: Session, turbine: Turbine, loaded: LoadedModel) -> list
     ]
 
 
-def _unlearned(session: Session, turbine: Turbine, trained_from: datetime) -> list[AcceptedShift]:
+def _unlearned(session: Session, turbine: Turbine, trained_from: datetime) -> list[AcceptedDeviation]:
     """A model that saw the turbine before a shift began does not take the shift for normal."""
-    own = select(AcceptedShift).where(AcceptedShift.turbine_id == turbine.id)
+    own = select(AcceptedDeviation).where(AcceptedDeviation.turbine_id == turbine.id)
     return [shift for shift in session.scalars(own) if trained_from < shift.began_at - BEGIN_SLACK]

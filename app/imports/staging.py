@@ -7,9 +7,9 @@ import pandas as pd
 
 from app.errors import InvalidInputError
 from app.fleet.farms import name_key
-from app.fleet.report import Sample
-from app.fleet.spool import TileSpool
+from app.fleet.store.spool import TileSpool
 from app.fleet.tables import EventTiming
+from app.imports.report import Sample
 from app.ingest.results import (
     FileReport,
     Layout,

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import farm_sensors, get_sensor, get_turbine, list_turbines, name_key, turbines_by_key
-from app.fleet.signals import read_values, stored_steps
+from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.times import require_order
 from app.vocabulary import STEP

@@ -16,11 +16,11 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.errors import InvalidInputError, NotFoundError, RotorwatchError
 from app.fleet.farms import farm_sensors
-from app.fleet.importing import file_source, run_import
-from app.fleet.report import ImportReport
 from app.fleet.sensors import SensorChange, correct_sensor
-from app.fleet.status_codes import list_codes, set_mode
+from app.fleet.status_log.status_codes import list_codes, set_mode
 from app.fleet.tables import Farm
+from app.imports.importing import file_source, run_import
+from app.imports.report import ImportReport
 from app.ingest.results import ReadOptions
 from app.settings import Settings
 from app.vocabulary import OperatingMode

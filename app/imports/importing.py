@@ -12,11 +12,11 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.errors import InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
-from app.fleet.journal import REVERTIBLE_IMPORTS, forget_undo
-from app.fleet.report import CodeReport, ImportReport, SensorReport, summarise
-from app.fleet.staging import Staged
-from app.fleet.storing import Storing
+from app.fleet.store.journal import REVERTIBLE_IMPORTS, forget_undo
 from app.fleet.tables import Farm, Import, Sensor
+from app.imports.report import CodeReport, ImportReport, SensorReport, summarise
+from app.imports.staging import Staged
+from app.imports.storing import Storing
 from app.ingest import reader
 from app.ingest.results import Part, ReadOptions
 from app.ingest.rows import read_rows

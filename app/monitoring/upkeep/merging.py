@@ -15,7 +15,6 @@ from app.alerts.rewording import summary_of
 from app.alerts.tables import Alert, Happening
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
-from app.fleet.events import read_events, store_events
 from app.fleet.farms import (
     farm_sensors,
     find_farm,
@@ -25,14 +24,15 @@ from app.fleet.farms import (
     turbines_by_key,
     valid_name,
 )
-from app.fleet.grid import index_of, step_at
-from app.fleet.journal import forget_undo
 from app.fleet.logbook import read_entries, store_entries
-from app.fleet.signals import read_values, stored_steps
-from app.fleet.spool import TileSpool
-from app.fleet.status_codes import refresh_codes
+from app.fleet.status_log.events import read_events, store_events
+from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.store.journal import forget_undo
+from app.fleet.store.signals import read_values, stored_steps
+from app.fleet.store.spool import TileSpool
+from app.fleet.store.tile_store import write_tiles
 from app.fleet.tables import Farm, Sensor, SignalTile, StatusCode, Turbine
-from app.fleet.tile_store import write_tiles
+from app.grid import index_of, step_at
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor
 from app.vocabulary import STEPS_PER_DAY, AlertState

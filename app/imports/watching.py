@@ -20,9 +20,9 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.errors import InvalidInputError, RotorwatchError
 from app.fleet.farms import name_key
-from app.fleet.importing import file_source, run_import
-from app.fleet.report import ImportReport
 from app.fleet.tables import Farm, SeenFile
+from app.imports.importing import file_source, run_import
+from app.imports.report import ImportReport
 from app.ingest.results import Part, ReadOptions
 from app.times import wall_clock
 

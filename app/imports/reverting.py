@@ -9,15 +9,14 @@ from sqlalchemy.orm import Session
 
 from app.alerts.deletions import record_deletion
 from app.errors import ConflictError, NotFoundError
-from app.fleet import tiles
-from app.fleet.events import restore_events
 from app.fleet.farms import farm_sensors, list_turbines, lock_turbines, mark_changed, name_key
-from app.fleet.grid import first_step_of, time_of
-from app.fleet.journal import REVERTIBLE_IMPORTS, EventChange, Journal
-from app.fleet.merging import announce_alerts, drop_unused_sensors
-from app.fleet.report import ImportReport
 from app.fleet.sensors import work_out_traits
-from app.fleet.status_codes import refresh_codes
+from app.fleet.status_log.events import restore_events
+from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.store import tiles
+from app.fleet.store.journal import REVERTIBLE_IMPORTS, EventChange, Journal
+from app.fleet.store.tile_store import TILES_AT_ONCE, stored_tiles
+from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import (
     Farm,
     Import,
@@ -29,8 +28,9 @@ from app.fleet.tables import (
     TileChange,
     Turbine,
 )
-from app.fleet.tile_store import TILES_AT_ONCE, stored_tiles
-from app.fleet.tiles import SLOTS_PER_TILE
+from app.grid import first_step_of, time_of
+from app.imports.report import ImportReport
+from app.monitoring.upkeep.merging import announce_alerts, drop_unused_sensors
 
 REPORT = TypeAdapter(ImportReport)
 

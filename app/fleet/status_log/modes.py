@@ -10,9 +10,9 @@ import numpy as np
 from sqlalchemy import Executable, bindparam, func, select
 from sqlalchemy.orm import Session
 
-from app.fleet.grid import step_at, step_of, time_of
-from app.fleet.production import read_load, sensor_for
+from app.fleet.status_log.production import read_load, sensor_for
 from app.fleet.tables import EventTiming, StatusCode, StatusEvent, Turbine
+from app.grid import step_at, step_of, time_of
 from app.vocabulary import MODE_NUMBERS, STEP, STEPS_PER_DAY, UNKNOWN_MODE, OperatingMode, SensorRole
 
 PRODUCING_LOAD = 0.05  # of rated power; an idling turbine stays far below

@@ -4,7 +4,7 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.fleet.signals import read_values
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.traits import primary_sensor
 from app.vocabulary import SensorRole

@@ -16,11 +16,11 @@ from app.analysis.forecast import Forecast, forecast
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines, turbine_sensors
 from app.fleet.geography import nearest_first
-from app.fleet.grid import index_of, step_at
-from app.fleet.modes import read_modes
-from app.fleet.production import KILOWATTS, sensor_for
-from app.fleet.signals import read_values
+from app.fleet.status_log.modes import read_modes
+from app.fleet.status_log.production import KILOWATTS, sensor_for
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
+from app.grid import index_of, step_at
 from app.monitoring.explanations import WindowExplanation, explain_window
 from app.monitoring.models import active_version
 from app.times import parse_time

@@ -9,18 +9,18 @@ from pydantic_core import to_jsonable_python
 from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError
-from app.fleet.events import events_of, store_events
 from app.fleet.farms import farm_sensors, name_key
-from app.fleet.grid import time_of
-from app.fleet.journal import Journal
 from app.fleet.logbook import store_entries
-from app.fleet.report import TurbineReport
-from app.fleet.roster import Roster
 from app.fleet.sensors import SamplePlace, work_out_traits
-from app.fleet.staging import Staged
-from app.fleet.status_codes import refresh_codes
+from app.fleet.status_log.events import events_of, store_events
+from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.store.journal import Journal
+from app.fleet.store.tile_store import Replacement, Tally, write_tiles
 from app.fleet.tables import EventTiming, Farm, Sensor, StatusCode, Turbine
-from app.fleet.tile_store import Replacement, Tally, write_tiles
+from app.grid import time_of
+from app.imports.report import TurbineReport
+from app.imports.roster import Roster
+from app.imports.staging import Staged
 from app.ingest.limits import MAX_SENSORS, MAX_SPAN_YEARS
 from app.ingest.units import tidy_unit
 from app.times import format_time

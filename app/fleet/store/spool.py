@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from app.fleet import tiles
-from app.fleet.grid import steps_of
-from app.fleet.tiles import SLOTS_PER_TILE
+from app.fleet.store import tiles
+from app.fleet.store.tiles import SLOTS_PER_TILE
+from app.grid import steps_of
 from app.vocabulary import STEPS_PER_DAY
 
 IN_MEMORY_BYTES = 8 << 20

@@ -8,10 +8,10 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
 from app.fleet.farms import MAX_NAME_LENGTH, lock_turbines, name_key, turbines_by_key
-from app.fleet.journal import Journal
-from app.fleet.merging import merge_turbines, rename_turbine
+from app.fleet.store.journal import Journal
 from app.fleet.tables import Farm, Turbine
 from app.ingest.limits import MAX_TURBINES
+from app.monitoring.upkeep.merging import merge_turbines, rename_turbine
 
 
 class Roster:

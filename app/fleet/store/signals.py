@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from sqlalchemy.orm import Session
 
-from app.fleet import tiles
 from app.fleet.farms import turbine_sensors
-from app.fleet.grid import day_of, index_of, step_at
-from app.fleet.spool import TileSpool
+from app.fleet.store import tiles
+from app.fleet.store.spool import TileSpool
+from app.fleet.store.tile_store import stored_tiles, write_tiles
+from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
-from app.fleet.tile_store import stored_tiles, write_tiles
-from app.fleet.tiles import SLOTS_PER_TILE
+from app.grid import day_of, index_of, step_at
 from app.vocabulary import STEPS_PER_DAY
 
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.csv
 from sqlalchemy.orm import Session
 
-from app.fleet.exploring import Selection
 from app.fleet.farms import farm_sensors, turbine_sensors
-from app.fleet.grid import STEP_SECONDS
-from app.fleet.signals import read_values, stored_steps
+from app.fleet.store.exploring import Selection
+from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Sensor, Turbine
+from app.grid import STEP_SECONDS
 from app.times import require_order
 from app.vocabulary import STEPS_PER_DAY
 

@@ -1,0 +1,1 @@
+"""The signal store: ten-minute values as tiles, and the ways to read them."""

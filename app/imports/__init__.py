@@ -1,0 +1,1 @@
+"""From files and pushed rows into the fleet. Above `monitoring`, since an import may merge turbines."""

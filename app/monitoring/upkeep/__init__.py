@@ -1,0 +1,1 @@
+"""Changes to farms and turbines that reach their alerts and models too."""

@@ -1,0 +1,50 @@
+"""Lists what a release offers to programs. In a checkout of it: `python list_names.py > <commit>.txt`."""
+
+import ast
+from pathlib import Path
+
+
+def arguments(function):
+    """`name` is required, `name=` is optional, and those after `*` are passed by keyword."""
+    given = function.args
+    positional = [*given.posonlyargs, *given.args]
+    required = len(positional) - len(given.defaults)
+    listed = [each.arg + "=" * (place >= required) for place, each in enumerate(positional)]
+    if given.kwonlyargs:
+        keywords = zip(given.kwonlyargs, given.kw_defaults, strict=True)
+        listed += ["*", *(each.arg + "=" * (default is not None) for each, default in keywords)]
+    return ",".join(name for name in listed if name not in ("self", "cls"))
+
+
+def names(body, prefix=""):
+    for node in body:
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+            marks = " ".join(ast.unparse(mark) for mark in node.decorator_list)
+            if node.name == "__init__":
+                yield f"{prefix[:-1]}({arguments(node)})"
+            elif not node.name.startswith("_"):
+                is_value = "property" in marks or "setter" in marks
+                yield prefix + node.name + ("" if is_value else f"({arguments(node)})")
+        elif isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+            fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
+            if any("dataclass" in ast.unparse(mark) for mark in node.decorator_list) and not node.bases:
+                fields = [each for each in fields if "init=False" not in ast.unparse(each)]
+                listed = ",".join(each.target.id + "=" * (each.value is not None) for each in fields)
+                by_keyword = "*," * ("kw_only" in ast.unparse(node.decorator_list[0]))
+                yield f"{prefix}{node.name}({by_keyword}{listed})"
+            else:
+                yield prefix + node.name
+            yield from names(
+                [each for each in node.body if not isinstance(each, ast.AnnAssign)], f"{prefix}{node.name}."
+            )
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                found = [each.id for each in ast.walk(target) if isinstance(each, ast.Name)]
+                yield from (prefix + name for name in found if not name.startswith("_"))
+
+
+if __name__ == "__main__":
+    for path in sorted(Path("app").rglob("*.py")):
+        module = ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+        if not module.rpartition(".")[2].startswith("_"):
+            print(module, *names(ast.parse(path.read_text()).body))
