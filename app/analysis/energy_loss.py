@@ -47,7 +47,7 @@ def energy_loss(reference: Production, window: Production) -> EnergyLoss:
     reference_wind, wind = (
         _equivalent_wind(rows) if by_density else rows.wind for rows in (reference, window)
     )
-    speeds, powers = _binned(reference_wind[learned], reference.power[learned])
+    speeds, powers = binned_curve(reference_wind[learned], reference.power[learned])
     offered = np.interp(wind, speeds, powers, left=0)
     running = _running(window) & (offered > 0)
     stopped = (window.power <= 0) & np.isin(window.modes, _DOWN) & (offered > 0.05 * powers.max())
@@ -81,7 +81,7 @@ def _equivalent_wind(rows: Production) -> np.ndarray:
     return rows.wind * np.cbrt(STANDARD_KELVIN / kelvin)
 
 
-def _binned(wind: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def binned_curve(wind: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     _, bins, counts = np.unique(np.round(wind / BIN_WIDTH), return_inverse=True, return_counts=True)
     full = counts >= MIN_BIN_ROWS
     if full.sum() < 6:

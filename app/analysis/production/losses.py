@@ -1,0 +1,201 @@
+"""Giving each ten minutes a state, and a loss in kW. Potential power is what was produced plus that loss."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from app.analysis.production.blending import blended, calibrated, wind_is_credible
+from app.analysis.production.parameters import PARAMETERS as P
+from app.analysis.production.potential import flat_tops
+from app.analysis.production.runs import centred_sums, following, lasting, previous, run_numbers, run_sums
+
+
+class Loss(IntEnum):
+    """Why a row produced less than it could. These numbers are stored, so they never change."""
+
+    NONE = 0
+    FORCED_OUTAGE = 1
+    MAINTENANCE = 2
+    CURTAILMENT = 3
+    GRID = 4
+    WEATHER = 5
+    STANDBY = 6
+    UNEXPLAINED = 7
+    DERATING = 8
+    UNDERPERFORMANCE = 9
+
+
+class Basis(IntEnum):
+    """Where a row's potential comes from. These numbers are stored, so they never change."""
+
+    NO_DATA = 0
+    NEIGHBOURS = 1
+    OWN_CURVE = 2
+    NEIGHBOURS_AND_WIND = 3
+    NONE = 4  # the power is known, but neither a neighbour nor the wind
+
+
+_DOWN_IN_ANY_WIND = (Loss.FORCED_OUTAGE, Loss.MAINTENANCE, Loss.GRID)
+_UNTIL_RESTART = (Loss.FORCED_OUTAGE, Loss.MAINTENANCE)
+
+
+@dataclass(frozen=True)
+class Observed:
+    power: np.ndarray  # kW; NaN without data, and where a dead link repeats a row
+    wind: np.ndarray  # m/s
+    logged: np.ndarray  # the `Loss` that the status log claims
+    codes: np.ndarray  # a number for the status code that claims it, or 0
+
+
+@dataclass(frozen=True)
+class Losses:
+    """A spell goes on through rows without data, which lose nothing and count as no time."""
+
+    lost: np.ndarray  # kW, never negative
+    category: np.ndarray  # `Loss`
+    stopped: np.ndarray  # as against running at less than it could
+    codes: np.ndarray
+    basis: np.ndarray  # `Basis`
+
+
+def dead_link_rows(values: np.ndarray, wind: np.ndarray) -> np.ndarray:
+    """Mark rows of a (rows, sensors) array that repeat the row before in every sensor."""
+    present = ~np.isnan(values)
+    same = ((values[1:] == values[:-1]) | (~present[1:] & ~present[:-1])).all(axis=1)
+    sensors = present.sum(axis=1)
+    repeats = np.append(False, same)[: len(values)] & (sensors > 0)
+    telling = sensors >= P.telling_sensors
+    # A few coarse sensors repeat by chance, and for hours in a calm.
+    is_rare = repeats.sum() < 0.5 * np.count_nonzero(sensors)
+    return repeats & (telling | (is_rare & lasting(repeats, P.repeat_rows) & (wind > 1)))
+
+
+def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float) -> Losses:
+    """`neighbours` and `own` are the two estimates of potential power in kW, each NaN where there is none."""
+    known, level = ~np.isnan(rows.power), np.where(np.isnan(neighbours), own, neighbours)
+    category, codes = _stops(rows, level, own, rated)
+    stopped = category != Loss.NONE
+    _add_stop_edges(rows, np.fmin(level, own), category, codes, stopped)
+    down = category != Loss.NONE
+    curtailed = _bridged(~down & (rows.logged == Loss.CURTAILMENT), known)
+    category[curtailed], codes[curtailed] = Loss.CURTAILMENT, rows.codes[np.maximum(previous(known), 0)][curtailed]
+    held, at_cap = _capped(rows, level, own, rated, free=~down)
+    derated = _spell_of(held & ~curtailed, category == Loss.NONE)
+    category[derated] = Loss.DERATING
+
+    free = category == Loss.NONE
+    by_neighbours, by_own = (calibrated(each, rows.power, free & known, rated) for each in (neighbours, own))
+    use_own = wind_is_credible(by_neighbours.power, by_own.power, ~free) & ~free
+    estimate = blended(by_neighbours, by_own, use_own)
+    expected = np.minimum(np.where(at_cap, estimate.given_at_least(rows.power), estimate.power), rated)
+    short = np.nan_to_num(expected - rows.power)
+    lost = np.where(down | (held & ~free), np.maximum(short, 0), 0) + _netted(short, curtailed & ~held)
+
+    weak = _underperforming(rows, neighbours, own, rated, free=free)
+    lost += _netted(np.nan_to_num(level - rows.power) * (rows.power > 0), weak)
+    category[weak] = Loss.UNDERPERFORMANCE
+    basis = np.select(
+        [~known, np.isnan(level), np.isnan(neighbours), use_own],
+        [Basis.NO_DATA, Basis.NONE, Basis.OWN_CURVE, Basis.NEIGHBOURS_AND_WIND],
+        Basis.NEIGHBOURS,
+    )
+    return Losses(lost, category, stopped, codes, basis.astype(np.uint8))
+
+
+def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> tuple[np.ndarray, np.ndarray]:
+    """A stop runs from the first to the last row of an idle stretch that wind or the log shows to be one."""
+    known = ~np.isnan(rows.power)
+    idle = rows.power <= P.idle_load * rated
+    windy = (level > P.stop_load * rated) | (np.minimum(level, own) > P.faint_stop_load * rated)
+    # Neighbours can have a breeze that this turbine lacks. An anemometer without power reads zero, though.
+    becalmed = (own <= 0) & (rows.wind > 0.5) & (level < 3 * P.stop_load * rated)
+    shown = idle & ((windy & ~becalmed) | np.isin(rows.logged, _DOWN_IN_ANY_WIND))
+    stretch = np.append(run_numbers(idle | ~known), -1)  # an index just outside the rows finds the -1
+    own_stretch = stretch[:-1]
+    down = (stretch[previous(shown)] == own_stretch) & (stretch[following(shown)] == own_stretch)
+
+    # Many logs give only the moment of a trip. Its cause holds until another is logged or the turbine restarts.
+    last = previous(rows.logged != Loss.NONE)
+    began = previous(np.append(True, own_stretch[1:] != own_stretch[:-1])[: len(down)])
+    inherits = (last >= np.maximum(began - 1, 0)) & np.isin(rows.logged[last], _UNTIL_RESTART)
+    source = np.where(inherits, last, np.arange(len(down)))
+    claimed = rows.logged[source]
+    stormy = run_sums(down, rows.wind >= P.storm_wind) > 0
+    unlogged = np.where(stormy & (rows.wind >= 0.8 * P.storm_wind), Loss.WEATHER, Loss.UNEXPLAINED)
+    category = np.where(down, np.where(claimed != Loss.NONE, claimed, unlogged), Loss.NONE).astype(np.uint8)
+    codes = np.where(down, rows.codes[source], 0).astype(np.uint32)
+    before = np.maximum(previous(known), 0)
+    return np.where(down, category[before], category), np.where(down, codes[before], codes)
+
+
+def _add_stop_edges(
+    rows: Observed, expected: np.ndarray, category: np.ndarray, codes: np.ndarray, stopped: np.ndarray
+) -> None:
+    """A stop begins and ends within a row, and a short logged one lies wholly within one."""
+    dipped = ~stopped & (rows.power > 0) & (rows.power < 0.75 * expected)
+    logged = dipped & ~np.isin(rows.logged, (Loss.NONE, Loss.CURTAILMENT, Loss.UNEXPLAINED))
+    category[logged], codes[logged] = rows.logged[logged], rows.codes[logged]
+    for edge, inside in ((slice(1, None), slice(None, -1)), (slice(None, -1), slice(1, None))):
+        beside = dipped[edge] & stopped[inside]
+        category[edge][beside], codes[edge][beside] = category[inside][beside], codes[inside][beside]
+
+
+def _capped(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows near the level of a flat top that lies under the potential, and those of them right at it."""
+    power = rows.power
+    flat = flat_tops(power, rated) & free
+    room = np.nan_to_num(np.fmin(level, own) - power) - P.cap_shortfall * rated
+    sure = flat & (run_sums(flat, room) > 0)
+    # A cap is a ceiling. Steady wind also gives level rows, but the power then rises above them with the wind.
+    places, before, after = np.arange(len(power)), previous(sure), following(sure)
+    held, at_cap = np.zeros((2, len(power)), bool)
+    for nearest in (before, after):
+        cap = np.append(power, np.nan)[nearest]
+        broken = np.cumsum(power > cap + P.cap_band * rated)
+        anchor = np.clip(nearest, 0, len(power) - 1)
+        unbroken = broken == broken[anchor]
+        near = np.abs(places - nearest) <= P.cap_reach_rows
+        held |= near & unbroken & (np.abs(power - cap) < P.cap_band * rated)
+        at_cap |= np.abs(power - cap) < P.flat_load * rated / 2
+    held &= free & ~np.isnan(level) & (centred_sums(sure, 2 * P.cap_reach_rows + 1) >= 2 * P.flat_rows)
+    return held, held & at_cap
+
+
+def _spell_of(held: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Lulls of up to six hours do not end a derating."""
+    before, after = previous(held), following(held)
+    return free & (before >= 0) & (after < len(held)) & (after - before <= 36)
+
+
+def _underperforming(
+    rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray
+) -> np.ndarray:
+    """A lasting shortfall. A wake shows only against neighbours and a bad anemometer only on the own curve."""
+    running = free & (rows.power > 0)
+    weak = np.zeros(len(free), bool)
+    for window, limit, own_limit in P.shortfalls:
+        by_neighbours, by_own = (_shortfall(rows.power, each, running, window, rated) for each in (neighbours, own))
+        confirmed = (by_neighbours > limit) & ~(by_own < limit / 2)
+        weak |= np.where(np.isnan(by_neighbours), by_own > own_limit, confirmed)
+    return weak & free
+
+
+def _shortfall(power: np.ndarray, expected: np.ndarray, running: np.ndarray, window: int, rated: float) -> np.ndarray:
+    """The share of the expected energy that is missing around each row, and NaN where too little was expected."""
+    used = running & ~np.isnan(expected)
+    offered, taken = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
+    enough = offered > P.least_mean_load * rated * window
+    return 1 - np.divide(taken, offered, out=np.full(len(power), np.nan), where=enough)
+
+
+def _bridged(mask: np.ndarray, known: np.ndarray) -> np.ndarray:
+    padded = np.append(mask, False)
+    return padded[previous(known)] & padded[following(known)]
+
+
+def _netted(short: np.ndarray, spell: np.ndarray) -> np.ndarray:
+    """Each spell's net shortfall, shared among its short rows. Counting those alone would count noise as loss."""
+    gross = np.where(spell, np.maximum(short, 0), 0)
+    total, net = run_sums(spell, gross), np.maximum(run_sums(spell, np.where(spell, short, 0)), 0)
+    return gross * np.divide(net, total, out=np.zeros(len(short)), where=total > 0)

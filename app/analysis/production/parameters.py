@@ -1,0 +1,49 @@
+"""The thresholds of the production account. A load is a share of rated power, and a row is ten minutes."""
+
+from dataclasses import dataclass
+
+from app.vocabulary import STEPS_PER_DAY
+
+
+@dataclass(frozen=True)
+class Parameters:
+    # Potential power
+    neighbours: int = 8  # more add little, since the nearest carry most of the weight
+    sectors: int = 18  # of 20°, about the width of a wake at five rotor diameters
+    load_bins: int = 12  # equal in the square root of load, so finer where the curve is steep
+    prior_rows: float = 12.0  # a cell with this many rows is trusted half as much as its load bin
+    min_pair_rows: int = 3 * STEPS_PER_DAY
+    outlier_load: float = 0.2  # off the turbine's own curve, which is several times its scatter
+    calibration_rows: int = 6 * STEPS_PER_DAY + 1
+    # On EDP and La Haute Borne, the neighbours miss a day's energy by at most this, and a week's by the second.
+    daily_neighbour_error: float = 0.45
+    least_neighbour_error: float = 0.2
+
+    # Stops
+    idle_load: float = 0.002
+    stop_load: float = 0.1  # potential that shows a stop on its own
+    faint_stop_load: float = 0.03  # the same, where the neighbours and the own wind agree
+    storm_wind: float = 22.0  # m/s as a mean; most turbines cut out at gusts of 25
+
+    # Derating: a flat top under rated power
+    flat_load: float = 0.012  # from row to row; free running changes by about 0.07
+    flat_rows: int = 3
+    highest_cap: float = 0.96
+    cap_shortfall: float = 0.04
+    cap_band: float = 0.04  # around a cap, within which further rows count as held by it
+    cap_reach_rows: int = STEPS_PER_DAY
+
+    # Underperformance: rows in the window, the shortfall against neighbours, and that against the own curve
+    # alone. On EDP, 14 days scatter by 1.7 % against neighbours, and by up to 10 % against the own curve.
+    shortfalls: tuple[tuple[int, float, float], ...] = (
+        (STEPS_PER_DAY + 1, 0.2, 0.3),
+        (6 * STEPS_PER_DAY + 1, 0.06, 0.13),
+    )
+    least_mean_load: float = 0.06  # over a window; ratios of less are noise
+
+    # Dead links
+    telling_sensors: int = 5  # with fewer, a repeated row can be chance
+    repeat_rows: int = 6  # unless it lasts this long
+
+
+PARAMETERS = Parameters()

@@ -1,0 +1,134 @@
+"""Potential power: from the neighbours that run freely, and from the turbine's own curve."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.energy_loss import binned_curve
+from app.analysis.production.parameters import PARAMETERS as P
+from app.analysis.production.runs import lasting
+from app.errors import NotEnoughDataError
+
+
+@dataclass(frozen=True)
+class FreeRunning:
+    """What a turbine shows of the wind, row by row."""
+
+    power: np.ndarray  # kW; 0 while it waits for wind, NaN where it is stopped, held back or unknown
+    wind: np.ndarray  # m/s in standard air
+    sector: np.ndarray  # of the wind's direction; `PARAMETERS.sectors` where unknown
+
+    @staticmethod
+    def joined(parts: Sequence["FreeRunning"]) -> "FreeRunning":
+        return FreeRunning(*map(np.concatenate, zip(*((p.power, p.wind, p.sector) for p in parts), strict=True)))
+
+
+@dataclass(frozen=True)
+class PowerCurve:
+    rated: float  # kW
+    speeds: np.ndarray  # empty where no curve could be drawn
+    powers: np.ndarray
+
+    def at(self, wind: np.ndarray) -> np.ndarray:
+        if not len(self.speeds):
+            return np.full(len(wind), np.nan)
+        return np.where(np.isnan(wind), np.nan, np.interp(wind, self.speeds, self.powers, left=0))
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """How much more load a turbine has than one neighbour, by wind sector and that neighbour's load."""
+
+    excess: np.ndarray  # (sectors + 1, load bins)
+    weight: np.ndarray  # by sector: the inverse of the variance that is left
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A turbine's free running, placed in the cells of a `Transfer`."""
+
+    load: np.ndarray  # NaN where it tells nothing
+    sector: np.ndarray
+    cell: np.ndarray  # of the knot below its load
+    fraction: np.ndarray  # of the way to the next knot
+
+
+def sectors_of(degrees: np.ndarray) -> np.ndarray:
+    known = np.abs(degrees) <= 720
+    sector = np.floor(np.where(known, degrees, 0) % 360 / 360 * P.sectors) % P.sectors
+    return np.where(known, sector, P.sectors).astype(np.uint8)
+
+
+def flat_tops(power: np.ndarray, rated: float) -> np.ndarray:
+    """Rows in which the power stays level between idling and rated power."""
+    between = (power > 0.05 * rated) & (power < P.highest_cap * rated)
+    level = between[1:] & between[:-1] & (np.abs(np.diff(power)) < P.flat_load * rated)
+    level = lasting(level, P.flat_rows - 1)
+    return (np.append(level, False) | np.append(False, level))[: len(power)]
+
+
+def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurve | None:
+    """The method of bins, on the rows that lie near the curve. None if the turbine never ran."""
+    running = reference.power > 0
+    if not running.any():
+        return None
+    top = float(np.quantile(reference.power[running], 0.9995))
+    # A rated power that the turbine exceeds, or never comes near, is a slip of unit or of typing.
+    rated = stated_rated if stated_rated and 0.1 < top / stated_rated < 1.15 else top
+    usable = running & np.isfinite(reference.wind)
+    wind, power = reference.wind[usable], reference.power[usable]
+    curve, kept = PowerCurve(rated, np.empty(0), np.empty(0)), ~flat_tops(reference.power, rated)[usable]
+    with suppress(NotEnoughDataError):
+        for _ in range(3):
+            speeds, powers = binned_curve(wind[kept], power[kept])
+            # Storm control and stops within a row bend the top down, and are no part of the potential.
+            curve = PowerCurve(rated, speeds, np.maximum.accumulate(powers))
+            kept = np.abs(power - curve.at(wind)) < P.outlier_load * rated * np.where(kept, 1, 0.25)
+    return curve
+
+
+def witness(rows: FreeRunning, curve: PowerCurve) -> Witness:
+    """Without the rows in which the turbine falls well short of its own curve, or is capped under it."""
+    short = (curve.at(rows.wind) - rows.power) / curve.rated
+    held = (short > P.outlier_load) | (flat_tops(rows.power, curve.rated) & (short > P.cap_shortfall))
+    idle_in_wind = (rows.power <= 0) & ~(short < P.faint_stop_load)
+    load = np.where(held | idle_in_wind, np.nan, rows.power / curve.rated).astype(np.float32)
+    place = np.sqrt(np.clip(np.nan_to_num(load), 0, 0.9999)) * (P.load_bins - 1)
+    below = place.astype(np.int16)
+    return Witness(load, rows.sector, rows.sector.astype(np.int16) * P.load_bins + below, place - below)
+
+
+def learn_transfer(own: Witness, neighbour: Witness) -> Transfer | None:
+    """None where the two have too little time in common."""
+    both = np.flatnonzero(np.isfinite(excess := own.load - neighbour.load))
+    if len(both) < P.min_pair_rows:
+        return None
+    excess, cells = excess[both], neighbour.cell[both] + (neighbour.fraction[both] > 0.5)
+    shape = (P.sectors + 1, P.load_bins)
+    rows, sums, squares = (
+        np.bincount(cells, values, shape[0] * shape[1]).reshape(shape) for values in (None, excess, excess**2)
+    )
+    by_load = sums.sum(axis=0) / (rows.sum(axis=0) + 1)
+    table = (sums + P.prior_rows * by_load) / (rows + P.prior_rows)
+    left = (squares - 2 * table * sums + table**2 * rows).sum(axis=1)
+    prior = 10 * P.prior_rows
+    variance = (left + prior * left.sum() / len(both)) / (rows.sum(axis=1) + prior)
+    return Transfer(table.astype(np.float32), (1 / np.maximum(variance, 1e-5)).astype(np.float32))
+
+
+def from_neighbours(
+    transfers: Mapping[int, Transfer], witnesses: Mapping[int, Witness], rows: int
+) -> np.ndarray:
+    """The load that the neighbours imply, and NaN where none of them runs freely."""
+    total, weights = np.zeros(rows), np.zeros(rows)
+    for key, transfer in transfers.items():
+        if (seen := witnesses.get(key)) is None:
+            continue
+        table = transfer.excess.ravel()
+        load = seen.load + table[seen.cell] * (1 - seen.fraction) + table[seen.cell + 1] * seen.fraction
+        weight = np.where(np.isnan(load), 0, transfer.weight[seen.sector])
+        total += weight * np.nan_to_num(load)
+        weights += weight
+    return np.clip(np.divide(total, weights, out=np.full(rows, np.nan), where=weights > 0), 0, None)

@@ -1,0 +1,34 @@
+"""Runs of consecutive rows."""
+
+import numpy as np
+
+
+def run_numbers(labels: np.ndarray) -> np.ndarray:
+    """For each row, the number of its run of equal labels."""
+    return np.cumsum(np.append(False, labels[1:] != labels[:-1]))[: len(labels)]
+
+
+def run_sums(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each row, the sum of the values over its run."""
+    runs = run_numbers(labels)
+    return np.bincount(runs, values)[runs]
+
+
+def lasting(mask: np.ndarray, rows: int) -> np.ndarray:
+    return mask & (run_sums(mask, mask) >= rows)
+
+
+def previous(mask: np.ndarray) -> np.ndarray:
+    """The index of the nearest marked row at or before each row, or -1."""
+    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
+
+
+def following(mask: np.ndarray) -> np.ndarray:
+    """The index of the nearest marked row at or after each row, or the number of rows."""
+    return len(mask) - 1 - previous(mask[::-1])[::-1]
+
+
+def centred_sums(values: np.ndarray, rows: int) -> np.ndarray:
+    """Over an odd number of rows around each one."""
+    sums, places = np.append(0, np.cumsum(values, dtype=float)), np.arange(len(values))
+    return sums[np.minimum(places + rows // 2 + 1, len(values))] - sums[np.maximum(places - rows // 2, 0)]
