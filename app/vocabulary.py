@@ -77,6 +77,20 @@ class AlertKind(StrEnum):
     OVERHEATING = "overheating"
 
 
+class LossCategory(StrEnum):
+    """Why energy was not produced."""
+
+    FORCED_OUTAGE = "forced_outage"
+    UNEXPLAINED = "unexplained"
+    MAINTENANCE = "maintenance"
+    CURTAILMENT = "curtailment"
+    GRID = "grid"
+    WEATHER = "weather"
+    STANDBY = "standby"
+    DERATING = "derating"
+    UNDERPERFORMANCE = "underperformance"
+
+
 class Severity(StrEnum):
     INFO = "info"
     WARNING = "warning"

@@ -1,8 +1,9 @@
-import re
+import gzip
 import sqlite3
 import stat
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from sqlalchemy import select
@@ -10,13 +11,12 @@ from sqlalchemy import select
 from app.alerts import handling
 from app.alerts.queries import AlertFilter, read_changes
 from app.alerts.tables import AlertChangeCounter, DeletedAlert
-from app.backup import TABLES, restore_backup, write_backup
+from app.backup import restore_backup, write_backup
 from app.database.connection import SQLITE_FILE, open_database
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import get_farm
 from app.fleet.tables import Farm
 from app.monitoring.upkeep.merging import delete_farm
-from app.resources import resource_folder
 from app.settings import Settings
 from tests.alerts.samples import add_alert
 
@@ -95,23 +95,12 @@ def test_restored_alerts_follow_the_deleted_ones_even_if_the_clock_is_behind(eac
         ]
 
 
-def test_a_backup_from_an_older_version_is_migrated_in_a_copy(database, backup):
-    with closing(sqlite3.connect(backup)) as connection:
-        connection.execute("UPDATE alembic_version SET version_num = '0001'")
-        first_tables = {table.name for table in TABLES if table.name in first_migration()}
-        for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-            if name not in first_tables | {"alembic_version", "sqlite_sequence"}:
-                connection.execute(f"DROP TABLE {name}")
-        connection.commit()
-    before = backup.read_bytes()
-    restore_backup(database, backup)
-    assert farm_names(database) == ["North"]
+def test_a_backup_from_an_older_version_is_migrated_in_a_copy(database, tmp_path):
+    released = Path(__file__).parent / "database" / "revision_0006" / "simulated.sqlite3.gz"
+    before = gzip.decompress(released.read_bytes())
+    (backup := tmp_path / "old.db").write_bytes(before)
+    assert restore_backup(database, backup).turbines == 1
     assert backup.read_bytes() == before
-
-
-def first_migration():
-    (file,) = (resource_folder("migrations") / "versions").glob("0001_*.py")
-    return re.findall(r'create_table\(\s*"(\w+)"', file.read_text())
 
 
 def test_a_cut_foreign_or_newer_file_is_refused_and_nothing_is_lost(database, backup, tmp_path):

@@ -17,6 +17,7 @@ class User(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)  # in lower case
     role: Mapped[UserRole]
+    farm_ids: Mapped[list[int] | None]  # None for all. A deleted farm's id is never given out again
     password_hash: Mapped[str]
     created_at: Mapped[datetime] = mapped_column(default=wall_clock)
 
@@ -36,6 +37,7 @@ class ApiToken(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]  # not unique: the old and the new token overlap while one replaces the other
     role: Mapped[UserRole]
+    farm_ids: Mapped[list[int] | None]  # None for all
     key_hash: Mapped[str] = mapped_column(unique=True)
     ending: Mapped[str]  # its last characters, to tell it from its namesakes
     created_at: Mapped[datetime] = mapped_column(default=wall_clock)

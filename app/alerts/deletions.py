@@ -30,6 +30,7 @@ def record_deletion(session: Session, farm: Farm, turbines: Sequence[Turbine]) -
         first = next_change(session)
         session.execute(update(AlertChangeCounter).values(latest=first + len(alerts) - 1))
         shared = {
+            "farm_id": farm.id,
             "farm": farm.name,
             "turbine": turbine.name,
             "farm_key": name_key(farm.name),

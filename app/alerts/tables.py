@@ -109,6 +109,7 @@ class DeletedAlert(Base):
 
     change: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
     alert_id: Mapped[int]
+    farm_id: Mapped[int | None]  # outlives the farm
     farm: Mapped[str]
     turbine: Mapped[str]
     farm_key: Mapped[str]

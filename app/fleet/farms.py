@@ -88,6 +88,7 @@ def farm_now(session: Session, farm: Farm) -> datetime | None:
 def mark_changed(turbine: Turbine, *, since: datetime) -> None:
     """Make scoring due again from a time on. The caller holds the turbine's row."""
     turbine.changed_from = min(since, turbine.changed_from or since)
+    turbine.unaccounted_from = min(since, turbine.unaccounted_from or since)
     turbine.revision += 1
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base
 from app.times import wall_clock
-from app.vocabulary import OperatingMode, SensorRole, SensorTraits, Statistic
+from app.vocabulary import LossCategory, OperatingMode, SensorRole, SensorTraits, Statistic
 
 
 class Farm(Base):
@@ -22,6 +22,8 @@ class Farm(Base):
     live: Mapped[bool] = mapped_column(default=False)  # also held against the wall clock
     simulated: Mapped[bool] = mapped_column(default=False)
     sensitivity: Mapped[float] = mapped_column(default=1.0)
+    price_per_mwh: Mapped[float | None]
+    currency: Mapped[str] = mapped_column(default="", server_default="")
     descriptions: Mapped[dict[str, Any]] = mapped_column(
         default=dict, deferred=True
     )  # traits, by name or stem
@@ -44,6 +46,7 @@ class Turbine(Base):
     first_stamp: Mapped[datetime | None]
     last_stamp: Mapped[datetime | None]
     changed_from: Mapped[datetime | None]  # the earliest data that has changed since the last scoring
+    unaccounted_from: Mapped[datetime | None]  # the same, for the production account
     revision: Mapped[int] = mapped_column(default=0)  # counts changes, so scoring can tell that it raced one
 
 
@@ -128,6 +131,22 @@ class LogbookEntry(Base):
     component: Mapped[str]
     remarks: Mapped[str]
     logged_at: Mapped[datetime]
+
+
+class MovedStop(Base):
+    """An analyst's word on why a turbine lost what it did in a span of time."""
+
+    __tablename__ = "moved_stops"
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), index=True)
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime]
+    category: Mapped[LossCategory]
+    reason: Mapped[str]
+    author: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=wall_clock)
 
 
 class Import(Base):

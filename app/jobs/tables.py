@@ -33,6 +33,7 @@ class Job(Base):
     arguments: Mapped[dict[str, Any]] = mapped_column(default=dict)
     request_key: Mapped[str | None] = mapped_column(unique=True)  # until it starts, to merge equal requests
     requested_by: Mapped[str] = mapped_column(default="")  # empty for what a worker found due
+    farm_limit: Mapped[list[int] | None]  # of whoever asked for it, which holds for the job too
     state: Mapped[JobState] = mapped_column(default=JobState.WAITING, index=True)
     worker: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
@@ -51,3 +52,16 @@ class Worker(Base):
     started_at: Mapped[datetime] = mapped_column(default=wall_clock)
     seen_at: Mapped[datetime] = mapped_column(default=wall_clock)
     beats: Mapped[int] = mapped_column(BigInteger, default=0)
+
+
+class Stall(Base):
+    """Something that keeps the monitor from working, from when it was first seen until it is over."""
+
+    __tablename__ = "stalls"
+
+    key: Mapped[str] = mapped_column(primary_key=True)
+    farm_id: Mapped[int | None] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"))
+    text: Mapped[str]
+    since: Mapped[datetime]
+    seen_at: Mapped[datetime]
+    announced: Mapped[bool] = mapped_column(default=False)

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 from urllib.parse import urlsplit
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base
@@ -37,6 +37,7 @@ class Target(Base):
     farm_id: Mapped[int | None] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"))  # None for all
     min_severity: Mapped[Severity]
     enabled: Mapped[bool] = mapped_column(default=True)
+    monthly_report: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property
     def address(self) -> str:
@@ -65,3 +66,15 @@ class Delivery(Base):
     created_at: Mapped[datetime] = mapped_column(default=wall_clock)
     attempted_at: Mapped[datetime | None]
     due_at: Mapped[datetime] = mapped_column(default=wall_clock)
+    notice: Mapped[dict[str, Any] | None]  # of a message that is about no alert: `title`, `body` and more
+    reached: Mapped[list[str] | None]  # the recipients that have it, and so are spared further attempts
+
+
+class Attachment(Base):
+    __tablename__ = "delivery_attachments"
+
+    delivery_id: Mapped[int] = mapped_column(
+        ForeignKey("deliveries.id", ondelete="CASCADE"), primary_key=True
+    )
+    name: Mapped[str] = mapped_column(primary_key=True)
+    data: Mapped[bytes]

@@ -27,7 +27,9 @@ def calibrated(estimate: np.ndarray, power: np.ndarray, free: np.ndarray, rated:
     place = np.sqrt(np.clip(np.nan_to_num(estimate) / rated, 0, 1)) * (P.load_bins - 1)
     bins, knots = np.rint(place[used]).astype(int), np.arange(P.load_bins)
     rows = np.bincount(bins, minlength=P.load_bins) + P.prior_rows
-    corrected = estimate + np.interp(place, knots, np.bincount(bins, (power - estimate)[used], P.load_bins) / rows)
+    corrected = estimate + np.interp(
+        place, knots, np.bincount(bins, (power - estimate)[used], P.load_bins) / rows
+    )
 
     # An error in the wind matters most where the curve is steepest.
     load = np.clip(np.nan_to_num(corrected) / rated, 0, 1)
@@ -51,6 +53,8 @@ def wind_is_credible(neighbours: np.ndarray, own: np.ndarray, spells: np.ndarray
 def blended(neighbours: Estimate, own: Estimate, use_own: np.ndarray) -> Estimate:
     """Each weighs by the inverse of its variance."""
     has_neighbours = ~np.isnan(neighbours.power)
-    share = np.where(has_neighbours, use_own * neighbours.scatter**2 / (neighbours.scatter**2 + own.scatter**2), 1)
+    share = np.where(
+        has_neighbours, use_own * neighbours.scatter**2 / (neighbours.scatter**2 + own.scatter**2), 1
+    )
     power = np.where(share > 0, share * own.power, 0) + (1 - share) * np.nan_to_num(neighbours.power)
     return Estimate(power, np.hypot(share * own.scatter, (1 - share) * neighbours.scatter))

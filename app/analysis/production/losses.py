@@ -79,7 +79,10 @@ def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: 
     _add_stop_edges(rows, np.fmin(level, own), category, codes, stopped)
     down = category != Loss.NONE
     curtailed = _bridged(~down & (rows.logged == Loss.CURTAILMENT), known)
-    category[curtailed], codes[curtailed] = Loss.CURTAILMENT, rows.codes[np.maximum(previous(known), 0)][curtailed]
+    category[curtailed], codes[curtailed] = (
+        Loss.CURTAILMENT,
+        rows.codes[np.maximum(previous(known), 0)][curtailed],
+    )
     held, at_cap = _capped(rows, level, own, rated, free=~down)
     derated = _spell_of(held & ~curtailed, category == Loss.NONE)
     category[derated] = Loss.DERATING
@@ -92,7 +95,7 @@ def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: 
     short = np.nan_to_num(expected - rows.power)
     lost = np.where(down | (held & ~free), np.maximum(short, 0), 0) + _netted(short, curtailed & ~held)
 
-    weak = _underperforming(rows, neighbours, own, rated, free=free)
+    weak = _bridged(_underperforming(rows, neighbours, own, rated, free=free), known) & free
     lost += _netted(np.nan_to_num(level - rows.power) * (rows.power > 0), weak)
     category[weak] = Loss.UNDERPERFORMANCE
     basis = np.select(
@@ -141,7 +144,9 @@ def _add_stop_edges(
         category[edge][beside], codes[edge][beside] = category[inside][beside], codes[inside][beside]
 
 
-def _capped(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _capped(
+    rows: Observed, level: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Rows near the level of a flat top that lies under the potential, and those of them right at it."""
     power = rows.power
     flat = flat_tops(power, rated) & free
@@ -175,13 +180,17 @@ def _underperforming(
     running = free & (rows.power > 0)
     weak = np.zeros(len(free), bool)
     for window, limit, own_limit in P.shortfalls:
-        by_neighbours, by_own = (_shortfall(rows.power, each, running, window, rated) for each in (neighbours, own))
+        by_neighbours, by_own = (
+            _shortfall(rows.power, each, running, window, rated) for each in (neighbours, own)
+        )
         confirmed = (by_neighbours > limit) & ~(by_own < limit / 2)
         weak |= np.where(np.isnan(by_neighbours), by_own > own_limit, confirmed)
     return weak & free
 
 
-def _shortfall(power: np.ndarray, expected: np.ndarray, running: np.ndarray, window: int, rated: float) -> np.ndarray:
+def _shortfall(
+    power: np.ndarray, expected: np.ndarray, running: np.ndarray, window: int, rated: float
+) -> np.ndarray:
     """The share of the expected energy that is missing around each row, and NaN where too little was expected."""
     used = running & ~np.isnan(expected)
     offered, taken = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))

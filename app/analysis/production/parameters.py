@@ -41,6 +41,8 @@ class Parameters:
     )
     least_mean_load: float = 0.06  # over a window; ratios of less are noise
 
+    highest_wind: float = 70.0  # m/s; more is a logger's code for no reading
+
     # Dead links
     telling_sensors: int = 5  # with fewer, a repeated row can be chance
     repeat_rows: int = 6  # unless it lasts this long

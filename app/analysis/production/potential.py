@@ -22,7 +22,9 @@ class FreeRunning:
 
     @staticmethod
     def joined(parts: Sequence["FreeRunning"]) -> "FreeRunning":
-        return FreeRunning(*map(np.concatenate, zip(*((p.power, p.wind, p.sector) for p in parts), strict=True)))
+        return FreeRunning(
+            *map(np.concatenate, zip(*((p.power, p.wind, p.sector) for p in parts), strict=True))
+        )
 
 
 @dataclass(frozen=True)

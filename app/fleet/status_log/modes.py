@@ -58,10 +58,18 @@ def read_modes(session: Session, turbine: Turbine, first: int, stop: int) -> np.
 
     A mode that was only proposed gives way where the turbine's power plainly contradicts it.
     """
+    return read_modes_with_codes(session, turbine, first, stop)[0]
+
+
+def read_modes_with_codes(
+    session: Session, turbine: Turbine, first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Also, for each step, the place in the list of the code that first claimed its mode, or -1."""
     modes = np.full(max(stop - first, 0), UNKNOWN_MODE, np.uint8)
+    places, codes = np.full(len(modes), -1), dict[str, int]()
     events = _events(session, turbine, first, stop) if stop > first else []
     if not events:
-        return modes
+        return modes, places, []
     origin = min([first, *(step_of(event.starts_at) for event in events if event.ends_at is None)]) - 1
     needs_power = any(event.mode is not OperatingMode.PRODUCING for event in events)
     power = sensor_for(session, turbine, SensorRole.POWER) if needs_power else None
@@ -87,8 +95,10 @@ def read_modes(session: Session, turbine: Turbine, first: int, stop: int) -> np.
             if event.mode not in _RUNNING:
                 _spare_edges(wrong, steady[low - origin : end - origin], low, event.starts_at, ends_at)
             claimed[wrong] = MODE_NUMBERS[OperatingMode.PRODUCING]
+        graver = claimed > modes[low - first : end - first]
+        places[low - first : end - first][graver] = codes.setdefault(event.code, len(codes))
         np.maximum(modes[low - first : end - first], claimed, out=modes[low - first : end - first])
-    return modes
+    return modes, places, list(codes)
 
 
 def _spare_edges(

@@ -31,7 +31,7 @@ from app.fleet.store.journal import forget_undo
 from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.store.spool import TileSpool
 from app.fleet.store.tile_store import write_tiles
-from app.fleet.tables import Farm, Sensor, SignalTile, StatusCode, Turbine
+from app.fleet.tables import Farm, MovedStop, Sensor, SignalTile, StatusCode, Turbine
 from app.grid import index_of, step_at
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor
@@ -183,6 +183,7 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
     if events := read_events(session, source):
         store_events(session, into, [*events, *read_events(session, into)])
     store_entries(session, into, read_entries(session, source))
+    session.execute(update(MovedStop).filter_by(turbine_id=source.id).values(turbine_id=into.id))
     place_turbine(
         into, {field: getattr(source, field) for field in LAYOUT_RANGES if getattr(into, field) is None}
     )

@@ -1,0 +1,133 @@
+"""A turbine's rows as they are accounted, and their sums. Every sum adds up over periods and turbines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.energy_loss import HOURS_PER_ROW
+from app.analysis.production.losses import Basis, Loss, Losses
+
+# These layouts are stored. Raise `app.production.months.METHOD` with any change.
+ROW = np.dtype(
+    [
+        ("power", "<f8"),  # kW as the file has it, or NaN
+        ("wind", "<f4"),
+        ("lost", "<f4"),  # kW
+        ("code", "<u4"),
+        ("category", "u1"),
+        ("basis", "u1"),
+        ("stopped", "?"),
+    ]
+)
+SUMS = np.dtype(
+    [
+        ("produced", "<f8"),  # MWh
+        ("doubtful", "<f8"),  # the part of that in rows that repeat, or that no turbine could have made
+        ("doubtful_rows", "<f8"),
+        ("judged_rows", "<f8"),  # in which it is known whether the turbine was available
+        ("wind", "<f8"),
+        ("wind_rows", "<f8"),
+        ("basis_rows", "<f8", len(Basis)),
+    ]
+)
+SPELL = np.dtype(
+    [
+        ("turbine", "<i4"),
+        ("first", "<i4"),  # steps
+        ("stop", "<i4"),
+        ("code", "<u4"),  # of the first status event that claims it, or 0
+        ("category", "<i4"),
+        ("move", "<i4"),  # the analyst's decision that gave it its category, or 0
+        ("stopped_rows", "<i4"),
+        ("neighbour_rows", "<i4"),  # in which neighbours took part in the potential
+        ("curve_rows", "<i4"),  # in which the own curve stood alone
+        ("lost", "<f8"),  # MWh
+    ]
+)
+_ADDED_UP = ("stopped_rows", "neighbour_rows", "curve_rows", "lost")
+_MWH_PER_KW = HOURS_PER_ROW / 1000
+
+
+@dataclass(frozen=True)
+class Move:
+    """Whatever a turbine lost from `first` to `stop` belongs to this category."""
+
+    id: int
+    first: int
+    stop: int
+    category: Loss
+
+
+def ledger_rows(power: np.ndarray, wind: np.ndarray, losses: Losses) -> np.ndarray:
+    rows = np.empty(len(power), ROW)
+    rows["power"], rows["wind"], rows["lost"], rows["code"] = power, wind, losses.lost, losses.codes
+    rows["category"], rows["basis"], rows["stopped"] = losses.category, losses.basis, losses.stopped
+    return rows
+
+
+def sums_of(rows: np.ndarray) -> np.ndarray:
+    """One `SUMS`."""
+    power, basis, wind = np.nan_to_num(rows["power"]), rows["basis"], rows["wind"]
+    known = basis != Basis.NO_DATA
+    doubtful = ~known & ~np.isnan(rows["power"])
+    # Without wind or a neighbour, an idle turbine may be waiting or broken.
+    judged = known & ((basis != Basis.NONE) | (power > 0) | rows["stopped"])
+    windy = known & ~np.isnan(wind)
+    energies = (power.sum() * _MWH_PER_KW, power[doubtful].sum() * _MWH_PER_KW)
+    counts = (doubtful.sum(), judged.sum(), wind[windy].sum(dtype=float), windy.sum())
+    return np.array([(*energies, *counts, np.bincount(basis, minlength=len(Basis)))], SUMS)
+
+
+def added(sums: np.ndarray) -> np.void:
+    return sums.view("<f8").reshape(-1, SUMS.itemsize // 8).sum(axis=0).view(SUMS)[0]
+
+
+def spells_of(rows: np.ndarray, *, turbine: int, first: int, breaks: Sequence[int] = ()) -> np.ndarray:
+    """Runs of one category in rows that begin at step `first`. A run also ends at each step of `breaks`."""
+    places = np.flatnonzero(rows["category"] != Loss.NONE)
+    rows, spells = rows[places], np.zeros(len(places), SPELL)
+    spells["turbine"], spells["first"], spells["stop"] = turbine, first + places, first + places + 1
+    spells["code"], spells["category"] = rows["code"], rows["category"]
+    spells["lost"] = rows["lost"].astype(float) * _MWH_PER_KW
+    spells["stopped_rows"] = rows["stopped"] & (rows["basis"] != Basis.NO_DATA)
+    spells["neighbour_rows"] = (rows["basis"] == Basis.NEIGHBOURS) | (
+        rows["basis"] == Basis.NEIGHBOURS_AND_WIND
+    )
+    spells["curve_rows"] = rows["basis"] == Basis.OWN_CURVE
+    return joined(spells, breaks)
+
+
+def joined(spells: np.ndarray, breaks: Sequence[int] = ()) -> np.ndarray:
+    """Make one of spells that follow each other and are of one kind. They come by turbine, in order of time."""
+    if not len(spells):
+        return spells
+    begins = np.append(True, spells["first"][1:] != spells["stop"][:-1]) | np.isin(spells["first"], breaks)
+    for field in ("turbine", "category", "move"):
+        begins[1:] |= spells[field][1:] != spells[field][:-1]
+    starts = np.flatnonzero(begins)
+    whole = spells[starts]
+    whole["stop"] = np.maximum.reduceat(spells["stop"], starts)
+    for field in _ADDED_UP:
+        whole[field] = np.add.reduceat(spells[field], starts)
+    coded = np.minimum.reduceat(np.where(spells["code"] > 0, np.arange(len(spells)), len(spells)), starts)
+    whole["code"] = np.append(spells["code"], 0)[coded]
+    return whole
+
+
+def edges_of(moves: Sequence[Move]) -> list[int]:
+    return [edge for move in moves for edge in (move.first, move.stop)]
+
+
+def cuts_through(spells: np.ndarray, steps: Sequence[int]) -> bool:
+    edges = np.array(steps)[:, None]
+    return bool(((spells["first"] < edges) & (edges < spells["stop"])).any())
+
+
+def moved(spells: np.ndarray, moves: Sequence[Move]) -> np.ndarray:
+    """Of one turbine, whose spells already break at the moves' edges. A later move wins."""
+    spells = spells.copy()
+    for move in moves:
+        within = (spells["first"] >= move.first) & (spells["stop"] <= move.stop)
+        spells["category"][within], spells["move"][within] = move.category, move.id
+    return spells

@@ -1,0 +1,132 @@
+"""What a farm's turbines do when they run freely, and the losses of other rows measured against that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from safetensors import numpy as safetensors
+
+from app.analysis.production import potential
+from app.analysis.production.losses import Loss, Losses, Observed, find_losses
+from app.analysis.production.parameters import PARAMETERS as P
+from app.analysis.production.potential import FreeRunning, PowerCurve, Transfer, Witness
+
+
+@dataclass(frozen=True)
+class TurbineRows:
+    observed: Observed
+    sectors: np.ndarray  # (direction sensors, rows)
+    stated_rated: float | None  # kW
+
+    def free_running(self, compass: int) -> FreeRunning:
+        power, logged = self.observed.power, self.observed.logged
+        # A log calls waiting for wind a stop for the weather. The turbine's own curve tells the two apart later.
+        free = (logged == Loss.NONE) | (np.isin(logged, (Loss.WEATHER, Loss.STANDBY)) & (power <= 0))
+        sector = self.sectors[compass] if len(self.sectors) else np.full(len(power), P.sectors, np.uint8)
+        return FreeRunning(np.where(free, np.maximum(power, 0), np.nan), self.observed.wind, sector)
+
+
+@dataclass(frozen=True)
+class TurbineReference:
+    curve: PowerCurve
+    compass: int  # which of its direction sensors tells where the wind comes from
+    transfers: Mapping[int, Transfer]  # by neighbour
+
+
+FarmRows = Mapping[int, TurbineRows]  # by turbine, all over the same steps
+Reference = Mapping[int, TurbineReference]
+
+
+def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference:
+    """What is `known` is kept, and only completed: a turbine may be newer than the rest of the reference."""
+    reference = dict(known or {})
+    for key, rows in farm.items():
+        if key not in reference or not len(reference[key].curve.speeds):
+            compass = reference[key].compass if key in reference else _widest(rows.sectors)
+            curve = potential.learn_curve(rows.free_running(compass), rows.stated_rated)
+            if curve is not None and (key not in reference or len(curve.speeds)):
+                transfers = reference[key].transfers if key in reference else {}
+                reference[key] = TurbineReference(curve, compass, transfers)
+    if len(reference) > 1 and (alone := [key for key, own in reference.items() if not own.transfers]):
+        witnesses = _witnesses(farm, reference)
+        alike = _most_alike(witnesses)
+        for key in alone:
+            learned = {
+                other: potential.learn_transfer(witnesses[key], witnesses[other]) for other in alike[key]
+            }
+            transfers = {other: transfer for other, transfer in learned.items() if transfer is not None}
+            reference[key] = TurbineReference(reference[key].curve, reference[key].compass, transfers)
+    return reference
+
+
+def farm_losses(farm: FarmRows, reference: Reference) -> dict[int, Losses]:
+    reference = learn_reference(farm, reference)
+    witnesses = _witnesses(farm, reference)
+    losses = {}
+    for key, rows in farm.items():
+        count = len(rows.observed.power)
+        if (own := reference.get(key)) is None:  # it has never been seen to run
+            nothing = np.full(count, np.nan)
+            losses[key] = find_losses(rows.observed, nothing, nothing, rows.stated_rated or 1.0)
+        else:
+            neighbours = potential.from_neighbours(own.transfers, witnesses, count) * own.curve.rated
+            by_wind = own.curve.at(rows.observed.wind)
+            losses[key] = find_losses(rows.observed, neighbours, by_wind, own.curve.rated)
+    return losses
+
+
+def pack_reference(reference: Reference) -> bytes:
+    arrays: dict[str, np.ndarray] = {}
+    for key, own in reference.items():
+        transfers = own.transfers.values()
+        parts = {
+            "facts": [own.curve.rated, own.compass],
+            "curve": [own.curve.speeds, own.curve.powers],
+            "neighbours": list(own.transfers),
+            "excess": [each.excess for each in transfers],
+            "weight": [each.weight for each in transfers],
+        }
+        arrays |= {f"{key}.{name}": np.array(part) for name, part in parts.items()}
+    return safetensors.save(arrays)
+
+
+def unpack_reference(packed: bytes) -> Reference:
+    arrays = safetensors.load(packed)
+    reference = {}
+    for key in sorted({int(name.partition(".")[0]) for name in arrays}):
+        rated, compass = arrays[f"{key}.facts"]
+        transfers = map(Transfer, arrays[f"{key}.excess"], arrays[f"{key}.weight"])
+        reference[key] = TurbineReference(
+            PowerCurve(float(rated), *arrays[f"{key}.curve"]),
+            int(compass),
+            dict(zip(arrays[f"{key}.neighbours"].tolist(), transfers, strict=True)),
+        )
+    return reference
+
+
+def _widest(sectors: np.ndarray) -> int:
+    """A vane that measures against the nacelle stays in one or two sectors. A compass direction visits all."""
+    counts = [np.bincount(each, minlength=P.sectors + 1)[: P.sectors] for each in sectors]
+    return int(np.argmax([np.sqrt(each).sum() for each in counts])) if counts else 0
+
+
+def _witnesses(farm: FarmRows, reference: Reference) -> dict[int, Witness]:
+    return {
+        key: potential.witness(farm[key].free_running(own.compass), own.curve)
+        for key, own in reference.items()
+    }
+
+
+def _most_alike(witnesses: Mapping[int, Witness]) -> dict[int, list[int]]:
+    """Neighbours are those whose load differs least, which needs no coordinates and knows the terrain."""
+    keys, loads = list(witnesses), np.array([each.load for each in witnesses.values()])
+    seen = np.isfinite(loads).astype(np.float32)
+    loads = np.nan_to_num(loads, copy=False)
+    shared, squares = seen @ seen.T, loads**2 @ seen.T
+    distance = (squares + squares.T - 2 * loads @ loads.T) / np.maximum(shared, 1)
+    distance[shared < P.min_pair_rows] = np.inf
+    np.fill_diagonal(distance, np.inf)
+    return {
+        key: [keys[other] for other in np.argsort(row, kind="stable")[: P.neighbours] if row[other] < np.inf]
+        for key, row in zip(keys, distance, strict=True)
+    }

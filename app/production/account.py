@@ -1,0 +1,101 @@
+"""Reading the stored account for any period."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+import zstandard
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.analysis.production import ledger
+from app.analysis.production.availability import Figures, figures_of
+from app.analysis.production.losses import Loss
+from app.fleet.tables import Farm, MovedStop, Turbine
+from app.grid import step_at
+from app.production.months import Books
+from app.production.tables import TurbineMonth
+from app.times import require_order, wall_clock
+
+
+@dataclass(frozen=True)
+class Account:
+    farm: Farm
+    start: datetime
+    end: datetime
+    turbines: dict[int, Turbine]  # by id, in the order of their names
+    unmetered: list[Turbine]  # whose power cannot be told in kW
+    sums: dict[int, np.ndarray]  # `ledger.SUMS`, by turbine id
+    spells: np.ndarray  # `ledger.SPELL`
+    moves: dict[int, MovedStop]
+
+    @cached_property
+    def total(self) -> Figures:
+        sums = np.concatenate([np.empty(0, ledger.SUMS), *self.sums.values()])
+        return self._figures(sums, self.spells, len(self.turbines))
+
+    @cached_property
+    def by_turbine(self) -> dict[int, Figures]:
+        owners = np.ascontiguousarray(self.spells["turbine"])
+        return {
+            key: self._figures(
+                self.sums[key], self.spells[slice(*np.searchsorted(owners, [key, key + 1]))], 1
+            )
+            for key in self.turbines
+        }
+
+    def _figures(self, sums: np.ndarray, spells: np.ndarray, turbines: int) -> Figures:
+        rows = max(step_at(min(self.end, wall_clock())) - step_at(self.start), 0)  # the future is not missing
+        return figures_of(ledger.added(sums), spells, rows=rows * turbines, price=self.farm.price_per_mwh)
+
+
+def read_account(
+    session: Session, books: Books, start: datetime, end: datetime, *, turbine: Turbine | None = None
+) -> Account:
+    """As it is stored. `app.production.accounting.update_account` brings it up to date."""
+    require_order(start, end)
+    wanted = books.turbines if turbine is None else [turbine]
+    turbines = {each.id: each for each in wanted if each.id in books.meters}
+    first, stop = step_at(start), step_at(end)
+    touching = (MovedStop.turbine_id.in_(turbines), MovedStop.starts_at < end, MovedStop.ends_at > start)
+    decisions = list(session.scalars(select(MovedStop).where(*touching).order_by(MovedStop.id)))
+    moves = defaultdict(list)
+    for each in decisions:
+        span = step_at(each.starts_at), step_at(each.ends_at)
+        moves[each.turbine_id].append(ledger.Move(each.id, *span, Loss[each.category.name]))
+
+    columns = (TurbineMonth.turbine_id, TurbineMonth.month, TurbineMonth.first_step, TurbineMonth.stop_step)
+    stored = select(*columns, TurbineMonth.sums, TurbineMonth.spells).where(
+        TurbineMonth.turbine_id.in_(turbines),
+        TurbineMonth.month.in_([month.first_day for month in books.months if month.overlaps(start, end)]),
+    )
+    stored = stored.order_by(TurbineMonth.turbine_id, TurbineMonth.month).execution_options(blobs=True)
+    sums: dict[int, list[bytes]] = {key: [] for key in turbines}
+    spells = []
+    for key, month, begins, ends, month_sums, month_spells in session.execute(stored).all():
+        own_moves = [move for move in moves[key] if move.first < ends and move.stop > begins]
+        found, edges = np.frombuffer(month_spells, ledger.SPELL), ledger.edges_of(own_moves)
+        last_row = turbines[key].last_stamp
+        cut_short = stop < ends and last_row is not None and last_row >= end
+        if first > begins or cut_short or (edges and ledger.cuts_through(found, edges)):
+            packed = select(TurbineMonth.rows).filter_by(turbine_id=key, month=month)
+            rows = np.frombuffer(
+                zstandard.decompress(session.scalars(packed.execution_options(blobs=True)).one()), ledger.ROW
+            )
+            rows = rows[max(first - begins, 0) : max(stop - begins, 0)]
+            month_sums = ledger.sums_of(rows).tobytes()
+            found = ledger.spells_of(rows, turbine=key, first=max(first, begins), breaks=edges)
+        sums[key].append(month_sums)
+        spells.append((ledger.moved(found, own_moves) if own_moves else found).tobytes())
+    return Account(
+        books.farm,
+        start,
+        end,
+        turbines,
+        [each for each in wanted if each.id not in turbines],
+        {key: np.frombuffer(b"".join(parts), ledger.SUMS) for key, parts in sums.items()},
+        ledger.joined(np.frombuffer(b"".join(spells), ledger.SPELL)),
+        {each.id: each for each in decisions},
+    )

@@ -1,0 +1,54 @@
+"""The production account, month by month. All of it can be worked out again from signals and status events."""
+
+from datetime import date
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.database.base import Base
+
+
+class FarmMonth(Base):
+    """Its account is current while `accounted` is what `app.production.months` makes of the counters."""
+
+    __tablename__ = "production_months"
+
+    farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), primary_key=True)
+    month: Mapped[date] = mapped_column(primary_key=True)  # its first day, in the farm's zone
+    changes: Mapped[int] = mapped_column(default=0)  # to data from before its end
+    nearby_changes: Mapped[int] = mapped_column(default=0)  # the same, up to a week later
+    accounted: Mapped[str] = mapped_column(default="")
+
+
+class TurbineMonth(Base):
+    """`app.analysis.production.ledger` has the layouts."""
+
+    __tablename__ = "production_ledgers"
+
+    turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), primary_key=True)
+    month: Mapped[date] = mapped_column(primary_key=True)
+    first_step: Mapped[int]
+    stop_step: Mapped[int]
+    sums: Mapped[bytes]
+    spells: Mapped[bytes]
+    rows: Mapped[bytes]  # compressed, and read only where a period or a move cuts into the month
+
+
+class StoredReference(Base):
+    """The one that the farm's latest month uses, so that a live row does not cost a year's reading."""
+
+    __tablename__ = "production_references"
+
+    farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), primary_key=True)
+    fingerprint: Mapped[str]
+    data: Mapped[bytes]
+
+
+class MailedReport(Base):
+    __tablename__ = "mailed_reports"
+
+    target_id: Mapped[int] = mapped_column(
+        ForeignKey("notification_targets.id", ondelete="CASCADE"), primary_key=True
+    )
+    farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), primary_key=True)
+    month: Mapped[date] = mapped_column(primary_key=True)
