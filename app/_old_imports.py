@@ -9,7 +9,7 @@ from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
-from app._moved import MODULES, NAMES
+from app._moved import DISSOLVED, MODULES, NAMES
 
 
 def install() -> None:
@@ -28,10 +28,11 @@ class _Finder(MetaPathFinder):
     ) -> ModuleSpec | None:
         if name in MODULES:
             return ModuleSpec(name, _Alias(MODULES[name]))
-        if name not in self._lost:
+        if name not in self._lost and name not in DISSOLVED:
             return None
-        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
-        spec.loader = _WithLostNames(spec.loader, self._lost[name])
+        spec = None if name in DISSOLVED else PathFinder.find_spec(name, path)
+        spec = spec or ModuleSpec(name, None, is_package=name in DISSOLVED)
+        spec.loader = _WithLostNames(spec.loader, self._lost.get(name, {}))
         return spec
 
 

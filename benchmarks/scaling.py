@@ -19,12 +19,12 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from app.analysis.detectors.blocks import BLOCK_STEPS
 from app.database.connection import Database, open_database
 from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.farms import get_farm, list_turbines
 from app.imports.importing import file_source, rows_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.days import BLOCK_STEPS
 from app.monitoring.scoring import due_turbines, score_turbine
 from app.monitoring.training import train_turbine
 from app.settings import Settings

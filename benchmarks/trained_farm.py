@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from app.alerts.reconcile import Finding
+from app.alerts.reconcile import AlertDraft
+from app.analysis.detectors.running import Trace
+from app.analysis.detectors.tracker import Tracker
 from app.analysis.sensor_models.models import SensorModels
-from app.analysis.tracking.tracker import Trace, Tracker
 from app.analysis.training import Reference
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
@@ -43,7 +44,7 @@ class TrainedTurbine:
     signals: pd.DataFrame  # from the end of training on
     modes: np.ndarray
 
-    def score(self, signals: pd.DataFrame) -> tuple[list[Finding], Trace]:
+    def score(self, signals: pd.DataFrame) -> tuple[list[AlertDraft], Trace]:
         """The alerts, data gaps aside, that scoring would store for these rows."""
         tracker = Tracker(self.loaded.model, step_at(signals.index[0]))
         with single_threaded():

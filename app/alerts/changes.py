@@ -4,7 +4,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications.outbox import announce
-from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, Happening
+from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, AlertEventKind
 from app.times import wall_clock
 
 
@@ -27,7 +27,7 @@ def next_change(session: Session) -> int:
 def record_change(
     session: Session,
     alert: Alert,
-    happening: Happening | None = None,
+    happening: AlertEventKind | None = None,
     *,
     author: str | None = None,
     text: str = "",

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts import new_normal
 from app.alerts.changes import next_change, record_change
-from app.alerts.tables import Alert, AlertEvent, Happening
+from app.alerts.tables import Alert, AlertEvent, AlertEventKind
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
 from app.fleet.tables import Turbine
 from app.vocabulary import AlertKind, AlertStatus, ClosingReason
@@ -22,7 +22,7 @@ def acknowledge(session: Session, alert: Alert, *, author: str, note: str = "") 
         raise ConflictError(f"Alert {alert.id} is closed. Reopen it first.")
     if alert.status is AlertStatus.NEW:
         alert.status = AlertStatus.ACKNOWLEDGED
-        _record(session, alert, Happening.ACKNOWLEDGED, author, _checked(note))
+        _record(session, alert, AlertEventKind.ACKNOWLEDGED, author, _checked(note))
     else:
         _keep_note(session, alert, author, note)
 
@@ -31,7 +31,7 @@ def comment(session: Session, alert: Alert, *, author: str, text: str) -> None:
     if not (text := _checked(text)):
         raise InvalidInputError("The comment is empty. Write something first.")
     _hold(session, alert)
-    _record(session, alert, Happening.COMMENTED, author, text)
+    _record(session, alert, AlertEventKind.COMMENTED, author, text)
 
 
 def assign(session: Session, alert: Alert, *, author: str, assignee: str | None) -> None:
@@ -40,7 +40,7 @@ def assign(session: Session, alert: Alert, *, author: str, assignee: str | None)
     _hold(session, alert)
     if assignee != alert.assignee:
         alert.assignee = assignee
-        _record(session, alert, Happening.ASSIGNED, author, assignee or "")
+        _record(session, alert, AlertEventKind.ASSIGNED, author, assignee or "")
 
 
 def close(session: Session, alert: Alert, *, author: str, reason: ClosingReason, note: str = "") -> None:
@@ -55,7 +55,7 @@ def close(session: Session, alert: Alert, *, author: str, reason: ClosingReason,
     _set_closing_reason(session, alert, reason)
     alert.status = AlertStatus.CLOSED
     label = reason.replace("_", " ").capitalize()
-    _record(session, alert, Happening.CLOSED, author, f"{label}: {note}" if note else label)
+    _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
 
 
 def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> None:
@@ -63,7 +63,7 @@ def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> No
     if alert.status is AlertStatus.CLOSED:
         _set_closing_reason(session, alert, None)
         alert.status = AlertStatus.ACKNOWLEDGED
-        _record(session, alert, Happening.REOPENED, author, _checked(note))
+        _record(session, alert, AlertEventKind.REOPENED, author, _checked(note))
     else:
         _keep_note(session, alert, author, note)
 
@@ -78,7 +78,7 @@ def set_limit(session: Session, alert: Alert, *, author: str, limit: float | Non
     if limit != alert.limit:
         alert.limit = limit
         text = "" if limit is None else f"{limit:g} {alert.causes[0].get('unit', '')}".strip()
-        _record(session, alert, Happening.LIMITED, author, text)
+        _record(session, alert, AlertEventKind.LIMITED, author, text)
 
 
 def _hold(session: Session, alert: Alert) -> None:
@@ -103,10 +103,10 @@ def _keep_note(session: Session, alert: Alert, author: str, note: str) -> None:
     own = select(AlertEvent.text).where(AlertEvent.alert_id == alert.id, AlertEvent.author == author)
     previous = session.scalar(own.order_by(AlertEvent.id.desc()).limit(1)) or ""
     if previous != note and not previous.endswith(f": {note}"):
-        _record(session, alert, Happening.COMMENTED, author, note)
+        _record(session, alert, AlertEventKind.COMMENTED, author, note)
 
 
-def _record(session: Session, alert: Alert, happening: Happening, author: str, text: str) -> None:
+def _record(session: Session, alert: Alert, happening: AlertEventKind, author: str, text: str) -> None:
     alert.handled = True
     record_change(session, alert, happening, author=author, text=text)
 

@@ -1,7 +1,7 @@
 """Bringing stored alerts in line with what scoring found, so that ids and people's notes survive rescoring."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -11,16 +11,18 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import next_change, record_change
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.rewording import summary_of
-from app.alerts.schemas import CauseOut
-from app.alerts.tables import Alert, Happening
+from app.alerts.schemas import CauseOut, Circumstance
+from app.alerts.tables import Alert, AlertEventKind
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, Severity, Trend
 
 SAME_CAUSE_SLACK = timedelta(days=3)
+_TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
+_OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
 
 
 @dataclass(frozen=True)
-class Finding:
+class AlertDraft:
     """What the data says an alert should be."""
 
     episode: str
@@ -35,6 +37,14 @@ class Finding:
     trend: Trend
     evidence_from: datetime | None
     evidence_until: datetime | None
+    source: str = ""
+    sources: list[str] = field(default_factory=list)
+    detail: str = ""
+    figures: dict[str, float] = field(default_factory=dict)
+    energy_lost_mwh: float | None = None
+    title: str = ""
+    checks: list[str] = field(default_factory=list)
+    circumstances: list[Circumstance] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -46,8 +56,15 @@ class Span:
     afresh: bool  # begun without memory, so nothing counts as open at the start
 
 
-def reconcile(session: Session, turbine: Turbine, findings: Sequence[Finding], span: Span) -> int:
-    """Returns the number of new alerts. The caller holds the turbine's row."""
+def reconcile(
+    session: Session,
+    turbine: Turbine,
+    findings: Sequence[AlertDraft],
+    span: Span,
+    *,
+    sources: Collection[str] = _TRACKED,
+) -> int:
+    """Returns the number of new alerts. Only those of the `sources` are touched. The caller holds the turbine's row."""
     in_reach = or_(
         Alert.ends_at.is_(None),
         Alert.ends_at >= span.start,
@@ -55,7 +72,11 @@ def reconcile(session: Session, turbine: Turbine, findings: Sequence[Finding], s
         Alert.raised_at > span.start,
     )
     alerts = list(
-        session.scalars(select(Alert).where(Alert.turbine_id == turbine.id, in_reach).order_by(Alert.id))
+        session.scalars(
+            select(Alert)
+            .where(Alert.turbine_id == turbine.id, Alert.source.in_({*sources, ""}), in_reach)
+            .order_by(Alert.id)
+        )
     )
     pairs = _pair(findings, alerts, span)
     updates = [(alert, _found(finding, alert, span)) for finding, alert in pairs]
@@ -78,7 +99,9 @@ def reconcile(session: Session, turbine: Turbine, findings: Sequence[Finding], s
     return sum(alert is None for alert, _ in updates)
 
 
-def _pair(findings: Sequence[Finding], alerts: list[Alert], span: Span) -> list[tuple[Finding, Alert | None]]:
+def _pair(
+    findings: Sequence[AlertDraft], alerts: list[Alert], span: Span
+) -> list[tuple[AlertDraft, Alert | None]]:
     """By the episode's name where the rows are the same, and otherwise by cause and time."""
     named = {alert.episode: alert for alert in alerts}
     names = {finding.episode for finding in findings}
@@ -111,28 +134,33 @@ def _inherited(alert: Alert, span: Span) -> bool:
     return alert.raised_at <= span.model_from and (alert.ends_at is None or alert.ends_at >= span.model_from)
 
 
-def _same_cause(finding: Finding, alert: Alert) -> bool:
-    gaps = [finding.kind is AlertKind.DATA_GAP, alert.kind is AlertKind.DATA_GAP]
-    slack = timedelta() if any(gaps) else SAME_CAUSE_SLACK
+def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
+    of_sensors = {finding.kind, alert.kind} <= _OF_SENSORS
+    if not of_sensors and finding.kind is not alert.kind:
+        return False
+    slack = SAME_CAUSE_SLACK if of_sensors else timedelta()
     if alert.ends_at is not None and finding.starts_at > alert.ends_at + slack:
         return False
     if finding.ends_at is not None and alert.starts_at > finding.ends_at + slack:
         return False
-    if any(gaps):
-        return all(gaps)
+    if not finding.causes:
+        return not alert.causes
     stored = [cause["sensor"] for cause in alert.causes]
     return finding.causes[0].sensor in stored or any(cause.sensor == alert.sensor for cause in finding.causes)
 
 
-def _found(finding: Finding, alert: Alert | None, span: Span) -> dict[str, Any]:
+def _found(finding: AlertDraft, alert: Alert | None, span: Span) -> dict[str, Any]:
     first = finding.causes[0] if finding.causes else None
     values = vars(finding) | {
         "causes": [cause.model_dump(mode="json") for cause in finding.causes],
+        "circumstances": [each.model_dump(mode="json") for each in finding.circumstances],
         "sensor": first.sensor if first else "",
         "component": first.component if first else "",
         "state": AlertState.FIRING if finding.ends_at is None else AlertState.RESOLVED,
         "withdrawn": False,
     }
+    if alert is not None and alert.ends_at and finding.ends_at and values["causes"] != alert.causes:
+        values["second_opinion"] = {}  # its rows have changed, even if its window has not
     if alert is not None and alert.raised_at <= span.model_from:
         values |= {"starts_at": alert.starts_at, "raised_at": alert.raised_at}
     return values
@@ -154,15 +182,15 @@ def _differs(alert: Alert | None, values: dict[str, Any]) -> bool:
     return alert is None or any(getattr(alert, name) != value for name, value in values.items())
 
 
-def _happening(alert: Alert | None, values: dict[str, Any]) -> Happening | None:
+def _happening(alert: Alert | None, values: dict[str, Any]) -> AlertEventKind | None:
     if alert is None:
-        return Happening.RAISED
+        return AlertEventKind.RAISED
     if values.get("withdrawn") and not alert.withdrawn:
-        return Happening.WITHDRAWN
+        return AlertEventKind.WITHDRAWN
     if values["state"] is not alert.state:
-        return Happening.RESOLVED if values["state"] is AlertState.RESOLVED else Happening.REOPENED
+        return AlertEventKind.RESOLVED if values["state"] is AlertState.RESOLVED else AlertEventKind.REOPENED
     if values.get("kind", alert.kind) is not alert.kind:
-        return Happening.RECLASSIFIED
+        return AlertEventKind.RECLASSIFIED
     gravity = list(Severity).index
     rose = gravity(values.get("severity", alert.severity)) > gravity(alert.severity)
-    return Happening.ESCALATED if rose and alert.state is AlertState.FIRING else None
+    return AlertEventKind.ESCALATED if rose and alert.state is AlertState.FIRING else None

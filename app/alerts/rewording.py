@@ -10,7 +10,6 @@ from app.alerts.changes import next_change, record_change
 from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertKind
 
 
 def reword_alerts(session: Session, farm: Farm) -> None:
@@ -24,17 +23,9 @@ def reword_alerts(session: Session, farm: Farm) -> None:
 
 
 def summary_of(alert: Alert, end: datetime | None, zone: str) -> str:
-    """With an end, in the past tense. Which defect or gap it was is stored only in the sentence itself."""
+    """With an end, in the past tense."""
     causes = [CauseOut.model_validate(cause) for cause in alert.causes]
-    if alert.kind is AlertKind.DATA_GAP:
-        for gap, phrases in wording.GAPS.items():
-            if alert.summary.startswith(phrases):
-                return wording.gap_sentence(gap, alert.starts_at, end, zone)
-    elif alert.kind is AlertKind.SENSOR_DEFECT:
-        sensors = [cause.sensor for cause in causes]
-        for defect, phrases in wording.DEFECTS.items():
-            if sensors and alert.summary.removeprefix(f"{sensors[0]} ").startswith(phrases):
-                return wording.defect_sentence(sensors, defect, alert.starts_at, end, zone)
-    elif causes:
-        return wording.behaviour_sentence(causes, alert.trend, alert.starts_at, end, zone)
-    return alert.summary
+    facts = wording.Facts(
+        alert.kind, alert.detail or "", causes, alert.trend, alert.figures or {}, alert.starts_at, end
+    )
+    return wording.summary(facts, zone)

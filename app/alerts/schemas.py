@@ -1,7 +1,7 @@
 """An alert as the API, the command line and notifications give it."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -22,6 +22,14 @@ class CauseOut(BaseModel):
     alternatives: list[str] = Field(
         default=[], description="Sensors that would explain the data about as well."
     )
+
+
+class Circumstance(BaseModel):
+    """Something that came with the change."""
+
+    kind: Literal["status_event", "setting", "logbook"]
+    at: datetime
+    text: str
 
 
 class AlertOut(BaseModel):
@@ -46,6 +54,16 @@ class AlertOut(BaseModel):
     closing_reason: ClosingReason | None
     assignee: str | None
     url: str
+    title: str = Field(default="", description="The problem in plain words, without tag names.")
+    sources: list[str] = Field(default=[], description="The detectors that found it.")
+    group: str | None = Field(
+        default=None, description="Shared by the alerts of one event on several turbines."
+    )
+    energy_lost_mwh: float | None = Field(default=None, description="So far. Null where it cannot be told.")
+    checks: list[str] = Field(default=[], description="What to look at first. General guidance.")
+    detail: str = Field(default="", description='The variety within the kind, such as "stuck" or "ice".')
+    figures: dict[str, float] = Field(default={}, description="What else was measured, by name.")
+    circumstances: list[Circumstance] = Field(default=[], description="What came with the change.")
 
 
 STORED_FIELDS = tuple(name for name in AlertOut.model_fields if name not in ("farm", "turbine", "url"))

@@ -11,8 +11,8 @@ from app.database.base import Base
 from app.times import wall_clock
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity, Trend
 
-_FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component")
-_SEARCHED = ("sensor", "summary")
+_FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component", "group_id")
+_SEARCHED = ("sensor", "summary", "title")
 _OPEN = text("status != 'closed'")
 
 
@@ -43,6 +43,20 @@ class Alert(Base):
     raised_at: Mapped[datetime]
     critical_from: Mapped[datetime | None]  # when it first was, so that a replay need not show it so sooner
     summary: Mapped[str]
+    title: Mapped[str] = mapped_column(default="")
+    checks: Mapped[list[str]] = mapped_column(default=list)
+    source: Mapped[str] = mapped_column(default="")  # the detector whose finding leads it
+    sources: Mapped[list[str]] = mapped_column(default=list)
+    detail: Mapped[str] = mapped_column(default="")  # the variety within the kind, such as "stuck"
+    figures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what else was measured, by name
+    circumstances: Mapped[list[dict[str, Any]]] = mapped_column(
+        default=list
+    )  # `app.alerts.schemas.Circumstance`
+    energy_lost_mwh: Mapped[float | None]
+    group: Mapped[str | None] = mapped_column("group_id", index=True)
+    standalone: Mapped[bool] = mapped_column(
+        default=False
+    )  # raised before findings were joined, and never joined
     sensor: Mapped[str] = mapped_column(default="")  # the first cause
     component: Mapped[str] = mapped_column(default="")
     causes: Mapped[list[dict[str, Any]]] = mapped_column(default=list)  # `app.alerts.schemas.CauseOut`
@@ -52,7 +66,7 @@ class Alert(Base):
     second_opinion: Mapped[dict[str, Any]] = mapped_column(default=dict)  # from the sensor models
     farm_wide: Mapped[bool] = mapped_column(default=False)
     withdrawn: Mapped[bool] = mapped_column(default=False)  # rescoring no longer finds it
-    episode: Mapped[str] = mapped_column(default="")  # the tracker's name for it
+    episode: Mapped[str] = mapped_column(default="")  # the model, and its detector's key for it
 
     # What people have done. Scoring never touches these.
     status: Mapped[AlertStatus] = mapped_column(default=AlertStatus.NEW)
@@ -65,7 +79,7 @@ class Alert(Base):
     change: Mapped[int] = mapped_column(BigInteger, default=0)  # see `app.alerts.changes`
 
 
-class Happening(StrEnum):
+class AlertEventKind(StrEnum):
     RAISED = "raised"
     ESCALATED = "escalated"
     RECLASSIFIED = "reclassified"
@@ -87,7 +101,7 @@ class AlertEvent(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     alert_id: Mapped[int] = mapped_column(ForeignKey("alerts.id", ondelete="CASCADE"), index=True)
-    happening: Mapped[Happening]
+    happening: Mapped[AlertEventKind]
     author: Mapped[str | None] = mapped_column(index=True)
     text: Mapped[str] = mapped_column(default="")
     created_at: Mapped[datetime] = mapped_column(default=wall_clock)
@@ -156,3 +170,9 @@ class ScoringMark(Base):
         datetime | None
     ]  # `silent_until` of the run before, to tell live rows from history
     runs: Mapped[int]  # lets a scoring see that another one finished while it was computing
+    conditions: Mapped[str] = mapped_column(default="")  # `app.monitoring.knowledge.scoring_conditions`
+    review_due: Mapped[bool] = mapped_column(default=False)
+    summaries_revision: Mapped[int] = mapped_column(
+        default=0
+    )  # counts changes that came too late for its neighbours
+    compared_with: Mapped[int] = mapped_column(default=0)  # the farm's sum of those, at the last review

@@ -1,12 +1,13 @@
 """The sentences that operators read: what, how much, since when, and which way it is going."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from app.alerts.schemas import CauseOut
-from app.vocabulary import Trend
+from app.vocabulary import AlertKind, Trend
 
 # What is wrong now, and what was wrong.
 DEFECTS = {
@@ -19,6 +20,31 @@ GAPS = {
     "silent": ("The turbine has sent no data", "The turbine sent no data"),
     "repeated": ("The turbine has only repeated its last row", "The turbine only repeated its last row"),
 }
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The fields of an alert that its sentences are written from."""
+
+    kind: AlertKind
+    detail: str
+    causes: Sequence[CauseOut]
+    trend: Trend
+    figures: Mapping[str, float]
+    start: datetime
+    end: datetime | None
+
+
+def summary(facts: Facts, zone: str) -> str:
+    """With an end, in the past tense."""
+    period = facts.start, facts.end, zone
+    if facts.kind is AlertKind.DATA_GAP:
+        return gap_sentence(facts.detail or "silent", *period)
+    if facts.kind is AlertKind.SENSOR_DEFECT and facts.detail in DEFECTS:
+        return defect_sentence([cause.sensor for cause in facts.causes], facts.detail, *period)
+    if not facts.causes:
+        return f"{facts.kind.replace('_', ' ').capitalize()} {_period(*period)}."
+    return behaviour_sentence(facts.causes, facts.trend, *period)
 
 
 def behaviour_sentence(

@@ -8,8 +8,8 @@ import numpy as np
 
 from app.analysis.arcana import Signatures
 from app.analysis.autoencoder import Autoencoder
-from app.analysis.defects import Habits
-from app.analysis.limits import Limits
+from app.analysis.detectors.behaviour.limits import Limits
+from app.analysis.detectors.sensor_defects.baseline import SensorBaseline
 from app.analysis.operation import Envelope
 from app.analysis.preparation import Scaling
 from app.analysis.scores import Whitening
@@ -31,7 +31,7 @@ class TurbineModel:
     limits: Limits
     parts: np.ndarray  # a number per input, shared by the sensors of one component
     envelope: Envelope
-    habits: Habits
+    habits: SensorBaseline
 
     @property
     def inputs(self) -> int:

@@ -1,14 +1,16 @@
 """Judging rows one by one: can each be assessed, which of its sensors are broken, and how odd is it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from app.analysis import defects, operation
+from app.analysis import operation
 from app.analysis.arcana import repair
+from app.analysis.detectors.sensor_defects import detection
+from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.analysis.model import TurbineModel
-from app.vocabulary import Assessment
+from app.vocabulary import STEP, Assessment
 
 
 @dataclass(frozen=True)
@@ -16,25 +18,32 @@ class RowMemory:
     """What judging the next rows needs of the earlier ones."""
 
     recent_stops: np.ndarray
-    defects: defects.DefectState
+    defects: detection.DefectState
 
     @classmethod
     def initial(cls, model: TurbineModel) -> "RowMemory":
         columns = len(model.envelope.centre)
-        return cls(np.zeros(operation.WARM_UP_ROWS, bool), defects.DefectState.initial(columns))
+        return cls(np.zeros(operation.WARM_UP_ROWS, bool), detection.DefectState.initial(columns))
 
 
 @dataclass(frozen=True)
 class JudgedRows:
     assessment: np.ndarray
-    defects: defects.Defects
+    defects: detection.Defects
     trusted: np.ndarray  # the inputs, NaN where a sensor is broken or a reading impossible
     reporting: np.ndarray  # rows with fresh data
     memory: RowMemory
+    defect_changes: dict[int, list[int]] = field(
+        default_factory=dict
+    )  # by row, the sensors that break or recover
+    broken: np.ndarray = field(default_factory=lambda: np.empty((0, 0), bool))  # or impossible, in any column
 
     @property
     def assessed(self) -> np.ndarray:
         return self.assessment == Assessment.ASSESSED
+
+    def broken_since(self, row: int, sensor: int) -> int:
+        return int(self.defects.since[row, sensor].astype(np.int64) // STEP.total_seconds())
 
 
 def judge_rows(
@@ -43,16 +52,21 @@ def judge_rows(
     """`signals` has the model's columns, on the full ten-minute grid."""
     values = signals.to_numpy(np.float64)
     values = np.where(np.isfinite(values), values, np.nan)
-    repeated = defects.frozen_rows(values, memory.defects.last_row)
+    repeated = frozen_rows(values, memory.defects.last_row)
     # Whether a sensor is stuck depends on whether the turbine runs, and a stuck sensor must not decide that.
     running = operation.running_rows(model.envelope, values, modes) & ~repeated
-    found = defects.step(model.habits, memory.defects, values, signals.index, running)
-    trusted = np.where((found.codes > 0) | model.habits.implausible(values, running), np.nan, values)
+    found = detection.step(model.habits, memory.defects, values, signals.index, running)
+    broken = (found.codes > 0) | model.habits.implausible(values, running)
+    trusted = np.where(broken, np.nan, values)
     assessment, recent_stops = operation.assess(model.envelope, trusted, modes, repeated, memory.recent_stops)
     reporting = ~repeated & ~np.isnan(values).all(axis=1)
-    return JudgedRows(
-        assessment, found, trusted[:, : model.inputs], reporting, RowMemory(recent_stops, found.state)
-    )
+    changes: dict[int, list[int]] = {}
+    for row, sensor in np.argwhere(
+        np.diff(found.codes > 0, axis=0, prepend=memory.defects.broken[None])
+    ).tolist():
+        changes.setdefault(row, []).append(sensor)
+    after = RowMemory(recent_stops, found.state)
+    return JudgedRows(assessment, found, trusted[:, : model.inputs], reporting, after, changes, broken)
 
 
 def score_rows(model: TurbineModel, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,9 @@ import pandas as pd
 from app.analysis import operation
 from app.analysis.arcana import WINDOW_ROWS, repair
 from app.analysis.autoencoder import Autoencoder, Recipe, default_recipe
-from app.analysis.defects import frozen_rows, learn_habits
-from app.analysis.limits import TEMPERATURE_RISE, learn_limits
+from app.analysis.detectors.behaviour.limits import TEMPERATURE_RISE, learn_limits
+from app.analysis.detectors.sensor_defects.baseline import learn_baseline
+from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.analysis.model import TurbineModel
 from app.analysis.preparation import even_bins, learn_scaling, reasons_to_drop, without_glitches
 from app.analysis.scores import false_discovery_threshold, quantile_threshold, robust_whitening
@@ -95,7 +96,7 @@ def learn_model(reference: Reference, *, seed: int = 0, search_trials: int = 0) 
     )
     learned = assessed & live
     _require_rows(int(learned.sum()))
-    habits = learn_habits(values[reference.normal], learned[reference.normal], traits)
+    habits = learn_baseline(values[reference.normal], learned[reference.normal], traits)
 
     clean = without_glitches(values[learned, : len(inputs)])
     scaling = learn_scaling(clean)

@@ -46,7 +46,7 @@ def sensor_models_command(
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, get_sensor, get_turbine, name_key
     from app.monitoring.sensor_models.catalogue import open_catalogue, set_discarded
-    from app.monitoring.sensor_models.opinion import renew_second_opinions
+    from app.monitoring.sensor_models.opinion import update_second_opinions
     from app.monitoring.sensor_models.review import find_flags, review_range
 
     if (start or end) and not flagged:
@@ -55,13 +55,15 @@ def sensor_models_command(
         )
     changes = [(key, discarded) for key, discarded in ((discard, True), (restore, False)) if key]
     database = open_database()
-    with database.writing() if changes else database.reading() as session:
+    for key, discarded in changes:
+        with database.writing() as session:
+            found = get_turbine(session, get_farm(session, farm), turbine)
+            set_discarded(session, found, target=key[0], lead=key[1], discarded=discarded)
+        update_second_opinions(database, found.id, renew=True)
+        target = target or key[0]
+    with database.reading() as session:
         found_farm = get_farm(session, farm)
         found = get_turbine(session, found_farm, turbine)
-        for key, discarded in changes:
-            set_discarded(session, found, target=key[0], lead=key[1], discarded=discarded)
-            renew_second_opinions(session, found)
-            target = target or key[0]
         catalogue = open_catalogue(session, found)
         if target is not None and name_key(target) not in map(name_key, catalogue.learned.sums):
             target = catalogue.modelled_as(get_sensor(session, found_farm, target).name)

@@ -24,6 +24,8 @@ class Farm(Base):
     sensitivity: Mapped[float] = mapped_column(default=1.0)
     price_per_mwh: Mapped[float | None]
     currency: Mapped[str] = mapped_column(default="", server_default="")
+    standstill_hours: Mapped[float] = mapped_column(default=6.0)  # of usable wind, before a stop is an alert
+    colour_info: Mapped[bool] = mapped_column(default=False)  # whether `info` alerts colour a turbine
     descriptions: Mapped[dict[str, Any]] = mapped_column(
         default=dict, deferred=True
     )  # traits, by name or stem
@@ -131,6 +133,9 @@ class LogbookEntry(Base):
     component: Mapped[str]
     remarks: Mapped[str]
     logged_at: Mapped[datetime]
+    repair: Mapped[bool] = mapped_column(default=False)  # work done in time, as against a failure
+    author: Mapped[str] = mapped_column(default="")  # empty if it was imported
+    alert_id: Mapped[int | None]  # the alert that was closed with it
 
 
 class MovedStop(Base):

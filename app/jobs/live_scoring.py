@@ -73,6 +73,7 @@ def _nearly_scored(session: Session) -> set[int]:
         .join(ScoringMark)
         .join(ModelVersion, ModelVersion.id == ScoringMark.model_id)
         .where(ModelVersion.active, ScoringMark.sensitivity == Farm.sensitivity)
+        .where(ScoringMark.conditions != "")  # else its whole history is to be scored again
     )
     return {
         turbine_id

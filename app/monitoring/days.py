@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import zstandard
 
+from app.analysis.detectors.blocks import BLOCK_STEPS
+from app.analysis.detectors.running import Trace
 from app.analysis.model import TurbineModel
-from app.analysis.tracking.tracker import Trace
 from app.grid import day_of
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, UNKNOWN_MODE, Assessment, OperatingMode
 
 ROW = np.dtype([("score", "<f4"), ("assessment", "u1"), ("mode", "u1")])
 LAYERS = ("residual", "bias")
-BLOCK_STEPS = 18
 BLOCKS = STEPS_PER_DAY // BLOCK_STEPS
 
 # Where no status log speaks, what the signals show.

@@ -6,7 +6,7 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import URL
@@ -14,7 +14,7 @@ from sqlalchemy import URL
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring import finish_scoring, score_rows_of
 from app.monitoring.training import train_turbine
 
 MAX_PROCESSES = 8
@@ -34,7 +34,15 @@ def train_turbines(database: Database, turbines: Sequence[Turbine], **options: A
 
 def score_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
     # Starting a process costs about as much as scoring a turbine's half year.
-    return _for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8)
+    outcomes = list(_for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8))
+    ids = {turbine.name: turbine.id for turbine in turbines}
+    for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
+        if outcome.done:
+            scored = finish_scoring(database, ids[outcome.turbine], 0)
+            outcome = replace(
+                outcome, message=f"{outcome.message}; new alerts: {scored.raised}, firing: {scored.firing}"
+            )
+        yield outcome
 
 
 def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
@@ -44,8 +52,7 @@ def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
 
 
 def _score(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
-    scored = score_turbine(database, turbine_id, **options)
-    return f"scored {scored.rows:,} rows; new alerts: {scored.raised}, firing: {scored.firing}"
+    return f"scored {score_rows_of(database, turbine_id, **options):,} rows"
 
 
 Work = Callable[[Database, int, dict[str, Any]], str]

@@ -1,100 +1,78 @@
-"""From the tracker's episodes and ARCANA's causes to names, units and sentences."""
+"""From problems and ARCANA's causes to units, times and sentences."""
 
 from collections.abc import Sequence
 
 from app.alerts import wording
-from app.alerts.reconcile import Finding
+from app.alerts.reconcile import AlertDraft
 from app.alerts.schemas import CauseOut
+from app.analysis.detectors.boundary import Deviation, Setup
+from app.analysis.detectors.episodes import Episode, SensorBias, as_finding, in_units
 from app.analysis.explanation import Cause
-from app.analysis.tracking.episodes import Episode
+from app.analysis.judging.problems import Problem, severity_by_size
 from app.grid import time_of
 from app.monitoring.models import LoadedModel
-from app.vocabulary import AlertKind, Severity, Trend
-
-Z_95 = 1.96
 
 
-def describe_episode(episode: Episode, loaded: LoadedModel, *, zone: str) -> Finding:
-    start, end = time_of(episode.starts), None if episode.ends is None else time_of(episode.ends)
-    evidence, severity, trend = episode.evidence, Severity.WARNING, Trend.STEADY
-    if episode.kind is AlertKind.DATA_GAP:
-        causes, summary = [], wording.gap_sentence(episode.detail, start, end, zone)
-    elif episode.kind is AlertKind.SENSOR_DEFECT:
-        causes = _defect_causes(episode, loaded)
-        summary = wording.defect_sentence(
-            [cause.sensor for cause in causes], episode.detail, start, end, zone
-        )
-    else:
-        assert evidence is not None
-        total = sum(abs(shift.bias) for shift in evidence.shifts)
-        causes = describe_causes(
-            [
-                Cause(
-                    shift.sensor,
-                    abs(shift.bias) / total,
-                    shift.bias,
-                    shift.error,
-                    shift.explained,
-                    shift.rivals,
-                )
-                for shift in evidence.shifts
-            ],
-            loaded,
-        )
-        severity, trend = evidence.severity, evidence.trend
-        summary = wording.behaviour_sentence(causes, trend, start, end, zone)
-    return Finding(
-        episode=f"{loaded.version.id}:{episode.name}",
-        kind=episode.kind,
-        severity=severity,
+def draft_alert(problem: Problem, setup: Setup, *, prefix: str = "", zone: str = "UTC") -> AlertDraft:
+    """`prefix` sets the findings of one model apart from those of another."""
+    finding = problem.finding
+    start, end = time_of(finding.starts), None if finding.ends is None else time_of(finding.ends)
+    causes = [_describe(cause, setup) for cause in finding.causes]
+    figures = {name: _significant(value) for name, value in finding.figures.items()}
+    facts = wording.Facts(finding.kind, finding.detail, causes, finding.trend, figures, start, end)
+    return AlertDraft(
+        episode=prefix + finding.key,
+        kind=finding.kind,
+        severity=problem.severity,
         starts_at=start,
         ends_at=end,
-        raised_at=time_of(episode.raised),
-        critical_from=None if episode.critical_from is None else time_of(episode.critical_from),
-        summary=summary,
+        raised_at=time_of(finding.raised),
+        critical_from=None if problem.critical_from is None else time_of(problem.critical_from),
+        summary=wording.summary(facts, zone),
         causes=causes,
-        trend=trend,
-        evidence_from=time_of(evidence.first) if evidence else None,
-        evidence_until=time_of(evidence.stop) if evidence else None,
+        trend=finding.trend,
+        evidence_from=time_of(finding.evidence[0]) if finding.evidence else None,
+        evidence_until=time_of(finding.evidence[1]) if finding.evidence else None,
+        source=finding.source,
+        sources=list(problem.sources),
+        detail=finding.detail,
+        figures=figures,
+        energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 2),
     )
 
 
-def describe_causes(causes: Sequence[Cause], loaded: LoadedModel) -> list[CauseOut]:
-    described = []
-    for cause in causes:
-        spread = float(loaded.model.scaling.spread[cause.sensor])
-        deviation, margin = cause.bias * spread, Z_95 * (cause.error or 0) * spread
-        described.append(
-            CauseOut(
-                sensor=loaded.columns[cause.sensor],
-                importance=round(cause.importance, 4),
-                deviation=_significant(deviation),
-                unit=loaded.traits[cause.sensor].unit,
-                component=loaded.traits[cause.sensor].component,
-                interval=(_significant(deviation - margin), _significant(deviation + margin))
-                if margin
-                else None,
-                explained=None if cause.explained is None else round(cause.explained, 3),
-                alternatives=[loaded.columns[sensor] for sensor in cause.alternatives],
-            )
-        )
-    return described
+def describe_episode(episode: Episode, loaded: LoadedModel, *, zone: str) -> AlertDraft:
+    """A `Tracker`'s episode on its own, ranked by its size."""
+    setup = loaded.plain_setup()
+    finding = as_finding(episode, setup)
+    problem = Problem(finding, severity_by_size(finding), (finding.source,), episode.critical_from)
+    return draft_alert(problem, setup, prefix=f"{loaded.version.id}:", zone=zone)
 
 
-def _defect_causes(episode: Episode, loaded: LoadedModel) -> list[CauseOut]:
-    """A sensor that reports nothing, or that no model estimates, has no deviation to give."""
-    biases = {shift.sensor: shift.bias for shift in episode.evidence.shifts} if episode.evidence else {}
-    spread = loaded.model.scaling.spread
+def describe_causes(causes: Sequence[Cause], loaded: LoadedModel | Setup) -> list[CauseOut]:
+    setup = loaded if isinstance(loaded, Setup) else loaded.plain_setup()
+    biases = (
+        SensorBias(each.sensor, each.bias, each.error or 0, each.explained, each.alternatives)
+        for each in causes
+    )
     return [
-        CauseOut(
-            sensor=loaded.columns[sensor],
-            importance=round(1 / len(episode.sensors), 4),
-            deviation=_significant(biases[sensor] * spread[sensor]) if sensor in biases else 0.0,
-            unit=loaded.traits[sensor].unit,
-            component=loaded.traits[sensor].component,
-        )
-        for sensor in episode.sensors
+        _describe(in_units(bias, cause.importance, setup), setup)
+        for bias, cause in zip(biases, causes, strict=True)
     ]
+
+
+def _describe(cause: Deviation, setup: Setup) -> CauseOut:
+    traits, size, margin = setup.traits_of(cause.sensor), cause.size, cause.margin
+    return CauseOut(
+        sensor=cause.sensor,
+        importance=round(cause.importance, 4),
+        deviation=_significant(size),
+        unit=traits.unit,
+        component=traits.component,
+        interval=(_significant(size - margin), _significant(size + margin)) if margin else None,
+        explained=None if cause.explained is None else round(cause.explained, 3),
+        alternatives=list(cause.alternatives),
+    )
 
 
 def _significant(value: float) -> float:

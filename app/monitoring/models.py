@@ -1,7 +1,9 @@
 """Model versions: finding them, activating one, and loading it for use."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from threading import Lock
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import safetensors.numpy
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
+from app.analysis.detectors.boundary import Setup
 from app.analysis.model import TurbineModel
 from app.errors import NotEnoughDataError, NotFoundError
 from app.fleet.farms import name_key
@@ -20,7 +23,8 @@ from app.vocabulary import SensorTraits
 
 CACHED_BYTES = 500_000_000
 
-_cache: dict[str, tuple[TurbineModel, int]] = {}
+_T = TypeVar("_T")
+_cache: dict[str, tuple[Any, int]] = {}
 _cache_lock = Lock()
 
 
@@ -32,18 +36,32 @@ class LoadedModel:
     model: TurbineModel
     slots: list[int | None]  # None for a sensor that the farm no longer has
     traits: list[SensorTraits]
+    farm_sensors: Mapping[str, tuple[int, SensorTraits]] = field(
+        default_factory=dict
+    )  # slot and traits, by name
 
     @property
     def columns(self) -> list[str]:
         return self.version.columns
 
-    def read(self, session: Session, first: int, stop: int) -> pd.DataFrame:
-        known = {column: slot for column, slot in enumerate(self.slots) if slot is not None}
-        values = np.full((len(self.slots), stop - first), np.nan).T
+    def all_traits(self) -> dict[str, SensorTraits]:
+        others = {name: traits for name, (_, traits) in self.farm_sensors.items()}
+        return others | dict(zip(self.columns, self.traits, strict=True))
+
+    def plain_setup(self) -> Setup:
+        return Setup(self.model, self.columns, self.all_traits())
+
+    def read(self, session: Session, first: int, stop: int, *, also: Sequence[str] = ()) -> pd.DataFrame:
+        """The model's columns, and after them those named `also`."""
+        slots = [*self.slots, *(self.farm_sensors.get(name, (None,))[0] for name in also)]
+        known = {column: slot for column, slot in enumerate(slots) if slot is not None}
+        values = np.full((len(slots), stop - first), np.nan).T
         values[:, list(known)] = read_values(
             session, self.version.turbine_id, list(known.values()), first, stop
         )
-        return pd.DataFrame(values, index=index_of(np.arange(first, stop)), columns=self.columns, copy=False)
+        return pd.DataFrame(
+            values, index=index_of(np.arange(first, stop)), columns=[*self.columns, *also], copy=False
+        )
 
 
 def list_versions(session: Session, turbine: Turbine) -> list[ModelVersion]:
@@ -79,28 +97,30 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
 
 def load_model(session: Session, turbine: Turbine, version: ModelVersion) -> LoadedModel:
     # Plain rows: making 300 `Sensor` objects would take longer than scoring a live sample.
-    traits = (getattr(Sensor, field.name) for field in fields(SensorTraits))
+    traits = (getattr(Sensor, trait.name) for trait in fields(SensorTraits))
     rows = session.execute(select(Sensor.name, Sensor.slot, *traits).where(Sensor.farm_id == turbine.farm_id))
-    by_name = {name_key(name): (slot, SensorTraits(*values)) for name, slot, *values in rows}
+    farm_sensors = {name: (slot, SensorTraits(*values)) for name, slot, *values in rows}
+    by_name = {name_key(name): sensor for name, sensor in farm_sensors.items()}
     sensors = [by_name.get(name_key(name), (None, SensorTraits())) for name in version.columns]
+    stored = select(ModelVersion.arrays).where(ModelVersion.id == version.id).execution_options(blobs=True)
     return LoadedModel(
         version,
-        _arrays_of(session, version),
+        cached(version.digest, lambda: session.scalar(stored), TurbineModel.from_arrays),
         [slot for slot, _ in sensors],
         [traits for _, traits in sensors],
+        farm_sensors,
     )
 
 
-def _arrays_of(session: Session, version: ModelVersion) -> TurbineModel:
-    """Live scoring needs every turbine's model every ten minutes, so the latest used stay in memory."""
+def cached(digest: str, fetch: Callable[[], Any], build: Callable[[Mapping[str, np.ndarray]], _T]) -> _T:
+    """Live scoring needs every turbine's models every ten minutes, so the latest used stay in memory."""
     with _cache_lock:
-        entry = _cache.pop(version.digest, None)
+        entry = _cache.pop(digest, None)
     if entry is None:
-        arrays = select(ModelVersion.arrays).where(ModelVersion.id == version.id)
-        data = session.execute(arrays.execution_options(blobs=True)).scalar_one()
-        entry = TurbineModel.from_arrays(safetensors.numpy.load(data)), len(data)
+        data = fetch()
+        entry = build(safetensors.numpy.load(data)), len(data)
     with _cache_lock:
-        _cache[version.digest] = entry
+        _cache[digest] = entry
         while sum(size for _, size in _cache.values()) > CACHED_BYTES:
             del _cache[next(iter(_cache))]
     return entry[0]

@@ -7,12 +7,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import AcceptedDeviation
-from app.analysis.tracking.tracker import Acceptance
+from app.analysis.detectors.behaviour.detector import Acceptance, standardised
+from app.analysis.detectors.boundary import AcceptedBias
 from app.analysis.training import MIN_ROWS
 from app.fleet.tables import Turbine
 from app.grid import step_at
 from app.monitoring.models import LoadedModel, active_version
-from app.monitoring.tables import TurbineDay
+from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import STEPS_PER_DAY, OperatingMode
 
 ROWS_TO_RETRAIN = 3 * MIN_ROWS  # the least that training takes would see too little weather
@@ -27,12 +28,12 @@ class RetrainingOffer:
 
 
 def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | None:
-    """While the active model is from before an accepted shift."""
+    """While the active model is from before an accepted deviation."""
     version = active_version(session, turbine)
     pending = _unlearned(session, turbine, version.trained_from) if version else []
     if not pending:
         return None
-    since = max(shift.began_at for shift in pending)
+    since = max(each.began_at for each in pending)
     later = (TurbineDay.turbine_id == turbine.id) & (TurbineDay.day > since.date())
     # Not the assessed rows: a new model can learn from weather that the old one does not know.
     days = session.execute(select(TurbineDay.mode_rows, TurbineDay.rows_present).where(later))
@@ -40,17 +41,17 @@ def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | No
     return RetrainingOffer(since, round(rows / STEPS_PER_DAY, 1), rows >= ROWS_TO_RETRAIN)
 
 
+def accepted_biases(session: Session, turbine: Turbine, version: ModelVersion) -> list[AcceptedBias]:
+    unlearned = _unlearned(session, turbine, version.trained_from)
+    return [AcceptedBias(each.sensor, each.deviation, step_at(each.accepted_at)) for each in unlearned]
+
+
 def acceptances(session: Session, turbine: Turbine, loaded: LoadedModel) -> list[Acceptance]:
-    inputs = {name: number for number, name in enumerate(loaded.version.sensors)}
-    spread = loaded.model.scaling.spread
-    return [
-        Acceptance(sensor, shift.deviation / spread[sensor], step_at(shift.accepted_at))
-        for shift in _unlearned(session, turbine, loaded.version.trained_from)
-        if (sensor := inputs.get(shift.sensor)) is not None
-    ]
+    """For a `Tracker`."""
+    return standardised(accepted_biases(session, turbine, loaded.version), loaded.plain_setup())
 
 
 def _unlearned(session: Session, turbine: Turbine, trained_from: datetime) -> list[AcceptedDeviation]:
-    """A model that saw the turbine before a shift began does not take the shift for normal."""
+    """A model that saw the turbine before a deviation began does not take it for normal."""
     own = select(AcceptedDeviation).where(AcceptedDeviation.turbine_id == turbine.id)
-    return [shift for shift in session.scalars(own) if trained_from < shift.began_at - BEGIN_SLACK]
+    return [each for each in session.scalars(own) if trained_from < each.began_at - BEGIN_SLACK]

@@ -57,7 +57,7 @@ class ModelVersion(Base):
 
 
 class Checkpoint(Base):
-    """The tracker's state before the row at `at`, so that scoring can resume there."""
+    """The detectors' state before the row at `at`, so that scoring can resume there."""
 
     __tablename__ = "checkpoints"
 
@@ -84,3 +84,37 @@ class TurbineDay(Base):
     mode_rows: Mapped[dict[str, Any]]  # rows by `OperatingMode`
     rows: Mapped[bytes] = mapped_column(deferred=True)  # formats in `app.monitoring.days`
     heat: Mapped[bytes] = mapped_column(deferred=True)
+
+
+class DetectorModel(Base):
+    """What the detectors besides the autoencoder have learned from a version's reference period."""
+
+    __tablename__ = "detector_models"
+
+    model_id: Mapped[int] = mapped_column(
+        ForeignKey("model_versions.id", ondelete="CASCADE"), primary_key=True
+    )
+    roll_call: Mapped[str]  # the detectors that there were
+    refusals: Mapped[dict[str, Any]]  # why one cannot work, by source
+    digest: Mapped[str]  # of `arrays`
+    arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors
+
+
+class StoredFinding(Base):
+    __tablename__ = "findings"
+
+    turbine_id: Mapped[int] = _turbine_key(primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    settled_at: Mapped[datetime | None]  # scoring that resumes here or later does not tell of it again
+    data: Mapped[str]  # JSON
+
+
+class BlockSummary(Base):
+    """`app.monitoring.summaries` has the format."""
+
+    __tablename__ = "block_summaries"
+
+    turbine_id: Mapped[int] = _turbine_key(primary_key=True)
+    chunk: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    names: Mapped[list[str]]
+    data: Mapped[bytes]

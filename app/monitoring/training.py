@@ -11,6 +11,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
+from app.analysis.detectors.boundary import Setup
 from app.analysis.training import Reference, Trained, learn_model
 from app.database.connection import Database
 from app.errors import LimitExceededError, NotEnoughDataError
@@ -20,9 +21,11 @@ from app.fleet.store.signals import read_signals
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_at
 from app.ingest.traits import primary_sensor
-from app.monitoring import models
+from app.monitoring import knowledge, models
 from app.monitoring.reference import Period, excluded_sensors, list_periods
-from app.monitoring.sensor_models.learning import learn_set, store_set
+from app.monitoring.sensor_models.learning import learn_set
+from app.monitoring.sensor_models.opinion import update_second_opinions
+from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
 from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
@@ -61,14 +64,21 @@ def train_turbine(
             trained = learn_model(reference, seed=seed, search_trials=search_trials)
             normal = reference.signals[trained.learned_rows]
             sensor_models = learn_set(normal, traits=reference.traits, sums=sums, excluded=reference.excluded)
+            setup = Setup(trained.model, trained.columns, reference.traits, turbine.rated_power_kw)
+            learned = knowledge.learn(setup, reference)
     except NotEnoughDataError as error:
         raise NotEnoughDataError(f"{turbine.name}: {error}{_left_out(reference)}") from None
     settings = {"seed": seed, "keep_failures": keep_failures, **asdict(trained.recipe)}
     with database.writing() as session:
         turbine = turbine_by_id(session, turbine_id)
         version = _store(session, turbine, trained, periods, settings)
-        store_set(session, turbine, version, sensor_models)
-        return version
+        replaced = session.get(SensorModelSet, version.id) is not None
+        sensor_models.model_id = version.id
+        session.merge(sensor_models)
+        knowledge.store(session, version, learned)
+    if replaced:  # training hands back a stored version when only the virtual sensors have changed
+        update_second_opinions(database, turbine_id, renew=True)
+    return version
 
 
 def _left_out(reference: Reference) -> str:

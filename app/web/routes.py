@@ -2,10 +2,10 @@
 
 from fastapi import APIRouter
 
+from app.web.api import alert_context as evidence
 from app.web.api import (
     alerts,
     audit,
-    evidence,
     farm_settings,
     farms,
     imports,

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from app.alerts.reconcile import Finding
+from app.alerts.reconcile import AlertDraft
 from app.analysis.sensor_models.divergence import measure_divergence
 from app.analysis.sensor_models.spells import find_spells
 from app.vocabulary import AlertKind, Assessment
@@ -12,7 +12,7 @@ from benchmarks.trained_farm import TrainedTurbine
 SHIPPED = "Rotorwatch: the autoencoder raises, the sensor models comment"
 
 
-def as_raised(turbine: str, findings: list[Finding]) -> list[Raised]:
+def as_raised(turbine: str, findings: list[AlertDraft]) -> list[Raised]:
     return [
         Raised(
             turbine,

@@ -8,7 +8,7 @@ from sqlalchemy import func, insert, literal, select, update
 
 from app.alerts.changes import next_change
 from app.alerts.schemas import CauseOut
-from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, Happening
+from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, AlertEventKind
 from app.database.connection import Database
 from app.demo.sensors import sensor_traits
 from app.fleet.tables import Turbine
@@ -65,7 +65,7 @@ def add_past_alerts(database: Database, files: FarmFiles) -> None:
             )
         if alerts:
             session.execute(insert(Alert.__table__), alerts)  # type: ignore[arg-type]
-        for happening in (Happening.RAISED, Happening.RESOLVED):
+        for happening in (AlertEventKind.RAISED, AlertEventKind.RESOLVED):
             history = select(Alert.id, literal(happening.value)).where(Alert.change >= first_change)
             session.execute(insert(AlertEvent).from_select(["alert_id", "happening"], history))
     vacuum(database)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import select
 
 from app.alerts.changes import record_change
-from app.alerts.tables import Alert, Happening
+from app.alerts.tables import Alert, AlertEventKind
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, Severity
 
@@ -36,5 +36,5 @@ def add_alert(session, *, farm="North", turbine="T01", **fields):
         "causes": [{"sensor": "bearing_temperature", "importance": 1.0, "deviation": 9.0, "unit": "°C"}],
     }
     alert = Alert(turbine_id=stored_turbine.id, **usual | fields)
-    record_change(session, alert, Happening.RAISED)
+    record_change(session, alert, AlertEventKind.RAISED)
     return alert

@@ -12,7 +12,7 @@ from app.alerts import handling
 from app.alerts.changes import record_change
 from app.alerts.notifications import outbox, sending, targets
 from app.alerts.notifications.tables import Delivery, TargetKind
-from app.alerts.tables import Alert, Happening
+from app.alerts.tables import Alert, AlertEventKind
 from app.errors import InvalidInputError
 from app.times import wall_clock
 from app.vocabulary import AlertState, Severity
@@ -50,7 +50,11 @@ def change(database, alert_id, happening, **fields):
 
 def resolve(database, alert_id):
     change(
-        database, alert_id, Happening.RESOLVED, state=AlertState.RESOLVED, ends_at=START + timedelta(hours=9)
+        database,
+        alert_id,
+        AlertEventKind.RESOLVED,
+        state=AlertState.RESOLVED,
+        ends_at=START + timedelta(hours=9),
     )
 
 
@@ -126,7 +130,7 @@ def test_targets_hear_only_of_their_farm_and_severity(database, receiver):
     add_target(database, receiver.url + "/critical", name="critical", min_severity=Severity.CRITICAL)
     resolve(database, raise_alert(database))
     worsening = raise_alert(database)
-    change(database, worsening, Happening.ESCALATED, severity=Severity.CRITICAL)
+    change(database, worsening, AlertEventKind.ESCALATED, severity=Severity.CRITICAL)
     resolve(database, worsening)
     raise_alert(database, farm="South")
     send_all(database)

@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from safetensors.numpy import load, save
 
-from app.analysis.defects import DefectKind, DefectState, Habits, frozen_rows, learn_habits, step
+from app.analysis.detectors.sensor_defects.baseline import SensorBaseline, learn_baseline
+from app.analysis.detectors.sensor_defects.detection import DefectKind, DefectState, step
+from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
@@ -26,7 +28,7 @@ def signals():
 @pytest.fixture(scope="module")
 def habits(signals):
     reference = signals[signals.index < SPEC.train_until]
-    return learn_habits(reference.to_numpy(), producing(reference), list(sensor_traits().values()))
+    return learn_baseline(reference.to_numpy(), producing(reference), list(sensor_traits().values()))
 
 
 @pytest.fixture
@@ -124,14 +126,14 @@ def test_a_sensor_that_stuck_once_in_the_reference_period_is_still_caught(signal
     reference = signals[: SPEC.train_until].copy()
     overwrite(reference, BEARING, 31.0)
     overwrite(later, BEARING, 28.0)
-    habits = learn_habits(reference.to_numpy(), producing(reference))
+    habits = learn_baseline(reference.to_numpy(), producing(reference))
     assert codes_of(habits, later)[BEARING].iloc[after(later, ONSET, 300)] == DefectKind.STUCK
 
 
 @pytest.mark.parametrize("rows", [0, 1, 100])
 def test_too_little_history_accuses_nothing(signals, later, rows):
     reference = signals.iloc[:rows]
-    assert not judge(learn_habits(reference.to_numpy(), producing(reference)), later).codes.any()
+    assert not judge(learn_baseline(reference.to_numpy(), producing(reference)), later).codes.any()
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -146,7 +148,7 @@ def test_cutting_the_rows_into_batches_and_storing_the_state_changes_nothing(sig
     later.iloc[1700:1750] = later.iloc[1700].to_numpy()
     whole = judge(habits, later)
 
-    stored, state = Habits.from_arrays(load(save(habits.to_arrays()))), None
+    stored, state = SensorBaseline.from_arrays(load(save(habits.to_arrays()))), None
     for first, stop in pairwise(sorted([0, *cuts, *range(single, single + 20), 3000])):
         part = judge(stored, later.iloc[first:stop], state)
         np.testing.assert_array_equal(part.codes, whole.codes[first:stop])
@@ -172,7 +174,7 @@ def test_on_real_data_the_stuck_faults_are_found_and_no_other_fault_is_a_defect(
         }[fault.kind]
     reference, power = signals[signals.index < "2017-06-01"], "Grd_Prod_Pwr_Avg"
     traits = [infer_traits(name) for name in signals]
-    habits = learn_habits(reference.to_numpy(), producing(reference, power), traits)
+    habits = learn_baseline(reference.to_numpy(), producing(reference, power), traits)
 
     codes = codes_of(habits, signals[signals.index >= "2017-06-01"], power)
 

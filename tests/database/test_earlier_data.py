@@ -9,7 +9,6 @@ import hashlib
 import json
 import sqlite3
 from contextlib import closing
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -90,8 +89,11 @@ def test_data_stored_at_revision_0006_opens_whole_and_scoring_resumes_from_it(or
         (printed,) = json.loads((RELEASED / "alerts.json").read_text(encoding="utf-8"))
         assert found.describe().model_dump(mode="json", include=set(printed)) == printed
         assert alert_history(session, found.alert)[-1].text == "Größer als gedacht"
-        assert due_turbines(session) == []
+        assert due_turbines(session) == [turbine.id]  # for the detectors that its model has not met
 
-    # The data ends at 15:40, and the stored checkpoint is of the midnight before.
-    scored = score_turbine(upgraded, turbine.id, start=datetime(2025, 4, 20, 12, tzinfo=UTC))
-    assert (scored.rows, scored.raised, scored.firing) == (94, 0, 1)
+    scored = score_turbine(upgraded, turbine.id)
+    assert (scored.raised, scored.firing) == (0, 1)
+    with upgraded.reading() as session:
+        (again,) = list_alerts(session, AlertFilter())
+        assert (again.alert.id, again.alert.sensor) == (found.alert.id, found.alert.sensor)
+        assert due_turbines(session) == []

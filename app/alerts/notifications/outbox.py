@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.notifications.tables import Delivery, DeliveryState, Target
 from app.alerts.schemas import describe_alert
-from app.alerts.tables import Alert, Happening, ScoringMark
+from app.alerts.tables import Alert, AlertEventKind, ScoringMark
 from app.errors import ConflictError, NotFoundError
 from app.fleet.farms import farm_now
 from app.fleet.tables import Farm, Turbine
@@ -17,13 +17,13 @@ from app.times import wall_clock
 from app.vocabulary import AlertState, AlertStatus, Severity
 
 NEWS_HORIZON = timedelta(hours=48)
-BAD_NEWS = (Happening.RAISED, Happening.ESCALATED, Happening.REOPENED)
-ALL_CLEAR = (Happening.RESOLVED, Happening.WITHDRAWN)
+BAD_NEWS = (AlertEventKind.RAISED, AlertEventKind.ESCALATED, AlertEventKind.REOPENED)
+ALL_CLEAR = (AlertEventKind.RESOLVED, AlertEventKind.WITHDRAWN)
 TEST_EVENT = "test"
 _RANKS = {severity: rank for rank, severity in enumerate(Severity)}
 
 
-def announce(session: Session, alert: Alert, happening: Happening) -> None:
+def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
     """Bad news goes to the targets whose filters it passes. An all-clear goes to those that got the bad news."""
     if happening not in BAD_NEWS + ALL_CLEAR:
         return

@@ -19,6 +19,11 @@ class TargetKind(StrEnum):
     APPRISE = "apprise"
 
 
+class DigestPeriod(StrEnum):
+    DAILY = "daily"
+    WEEKLY = "weekly"
+
+
 class DeliveryState(StrEnum):
     PENDING = "pending"
     DELIVERED = "delivered"
@@ -38,6 +43,8 @@ class Target(Base):
     min_severity: Mapped[Severity]
     enabled: Mapped[bool] = mapped_column(default=True)
     monthly_report: Mapped[bool] = mapped_column(default=False, server_default=false())
+    digest: Mapped[DigestPeriod | None]
+    digested_until: Mapped[datetime | None]
 
     @property
     def address(self) -> str:

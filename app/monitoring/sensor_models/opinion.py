@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, ScoringMark
 from app.analysis.sensor_models.blame import Verdict, judge_window
+from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
 from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue
 from app.monitoring.sensor_models.review import describe_suspect, review_range
 from app.monitoring.sensor_models.schemas import Agreement, SecondOpinion, SuspectOut
+from app.monitoring.threads import single_threaded
 from app.vocabulary import AlertKind, AlertState
 
 # Checking one named sensor can take a lower bar than searching all of them all the time.
@@ -22,20 +25,41 @@ LENIENCE = 1.5
 _LONGEST_WINDOW = timedelta(days=30)
 _STRIDE = timedelta(hours=6)
 _HINTS_KEPT = 5
+_OF_SENSORS = (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
+
+
+def update_second_opinions(database: Database, turbine_id: int, *, renew: bool = False) -> None:
+    """Where an alert's window has moved; with `renew`, for all that are firing. The lock is held only to store them."""
+    with database.reading() as session:
+        mark, turbine = session.get(ScoringMark, turbine_id), session.get(Turbine, turbine_id)
+        if mark is None or turbine is None:
+            return
+        of_this_model = Alert.ends_at.is_(None) | (Alert.ends_at > mark.scored_from)
+        alerts = session.scalars(
+            select(Alert).where(Alert.turbine_id == turbine_id, of_this_model).order_by(Alert.id)
+        )
+        due = [alert for alert in alerts if (renew and alert.ends_at is None) or not _is_current(alert)]
+        with single_threaded():
+            opinions = _form_opinions(session, turbine, due)
+    if opinions:
+        with database.writing() as session:
+            session.execute(select(Turbine.id).filter_by(id=turbine_id).with_for_update(key_share=True))
+            _store_opinions(session, opinions)
 
 
 def renew_second_opinions(session: Session, turbine: Turbine) -> None:
-    """For the firing alerts, after the models in use have changed."""
+    """For the firing alerts, within the caller's transaction."""
     firing = select(Alert).where(Alert.turbine_id == turbine.id, Alert.state == AlertState.FIRING)
-    _give_opinions(session, turbine, session.scalars(firing.order_by(Alert.id)))
+    _store_opinions(session, _form_opinions(session, turbine, session.scalars(firing.order_by(Alert.id))))
 
 
 def follow_scoring(session: Session, turbine: Turbine, *, changed_since: datetime, rescored: bool) -> None:
-    """For the alerts that scoring has just changed. A few new rows seldom move a window, and then cost nothing."""
+    """For the alerts that have just changed, within the caller's transaction."""
     # The sum keeps the database from going through all of the turbine's alerts.
     changed = select(Alert).where(Alert.turbine_id + 0 == turbine.id, Alert.updated_at >= changed_since)
     alerts = sorted(session.scalars(changed), key=lambda alert: alert.id)
-    _give_opinions(session, turbine, (alert for alert in alerts if rescored or not _is_current(alert)))
+    due = (alert for alert in alerts if rescored or not _is_current(alert))
+    _store_opinions(session, _form_opinions(session, turbine, due))
 
 
 def _window(alert: Alert) -> tuple[datetime, datetime]:
@@ -56,19 +80,24 @@ def _floor(moment: datetime) -> datetime:
     return moment - timedelta(seconds=moment.timestamp() % _STRIDE.total_seconds())
 
 
-def _give_opinions(session: Session, turbine: Turbine, alerts: Iterable[Alert]) -> None:
-    """An alert counts as changed only if its opinion has."""
-    alerts = [alert for alert in alerts if alert.kind != AlertKind.DATA_GAP and not alert.withdrawn]
+def _form_opinions(session: Session, turbine: Turbine, alerts: Iterable[Alert]) -> dict[int, dict[str, Any]]:
+    """Those that have changed, by the alert's id."""
+    alerts = [alert for alert in alerts if alert.kind in _OF_SENSORS and alert.causes and not alert.withdrawn]
     if not alerts:
-        return
+        return {}
     try:
         catalogue = open_catalogue(session, turbine)
         opinions = [second_opinion(session, catalogue, alert) for alert in alerts]
     except NotEnoughDataError as error:
         opinions = [_no_opinion(alert, str(error)) for alert in alerts]
-    for alert, opinion in zip(alerts, opinions, strict=True):
-        if (document := opinion.model_dump(mode="json")) != alert.second_opinion:
-            next_change(session)
+    documents = zip(alerts, (opinion.model_dump(mode="json") for opinion in opinions), strict=True)
+    return {alert.id: document for alert, document in documents if document != alert.second_opinion}
+
+
+def _store_opinions(session: Session, opinions: dict[int, dict[str, Any]]) -> None:
+    for alert_id, document in opinions.items():
+        next_change(session)
+        if (alert := session.get(Alert, alert_id)) is not None:
             alert.second_opinion = document
             record_change(session, alert)
 

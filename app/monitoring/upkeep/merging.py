@@ -12,7 +12,7 @@ from app.alerts.changes import record_change
 from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
 from app.alerts.rewording import summary_of
-from app.alerts.tables import Alert, Happening
+from app.alerts.tables import Alert, AlertEventKind
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
 from app.fleet.farms import (
@@ -191,7 +191,7 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
     into.aliases = [name for key, name in names.items() if key != name_key(into.name)]
     for alert in session.scalars(select(Alert).where(Alert.turbine_id == source.id)).all():
         # The model that raised it goes. It keeps its notes, and rescoring raises again what is still true.
-        happening = None if alert.withdrawn else Happening.WITHDRAWN
+        happening = None if alert.withdrawn else AlertEventKind.WITHDRAWN
         alert.turbine_id, alert.withdrawn, alert.state, alert.episode = into.id, True, AlertState.RESOLVED, ""
         alert.ends_at = alert.ends_at or max(alert.raised_at, source.last_stamp or alert.raised_at)
         alert.summary = summary_of(alert, alert.ends_at, session.get_one(Farm, into.farm_id).timezone)

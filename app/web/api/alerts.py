@@ -12,7 +12,7 @@ from app.alerts import handling
 from app.alerts.feed import AlertPage, read_feed
 from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert
 from app.alerts.schemas import AlertOut
-from app.alerts.tables import Happening
+from app.alerts.tables import AlertEventKind
 from app.times import parse_time
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading, Writing
@@ -28,7 +28,7 @@ class EventOut(BaseModel):
     model_config = ConfigDict(from_attributes=True)
 
     id: int
-    happening: Happening
+    happening: AlertEventKind
     author: str | None = Field(description="Null for what scoring did.")
     text: str
     created_at: datetime

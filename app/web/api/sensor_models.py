@@ -1,5 +1,6 @@
 """The LASSO sensor models and what they find, for programs."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated
 
@@ -10,11 +11,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.fleet.farms import get_farm, get_turbine
 from app.monitoring.sensor_models import virtual_sensors
 from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue, set_discarded
-from app.monitoring.sensor_models.opinion import renew_second_opinions
+from app.monitoring.sensor_models.opinion import update_second_opinions
 from app.monitoring.sensor_models.review import Review, find_flags, review_range
 from app.monitoring.sensor_models.schemas import FlagOut, SensorModelOut, SuspectOut
 from app.times import parse_time
-from app.web.dependencies import Reading, Writing
+from app.web.dependencies import CurrentDatabase, Reading, Writing
 
 router = APIRouter(prefix="/farms/{farm}", tags=["sensor models"])
 MODELS = "/turbines/{turbine}/sensor-models"
@@ -74,12 +75,19 @@ def list_sensor_models(
     return catalogue.describe(target=target, include_discarded=include_discarded)
 
 
-@router.patch(MODELS, status_code=204)
+def _then_renew_opinions(database: CurrentDatabase, farm: str, turbine: str) -> Iterator[None]:
+    """Runs on after the route's own transaction, since an opinion is too slow for the write lock."""
+    yield
+    with database.reading() as session:
+        found = get_turbine(session, get_farm(session, farm), turbine)
+    update_second_opinions(database, found.id, renew=True)
+
+
+@router.patch(MODELS, status_code=204, dependencies=[Depends(_then_renew_opinions, scope="function")])
 def discard_sensor_model(farm: str, turbine: str, body: Discarding, session: Writing) -> None:
     """Counts at once, and outlasts retraining."""
     found = get_turbine(session, get_farm(session, farm), turbine)
     set_discarded(session, found, target=body.target, lead=body.lead, discarded=body.discarded)
-    renew_second_opinions(session, found)
 
 
 @router.get(MODELS + "/flags")

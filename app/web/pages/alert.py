@@ -19,7 +19,7 @@ from app.monitoring import alert_context
 from app.monitoring.health import pulse
 from app.monitoring.new_normal import retraining_offer
 from app.vocabulary import AlertKind, ClosingReason
-from app.web.charts.evidence import bias_figure, forecast_figure, measured_figure, neighbours_figure
+from app.web.charts.alert_context import bias_figure, forecast_figure, measured_figure, neighbours_figure
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_alert

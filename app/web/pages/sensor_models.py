@@ -1,17 +1,18 @@
 """A turbine's sensor models: what they flag, how they diverge, and how each one reads."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import APIRouter, Depends, Form, Request, Response
 
 from app.errors import NotEnoughDataError, NotFoundError
 from app.fleet.farms import turbine_sensors
 from app.monitoring.sensor_models import virtual_sensors
 from app.monitoring.sensor_models.catalogue import open_catalogue, set_discarded
-from app.monitoring.sensor_models.opinion import LENIENCE, renew_second_opinions
+from app.monitoring.sensor_models.opinion import LENIENCE, update_second_opinions
 from app.monitoring.sensor_models.review import find_flags, review_range
 from app.web.charts.sensor_models import divergence_heatmap, heatmap_height, measured_and_predicted
-from app.web.dependencies import Reading, Writing
+from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.formats import parse_local
 from app.web.pages.lookup import Id, find_turbine
 from app.web.rendering import address, redirect, render
@@ -94,13 +95,18 @@ def show_sensor(
     )
 
 
-@router.post("/discard")
+def _then_renew_opinions(database: CurrentDatabase, turbine_id: Id) -> Iterator[None]:
+    """Runs on after the route's own transaction, since an opinion is too slow for the write lock."""
+    yield
+    update_second_opinions(database, turbine_id, renew=True)
+
+
+@router.post("/discard", dependencies=[Depends(_then_renew_opinions, scope="function")])
 def discard_sensor_model(
     session: Writing, turbine_id: Id, target: Text, lead: Text, discarded: Annotated[bool, Form()]
 ) -> Response:
     _, turbine = find_turbine(session, turbine_id)
     set_discarded(session, turbine, target=target, lead=lead, discarded=discarded)
-    renew_second_opinions(session, turbine)
     notice = (
         "The model is discarded, and stays so after retraining."
         if discarded

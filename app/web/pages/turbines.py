@@ -26,7 +26,7 @@ from app.monitoring.timeline import read_heat, read_scores
 from app.times import require_order
 from app.vocabulary import STEP, UNKNOWN_MODE
 from app.web.charts import timeline
-from app.web.charts.evidence import bias_figure, measured_figure
+from app.web.charts.alert_context import bias_figure, measured_figure
 from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.charts.heat import NO_COMPONENT, heat_lane, strongest_sensors
 from app.web.charts.lanes import stacked

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from app.analysis.limits import FICKLE_PACE, THERMAL_PACE
-from app.analysis.tracking.behaviour import Behaviour, Window
-from app.analysis.tracking.episodes import Shift
-from app.analysis.tracking.evidence import WINDOWS_PER_DAY
+from app.analysis.detectors.behaviour.cusum import Behaviour, Window
+from app.analysis.detectors.behaviour.parameters import PARAMETERS
+from app.analysis.detectors.episodes import SensorBias
 
 SENSORS = ["front_bearing", "rear_bearing", "converter", "choke", "vibration"]
 PARTS = np.array([0, 0, 1, 1, 2])
-PACE = np.array([THERMAL_PACE] * 4 + [FICKLE_PACE])
+PACE = np.array([PARAMETERS.thermal_weight] * 4 + [PARAMETERS.other_weight])
 
 
 def episodes_of(*stretches):
@@ -17,10 +16,15 @@ def episodes_of(*stretches):
     behaviour, ended = Behaviour(), []
     for days, named in stretches:
         levels = np.array([named.get(sensor, 0.0) for sensor in SENSORS])
-        for _ in range(round(days * WINDOWS_PER_DAY)):
+        for _ in range(round(days * PARAMETERS.windows_per_day)):
             now = 12 * behaviour.windows
             window = Window(
-                now, now + 12, levels, PACE, lambda n, by=levels: Shift(n, by[n], 0.1), lambda _, at=now: at
+                now,
+                now + 12,
+                levels,
+                PACE,
+                lambda n, by=levels: SensorBias(n, by[n], 0.1),
+                lambda _, at=now: at,
             )
             ended += behaviour.observe(window, PARTS)
     episodes = sorted([*ended, *behaviour.episodes], key=lambda episode: episode.raised)

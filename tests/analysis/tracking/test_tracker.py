@@ -6,7 +6,8 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.analysis.tracking.tracker import Acceptance, Tracker
+from app.analysis.detectors.behaviour.detector import Acceptance
+from app.analysis.detectors.tracker import Tracker
 from app.vocabulary import AlertKind, Assessment, Trend
 from tests.analysis.tracking.turbine import (
     BEARING,

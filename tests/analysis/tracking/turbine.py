@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from app.analysis.tracking.tracker import Tracker
+from app.analysis.detectors.tracker import Tracker
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
 from app.grid import step_at

@@ -5,26 +5,19 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from app.analysis.defects import evidence
+from app.analysis.detectors.sensor_defects import streaks
+from app.analysis.detectors.sensor_defects.parameters import PARAMETERS
 from app.vocabulary import SensorRole, SensorTraits
 
 NEVER = np.iinfo(np.int32).max
 
-# Flat runs have a roughly exponential tail, so a year rarely doubles the record of a few months.
-_MARGIN = 2.5
-_SHORTEST_ROWS = 36
-_SHORTEST_BLOCKS = 3
-_MIN_RUNNING_ROWS = 7 * evidence.BLOCK_ROWS
-_SHORTEST_REST_ROWS = 3 * 144  # a storm can hold a turbine at rated speed for days
-_MOSTLY = 0.6
-_FENCE_SPANS = 3.0
 # Past these a reading cannot be true. Within them even a very hot bearing is a matter of behaviour.
 _POSSIBLE = {"°C": (-70.0, 200.0), "m/s": (-5.0, 90.0)}
 _FREE_TO_HOLD = (SensorRole.COUNTER, SensorRole.SETTING, SensorRole.STATUS)
 
 
 @dataclass(frozen=True)
-class Habits:
+class SensorBaseline:
     """One entry per sensor. A limit is the length at which a streak becomes a defect, or `NEVER`."""
 
     flat_limit: np.ndarray  # running rows
@@ -43,7 +36,7 @@ class Habits:
         return asdict(self)
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Habits":
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "SensorBaseline":
         return cls(**arrays)
 
     def saturated(self, series: np.ndarray, sensors: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -59,9 +52,9 @@ class Habits:
         return outside.T
 
 
-def learn_habits(
+def learn_baseline(
     values: np.ndarray, running: np.ndarray, traits: Sequence[SensorTraits] | None = None
-) -> Habits:
+) -> SensorBaseline:
     """Learn from the reference period's `values` (rows × sensors, in time order, NaN where absent).
 
     `running` marks the rows in which the turbine produced: at a stop, much is flat that otherwise never is.
@@ -70,11 +63,11 @@ def learn_habits(
     series = np.ascontiguousarray(np.asarray(values, dtype=float).T)
     traits = traits or [SensorTraits()] * len(series)
     present = np.isfinite(series)
-    live = ~evidence.frozen_rows(series.T) & present.any(axis=0)
+    live = ~streaks.frozen_rows(series.T) & present.any(axis=0)
     expected = 2 * (present & live).sum(axis=1) > live.sum()
-    live &= evidence.reporting_rows(present, expected)
+    live &= streaks.reporting_rows(present, expected)
     running = running & live
-    judged = (present & running).sum(axis=1) >= _MIN_RUNNING_ROWS
+    judged = (present & running).sum(axis=1) >= PARAMETERS.least_history
     judged &= np.array([trait.role not in _FREE_TO_HOLD for trait in traits], dtype=bool)
 
     flat_limit, rest_limit = np.full((2, len(series)), NEVER, dtype=np.int32)
@@ -84,7 +77,7 @@ def learn_habits(
     physical = np.zeros(len(series), dtype=bool)
     for sensor in np.flatnonzero(judged).tolist():
         readings, counted = series[sensor, present[sensor]], running[present[sensor]]
-        rest_value[sensor], flat_limit[sensor], rest_limit[sensor] = _flat_habits(readings, counted)
+        rest_value[sensor], flat_limit[sensor], rest_limit[sensor] = _flat_limits(readings, counted)
         saturation[sensor] = _saturation(readings[counted])
         fences[sensor], physical[sensor] = _fences(readings, counted, traits[sensor].unit)
 
@@ -92,9 +85,9 @@ def learn_habits(
     turning = np.array(
         [trait.role is SensorRole.DIRECTION or trait.unit == "°" for trait in traits], dtype=bool
     )
-    usual_range, quiet_range, quiet_limit = _variance_habits(series, running, judged & ~turning)
-    missing_limit = _limits(~present & live, present & live, _SHORTEST_ROWS)
-    return Habits(
+    usual_range, quiet_range, quiet_limit = _variance_limits(series, running, judged & ~turning)
+    missing_limit = _limits(~present & live, present & live, PARAMETERS.shortest_rows)
+    return SensorBaseline(
         flat_limit=flat_limit,
         rest_value=rest_value,
         rest_limit=rest_limit,
@@ -110,9 +103,9 @@ def learn_habits(
 
 
 def _limit(lengths: np.ndarray, shortest: int) -> int:
-    """One or two freak streaks are taken for defects in the reference period, and do not become a habit."""
+    """One or two freak streaks are taken for defects in the reference period, and not for normal."""
     third, _, longest = np.sort(np.concatenate([[0, 0, 0], lengths]))[-3:]
-    return max(shortest, int(_MARGIN * min(longest, max(2 * third, shortest))))
+    return max(shortest, int(PARAMETERS.margin * min(longest, max(2 * third, shortest))))
 
 
 def _limits(counts: np.ndarray, resets: np.ndarray, shortest: int) -> np.ndarray:
@@ -122,23 +115,27 @@ def _limits(counts: np.ndarray, resets: np.ndarray, shortest: int) -> np.ndarray
     return limits
 
 
-def _flat_habits(readings: np.ndarray, running: np.ndarray) -> tuple[float, int, int]:
+def _flat_limits(readings: np.ndarray, running: np.ndarray) -> tuple[float, int, int]:
     starts = np.flatnonzero(np.concatenate([[True], readings[1:] != readings[:-1]]))
     lengths = np.add.reduceat(running, starts, dtype=np.int64)
     if np.count_nonzero(lengths) < 20:
         return np.nan, NEVER, NEVER
     # A coarse sensor, such as one that reads whole degrees, sits still for hours whenever the load does.
     coarse = lengths[lengths > 1].sum() > 0.2 * running.sum()
-    shortest = _SHORTEST_ROWS * (3 if coarse else 1)
+    shortest = PARAMETERS.shortest_rows * (3 if coarse else 1)
     rest = _rest_value(readings[running])
     resting = readings[starts] == rest
     limit = _limit(lengths[~resting], shortest)
     if not resting.any():
         return rest, limit, limit
     # A heater that is off most of the time may well be off for a whole summer.
-    if lengths[resting].sum() > _MOSTLY * running.sum():
+    if lengths[resting].sum() > PARAMETERS.mostly * running.sum():
         return rest, limit, NEVER
-    return rest, limit, max(limit, _SHORTEST_REST_ROWS, int(2 * _MARGIN * lengths[resting].max()))
+    return (
+        rest,
+        limit,
+        max(limit, PARAMETERS.shortest_rest, int(2 * PARAMETERS.margin * lengths[resting].max())),
+    )
 
 
 def _rest_value(readings: np.ndarray) -> float:
@@ -147,7 +144,7 @@ def _rest_value(readings: np.ndarray) -> float:
     share = counts / len(readings)
     up_to = np.cumsum(share)
     at_an_end = (up_to - share < 0.01) | (up_to > 0.99)
-    share[share < np.where(at_an_end, 0.02, _MOSTLY)] = 0
+    share[share < np.where(at_an_end, 0.02, PARAMETERS.mostly)] = 0
     return levels[share.argmax()] if share.any() else np.nan
 
 
@@ -165,18 +162,18 @@ def _fences(readings: np.ndarray, running: np.ndarray, unit: str) -> tuple[tuple
         return _POSSIBLE[unit], True
     if low == high:
         return (-np.inf, np.inf), False
-    margin = max(_FENCE_SPANS * (high - low), 0.5 * max(abs(low), abs(high)))
+    margin = max(PARAMETERS.fence_spans * (high - low), 0.5 * max(abs(low), abs(high)))
     return (readings[running].min() - margin, readings[running].max() + margin), False
 
 
-def _variance_habits(
+def _variance_limits(
     series: np.ndarray, running: np.ndarray, judged: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     usual_range, quiet_range = np.zeros((2, len(series)))
     if not judged.any():
         return usual_range, quiet_range, np.full(len(series), NEVER, dtype=np.int32)
-    blocks = evidence.cut_blocks(series, running)
+    blocks = streaks.cut_blocks(series, running)
     quietest, quiet, usual_range[judged] = np.nanquantile(blocks.ranges[judged], [0.02, 0.1, 0.5], axis=1)
     quiet_range[judged] = np.minimum(0.5 * quietest, 0.25 * quiet)
-    limits = _limits(*evidence.quiet_blocks(blocks, usual_range, quiet_range), _SHORTEST_BLOCKS)
+    limits = _limits(*streaks.quiet_blocks(blocks, usual_range, quiet_range), PARAMETERS.shortest_blocks)
     return usual_range, quiet_range, limits

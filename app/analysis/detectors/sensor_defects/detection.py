@@ -7,12 +7,9 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from app.analysis.defects import evidence
-from app.analysis.defects.habits import NEVER, Habits
-
-# An impossible reading soon proves a defect. One merely far outside the reference may be a grid test.
-_IMPOSSIBLE_ROWS, _UNHEARD_OF_ROWS = 3, 18
-_SATURATED_ROWS = 7 * 144  # a gale can hold a sensor at its limit for days, but hardly for a week
+from app.analysis.detectors.sensor_defects import streaks
+from app.analysis.detectors.sensor_defects.baseline import NEVER, SensorBaseline
+from app.analysis.detectors.sensor_defects.parameters import PARAMETERS
 
 
 class DefectKind(IntEnum):
@@ -62,6 +59,10 @@ class DefectState:
             block_progress=np.zeros(2, dtype=np.int64),
         )
 
+    @property
+    def broken(self) -> np.ndarray:
+        return np.any([self.signs_of_life[kind] < needed for kind, needed in _RECOVERY.items()], axis=0)
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         return asdict(self)
 
@@ -85,23 +86,23 @@ class Defects:
 
 
 def step(
-    habits: Habits,
+    habits: SensorBaseline,
     state: DefectState | None,
     values: np.ndarray,
     stamps: pd.DatetimeIndex,
     running: np.ndarray,
 ) -> Defects:
-    """Judge the next rows (rows × sensors, as in `learn_habits`). Pass None as the first `state`.
+    """Judge the next rows (rows × sensors, as in `learn_baseline`). Pass None as the first `state`.
 
     Stops, gaps and a dead link neither raise a defect nor end one.
     """
     series = np.ascontiguousarray(np.asarray(values, dtype=float).T)
     state = DefectState.initial(len(series)) if state is None else DefectState.from_arrays(vars(state))
     batch = _Batch(state, stamps.to_numpy(dtype="datetime64[s]").view(np.int64))
-    frozen = evidence.frozen_rows(series.T, state.last_row)
+    frozen = streaks.frozen_rows(series.T, state.last_row)
     if len(stamps):
         present = ~np.isnan(series)
-        live = ~frozen & evidence.reporting_rows(present, habits.missing_limit != NEVER)
+        live = ~frozen & streaks.reporting_rows(present, habits.missing_limit != NEVER)
         running = running & live
         read = present & live
         _follow_variance(habits, batch, series, running)
@@ -113,7 +114,7 @@ def step(
             DefectKind.OUT_OF_RANGE,
             outside,
             inside,
-            np.where(habits.physical, _IMPOSSIBLE_ROWS, _UNHEARD_OF_ROWS),
+            np.where(habits.physical, PARAMETERS.impossible_rows, PARAMETERS.unfamiliar_rows),
         )
         batch.follow(DefectKind.MISSING, ~present & live, read, habits.missing_limit)
         state.last_row[:] = series[:, -1]
@@ -151,13 +152,13 @@ class _Batch:
             return
         bad, good, before = bad[busy], good[busy], state.streak[kind, busy]
 
-        suspect = was_open[busy] | (evidence.longest_streak_bound(bad, good, before) >= limit[busy])
+        suspect = was_open[busy] | (streaks.longest_streak_bound(bad, good, before) >= limit[busy])
         if suspect.any():
             sensors = busy[suspect]
-            streak = evidence.streaks(bad[suspect], good[suspect], before[suspect]) * bad[suspect]
+            streak = streaks.streaks(bad[suspect], good[suspect], before[suspect]) * bad[suspect]
             over = streak >= (exact_limit(sensors) if exact_limit else limit[sensors, None])
             if over.any() or was_open.any():
-                streak_since = evidence.carry_forward(began, streak == 1, state.streak_since[kind, sensors])
+                streak_since = streaks.carry_forward(began, streak == 1, state.streak_since[kind, sensors])
                 self._latch(kind, sensors, over, good[suspect], streak_since)
 
         was_reset = good.any(axis=1)
@@ -178,10 +179,10 @@ class _Batch:
     ) -> None:
         state, recovery = self.state, _RECOVERY[kind]
         signs_before = state.signs_of_life[kind, sensors]
-        signs = evidence.streaks(good, over, signs_before)
+        signs = streaks.streaks(good, over, signs_before)
         is_open = signs < recovery
-        opens = is_open & ~evidence.repeats(is_open, signs_before < recovery)
-        since = evidence.carry_forward(streak_since, opens, state.defect_since[kind, sensors])
+        opens = is_open & ~streaks.repeats(is_open, signs_before < recovery)
+        since = streaks.carry_forward(streak_since, opens, state.defect_since[kind, sensors])
         self.codes[sensors] = np.where(is_open, kind, self.codes[sensors])
         self.since[sensors] = np.where(is_open, since, self.since[sensors])
         state.signs_of_life[kind, sensors] = np.minimum(signs[:, -1], recovery)
@@ -189,37 +190,39 @@ class _Batch:
 
 
 def _follow_flatness(
-    habits: Habits, batch: _Batch, series: np.ndarray, present: np.ndarray, running: np.ndarray
+    baseline: SensorBaseline, batch: _Batch, series: np.ndarray, present: np.ndarray, running: np.ndarray
 ) -> None:
-    same, batch.state.last_reading[:] = evidence.unchanged(series, present, batch.state.last_reading)
+    same, batch.state.last_reading[:] = streaks.unchanged(series, present, batch.state.last_reading)
 
     def exact_limit(sensors: np.ndarray) -> np.ndarray:
-        resting = series[sensors] == habits.rest_value[sensors, None]
-        limit = np.where(resting, habits.rest_limit[sensors, None], habits.flat_limit[sensors, None])
-        return np.maximum(limit, _SATURATED_ROWS * habits.saturated(series[sensors], sensors))
+        resting = series[sensors] == baseline.rest_value[sensors, None]
+        limit = np.where(resting, baseline.rest_limit[sensors, None], baseline.flat_limit[sensors, None])
+        return np.maximum(limit, PARAMETERS.saturated_rows * baseline.saturated(series[sensors], sensors))
 
-    flat = same & running & (habits.flat_limit != NEVER)[:, None]
-    batch.follow(DefectKind.STUCK, flat, present & ~same, habits.flat_limit, exact_limit=exact_limit)
+    flat = same & running & (baseline.flat_limit != NEVER)[:, None]
+    batch.follow(DefectKind.STUCK, flat, present & ~same, baseline.flat_limit, exact_limit=exact_limit)
 
 
-def _follow_variance(habits: Habits, batch: _Batch, series: np.ndarray, running: np.ndarray) -> None:
+def _follow_variance(
+    baseline: SensorBaseline, batch: _Batch, series: np.ndarray, running: np.ndarray
+) -> None:
     state = batch.state
     quiet, lively = np.zeros((2, *series.shape), dtype=bool)
     began = batch.seconds.copy()
     if running.any():
         rows_before, open_since = state.block_progress
-        blocks = evidence.cut_blocks(series, running, rows_before=rows_before)
+        blocks = streaks.cut_blocks(series, running, rows_before=rows_before)
         block_since = batch.seconds[blocks.first_rows]
         if rows_before:
             block_since[0] = open_since
             blocks.lowest[:, 0] = np.fmin(blocks.lowest[:, 0], state.block_extremes[0])
             blocks.highest[:, 0] = np.fmax(blocks.highest[:, 0], state.block_extremes[1])
         ends = blocks.last_rows
-        quiet[:, ends], lively[:, ends] = evidence.quiet_blocks(
-            blocks, habits.usual_range, habits.quiet_range
+        quiet[:, ends], lively[:, ends] = streaks.quiet_blocks(
+            blocks, baseline.usual_range, baseline.quiet_range
         )
-        quiet[:, ends] &= ~habits.saturated(blocks.lowest[:, : len(ends)])
+        quiet[:, ends] &= ~baseline.saturated(blocks.lowest[:, : len(ends)])
         began[ends] = block_since[: len(ends)]
         state.block_extremes[:] = blocks.lowest[:, -1], blocks.highest[:, -1]
-        state.block_progress[:] = (rows_before + running.sum()) % evidence.BLOCK_ROWS, block_since[-1]
-    batch.follow(DefectKind.COLLAPSED_VARIANCE, quiet, lively, habits.quiet_limit, began=began)
+        state.block_progress[:] = (rows_before + running.sum()) % PARAMETERS.block_rows, block_since[-1]
+    batch.follow(DefectKind.COLLAPSED_VARIANCE, quiet, lively, baseline.quiet_limit, began=began)

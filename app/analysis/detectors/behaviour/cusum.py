@@ -1,4 +1,4 @@
-"""From each window's biases to behaviour episodes: one per cause, however often the wind drops.
+"""From each window's biases to episodes, by a CUSUM (Page, 1954): one per cause, however often the wind drops.
 
 Time is counted in windows, and windows only come while the turbine produces. Calm days, stops and gaps therefore
 neither open an episode nor end one.
@@ -9,26 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.analysis.limits import THERMAL_PACE
-from app.analysis.tracking.episodes import Episode, Shift
-from app.analysis.tracking.evidence import (
-    SIZE_WINDOWS,
-    TREND_WINDOWS,
-    WINDOWS_PER_DAY,
-    Reading,
-    typical_size,
-    weigh,
-)
+from app.analysis.detectors.behaviour.parameters import PARAMETERS
+from app.analysis.detectors.behaviour.weighing import Reading, typical_size, weigh
+from app.analysis.detectors.episodes import Episode, SensorBias
 from app.vocabulary import AlertKind, Severity
-
-SUSPICIOUS_LEVEL = 0.9
-EVIDENCE_TO_OPEN = 3.0
-LASTING_LEVEL = 0.6
-SHORTEST_GRACE = 7 * WINDOWS_PER_DAY
-LONGEST_GRACE = 30 * WINDOWS_PER_DAY
-COMPANION_GRACE = 3 * WINDOWS_PER_DAY
-SAME_MOMENT_WINDOWS = 2
-SAME_COMPONENT_WINDOWS = 2 * WINDOWS_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -37,11 +21,11 @@ class Window:
     stop: int
     levels: np.ndarray  # each sensor's bias, signed, in multiples of the smallest that raises an alert
     pace: np.ndarray
-    shift: Callable[[int], Shift]
+    shift: Callable[[int], SensorBias]
     onset: Callable[[int], int]  # the step at which a sensor's bias set in
 
     def is_temperature(self, sensor: int) -> bool:
-        return bool(self.pace[sensor] >= THERMAL_PACE)
+        return bool(self.pace[sensor] >= PARAMETERS.thermal_weight)
 
 
 @dataclass
@@ -52,31 +36,31 @@ class Track:
     sign: int
     since: int
     since_window: int
-    evidence: float = 0.0
+    evidence: float = 0.0  # the cumulative sum
     episode: str | None = None
     confirmed_window: int = 0
     quiet_windows: int = 0
-    grace: float = SHORTEST_GRACE
+    grace: float = PARAMETERS.shortest_grace
     history: list[Reading] = field(default_factory=list)  # of the latest windows that showed the bias
 
     def follow(self, window: Window) -> None:
         level = max(self.sign * float(window.levels[self.sensor]), 0.0)
-        excess = level - SUSPICIOUS_LEVEL
-        # Much heat is urgent, whereas the odd half-day of a fickle sensor is often large too.
+        excess = level - PARAMETERS.reference_value
+        # Much heat is urgent, whereas the odd half-day of another sensor is often large too.
         urgency = level if window.is_temperature(self.sensor) else 1.0
         self.evidence += excess * urgency * float(window.pace[self.sensor]) if excess > 0 else excess
-        if level < LASTING_LEVEL:
+        if level < PARAMETERS.lasting_level:
             self.quiet_windows += 1
             return
         reading = Reading(window.first, window.stop, level, window.shift(self.sensor))
-        self.history = [*self.history[1 - TREND_WINDOWS :], reading]
+        self.history = [*self.history[1 - PARAMETERS.trend_windows :], reading]
         # What has lasted long, or has come back after a lull, is given longer to come back again.
-        self.grace = min(self.grace + 0.25 + 2 * self.quiet_windows, LONGEST_GRACE)
+        self.grace = min(self.grace + 0.25 + 2 * self.quiet_windows, PARAMETERS.longest_grace)
         self.quiet_windows = 0
 
     @property
     def size(self) -> float:
-        return typical_size(self.history[-SIZE_WINDOWS:])
+        return typical_size(self.history[-PARAMETERS.size_windows :])
 
     @property
     def is_spent(self) -> bool:
@@ -99,7 +83,7 @@ class Behaviour:
         """Take in the next window, and return the episodes that it ends. `parts` numbers each sensor's component."""
         self.windows += 1
         followed = {(track.sensor, track.sign) for track in self.tracks}
-        for sensor in np.flatnonzero(np.abs(window.levels) > SUSPICIOUS_LEVEL).tolist():
+        for sensor in np.flatnonzero(np.abs(window.levels) > PARAMETERS.reference_value).tolist():
             if (sensor, sign := int(np.sign(window.levels[sensor]))) not in followed:
                 self.tracks.append(Track(sensor, sign, window.onset(sensor), self.windows))
         for track in self.tracks:
@@ -107,7 +91,7 @@ class Behaviour:
         self.tracks = [track for track in self.tracks if not track.is_spent and not self._has_lapsed(track)]
         parted: dict[str, str] = {}  # sensors that leave an episode together stay together
         for track in sorted(self.tracks, key=lambda track: -track.evidence):
-            if track.episode is None and track.evidence >= EVIDENCE_TO_OPEN:
+            if track.episode is None and track.evidence >= PARAMETERS.decision_limit:
                 self._confirm(track, window, parts)
             elif track.episode is not None and self._has_parted(track, parts):
                 if track.episode not in parted:
@@ -145,12 +129,12 @@ class Behaviour:
     def _share_a_cause(self, track: Track, earlier: Track, window: Window, parts: np.ndarray) -> bool:
         same_part = parts[track.sensor] == parts[earlier.sensor]
         temperatures = window.is_temperature(track.sensor) + window.is_temperature(earlier.sensor)
-        near = abs(track.since_window - earlier.since_window) <= SAME_COMPONENT_WINDOWS
+        near = abs(track.since_window - earlier.since_window) <= PARAMETERS.same_component
         if same_part and temperatures == 2 and track.sign != earlier.sign:
             # Beside a thermometer that reads high, its neighbours can look a little low.
             return track.sign < 0 and (not near or track.size < earlier.size)
-        at_once = self.windows - earlier.confirmed_window <= SAME_MOMENT_WINDOWS and temperatures != 1
-        return near and (at_once or same_part) and earlier.quiet_windows <= WINDOWS_PER_DAY
+        at_once = self.windows - earlier.confirmed_window <= PARAMETERS.same_moment and temperatures != 1
+        return near and (at_once or same_part) and earlier.quiet_windows <= PARAMETERS.windows_per_day
 
     def _first_cause(self, track: Track) -> int:
         """The sensor that the track's episode is known by: the one that led it at its worst."""
@@ -159,7 +143,7 @@ class Behaviour:
 
     def _has_lapsed(self, track: Track) -> bool:
         """Only the first cause is long waited for. Another sensor that comes back must make its case anew."""
-        if track.episode is None or track.quiet_windows <= COMPANION_GRACE:
+        if track.episode is None or track.quiet_windows <= PARAMETERS.companion_grace:
             return False
         return self._first_cause(track) != track.sensor
 
@@ -170,7 +154,10 @@ class Behaviour:
             return False
         for leader in self.tracks:
             if (leader.sensor, leader.episode) == (first, track.episode):
-                return parts[first] != parts[track.sensor] and leader.quiet_windows > 2 * WINDOWS_PER_DAY
+                return (
+                    parts[first] != parts[track.sensor]
+                    and leader.quiet_windows > 2 * PARAMETERS.windows_per_day
+                )
         return True
 
     def _move_component(self, track: Track, episode: str, parts: np.ndarray) -> None:

@@ -1,42 +1,11 @@
-"""Episodes in which the data itself fails: a broken sensor, or a turbine that has gone silent."""
+"""From broken sensors to episodes: one for each cause, however often a loose contact comes and goes."""
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from app.analysis.defects import DefectKind
-from app.analysis.tracking.episodes import Episode
-from app.vocabulary import STEPS_PER_DAY, AlertKind
-
-GAP_STEPS = 36
-DEFECT_GRACE_STEPS = 2 * STEPS_PER_DAY  # a loose contact is one defect, not one a day
-SAME_MOMENT_STEPS = 6
-
-
-@dataclass
-class Gaps:
-    next_expected: int
-    repeating: bool = False  # the silence began with a repeated row
-
-    def observe(self, first: int, reporting: np.ndarray, repeated: np.ndarray) -> list[Episode]:
-        """Take in the rows from step `first` on, and return the gaps that they end."""
-        reports = first + np.flatnonzero(reporting)
-        silences = np.concatenate([[self.next_expected], reports + 1])
-        ended = []
-        for number in [*np.flatnonzero(reports - silences[:-1] >= GAP_STEPS), len(reports)]:
-            self.next_expected = int(silences[number])
-            if self.next_expected >= first:
-                self.repeating = bool(repeated[self.next_expected - first :][:1].any())
-            if number < len(reports):
-                ended.append(self._episode(ends=int(reports[number])))
-        return ended
-
-    def open_at(self, now: int) -> list[Episode]:
-        return [self._episode(ends=None)] if now - self.next_expected >= GAP_STEPS else []
-
-    def _episode(self, *, ends: int | None) -> Episode:
-        starts, detail = self.next_expected, "repeated" if self.repeating else "silent"
-        return Episode(f"gap:{starts}", AlertKind.DATA_GAP, [], starts, starts + GAP_STEPS, ends, detail)
+from app.analysis.detectors.episodes import Episode
+from app.analysis.detectors.sensor_defects.detection import DefectKind
+from app.analysis.detectors.sensor_defects.parameters import PARAMETERS
+from app.vocabulary import AlertKind
 
 
 @dataclass
@@ -70,7 +39,7 @@ class BrokenSensors:
 
     def expire(self, now: int) -> list[Episode]:
         for episode in self.episodes:
-            if episode.quiet_since is not None and now - episode.quiet_since >= DEFECT_GRACE_STEPS:
+            if episode.quiet_since is not None and now - episode.quiet_since >= PARAMETERS.grace:
                 episode.ends = episode.quiet_since
         ended = [episode for episode in self.episodes if episode.ends is not None]
         self.episodes = [episode for episode in self.episodes if episode.ends is None]
@@ -83,6 +52,6 @@ class BrokenSensors:
         """Sensors that fail in the same way at the same moment share a cause, such as an input card."""
         for episode in self.episodes:
             alike = episode.detail == detail and episode.quiet_since is None
-            if alike and abs(episode.starts - since) <= SAME_MOMENT_STEPS:
+            if alike and abs(episode.starts - since) <= PARAMETERS.same_moment:
                 return episode
         return None

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from app.analysis.tracking.episodes import Evidence, Shift
+from app.analysis.detectors.behaviour.parameters import PARAMETERS
+from app.analysis.detectors.episodes import Evidence, SensorBias
 from app.vocabulary import Trend
-
-WINDOWS_PER_DAY = 12  # of production
-SIZE_WINDOWS = 3 * WINDOWS_PER_DAY
-TREND_WINDOWS = 14 * WINDOWS_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -20,20 +17,22 @@ class Reading:
     first: int
     stop: int
     level: float
-    shift: Shift
+    shift: SensorBias
 
 
 def weigh(histories: Sequence[list[Reading]]) -> Evidence:
     """From the readings of each sensor of an episode."""
-    leading = max(histories, key=lambda history: typical_size(history[-SIZE_WINDOWS:]))
+    leading = max(histories, key=lambda history: typical_size(history[-PARAMETERS.size_windows :]))
     trend = _trend([abs(reading.shift.bias) for reading in leading])
-    count = SIZE_WINDOWS if trend is Trend.STEADY else WINDOWS_PER_DAY  # three days would lag behind a trend
+    count = (
+        PARAMETERS.size_windows if trend is Trend.STEADY else PARAMETERS.windows_per_day
+    )  # three days would lag behind a trend
     recent = sorted((history[-count:] for history in histories), key=typical_size, reverse=True)
     first = recent[0]
     return Evidence(
         shifts=[_typical_shift(readings) for readings in recent],
         level=median(reading.level for reading in first),
-        weight=sum(reading.level for reading in leading[-SIZE_WINDOWS:]),
+        weight=sum(reading.level for reading in leading[-PARAMETERS.size_windows :]),
         trend=trend,
         first=first[0].first,
         stop=first[-1].stop,
@@ -44,10 +43,10 @@ def typical_size(readings: list[Reading]) -> float:
     return abs(median(reading.shift.bias for reading in readings))
 
 
-def _typical_shift(readings: list[Reading]) -> Shift:
+def _typical_shift(readings: list[Reading]) -> SensorBias:
     shifts = [reading.shift for reading in readings]
     rivals = Counter(rival for shift in shifts for rival in shift.rivals)
-    return Shift(
+    return SensorBias(
         shifts[0].sensor,
         median(shift.bias for shift in shifts),
         median(shift.error for shift in shifts),
@@ -59,7 +58,7 @@ def _typical_shift(readings: list[Reading]) -> Shift:
 def _trend(sizes: list[float]) -> Trend:
     """Three thirds in order, each clearly past the last. A step, or one odd day, is neither rising nor easing."""
     third = len(sizes) // 3
-    if third < WINDOWS_PER_DAY // 2:
+    if third < PARAMETERS.windows_per_day // 2:
         return Trend.STEADY
     early, middle, late = (median(part) for part in (sizes[:third], sizes[third:-third], sizes[-third:]))
     step = 0.1 * middle

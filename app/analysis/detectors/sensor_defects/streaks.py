@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-BLOCK_ROWS = 72  # twelve running hours
+from app.analysis.detectors.sensor_defects.parameters import PARAMETERS
 
 
 def frozen_rows(
@@ -98,7 +98,7 @@ class Blocks:
 def cut_blocks(series: np.ndarray, running: np.ndarray, *, rows_before: int = 0) -> Blocks:
     """The first block already holds `rows_before` rows. At least one row must be running."""
     rows = np.flatnonzero(running)
-    ends = np.arange(BLOCK_ROWS - rows_before, len(rows) + 1, BLOCK_ROWS)
+    ends = np.arange(PARAMETERS.block_rows - rows_before, len(rows) + 1, PARAMETERS.block_rows)
     starts = np.concatenate([[0], ends[ends < len(rows)]])
     chosen = series.take(rows, axis=1)
     lowest, highest = np.fmin.reduceat(chosen, starts, axis=1), np.fmax.reduceat(chosen, starts, axis=1)

@@ -1,0 +1,78 @@
+"""Three-hour means of what detectors make of each row: small enough to compare a whole farm's years."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.vocabulary import STEPS_PER_DAY
+
+BLOCK_STEPS = 18
+BLOCKS_PER_DAY = STEPS_PER_DAY // BLOCK_STEPS
+_LEAST_ROWS = 6
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Consecutive blocks by named columns, NaN where a block had too few rows."""
+
+    first: int  # the number of the first block, counted from 1970
+    names: list[str]
+    values: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self)
+
+    def columns(self, names: Sequence[str]) -> np.ndarray:
+        places = {name: place for place, name in enumerate(self.names)}
+        values = np.full((len(self), len(names)), np.nan, np.float32)
+        known = [number for number, name in enumerate(names) if name in places]
+        values[:, known] = self.values[:, [places[names[number]] for number in known]]
+        return values
+
+    def column(self, name: str) -> np.ndarray:
+        return self.columns([name])[:, 0]
+
+    def between(self, first: int, stop: int) -> "Blocks":
+        return join([self], first, stop)
+
+
+def average(steps: np.ndarray, summaries: Mapping[str, np.ndarray]) -> Blocks:
+    """Half precision, so that a block is the same whether it was just made or has been stored."""
+    numbers = steps // BLOCK_STEPS
+    first = int(numbers[0]) if len(steps) else 0
+    count = int(numbers[-1]) - first + 1 if len(steps) else 0
+    rows = np.full((count * BLOCK_STEPS, len(summaries)), np.nan, np.float32)
+    for place, values in enumerate(summaries.values()):
+        rows[steps - first * BLOCK_STEPS, place] = values
+    cut = rows.reshape(count, BLOCK_STEPS, len(summaries))
+    known = np.isfinite(cut).sum(axis=1)
+    means = np.where(known >= _LEAST_ROWS, np.nansum(cut, axis=1) / np.maximum(known, 1), np.nan)
+    return Blocks(first, list(summaries), np.clip(means, -6e4, 6e4).astype(np.float16))
+
+
+def join(pieces: Sequence[Blocks], first: int, stop: int) -> Blocks:
+    """The blocks from `first` up to `stop`. Where pieces overlap, the later one counts."""
+    names = list(dict.fromkeys(name for piece in pieces for name in piece.names))
+    values = np.full((max(stop - first, 0), len(names)), np.nan, np.float16)
+    for piece in pieces:
+        low, high = max(first, piece.first), min(stop, piece.stop)
+        if low < high:
+            own = piece.values if piece.names == names else piece.columns(names)
+            values[low - first : high - first] = own[low - piece.first : high - piece.first]
+    return Blocks(first, names, values)
+
+
+def median_across(layers: np.ndarray) -> np.ndarray:
+    """The median along the first axis, skipping NaN. Several times as fast as `np.nanmedian`, and quiet."""
+    if not len(layers):
+        return np.full(layers.shape[1:], np.nan, np.float32)
+    ordered, known = np.sort(layers, axis=0), np.isfinite(layers).sum(axis=0, keepdims=True)
+    low, high = (
+        np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(known - 1, 0) // 2, known // 2)
+    )
+    return (low + high) / 2

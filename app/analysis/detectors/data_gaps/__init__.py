@@ -1,0 +1,1 @@
+"""A turbine that sends nothing, or only repeats its last row."""

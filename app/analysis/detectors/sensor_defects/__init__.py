@@ -1,0 +1,1 @@
+"""Broken sensors, found from each sensor's own readings, without a model of the turbine."""
