@@ -91,6 +91,12 @@ class LossCategory(StrEnum):
     UNDERPERFORMANCE = "underperformance"
 
 
+class ReportFormat(StrEnum):
+    JSON = "json"
+    HTML = "html"
+    XLSX = "xlsx"
+
+
 class Severity(StrEnum):
     INFO = "info"
     WARNING = "warning"

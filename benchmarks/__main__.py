@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.rival.environment import DEFAULT_FOLDER
 from benchmarks.trained_farm import DATA
 
-NAMES = ("speed", "offshore", "scaling", "detection", "sensor_models", "causal", "fault_run")
+NAMES = ("speed", "offshore", "scaling", "detection", "sensor_models", "causal", "production", "fault_run")
 
 
 def runs_of(name: str, rival: Path, postgresql: str | None) -> list[list[str]]:

@@ -25,11 +25,14 @@ def record(
 
 
 def record_command(session: Session, *, action: str, subject: str = "", detail: str = "") -> None:
+    record(session, actor=command_actor(), action=action, subject=subject, detail=detail)
+
+
+def command_actor() -> str:
     try:
-        login = getpass.getuser()
+        return f"command:{getpass.getuser()}"
     except (KeyError, OSError):  # a container may run under a number that has no name
-        login = "unknown"
-    record(session, actor=f"command:{login}", action=action, subject=subject, detail=detail)
+        return "command:unknown"
 
 
 def list_entries(

@@ -15,6 +15,7 @@ from app.cli import (
     meanings,
     models,
     monitoring,
+    production,
     sensor_models,
     service,
 )
@@ -40,6 +41,8 @@ cli.command()(monitoring.train)
 cli.command()(monitoring.score)
 cli.command()(monitoring.alerts)
 cli.command()(monitoring.explain)
+cli.command()(production.report)
+cli.add_typer(production.commands, name="production")
 cli.add_typer(models.commands, name="model")
 cli.command()(insights.sequences)
 cli.command()(insights.diagnose)

@@ -30,6 +30,10 @@ class Farm(Base):
         default=dict, deferred=True
     )  # traits, by name or stem
 
+    def worth(self, mwh: float | None) -> float | None:
+        """In the farm's currency, if it has a price."""
+        return None if mwh is None or self.price_per_mwh is None else mwh * self.price_per_mwh
+
 
 class Turbine(Base):
     __tablename__ = "turbines"

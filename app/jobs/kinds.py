@@ -21,6 +21,7 @@ class Lane(StrEnum):
     SCORING = "scoring"
     IMPORTS = "imports"
     INSIGHTS = "insights"
+    PRODUCTION = "production"
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ KINDS = {
     "sequences": JobKind("Alarm sequences", "app.jobs.insights:sequences", Lane.INSIGHTS),
     "diagnosis": JobKind("Fault diagnosis", "app.jobs.insights:diagnosis", Lane.INSIGHTS),
     "causal": JobKind("Causal graphs", "app.jobs.insights:causal", Lane.INSIGHTS),
+    "production": JobKind("Production account", "app.jobs.production:account", Lane.PRODUCTION),
     "import": JobKind("Import", "app.jobs.uploads:import_uploaded", Lane.IMPORTS),
     "watch": JobKind("Watched folder", "app.jobs.watched_folder:import_folder", Lane.IMPORTS),
 }

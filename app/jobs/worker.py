@@ -19,7 +19,7 @@ from sqlalchemy.exc import OperationalError
 
 from app.alerts.notifications import sending
 from app.database.connection import Database, open_database
-from app.jobs import live_scoring, queues, watched_folder
+from app.jobs import live_scoring, production, queues, watched_folder
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.queues import Queue, Work
@@ -86,6 +86,9 @@ class _Worker:
                 )
             ]
             chores += [self._repeat(self._cover, pulse), self._repeat(self._tidy, TIDY_SECONDS)]
+            chores.append(
+                self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS)
+            )
             if (folder := self.settings.watch_folder) is not None:
                 look = partial(watched_folder.look_into, self.database, folder.expanduser().absolute())
                 chores.append(self._repeat(look, WATCH_SECONDS))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Account:
     farm: Farm
     start: datetime
     end: datetime
+    only: Turbine | None
     turbines: dict[int, Turbine]  # by id, in the order of their names
     unmetered: list[Turbine]  # whose power cannot be told in kW
     sums: dict[int, np.ndarray]  # `ledger.SUMS`, by turbine id
@@ -80,11 +81,7 @@ def read_account(
         last_row = turbines[key].last_stamp
         cut_short = stop < ends and last_row is not None and last_row >= end
         if first > begins or cut_short or (edges and ledger.cuts_through(found, edges)):
-            packed = select(TurbineMonth.rows).filter_by(turbine_id=key, month=month)
-            rows = np.frombuffer(
-                zstandard.decompress(session.scalars(packed.execution_options(blobs=True)).one()), ledger.ROW
-            )
-            rows = rows[max(first - begins, 0) : max(stop - begins, 0)]
+            rows = read_ledger(session, key, month)[max(first - begins, 0) : max(stop - begins, 0)]
             month_sums = ledger.sums_of(rows).tobytes()
             found = ledger.spells_of(rows, turbine=key, first=max(first, begins), breaks=edges)
         sums[key].append(month_sums)
@@ -93,9 +90,17 @@ def read_account(
         books.farm,
         start,
         end,
+        turbine,
         turbines,
         [each for each in wanted if each.id not in turbines],
         {key: np.frombuffer(b"".join(parts), ledger.SUMS) for key, parts in sums.items()},
         ledger.joined(np.frombuffer(b"".join(spells), ledger.SPELL)),
         {each.id: each for each in decisions},
     )
+
+
+def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:
+    """The month's `ledger.ROW`s."""
+    query = select(TurbineMonth.rows).filter_by(turbine_id=turbine_id, month=month)
+    packed = session.scalar(query.execution_options(blobs=True))
+    return np.frombuffer(zstandard.decompress(packed) if packed else b"", ledger.ROW)

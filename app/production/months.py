@@ -103,6 +103,11 @@ def open_books(session: Session, farm: Farm) -> Books:
     return Books(farm, turbines, meters, months)
 
 
+def account_pulse(session: Session) -> str:
+    """A short text that changes whenever a month of any farm has been accounted."""
+    return _fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
+
+
 def _reference_months(month: date, first: date, last: date) -> tuple[date, date]:
     """The year before the month's quarter, or else the farm's first year, as far as its months are complete.
 

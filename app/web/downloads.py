@@ -1,15 +1,16 @@
-"""Signals as a file to save."""
+"""Signals and reports as files to save."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import quote
 
-from fastapi.responses import StreamingResponse
+from fastapi.responses import Response, StreamingResponse
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
 from app.fleet.store.exploring import Selection
 from app.fleet.store.exporting import export_selection
+from app.production.documents import Document
 
 CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
@@ -32,4 +33,13 @@ def csv_download(
 def download_selection(database: Database, selection: Selection) -> StreamingResponse:
     return csv_download(
         database, f"{selection.farm.name}-signals", lambda session: export_selection(session, selection)
+    )
+
+
+def document_download(document: Document) -> Response:
+    """A browser shows a page, from where it can be printed or saved."""
+    manner = "inline" if document.media_type.startswith("text/html") else "attachment"
+    disposition = f"{manner}; filename*=UTF-8''{quote(document.name, safe='')}"
+    return Response(
+        document.content, media_type=document.media_type, headers={"Content-Disposition": disposition}
     )

@@ -10,6 +10,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from app.production.documents import fixed, share
+from app.production.stops import CATEGORY_LABELS
 from app.resources import resource_folder
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
@@ -101,7 +103,10 @@ environment = Environment(
 environment.globals.update(
     address=address, plotly_url=PLOTLY_URL, HEALTH_LABELS=formats.HEALTH_LABELS, OperatingMode=OperatingMode
 )
+environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS)
 environment.filters.update(
+    fixed=fixed,
+    share=share,
     when=_in_farm_zone(formats.when),
     clock=_in_farm_zone(formats.clock),
     day=_in_farm_zone(formats.day),

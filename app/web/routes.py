@@ -13,6 +13,7 @@ from app.web.api import (
     jobs,
     models,
     notifications,
+    production,
     sensor_models,
     signals,
     timeline,
@@ -35,10 +36,12 @@ from app.web.pages import farms as farm_pages
 from app.web.pages import jobs as job_pages
 from app.web.pages import models as model_pages
 from app.web.pages import notifications as notification_pages
+from app.web.pages import production as production_pages
 from app.web.pages import sensor_models as sensor_model_pages
 
 API_ROUTERS: list[APIRouter] = [
     farms.router,
+    production.router,
     timeline.router,
     models.router,
     evidence.router,
@@ -55,6 +58,7 @@ API_ROUTERS: list[APIRouter] = [
 
 PAGE_ROUTERS: list[APIRouter] = [
     farm_pages.router,
+    production_pages.router,
     turbines.router,
     inbox.router,
     alert.router,

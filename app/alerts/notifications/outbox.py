@@ -1,13 +1,14 @@
 """Deciding who hears of a change. The message is stored in the same transaction as the change."""
 
 import uuid
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts.notifications.tables import Delivery, DeliveryState, Target
+from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert, AlertEventKind, ScoringMark
 from app.errors import ConflictError, NotFoundError
@@ -47,6 +48,34 @@ def send_test(session: Session, target: Target) -> Delivery:
     if not target.enabled:
         raise ConflictError(f'"{target.name}" is paused. Resume it first.')
     return _add(session, target, TEST_EVENT, {})
+
+
+def send_notice(
+    session: Session,
+    target: Target,
+    event: str,
+    *,
+    title: str,
+    body: str,
+    path: str = "/",
+    tone: str = "info",
+    details: Mapping[str, Any] | None = None,
+    attachments: Mapping[str, bytes] | None = None,
+) -> Delivery:
+    """A message that is about no alert. `tone` is one of Apprise's types, and `details` go to webhooks."""
+    delivery = _add(session, target, event, {})
+    delivery.notice = {
+        "title": title,
+        "body": body,
+        "path": path,
+        "tone": tone,
+        "details": dict(details or {}),
+    }
+    session.add_all(
+        Attachment(delivery_id=delivery.id, name=name, data=data)
+        for name, data in (attachments or {}).items()
+    )
+    return delivery
 
 
 def list_deliveries(

@@ -12,6 +12,8 @@ from app.fleet.farms import farm_now, list_farms, list_turbines
 from app.fleet.tables import Farm
 from app.monitoring.health import farm_health, last_day_before, pulse, severity_at
 from app.monitoring.health_history import first_scored_day, health_history
+from app.production.glance import glance_at
+from app.production.months import account_pulse
 from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
 from app.web.charts.health_history import health_history_figure
@@ -38,12 +40,15 @@ def show_home(request: Request, session: Reading) -> HTMLResponse:
 def show_farms(request: Request, session: Reading) -> HTMLResponse:
     healths = [farm_health(session, farm, zone=farm.timezone) for farm in list_farms(session)]
     healths.sort(key=lambda health: [-count for count in health.counts.values()][:3])
-    return render(request, "farms/all.html", healths=healths, beat=pulse(session), shown_path="/farms")
+    glances = {health.farm.id: glance_at(session, health.farm) for health in healths}
+    return render(
+        request, "farms/all.html", healths=healths, glances=glances, beat=_beat(session), shown_path="/farms"
+    )
 
 
 @router.get("/pulse")
-def read_pulse(session: Reading) -> PlainTextResponse:
-    return PlainTextResponse(pulse(session))
+def read_pulse(session: Reading, production: bool = False) -> PlainTextResponse:
+    return PlainTextResponse(_beat(session) if production else pulse(session))
 
 
 @router.get("/farms/{farm_id}")
@@ -74,6 +79,10 @@ def draw_history(session: Reading, farm_id: Id, day: Day = None, days: Days = 90
     )
 
 
+def _beat(session: Session) -> str:
+    return f"{pulse(session)}-{account_pulse(session)}"
+
+
 def _farm_page(
     request: Request, session: Session, farm: Farm, day: date | None = None, days: int = 90
 ) -> HTMLResponse:
@@ -84,11 +93,12 @@ def _farm_page(
         "farms/overview.html",
         farm=farm,
         health=health,
+        glance=glance_at(session, farm, health.at),
         plan=site_plan([entry.turbine for entry in health.turbines]),
         severity_at=severity_at,
         span=span,
         days=days,
-        beat=pulse(session),
+        beat=_beat(session),
         shown_path=f"/farms/{farm.id}",
     )
 

@@ -1,0 +1,63 @@
+"""Keeping the production account up to date and mailing its reports, without being asked."""
+
+from datetime import timedelta
+
+from sqlalchemy import delete
+from sqlalchemy.orm import Session
+
+from app.database.connection import Database
+from app.fleet.farms import list_farms
+from app.fleet.tables import Farm
+from app.jobs.kinds import Outcome, Task
+from app.jobs.requests import list_jobs, request_job
+from app.jobs.tables import UNFINISHED, Job, JobState
+from app.production.accounting import update_account
+from app.production.mailing import due_reports, mail_report
+from app.production.months import open_books
+from app.times import wall_clock
+
+KIND = "production"
+PAUSE_AFTER_FAILURE = timedelta(minutes=5)
+REST_PER_WORK = 10  # so that a stream of rows takes at most a tenth of a core
+LEAST_LIVE_REST = timedelta(minutes=1)
+
+
+def request_due_accounts(database: Database) -> None:
+    with database.reading() as session:
+        reporting = {due.farm.id for due in due_reports(session)}
+        due = [
+            farm.id
+            for farm in list_farms(session)
+            if _has_rested(session, farm)
+            and (farm.id in reporting or open_books(session, farm).out_of_date())
+        ]
+    for farm_id in due:
+        with database.writing() as session:
+            if session.get(Farm, farm_id) is not None:
+                # Only the latest run is worth a line among the jobs.
+                session.execute(delete(Job).filter_by(kind=KIND, farm_id=farm_id, state=JobState.DONE))
+                request_job(session, KIND, farm_id=farm_id)
+
+
+def account(task: Task) -> Outcome:
+    assert task.farm_id is not None
+    months = update_account(task.database, task.farm_id, report=task.report)
+    with task.database.reading() as session:
+        reports = [due for due in due_reports(session) if due.farm.id == task.farm_id]
+    for due in reports:
+        mail_report(task.database, due, base_url=task.settings.public_url)
+    sent = "".join(f" The report on {due.month:%B %Y} is on its way." for due in reports)
+    return Outcome(f"Accounted for {months} month{'s' * (months != 1)}.{sent}", {"months": months})
+
+
+def _has_rested(session: Session, farm: Farm) -> bool:
+    for job in list_jobs(session, kind=KIND, farm_id=farm.id, limit=1):
+        if job.state in UNFINISHED or job.finished_at is None:
+            return False
+        rest = PAUSE_AFTER_FAILURE
+        if job.state is JobState.DONE and job.started_at:
+            rest = min(
+                max((job.finished_at - job.started_at) * REST_PER_WORK, LEAST_LIVE_REST * farm.live), rest
+            )
+        return wall_clock() >= job.finished_at + rest
+    return True

@@ -1,0 +1,176 @@
+"""The stops and other spells behind the figures, with their causes and alerts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.alerts.tables import Alert
+from app.analysis.energy_loss import HOURS_PER_ROW
+from app.analysis.production.losses import Loss
+from app.fleet.tables import StatusCode
+from app.grid import time_of
+from app.production.account import Account
+from app.production.logged_causes import code_number
+from app.vocabulary import AlertKind, LossCategory
+
+CATEGORY_LABELS = {
+    LossCategory.FORCED_OUTAGE: "Forced outage",
+    LossCategory.UNEXPLAINED: "Unexplained stop",
+    LossCategory.MAINTENANCE: "Maintenance",
+    LossCategory.CURTAILMENT: "Curtailment",
+    LossCategory.GRID: "Grid",
+    LossCategory.WEATHER: "Weather",
+    LossCategory.STANDBY: "Technical standby",
+    LossCategory.DERATING: "Derating",
+    LossCategory.UNDERPERFORMANCE: "Underperformance",
+}
+_KINDS_OF_A_STOP = (AlertKind.STANDSTILL,)
+_KINDS_WHILE_RUNNING = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
+
+
+@dataclass(frozen=True)
+class LinkedAlert:
+    id: int
+    kind: AlertKind
+    summary: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    id: int
+    author: str
+    reason: str
+    created_at: datetime
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A spell of one category, cut to the period. In a derating or the like, `stopped_hours` is 0."""
+
+    turbine: str
+    turbine_id: int
+    starts_at: datetime
+    ends_at: datetime
+    category: LossCategory
+    stopped_hours: float
+    lost_mwh: float
+    lost_money: float | None
+    potential_from: str | None  # "neighbours" or "own_curve", whichever gave most of it
+    code: str | None
+    message: str | None
+    moved: Decision | None
+    alerts: list[LinkedAlert]
+
+
+@dataclass(frozen=True)
+class Cause:
+    category: LossCategory
+    code: str | None  # None for what no status event explains
+    message: str | None
+    count: int
+    stopped_hours: float
+    lost_mwh: float
+    lost_money: float | None
+
+
+def select_spells(
+    account: Account,
+    *,
+    category: LossCategory | None = None,
+    code: str | None = None,
+    logged: bool | None = None,
+) -> np.ndarray:
+    """The greatest loss first."""
+    spells = account.spells
+    wanted = (spells["lost"] > 0) | (spells["stopped_rows"] > 0)
+    if category is not None:
+        wanted &= spells["category"] == Loss[category.name]
+    if code is not None:
+        wanted &= spells["code"] == code_number(code)
+    if logged is not None:
+        wanted &= (spells["code"] > 0) == logged
+    places = np.flatnonzero(wanted)
+    return spells[places[np.argsort(-spells["lost"][places], kind="stable")]]
+
+
+def describe_stops(session: Session, account: Account, spells: np.ndarray) -> list[Stop]:
+    codes, alerts = _codes(session, account), _alerts(session, account, np.unique(spells["turbine"]).tolist())
+    stops = []
+    for values in spells.tolist():
+        spell = dict(zip(spells.dtype.names or (), values, strict=True))
+        start, end = time_of(spell["first"]), time_of(spell["stop"])
+        kinds = _KINDS_OF_A_STOP if spell["stopped_rows"] else _KINDS_WHILE_RUNNING
+        move, (code, message) = account.moves.get(spell["move"]), codes.get(spell["code"], (None, None))
+        sources = {"neighbours": spell["neighbour_rows"], "own_curve": spell["curve_rows"]}
+        stops.append(
+            Stop(
+                turbine=account.turbines[spell["turbine"]].name,
+                turbine_id=spell["turbine"],
+                starts_at=start,
+                ends_at=end,
+                category=LossCategory[Loss(spell["category"]).name],
+                stopped_hours=spell["stopped_rows"] * HOURS_PER_ROW,
+                lost_mwh=spell["lost"],
+                lost_money=account.farm.worth(spell["lost"]),
+                potential_from=max(sources, key=sources.__getitem__) if any(sources.values()) else None,
+                code=code,
+                message=message,
+                moved=Decision(move.id, move.author, move.reason, move.created_at) if move else None,
+                alerts=[
+                    alert
+                    for alert, begins, ends in alerts[spell["turbine"]]
+                    if alert.kind in kinds and begins < end and (ends is None or ends > start)
+                ],
+            )
+        )
+    return stops
+
+
+def costliest_causes(session: Session, account: Account, limit: int | None = None) -> list[Cause]:
+    spells, codes = select_spells(account), _codes(session, account)
+    keys, groups = np.unique(
+        spells["code"].astype(np.int64) * len(Loss) + spells["category"], return_inverse=True
+    )
+    counts, lost, rows = (
+        np.bincount(groups, each) for each in (None, spells["lost"], spells["stopped_rows"])
+    )
+    causes = []
+    for group in np.argsort(-lost, kind="stable")[:limit]:
+        number, loss = divmod(int(keys[group]), len(Loss))
+        code, message = codes.get(number, (None, None))
+        energy, hours = float(lost[group]), float(rows[group]) * HOURS_PER_ROW
+        category = LossCategory[Loss(loss).name]
+        causes.append(
+            Cause(category, code, message, int(counts[group]), hours, energy, account.farm.worth(energy))
+        )
+    return causes
+
+
+def _codes(session: Session, account: Account) -> dict[int, tuple[str, str]]:
+    known = select(StatusCode.code, StatusCode.message).filter_by(farm_id=account.farm.id)
+    return {code_number(code): (code, message) for code, message in session.execute(known)}
+
+
+def _alerts(
+    session: Session, account: Account, turbine_ids: Sequence[int]
+) -> dict[int, list[tuple[LinkedAlert, datetime, datetime | None]]]:
+    query = select(
+        Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.id, Alert.kind, Alert.summary
+    ).where(
+        Alert.turbine_id.in_(turbine_ids),
+        Alert.kind.in_(_KINDS_OF_A_STOP + _KINDS_WHILE_RUNNING),
+        Alert.starts_at < account.end,
+        Alert.ends_at.is_(None) | (Alert.ends_at > account.start),
+        ~Alert.withdrawn,
+    )
+    found = defaultdict(list)
+    for turbine_id, starts_at, ends_at, alert_id, kind, summary in session.execute(
+        query.order_by(Alert.starts_at)
+    ):
+        found[turbine_id].append((LinkedAlert(alert_id, kind, summary), starts_at, ends_at))
+    return found

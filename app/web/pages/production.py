@@ -1,0 +1,249 @@
+"""A farm's production and losses, and the stops behind them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Form, Query, Request, Response
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
+from sqlalchemy.orm import Session
+
+from app.database.connection import Database
+from app.fleet.farms import farm_now, get_turbine
+from app.fleet.tables import Farm, Turbine
+from app.jobs.heartbeat import living_workers
+from app.production import decisions, drawing
+from app.production.account import Account, read_account
+from app.production.accounting import update_account
+from app.production.documents import document_of
+from app.production.months import Books, month_of, months_after, open_books
+from app.production.periods import choose_period, period_name
+from app.production.report import current_report, notes_on
+from app.production.stops import CATEGORY_LABELS, costliest_causes, describe_stops, select_spells
+from app.times import local_day, parse_time
+from app.vocabulary import STEP, LossCategory, ReportFormat
+from app.web.dependencies import CurrentDatabase, Writing
+from app.web.downloads import document_download
+from app.web.formats import parse_local
+from app.web.guards.access import CurrentPrincipal
+from app.web.links import BaseUrl
+from app.web.pages.lookup import Id, find_farm
+from app.web.rendering import address, redirect, render
+
+router = APIRouter(prefix="/farms/{farm_id}/production")
+
+PAGE_LENGTH = 50
+SHOWN_CAUSES = SHOWN_STOPS = 6
+Text = Annotated[str, Form()]
+Back = Annotated[str, Form(pattern=r"^[!-~]*$")]  # the query of the page that the form was on
+
+
+class Choice(BaseModel):
+    month: str | None = None
+    start: str | None = None
+    end: str | None = None
+    turbine: str | None = None
+    category: LossCategory | None = None
+    code: str | None = None
+    logged: bool | None = None
+    page: int = Field(1, ge=1, le=1_000_000)
+    format: ReportFormat = ReportFormat.HTML
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_fields(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in given.items() if value != ""}
+
+
+Chosen = Annotated[Choice, Query()]
+
+
+@dataclass(frozen=True)
+class _View:
+    farm: Farm
+    choice: Choice
+    books: Books
+    start: datetime
+    end: datetime
+    until: datetime  # the end, or the farm's present if that lies within the period
+    turbine: Turbine | None
+
+    @property
+    def name(self) -> str:
+        return period_name(self.start, self.end, self.farm.timezone)
+
+    @property
+    def is_behind(self) -> bool:
+        """A live farm's latest month is always a few minutes behind, which is not worth a word."""
+        due = self.books.out_of_date(self.start, self.end)
+        return any(
+            not month.is_accounted or (not self.farm.live or month not in self.books.months[-3:])
+            for month in due
+        )
+
+    def link(self, part: str = "", **changes: Any) -> str:
+        """To a page of this period and turbine."""
+        kept = self.choice.model_dump(include={"month", "start", "end", "turbine"})
+        return address(f"/farms/{self.farm.id}/production{part}", **kept | changes)
+
+    def month_link(self, later: int) -> str | None:
+        month = months_after(month_of(self.start if later else self.until - STEP, self.farm.timezone), later)
+        if self.books.months[0].first_day <= month <= self.books.months[-1].first_day:
+            return self.link(month=f"{month:%Y-%m}", start=None, end=None)
+        return None
+
+    def year_link(self) -> str:
+        year = local_day(self.start, self.farm.timezone).year
+        return self.link(month=None, start=f"{year}-01-01", end=f"{year + 1}-01-01")
+
+    def account(self, session: Session) -> Account:
+        return read_account(session, self.books, self.start, self.until, turbine=self.turbine)
+
+
+@router.get("")
+def show_production(request: Request, database: CurrentDatabase, farm_id: Id, choice: Chosen) -> Response:
+    with _viewing(database, farm_id, choice) as (session, farm, view):
+        if view is None:
+            return render(request, "production/none.html", farm=farm)
+        account = view.account(session)
+        ranked = sorted(account.by_turbine.items(), key=lambda item: -item[1].total_lost_mwh)
+        return render(
+            request,
+            "production/overview.html",
+            farm=farm,
+            view=view,
+            total=account.total,
+            waterfall=drawing.waterfall(account.total),
+            ranked=[(account.turbines[key], figures) for key, figures in ranked],
+            causes=costliest_causes(session, account, SHOWN_CAUSES),
+            stops=describe_stops(session, account, select_spells(account)[:SHOWN_STOPS]),
+            notes=notes_on(account),
+        )
+
+
+@router.get("/timeline")
+def show_stop_timeline(request: Request, database: CurrentDatabase, farm_id: Id, choice: Chosen) -> Response:
+    with _viewing(database, farm_id, choice) as (session, farm, view):
+        if view is None:
+            return Response()
+        account = view.account(session)
+        spells = select_spells(account)
+        stops = describe_stops(session, account, spells[: drawing.MAX_MARKS])
+        names = [turbine.name for turbine in account.turbines.values()]
+        timeline = drawing.timeline(names, stops, view.start, view.end, farm.timezone)
+        context: dict[str, Any] = {"timeline": timeline, "shown": len(stops), "count": len(spells)}
+        return render(request, "production/timeline.html", farm=farm, view=view, **context)
+
+
+@router.get("/stops")
+def show_stops(request: Request, database: CurrentDatabase, farm_id: Id, choice: Chosen) -> Response:
+    with _viewing(database, farm_id, choice) as (session, farm, view):
+        if view is None:
+            return render(request, "production/none.html", farm=farm)
+        account = view.account(session)
+        spells = select_spells(account, category=choice.category, code=choice.code, logged=choice.logged)
+        pages = max(-(-len(spells) // PAGE_LENGTH), 1)
+        page = min(choice.page, pages)
+        return render(
+            request,
+            "production/stops.html",
+            farm=farm,
+            view=view,
+            stops=describe_stops(session, account, spells[(page - 1) * PAGE_LENGTH : page * PAGE_LENGTH]),
+            count=len(spells),
+            lost_mwh=float(spells["lost"].sum()),
+            page=page,
+            pages=pages,
+            filters=choice.model_dump(mode="json", include={"category", "code", "logged"}),
+        )
+
+
+@router.get("/report")
+def download_report(database: CurrentDatabase, base_url: BaseUrl, farm_id: Id, choice: Chosen) -> Response:
+    with database.reading() as session:
+        farm = find_farm(session, farm_id)
+        start, _, until = _period(session, farm, choice)
+    report = current_report(database, farm.name, start, until, turbine=choice.turbine, base_url=base_url)
+    return document_download(document_of(report, choice.format))
+
+
+@router.post("/price")
+def set_price(
+    farm_id: Id,
+    session: Writing,
+    price: Annotated[float | None, BeforeValidator(lambda text: text or None), Form()] = None,
+    currency: Text = "",
+    back: Back = "",
+) -> Response:
+    decisions.set_price(find_farm(session, farm_id), price, currency)
+    return redirect(
+        f"/farms/{farm_id}/production?{back}",
+        "The price is removed." if price is None else "The price is set.",
+    )
+
+
+@router.post("/moves")
+def move_stop(
+    request: Request,
+    farm_id: Id,
+    session: Writing,
+    principal: CurrentPrincipal,
+    category: Annotated[LossCategory, Form()],
+    turbine: Text,
+    start: Text,
+    end: Text,
+    reason: Text = "",
+    back: Back = "",
+) -> Response:
+    chosen = get_turbine(session, find_farm(session, farm_id), turbine)
+    move = decisions.move_stop(
+        session,
+        chosen,
+        start=parse_time(start),
+        end=parse_time(end),
+        category=category,
+        reason=reason,
+        author=principal.name,
+    )
+    request.state.audit_detail = decisions.describe_move(move, chosen)
+    notice = f"The stop of {chosen.name} now counts as {CATEGORY_LABELS[category].lower()}."
+    return redirect(f"/farms/{farm_id}/production/stops?{back}", notice)
+
+
+@router.post("/moves/{move_id}/undo")
+def undo_move(request: Request, farm_id: Id, move_id: Id, session: Writing, back: Back = "") -> Response:
+    request.state.audit_detail = decisions.undo_move(session, find_farm(session, farm_id), move_id)
+    return redirect(f"/farms/{farm_id}/production/stops?{back}", "The move is undone.")
+
+
+@contextmanager
+def _viewing(
+    database: Database, farm_id: int, choice: Choice
+) -> Iterator[tuple[Session, Farm, _View | None]]:
+    """Workers keep the account up to date. Without one, the page does it."""
+    with database.reading() as session:
+        farm = find_farm(session, farm_id)
+        view = _view(session, farm, choice)
+        if view is None or not view.books.out_of_date(view.start, view.end) or living_workers(session):
+            yield session, farm, view
+            return
+    update_account(database, farm_id, start=view.start, end=view.end)
+    with database.reading() as session:
+        yield session, farm, _view(session, farm, choice)
+
+
+def _view(session: Session, farm: Farm, choice: Choice) -> _View | None:
+    if not (books := open_books(session, farm)).months:
+        return None
+    turbine = get_turbine(session, farm, choice.turbine) if choice.turbine else None
+    return _View(farm, choice, books, *_period(session, farm, choice), turbine)
+
+
+def _period(session: Session, farm: Farm, choice: Choice) -> tuple[datetime, datetime, datetime]:
+    zone, now = farm.timezone, farm_now(session, farm)
+    since, until = parse_local(choice.start, zone), parse_local(choice.end, zone)
+    month = choice.month or (f"{month_of(now - STEP, zone):%Y-%m}" if now and not (since or until) else None)
+    start, end = choose_period(zone, now, month=month, start=since, end=until)
+    return start, end, now if now and start < now < end else end

@@ -1,0 +1,1 @@
+"""How well losses are told, and how fast the Production page is."""

@@ -1,0 +1,71 @@
+"""Measure the production account: losses added to real signals, and a year of 80 turbines.
+
+python -m benchmarks.production [--only losses|speed] [--trials 25] [--seed 0] [--postgresql URL]
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+
+from app.database.connection import open_database
+from benchmarks.installation import scratch_settings
+from benchmarks.offshore.report import HEADER, Row
+from benchmarks.production import added_losses, large_farm
+from benchmarks.trained_farm import DATA
+
+MEDIAN_AIM, WORST_AIM, PAGE_AIM_SECONDS = 0.05, 0.10, 0.3
+
+
+def loss_rows(count: int, seed: int) -> Iterator[Row]:
+    for data_set in added_losses.DATA_SETS:
+        with scratch_settings() as settings, closing(open_database(settings)) as database:
+            added_losses.import_data_set(database, DATA, data_set)
+            for number, fault in enumerate(added_losses.FAULTS):
+                trials = islice(added_losses.trials(database, data_set, fault, 100 * seed + number), count)
+                errors = np.abs([trial.error for trial in trials])
+                median, worst = np.median(errors), errors.max()
+                over = f"{np.count_nonzero(errors > WORST_AIM)} of {count} over {WORST_AIM:.0%}"
+                yield Row(
+                    f"{data_set.name}: {fault.name}",
+                    f"median {median:.1%}, worst {worst:.1%}; {over}",
+                    f"{MEDIAN_AIM:.0%}, {WORST_AIM:.0%}",
+                    bool(median <= MEDIAN_AIM and worst <= WORST_AIM),
+                )
+
+
+def speed_rows(server: str | None) -> Iterator[Row]:
+    with scratch_settings(server) as settings, closing(open_database(settings)) as database:
+        for name, seconds in large_farm.timings(
+            database, settings, large_farm.build_farm(database, 80)
+        ).items():
+            if name.startswith("A year's"):
+                yield Row(name, f"{seconds:.3f} s", f"{PAGE_AIM_SECONDS} s", seconds <= PAGE_AIM_SECONDS)
+            else:
+                yield Row(name, f"{seconds:.3f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.production", description=__doc__)
+    parser.add_argument("--only", choices=("losses", "speed"))
+    parser.add_argument("--trials", type=int, default=25, help="of each fault on each farm")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--postgresql", metavar="URL", help="a server on which to measure the speed")
+    options = parser.parse_args()
+    print(HEADER)
+    missed = False
+    for name, rows in (
+        ("losses", loss_rows(options.trials, options.seed)),
+        ("speed", speed_rows(options.postgresql)),
+    ):
+        for row in rows if options.only in (None, name) else ():
+            print(row, flush=True)
+            missed |= row.met is False
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main()
