@@ -11,7 +11,13 @@ from app.alerts.tables import Alert
 from app.fleet.tables import Farm, Turbine
 
 _DESCRIPTIONS = (
-    select(*(getattr(Alert, name) for name in STORED_FIELDS), Farm.name, Turbine.name)
+    select(
+        *(getattr(Alert, name) for name in STORED_FIELDS),
+        Farm.name,
+        Turbine.name,
+        Farm.price_per_mwh,
+        Farm.currency,
+    )
     .select_from(Alert)
     .join(Turbine)
     .join(Farm)
@@ -48,7 +54,7 @@ def _describe(session: Session, ids: list[int], base_url: str) -> dict[int, Aler
     described = (
         describe_stored(
             dict(zip(STORED_FIELDS, stored, strict=True)), farm=farm, turbine=turbine, base_url=base_url
-        )
-        for *stored, farm, turbine in rows
+        ).priced(price, currency)
+        for *stored, farm, turbine, price, currency in rows
     )
     return {alert.id: alert for alert in described}

@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.schemas import AlertOut, describe_alert
 from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
+from app.database.searching import mentions_in_any_case
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
@@ -56,6 +57,7 @@ class AlertOrder(StrEnum):
     NEWEST = "newest"
     OLDEST = "oldest"
     URGENT = "urgent"  # firing before resolved, then by severity, then the newest
+    COSTLIEST = "costliest"  # by money lost; those of farms without a price follow, by energy
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class FoundAlert:
     farm: Farm
 
     def describe(self, base_url: str = "") -> AlertOut:
-        return describe_alert(self.alert, farm=self.farm.name, turbine=self.turbine.name, base_url=base_url)
+        return describe_alert(
+            self.alert, farm=self.farm.name, turbine=self.turbine.name, base_url=base_url
+        ).priced(self.farm.price_per_mwh, self.farm.currency)
 
 
 @dataclass(frozen=True)
@@ -229,6 +233,8 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
     on_sqlite = session.get_bind().dialect.name == "sqlite"
 
     def has_word(column: Any) -> ColumnElement[bool]:
+        if not word.isascii():
+            return mentions_in_any_case(column, word, on_sqlite=on_sqlite)
         # SQLite's LIKE ignores case already, and lower-casing every row would triple the time.
         return column.like(pattern, escape="/") if on_sqlite else column.ilike(pattern, escape="/")
 
@@ -248,5 +254,11 @@ def _sort_keys(order: AlertOrder) -> list[Any]:
     newest = [Alert.raised_at.desc(), Alert.id.desc()]
     if order is AlertOrder.NEWEST:
         return newest
+    if order is AlertOrder.COSTLIEST:
+        price = (
+            select(Farm.price_per_mwh).join(Turbine).where(Turbine.id == Alert.turbine_id).scalar_subquery()
+        )
+        losses = (func.nullif(Alert.energy_lost_mwh, 0) * price, Alert.energy_lost_mwh)
+        return [*(loss.desc().nulls_last() for loss in losses), *newest]
     gravity = case((Alert.severity == Severity.CRITICAL, 0), (Alert.severity == Severity.WARNING, 1), else_=2)
     return [Alert.state, gravity, *newest]  # "firing" sorts before "resolved"

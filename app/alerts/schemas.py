@@ -60,13 +60,24 @@ class AlertOut(BaseModel):
         default=None, description="Shared by the alerts of one event on several turbines."
     )
     energy_lost_mwh: float | None = Field(default=None, description="So far. Null where it cannot be told.")
+    money_lost: float | None = Field(
+        default=None, description="That energy at the farm's price, if it has one."
+    )
+    currency: str = ""
     checks: list[str] = Field(default=[], description="What to look at first. General guidance.")
     detail: str = Field(default="", description='The variety within the kind, such as "stuck" or "ice".')
     figures: dict[str, float] = Field(default={}, description="What else was measured, by name.")
     circumstances: list[Circumstance] = Field(default=[], description="What came with the change.")
 
+    def priced(self, price_per_mwh: float | None, currency: str) -> "AlertOut":
+        if price_per_mwh is not None and self.energy_lost_mwh is not None:
+            self.money_lost, self.currency = self.energy_lost_mwh * price_per_mwh, currency
+        return self
 
-STORED_FIELDS = tuple(name for name in AlertOut.model_fields if name not in ("farm", "turbine", "url"))
+
+STORED_FIELDS = tuple(
+    name for name in AlertOut.model_fields if name not in ("farm", "turbine", "url", "money_lost", "currency")
+)
 
 
 def describe_alert(alert: Alert, *, farm: str, turbine: str, base_url: str = "") -> AlertOut:

@@ -39,7 +39,11 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
         targets = [target for target in targets if _wants(target, farm, alert)]
     else:
         return
-    snapshot = describe_alert(alert, farm=farm.name, turbine=turbine.name).model_dump(mode="json")
+    snapshot = (
+        describe_alert(alert, farm=farm.name, turbine=turbine.name)
+        .priced(farm.price_per_mwh, farm.currency)
+        .model_dump(mode="json")
+    )
     for target in targets:
         _add(session, target, f"alert.{happening}", snapshot)
 
