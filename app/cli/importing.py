@@ -1,6 +1,7 @@
 """Getting data in and out."""
 
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,6 +9,7 @@ import typer
 
 from app.cli.options import AsJson, End, FarmName, Start, TurbineName
 from app.cli.output import print_json
+from app.ingest.statements import Meaning, StatedKind, parse_columns
 
 if TYPE_CHECKING:
     from app.imports.importing import Source
@@ -39,6 +41,30 @@ Stamps = Annotated[
 ]
 Encoding = Annotated[str | None, typer.Option("--encoding", help="The text encoding, such as cp1250.")]
 Decimal = Annotated[Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark.")]
+Kind = Annotated[
+    StatedKind | None,
+    typer.Option(
+        "--kind", help="What the table holds. The farm remembers it for such tables; auto forgets it."
+    ),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="NAME=MEANING", help=f"Repeat it. Remembered too. Meanings: {', '.join(Meaning)}."
+    ),
+]
+WholeFarm = Annotated[bool, typer.Option("--whole-farm", help="Events that name no turbine apply to all.")]
+FirstDay = Annotated[
+    datetime | None,
+    typer.Option(
+        "--first-day",
+        formats=["%Y-%m-%d"],
+        metavar="DATE",
+        help="The date of day 1, where a file counts days.",
+    ),
+]
+NewTurbines = Annotated[bool, typer.Option("--new-turbines", help="Take new turbines, however unlikely.")]
+AnyTime = Annotated[bool, typer.Option("--any-time", help="Take rows from before 1990 or from the future.")]
 
 
 def import_command(
@@ -52,12 +78,32 @@ def import_command(
     decimal: Decimal = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Give the report, and store nothing.")] = False,
     as_json: AsJson = False,
+    kind: Kind = None,
+    column: Columns = None,
+    whole_farm: WholeFarm = False,
+    first_day: FirstDay = None,
+    new_turbines: NewTurbines = False,
+    any_time: AnyTime = False,
 ) -> None:
     """Store signals, status logs, logbooks, layouts and sensor descriptions."""
     from app.database.connection import open_database
     from app.imports.importing import run_import
 
-    sources = file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
+    sources = file_sources(
+        files,
+        turbine,
+        timezone,
+        day_first,
+        stamps,
+        encoding,
+        decimal,
+        kind=kind,
+        column=column,
+        whole_farm=whole_farm,
+        first_day=first_day,
+        new_turbines=new_turbines,
+        any_time=any_time,
+    )
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
     if as_json:
         print_json(report)
@@ -85,6 +131,13 @@ def file_sources(
     stamps: Stamps,
     encoding: Encoding,
     decimal: Decimal,
+    *,
+    kind: Kind = None,
+    column: Columns = None,
+    whole_farm: WholeFarm = False,
+    first_day: FirstDay = None,
+    new_turbines: NewTurbines = False,
+    any_time: AnyTime = False,
 ) -> list["Source"]:
     from app.imports.importing import file_source
     from app.ingest.results import ReadOptions
@@ -96,6 +149,12 @@ def file_sources(
         stamps=stamps,
         encoding=encoding,
         decimal=decimal,
+        kind=kind,
+        columns=parse_columns(column or ()),
+        whole_farm=whole_farm,
+        first_day=first_day.date() if first_day else None,
+        new_turbines=new_turbines,
+        any_time=any_time,
     )
     return [file_source(path, options) for path in files]
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.fleet import farm_session
-from app.cli.options import AsJson, FarmName
-from app.cli.output import print_json, print_table
+from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start
+from app.cli.output import print_json, print_table, say
+from app.times import format_time
 from app.vocabulary import OperatingMode, SensorRole, Statistic
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 sensor_commands = typer.Typer(help="List and correct units, roles and components.", no_args_is_help=True)
 code_commands = typer.Typer(help="List and correct the modes of status codes.", no_args_is_help=True)
 
+_LISTED_EVENTS = 1000
 _MODE_HELP = f"One of {', '.join(OperatingMode)}, or notice for a code that says nothing about operation."
 
 
@@ -98,6 +100,44 @@ def reset_code(code: str, farm: FarmName) -> None:
     print(f'Code "{code}" has its proposed mode again.')
 
 
+def events(
+    farm: FarmName,
+    turbine: OnlyTurbine = None,
+    start: Start = None,
+    end: End = None,
+    routine: Annotated[
+        bool, typer.Option(help="Also messages that neither stop nor limit a turbine.")
+    ] = True,
+    as_json: AsJson = False,
+) -> None:
+    """List status events, oldest first."""
+    from app.fleet.farms import select_turbines
+    from app.fleet.status_log.notable_events import list_events
+
+    with farm_session(farm) as (session, found):
+        turbines = select_turbines(session, found, turbine)
+        listed = list_events(session, turbines, start=start, end=end, routine=routine)
+    if as_json:
+        return print_json(listed)
+    rows = (
+        (
+            each.turbine,
+            format_time(each.starts_at),
+            format_time(each.ends_at) if each.ends_at else "",
+            each.mode or "notice",
+            each.code,
+            each.message,
+        )
+        for each in listed[-_LISTED_EVENTS:]
+    )
+    print_table(("Turbine", "Start", "End", "Mode", "Code", "Message"), rows)
+    if len(listed) > _LISTED_EVENTS:
+        say(
+            f"The last {_LISTED_EVENTS:,} of {len(listed):,} events. Narrow them with --end, or take all with --json."
+        )
+    return None
+
+
 def _print_sensors(sensors: list["SensorOut"]) -> None:
     rows = (
         (
@@ -116,7 +156,14 @@ def _print_sensors(sensors: list["SensorOut"]) -> None:
 
 def _print_codes(codes: list["CodeOut"]) -> None:
     rows = (
-        (each.code, each.mode or "notice", "set" if each.corrected else "proposed", each.events, each.message)
+        (
+            each.code,
+            each.mode or "notice",
+            "set" if each.corrected else "proposed",
+            each.effect or "",
+            each.events,
+            each.message,
+        )
         for each in codes
     )
-    print_table(("Code", "Mode", "Origin", "Events", "Message"), rows)
+    print_table(("Code", "Mode", "Origin", "Effect", "Events", "Message"), rows)

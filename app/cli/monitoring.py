@@ -33,12 +33,32 @@ def run(
     decimal: importing.Decimal = None,
     seed: Seed = 0,
     as_json: AsJson = False,
+    kind: importing.Kind = None,
+    column: importing.Columns = None,
+    whole_farm: importing.WholeFarm = False,
+    first_day: importing.FirstDay = None,
+    new_turbines: importing.NewTurbines = False,
+    any_time: importing.AnyTime = False,
 ) -> None:
     """Import files, train, score, and print the alerts."""
     from app.database.connection import open_database
     from app.imports.importing import run_import
 
-    sources = importing.file_sources(files, turbine, timezone, day_first, stamps, encoding, decimal)
+    sources = importing.file_sources(
+        files,
+        turbine,
+        timezone,
+        day_first,
+        stamps,
+        encoding,
+        decimal,
+        kind=kind,
+        column=column,
+        whole_farm=whole_farm,
+        first_day=first_day,
+        new_turbines=new_turbines,
+        any_time=any_time,
+    )
     database = open_database()
     report = run_import(database, sources, farm=farm)
     importing.print_import_report(report, as_progress=True)

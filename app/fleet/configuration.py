@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, lock_turbines, mark_changed, valid_name
 from app.fleet.tables import Farm, Turbine
-from app.ingest.zones import known_zone
+from app.ingest.lexicon.zones import known_zone
 
 LAYOUT_RANGES = {
     "latitude": (-90, 90),

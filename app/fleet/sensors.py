@@ -13,8 +13,8 @@ from app.fleet.farms import list_turbines, lock_farm_name
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import step_at
-from app.ingest.traits import find_description, infer_traits
-from app.ingest.units import tidy_unit
+from app.ingest.lexicon.traits import find_description, infer_traits
+from app.ingest.lexicon.units import tidy_unit
 from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 SAMPLE_STEPS = 28 * STEPS_PER_DAY

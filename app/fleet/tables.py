@@ -29,6 +29,7 @@ class Farm(Base):
     descriptions: Mapped[dict[str, Any]] = mapped_column(
         default=dict, deferred=True
     )  # traits, by name or stem
+    statements: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]", deferred=True)
 
     def worth(self, mwh: float | None) -> float | None:
         """In the farm's currency, if it has a price."""
@@ -101,6 +102,24 @@ class EventTiming(StrEnum):
     SAMPLED = "sampled"  # a run of one value in a status column
 
 
+class EventOutcome(StrEnum):
+    """What a turbine's power did after an event."""
+
+    RAN_ON = "ran_on"
+    LIMITED = "limited"
+    STOPPED = "stopped"
+    STOOD = "stood"  # in wind, before and after
+    CALM = "calm"  # too little wind to tell
+
+
+class CodeEffect(StrEnum):
+    """What a code's events do to a turbine, whatever their words say."""
+
+    STOPS = "stops"
+    LIMITS = "limits"
+    ROUTINE = "routine"  # nothing, or they only report a stop that another code causes
+
+
 class StatusEvent(Base):
     __tablename__ = "status_events"
     __table_args__ = (Index(None, "turbine_id", "starts_at"), Index(None, "turbine_id", "ends_at"))
@@ -114,6 +133,7 @@ class StatusEvent(Base):
     timing: Mapped[EventTiming] = mapped_column(default=EventTiming.LOGGED)
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime | None]
+    outcome: Mapped[EventOutcome | None]  # None without signals
 
 
 class StatusCode(Base):
@@ -127,6 +147,13 @@ class StatusCode(Base):
     mode: Mapped[OperatingMode | None]  # None for a notice that says nothing about operation
     corrected: Mapped[bool] = mapped_column(default=False)  # a user set the mode, so imports leave it
     hidden: Mapped[bool] = mapped_column(default=False)  # not a fault: left out of sequences and diagnosis
+    effect: Mapped[CodeEffect | None]  # None where the log and the signals do not tell
+    full_power_kw: Mapped[float | None]  # for a code of set points, in place of an unknown rated power
+
+    @property
+    def is_routine(self) -> bool:
+        is_overruled = self.corrected and self.mode not in (None, OperatingMode.PRODUCING)
+        return self.effect is CodeEffect.ROUTINE and not is_overruled
 
 
 class LogbookEntry(Base):

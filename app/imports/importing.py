@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
@@ -12,14 +13,23 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.errors import InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
+from app.fleet.status_log.production import sensor_for
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, forget_undo
 from app.fleet.tables import Farm, Import, Sensor
+from app.imports.remembering import remembered
 from app.imports.report import CodeReport, ImportReport, SensorReport, summarise
 from app.imports.staging import Staged
 from app.imports.storing import Storing
 from app.ingest import reader
 from app.ingest.results import Part, ReadOptions
 from app.ingest.rows import read_rows
+from app.ingest.statements import Statement
+from app.times import wall_clock
+from app.vocabulary import SensorRole
+
+_KEY_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
+_EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)  # a clock that was reset shows 1970 or 1980
+_MOST_AHEAD = timedelta(days=1)  # more than a wrong zone can add
 
 Correction = Callable[[Session, Farm], None]
 
@@ -84,20 +94,27 @@ class _FarmView:
 
     timezone: str
     slots: dict[str, int]
+    statements: tuple[Statement, ...] = ()
 
     @classmethod
     def of(cls, session: Session, name: str) -> "_FarmView":
         if (farm := find_farm(session, name)) is None:
             return cls("UTC", {})
         sensors = session.execute(select(Sensor.name, Sensor.slot).where(Sensor.farm_id == farm.id))
-        return cls(farm.timezone, {name_key(sensor): slot for sensor, slot in sensors})
+        return cls(farm.timezone, {name_key(sensor): slot for sensor, slot in sensors}, remembered(farm))
 
 
 @contextmanager
 def _staging(sources: Sequence[Source], farm: _FarmView) -> Iterator[Staged]:
     with closing(Staged(dict(farm.slots))) as staged:
         for source in sources:
-            staged.take(source.read(replace(source.options, farm_timezone=farm.timezone)))
+            options = replace(
+                source.options,
+                farm_timezone=farm.timezone,
+                remembered=farm.statements,
+                possible=(_EARLIEST, wall_clock() + _MOST_AHEAD),
+            )
+            staged.take(source.read(options), trusts_turbines=options.new_turbines)
         if staged.is_empty:
             names = ", ".join(source.name for source in sources[:5]) or "The import"
             reasons = " ".join(dict.fromkeys(line for file in staged.files for line in file.assumed))
@@ -127,7 +144,7 @@ def _store(
         if correct is not None:
             correct(session, farm)
         storing.journal.new_farm = known is None
-        report = _report(farm, staged, storing, dry_run=dry_run)
+        report = _report(session, farm, staged, storing, dry_run=dry_run)
         if dry_run or not report.changed:
             savepoint.rollback()
             return report
@@ -145,10 +162,12 @@ def _store(
         return report
 
 
-def _report(farm: Farm, staged: Staged, storing: Storing, *, dry_run: bool) -> ImportReport:
+def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, dry_run: bool) -> ImportReport:
     changes = summarise(storing.turbines, descriptions=storing.descriptions_changed)
     if not changes and storing.journal.stated_units_before:
         changes = "the units of sensors"
+    if not changes and storing.journal.statements_before is not None:
+        changes = "how such tables are read"
     if not changes:
         summary = f'Nothing new: farm "{farm.name}" already holds all of this.'
     elif dry_run:
@@ -171,4 +190,14 @@ def _report(farm: Farm, staged: Staged, storing: Storing, *, dry_run: bool) -> I
         new_codes=tuple(CodeReport(new.code, new.message, new.mode) for new in storing.new_codes),
         notes=(*storing.notes, *final),
         samples=tuple(staged.samples),
+        roles=_key_sensors(session, storing),
     )
+
+
+def _key_sensors(session: Session, storing: Storing) -> dict[SensorRole, str | None]:
+    """Worth telling where an import may have changed them."""
+    is_new = storing.new_sensors or storing.journal.statements_before is not None
+    if not is_new or not (turbines := storing.given_signals):
+        return {}
+    found = {role: sensor_for(session, turbines[0], role) for role in _KEY_ROLES}
+    return {role: sensor.name if sensor else None for role, sensor in found.items()}

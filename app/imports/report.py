@@ -1,7 +1,7 @@
 """What an import did, for programs and in words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from app.ingest.results import FileReport
@@ -69,6 +69,9 @@ class ImportReport:
     new_codes: tuple[CodeReport, ...]
     notes: tuple[str, ...]
     samples: tuple[Sample, ...]
+    roles: dict[SensorRole, str | None] = field(
+        default_factory=dict
+    )  # the sensors that the analysis rests on
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -120,6 +123,11 @@ def _describe_signals(turbine: TurbineReport) -> str:
     )
 
 
+def describe_roles(roles: dict[SensorRole, str | None]) -> str:
+    taken = (f"{role.replace('_', ' ')}: {name or 'none found'}" for role, name in roles.items())
+    return f"Taken for {'; '.join(taken)}."
+
+
 def report_lines(report: ImportReport) -> Iterator[str]:
     for file in report.files:
         yield f"{file.name}: {describe_file(file)}"
@@ -134,6 +142,8 @@ def report_lines(report: ImportReport) -> Iterator[str]:
         yield from (f"  {example}" for example in turbine.examples)
     if report.new_sensors:
         yield f"New sensors: {_some(tuple(sensor.name for sensor in report.new_sensors))}"
+    if report.roles:
+        yield f"{describe_roles(report.roles)} To choose another, pass --column NAME=power, say."
     if report.new_codes:
         modes = [(code.mode or "notice").replace("_", " ") for code in report.new_codes]
         proposed = ", ".join(f"{modes.count(mode)} {mode}" for mode in sorted(set(modes)))

@@ -12,7 +12,7 @@ from app.errors import ConflictError, NotFoundError
 from app.fleet.farms import farm_sensors, list_turbines, lock_turbines, mark_changed, name_key
 from app.fleet.sensors import work_out_traits
 from app.fleet.status_log.events import restore_events
-from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.status_log.status_codes import review_log
 from app.fleet.store import tiles
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, EventChange, Journal
 from app.fleet.store.tile_store import TILES_AT_ONCE, stored_tiles
@@ -77,7 +77,9 @@ def revert_import(session: Session, farm: Farm, *, import_id: int | None = None)
     session.flush()
     _restore_layout(session, turbines, journal)
     _restore_sensors(session, farm, journal)
-    refresh_codes(session, farm)
+    if journal.statements_before is not None:
+        farm.statements = journal.statements_before
+    review_log(session, farm, turbines.values())
     if journal.new_farm and _is_untouched(session, farm):
         session.delete(farm)
     session.flush()

@@ -1,5 +1,6 @@
 """Matching the names in files to a farm's turbines, and taking in a layout."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import pandas as pd
@@ -23,6 +24,14 @@ class Roster:
         self._by_key = turbines_by_key(self._turbines)
         self.laid_out: dict[Turbine, bool] = {}  # those in a layout, and whether it changed them
         self.notes: list[str] = []
+
+    @property
+    def turbines(self) -> Sequence[Turbine]:
+        return self._turbines
+
+    @property
+    def keys(self) -> Collection[str]:
+        return self._by_key.keys()
 
     def turbine(self, name: str) -> Turbine:
         """Made if the farm has none that goes by this name."""

@@ -9,6 +9,7 @@ from app.errors import InvalidInputError
 from app.fleet.farms import name_key
 from app.fleet.store.spool import TileSpool
 from app.fleet.tables import EventTiming
+from app.imports.plausibility import Census
 from app.imports.report import Sample
 from app.ingest.results import (
     FileReport,
@@ -41,13 +42,17 @@ class Staged:
     descriptions: dict[str, SensorTraits] = field(default_factory=dict)
     files: list[FileReport] = field(default_factory=list)
     samples: list[Sample] = field(default_factory=list)
+    censuses: list[tuple[FileReport, Census]] = field(
+        default_factory=list
+    )  # of tables that the user has not vouched for
 
     @property
     def is_empty(self) -> bool:
         tables = (*self.events, *self.logbooks, *self.layouts)
         return not self.turbines and not self.descriptions and all(table.empty for table in tables)
 
-    def take(self, parts: Iterable[Part]) -> None:
+    def take(self, parts: Iterable[Part], *, trusts_turbines: bool = False) -> None:
+        census = Census()
         logs: list[StatusEvents] = []  # of the table that is being read
         corner: SignalBlock | None = None
         columns: list[str] = []
@@ -59,13 +64,16 @@ class Staged:
                         columns, slots = names, self._slots_of(names)
                     self.turbines.setdefault(name_key(part.turbine), part.turbine.strip())
                     self.spool.add(name_key(part.turbine), part.signals, slots)
+                    census.count_signals(part.turbine, part.signals.index)
                     corner = corner or SignalBlock(
                         part.turbine, part.signals.iloc[:SAMPLE_ROWS, :SAMPLE_SENSORS].copy()
                     )
                 case StatusEvents():
                     logs.append(part)
+                    census.count_log(part.events)
                 case Logbook():
                     self.logbooks.append(part.entries)
+                    census.count_log(part.entries)
                 case Layout():
                     self.layouts.append(part.turbines)
                 case SensorDescriptions():
@@ -76,7 +84,8 @@ class Staged:
                     self.files.append(part)
                     if corner and len(self.samples) < MAX_SAMPLES:
                         self.samples.append(_sample(part.name, corner))
-                    logs, corner = [], None
+                    self.censuses += [] if trusts_turbines else [(part, census)]
+                    logs, corner, census = [], None, Census()
 
     def close(self) -> None:
         self.spool.close()

@@ -6,23 +6,28 @@ from typing import Any
 
 import pandas as pd
 from pydantic_core import to_jsonable_python
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.errors import LimitExceededError
+from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_sensors, name_key
 from app.fleet.logbook import store_entries
 from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
-from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.status_log.outcomes import review_outcomes
+from app.fleet.status_log.status_codes import codes_in_doubt, refresh_codes
 from app.fleet.store.journal import Journal
 from app.fleet.store.tile_store import Replacement, Tally, write_tiles
 from app.fleet.tables import EventTiming, Farm, Sensor, StatusCode, Turbine
-from app.grid import time_of
+from app.grid import step_of, time_of
+from app.imports.plausibility import check_turbines
+from app.imports.remembering import remember
 from app.imports.report import TurbineReport
 from app.imports.roster import Roster
 from app.imports.staging import Staged
+from app.ingest.lexicon.units import tidy_unit
 from app.ingest.limits import MAX_SENSORS, MAX_SPAN_YEARS
-from app.ingest.units import tidy_unit
+from app.ingest.results import WHOLE_FARM
 from app.times import format_time
 
 
@@ -39,6 +44,8 @@ class Storing:
         self.new_sensors: list[Sensor] = []
         self.new_codes: list[StatusCode] = []
         self.descriptions_changed = 0
+        self.given_signals: list[Turbine] = []
+        self._changed_steps: dict[Turbine, range] = {}
 
     @property
     def turbines(self) -> tuple[TurbineReport, ...]:
@@ -49,9 +56,12 @@ class Storing:
             self._roster.take_layout(layout)
         for turbine, changed in self._roster.laid_out.items():
             self._report(turbine, layout_changed=changed)
+        self._check_turbines()
         self._store_descriptions()
         self._describe_sensors(self._store_signals())
+        self._remember_statements()
         self._store_events()
+        self._review_codes()
         self._store_logbooks()
         if silent := [each.name for each, report in self._reports.items() if report.new and not each.slots]:
             self.notes.append(f"No signals are stored yet for {', '.join(sorted(silent))}.")
@@ -60,6 +70,23 @@ class Storing:
     def _report(self, turbine: Turbine, **fields: Any) -> None:
         blank = TurbineReport(turbine.name, new=turbine.id in self.journal.new_turbines)
         self._reports[turbine] = replace(self._reports.get(turbine, blank), **fields)
+
+    def _check_turbines(self) -> None:
+        """Signals first, since they make the turbines known that a log speaks of."""
+        known = set(self._roster.keys)
+        for file, census in sorted(self._staged.censuses, key=lambda pair: pair[0].kind != "signals"):
+            check_turbines(file, census, known)
+            known.update(map(name_key, census.names))
+
+    def _remember_statements(self) -> None:
+        if stated := [file.statement for file in self._staged.files if file.statement is not None]:
+            before = self._farm.statements
+            if remember(self._session, self._farm, stated):
+                self.journal.statements_before = before
+
+    def _note_change(self, turbine: Turbine, first: int, stop: int) -> None:
+        steps = self._changed_steps.get(turbine, range(first, stop))
+        self._changed_steps[turbine] = range(min(first, steps.start), max(stop, steps.stop))
 
     def _store_descriptions(self) -> None:
         if not self._staged.descriptions:
@@ -89,6 +116,9 @@ class Storing:
             tally = write_tiles(self._session, turbine, self._staged.spool, keys, import_id=self._import_id)
             _check_limits(turbine)
             self._report_signals(turbine, tally)
+            self.given_signals.append(turbine)
+            if tally.changed_from is not None:
+                self._note_change(turbine, tally.changed_from, tally.steps.stop)
             # A live feed adds a row at a time, and a fresh look at its sensors once a day is enough.
             grew = tally.added and (tally.rows > 1 or _days(turbine) != days_before)
             for slot, first in tally.first_steps.items():
@@ -138,13 +168,24 @@ class Storing:
             self.journal.events += changes
             added = sum(change.before is None for change in changes)
             self._report(turbine, events_added=added, events_changed=len(changes) - added)
-        if self.journal.events:
-            # A live status column lengthens one run after another, which says nothing new about their codes.
-            codes = {
-                change.code
-                for change in self.journal.events
-                if change.before is None or change.before.timing is not EventTiming.SAMPLED
+            if starts := [change.starts_at for change in changes]:
+                self._note_change(turbine, step_of(min(starts)), step_of(max(starts)) + 1)
+
+    def _review_codes(self) -> None:
+        # A live status column lengthens one run after another, which says nothing new about their codes.
+        codes = {
+            change.code
+            for change in self.journal.events
+            if change.before is None or change.before.timing is not EventTiming.SAMPLED
+        }
+        if codes or self._session.scalar(select(StatusCode.code).filter_by(farm_id=self._farm.id).limit(1)):
+            outcomes = {
+                each
+                for turbine, steps in self._changed_steps.items()
+                for each in review_outcomes(self._session, turbine, steps)
             }
+            codes |= codes_in_doubt(self._session, self._farm, outcomes)
+        if codes:
             self.new_codes = refresh_codes(self._session, self._farm, codes)
 
     def _store_logbooks(self) -> None:
@@ -160,7 +201,16 @@ class Storing:
         if not tables:
             return {}
         rows = pd.concat(tables, ignore_index=True)
-        ids = {name: self._roster.turbine(name).id for name in rows["turbine"].unique()}
+        ids = {name: self._roster.turbine(name).id for name in rows["turbine"].unique() if name != WHOLE_FARM}
+        if (is_shared := rows["turbine"] == WHOLE_FARM).any():
+            if not self._roster.turbines:
+                raise InvalidInputError(
+                    f'Farm "{self._farm.name}" has no turbines yet for events of the whole farm. '
+                    "Import its signals or its layout first."
+                )
+            ids |= {turbine.name: turbine.id for turbine in self._roster.turbines}
+            copies = [rows[is_shared].assign(turbine=turbine.name) for turbine in self._roster.turbines]
+            rows = pd.concat([rows[~is_shared], *copies], ignore_index=True)
         groups = rows.groupby(rows["turbine"].map(ids))
         return {self._session.get_one(Turbine, int(turbine_id)): table for turbine_id, table in groups}
 

@@ -21,12 +21,17 @@ from app.fleet.status_log.status_codes import list_codes, set_mode
 from app.fleet.tables import Farm
 from app.imports.importing import file_source, run_import
 from app.imports.report import ImportReport
-from app.ingest.results import ReadOptions
+from app.ingest.messages import Advised, AdvisedError
+from app.ingest.reader import column_names
+from app.ingest.results import FileReport, ReadOptions
+from app.ingest.statements import Statement
 from app.settings import Settings
 from app.vocabulary import OperatingMode
 
 KEPT_SECONDS = 24 * 3600
 MAX_NAME_LENGTH = 200
+MAX_COLUMNS_ASKED = 40  # a wider table holds signals, whose roles have a form of their own
+MAX_FILES_ASKED = 20
 STATE_FILE = "upload.json"
 
 
@@ -34,6 +39,8 @@ class UploadedFile(BaseModel):
     name: str  # the user's. On disk a file goes by its number.
     size: int
     turbine: str | None = None
+    columns: list[str] = []  # the names that its user is asked about
+    statement: Statement | None = None
 
 
 class Upload(BaseModel):
@@ -46,6 +53,25 @@ class Upload(BaseModel):
     job_id: int | None = None
     report: ImportReport | None = None  # of the latest try
     error: str | None = None
+    advised: Advised | None = None  # the fields of `error`
+
+    def report_of(self, file: UploadedFile) -> FileReport | None:
+        return (
+            next((each for each in self.report.files if each.name == file.name), None)
+            if self.report
+            else None
+        )
+
+    def statement_of(self, file: UploadedFile) -> Statement:
+        """What its user has stated, or else what the farm remembered."""
+        found = self.report_of(file)
+        return file.statement or (found and found.statement) or Statement(tuple(file.columns))
+
+    @property
+    def advised_options(self) -> set[str]:
+        files = self.report.files if self.report else ()
+        found = [self.advised, *(each for file in files for each in (file.advised or {}).values())]
+        return {advice.option for each in found if each for advice in each.advice}
 
     @property
     def is_stored(self) -> bool:
@@ -93,9 +119,7 @@ def import_upload(database: Database, settings: Settings, upload: Upload, *, dry
         return upload.report
     paths = [_folder(settings, upload.token) / str(number) for number in range(len(upload.files))]
     sources = [
-        file_source(
-            path, replace(upload.options, turbine=file.turbine or upload.options.turbine), name=file.name
-        )
+        file_source(path, _options_of(file, upload.options), name=file.name)
         for path, file in zip(paths, upload.files, strict=True)
     ]
 
@@ -110,7 +134,7 @@ def import_upload(database: Database, settings: Settings, upload: Upload, *, dry
     try:
         report = run_import(database, sources, farm=upload.farm, dry_run=dry_run, correct=correct)
     except RotorwatchError as refusal:
-        _keep_outcome(settings, upload.token, None, str(refusal))
+        _keep_outcome(settings, upload.token, None, refusal)
         raise
     _keep_outcome(settings, upload.token, report, None)
     for path in () if dry_run else paths:
@@ -118,11 +142,35 @@ def import_upload(database: Database, settings: Settings, upload: Upload, *, dry
     return report
 
 
-def _keep_outcome(settings: Settings, token: str, report: ImportReport | None, error: str | None) -> None:
+def _options_of(file: UploadedFile, options: ReadOptions) -> ReadOptions:
+    if (stated := file.statement) is not None:
+        options = replace(
+            options, kind=stated.kind or "auto", columns=stated.columns, whole_farm=stated.whole_farm
+        )
+    return replace(options, turbine=file.turbine or options.turbine)
+
+
+def _keep_outcome(
+    settings: Settings, token: str, report: ImportReport | None, refusal: RotorwatchError | None
+) -> None:
     with suppress(NotFoundError):  # discarded meanwhile
-        if not (upload := load_upload(settings, token)).is_stored:
-            upload.report, upload.error = report, error and error.encode(errors="replace").decode()
-            save_upload(settings, upload)
+        if (upload := load_upload(settings, token)).is_stored:
+            return
+        upload.report, upload.error = report, _storable(str(refusal)) if refusal else None
+        upload.advised = None
+        if isinstance(refusal, AdvisedError):
+            upload.advised = replace(refusal.advised, fact=_storable(refusal.advised.fact))
+        for number, file in enumerate(upload.files[:MAX_FILES_ASKED]):
+            if found := upload.report_of(file):
+                file.columns = list(found.columns)[:MAX_COLUMNS_ASKED]
+            elif report is None:
+                path = _folder(settings, token) / str(number)
+                file.columns = column_names(path, upload.options)[:MAX_COLUMNS_ASKED]
+        save_upload(settings, upload)
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def _folder(settings: Settings, token: str) -> Path:

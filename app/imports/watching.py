@@ -30,7 +30,18 @@ QUIET_SECONDS = 10.0
 UNFINISHED_LINE_PATIENCE = 6  # times as long, for text whose last line has no line break
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 PARTIAL_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".lock", "~")
-FOLDER_OPTIONS = ("turbine", "day_first", "stamps", "encoding", "decimal")
+FOLDER_OPTIONS = (
+    "turbine",
+    "day_first",
+    "stamps",
+    "encoding",
+    "decimal",
+    "kind",
+    "whole_farm",
+    "first_day",
+    "new_turbines",
+    "any_time",
+)
 
 log = logging.getLogger(__name__)
 

@@ -1,11 +1,17 @@
 """What reading a file gives. Every time is UTC, and a stamp marks the start of its ten minutes."""
 
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Literal
 
 import pandas as pd
 
+from app.ingest.messages import Advised
+from app.ingest.statements import Meaning, StatedKind, Statement
 from app.vocabulary import SensorTraits
+
+DOWNTIME = "Downtime"  # the grading of an event in a list that holds nothing but lost time
+WHOLE_FARM = "*"  # in place of a turbine's name, for an event of them all
 
 FileKind = Literal["signals", "status_log", "logbook", "layout", "sensor_descriptions", "skipped"]
 
@@ -24,6 +30,16 @@ class ReadOptions:
     stamps: Literal["start", "end"] | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    kind: StatedKind | None = None
+    columns: dict[str, Meaning] = field(default_factory=dict, hash=False)  # by the column's name
+    whole_farm: bool = False  # events that name no turbine apply to all
+    first_day: date | None = None  # of a file that counts its days from 1
+    new_turbines: bool = False  # take them, however unlike turbines they look
+    any_time: bool = False  # take rows whose time is not `possible`
+    # The rest is set by an import, from what it knows of the farm.
+    possible: tuple[datetime, datetime] | None = None  # rows outside these times come from a wrong clock
+    is_feed: bool = False  # give signals as `Samples`
+    remembered: tuple[Statement, ...] = ()  # about the farm's earlier files, oldest first
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,19 @@ class SignalBlock:
 
     turbine: str
     signals: pd.DataFrame
+    units: dict[str, str] = field(default_factory=dict)  # those that the file declares
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Rows of a feed at their own stamps, sorted and unique, and not yet brought to the grid."""
+
+    turbine: str
+    signals: pd.DataFrame
+    units: dict[str, str]
+    marks_end: bool
+    states: pd.Series | None  # the codes of a status column, by stamp
+    state_meanings: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -87,6 +116,10 @@ class FileReport:
     assumed: tuple[str, ...] = ()
     skipped_columns: tuple[str, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # from a row of units
+    columns: dict[str, Meaning | None] = field(default_factory=dict)  # what each was taken for
+    statement: Statement | None = None  # what the user stated about it, now or earlier
+    advised: dict[str, Advised] | None = None  # the fields of those `assumed` that give advice
+    turbine_from_name: bool = False  # it names no turbine, so its own name stood in
 
 
-Part = SignalBlock | StatusEvents | Logbook | Layout | SensorDescriptions | FileReport
+Part = SignalBlock | Samples | StatusEvents | Logbook | Layout | SensorDescriptions | FileReport

@@ -3,17 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from app.errors import InvalidInputError
-from app.ingest import column_words as words
 from app.ingest import limits
-from app.ingest.cells import cell_text, typed_chunks
-from app.ingest.header import tidy_names
-from app.ingest.kinds import read_table
+from app.ingest.lexicon import column_words as words
+from app.ingest.messages import quoted
+from app.ingest.opening.cells import cell_text, typed_chunks
+from app.ingest.opening.header import tidy_names
+from app.ingest.reader import read_table
+from app.ingest.recognition.stating import apply_statement
+from app.ingest.recognition.time_columns import find_time_columns
+from app.ingest.recognition.turbine_columns import find_turbine_column, side_by_side
 from app.ingest.results import Part, ReadOptions
-from app.ingest.table import SAMPLE_ROWS, Header, Notes, Table, quoted
-from app.ingest.time_columns import find_time_columns
-from app.ingest.turbines import find_turbine_column, side_by_side
+from app.ingest.table import SAMPLE_ROWS, Header, Notes, Table
 
-_NESTS = ("values", "signals")
+_NESTS = ("values", "signals", "fields", "tags")
 
 
 def read_rows(
@@ -41,16 +43,19 @@ def read_rows(
         [cell_text(cell).strip() for cell in row] for row, _ in zip(cells(), range(SAMPLE_ROWS), strict=False)
     ]
     header = Header(tidy_names(name, list(labels.values()), notes), sample, rows=1)
+    table = Table(name, header, typed_chunks(cells, len(labels), 1), notes)
+    stated, stated_options, _ = apply_statement(table, options)
+    header = stated.header
     time = find_time_columns(header).start
     if time is None:
         raise InvalidInputError(f'{name}, row 1: there is no time. Add a key such as "timestamp".')
-    if not options.turbine and not _names_turbines(header, time.date):
+    if not (options.turbine or stated_options.whole_farm) and not _names_turbines(header, time.date):
         raise InvalidInputError(f'{name}, row 1: no turbine is named. Add a key "turbine".')
     time_key = list(labels)[time.date]
     for number, row in enumerate(flat, 1):
         if row.get(time_key, ("", None))[1] in (None, ""):
             raise InvalidInputError(f"{name}, row {number}: {quoted(labels[time_key])} is missing.")
-    yield from read_table(Table(name, header, typed_chunks(cells, len(labels), 1), notes), options)
+    yield from read_table(table, options)
 
 
 def _names_turbines(header: Header, time_column: int) -> bool:
@@ -63,6 +68,8 @@ def _flattened(place: str, row: object) -> dict[str, tuple[str, object]]:
     if not isinstance(row, Mapping):
         raise InvalidInputError(f"{place}: a row must be an object of names and values.")
     flat: dict[str, tuple[str, object]] = {}
+    if isinstance(row.get("fields"), Mapping):  # a metric of Telegraf, whose name is that of its input
+        row = {key: value for key, value in row.items() if key != "name"}
     for key, value in row.items():
         for label, cell in value.items() if key in _NESTS and isinstance(value, Mapping) else [(key, value)]:
             label = cell_text(label).strip()

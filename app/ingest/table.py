@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from app.errors import InvalidInputError
 from app.ingest import limits
-from app.ingest.words import tidy_text
+from app.ingest.lexicon.words import tidy_text
+from app.ingest.messages import Advice, Advised, AdvisedError
+from app.ingest.statements import Meaning
 
 SAMPLE_ROWS = 300
 CHUNK_CELLS = 1_000_000
@@ -24,7 +26,7 @@ _FOOTER = re.compile(
 )
 
 
-class UnrecognisedFileError(InvalidInputError):
+class UnrecognisedFileError(AdvisedError):
     """A file that holds none of the tables Rotorwatch reads, as opposed to a faulty one."""
 
 
@@ -35,6 +37,18 @@ class Header:
     units: dict[int, str] = field(default_factory=dict)
     preamble: list[str] = field(default_factory=list)
     rows: int = 0  # how many rows come before the data
+    meanings: dict[int, Meaning] = field(default_factory=dict)  # as stated, or settled by an earlier step
+    turbine_is_settled: bool = False  # also where that is to say that no column names one
+
+    @property
+    def open_names(self) -> list[str]:
+        """The names that are left to guess from: "" for a column whose meaning is settled."""
+        if not self.meanings:
+            return self.names
+        return ["" if column in self.meanings else name for column, name in enumerate(self.names)]
+
+    def column_of(self, meaning: Meaning) -> int | None:
+        return next((column for column, settled in self.meanings.items() if settled is meaning), None)
 
     def cells(self, column: int) -> list[str]:
         """The sample's non-empty cells."""
@@ -93,14 +107,18 @@ class Notes:
 
     recognised: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    advised: dict[str, Advised] = field(default_factory=dict)  # by the assumed sentence
 
     def recognise(self, sentence: str) -> None:
         if sentence not in self.recognised:
             self.recognised.append(sentence)
 
-    def assume(self, sentence: str) -> None:
-        if sentence not in self.assumed:
-            self.assumed.append(sentence)
+    def assume(self, sentence: str, *advice: Advice) -> None:
+        advised = Advised(sentence, advice)
+        if str(advised) not in self.assumed:
+            self.assumed.append(str(advised))
+        if advice:
+            self.advised[str(advised)] = advised
 
 
 @dataclass(frozen=True)
@@ -114,6 +132,14 @@ class Table:
     separator: str = ""
     row_word: str = "row"
     sheet: str = ""  # set where a workbook has several
+    is_one_of_several: bool = False  # in a workbook, zip or folder
+
+    def settle(self, meanings: dict[int, Meaning], *, is_complete: bool = False) -> "Table":
+        """`is_complete` says that the turbine's column has been looked for."""
+        header = replace(
+            self.header, meanings=self.header.meanings | meanings, turbine_is_settled=is_complete
+        )
+        return replace(self, header=header)
 
     def text_chunks(self) -> Iterator[Chunk]:
         return self.chunks((), ".")
@@ -131,32 +157,11 @@ class Table:
     def place(self, line: int) -> str:
         return f"{self.name}, {self.row_word} {line}"
 
-    def error(self, line: int, cause: str) -> InvalidInputError:
-        return InvalidInputError(f"{self.place(line)}: {cause}")
+    def error(self, line: int, cause: str, *advice: Advice) -> InvalidInputError:
+        return AdvisedError(f"{self.place(line)}: {cause}", *advice)
 
 
 def is_remark(row: Sequence[str]) -> bool:
     """Whether a row that is not data is a comment, a totals row or another footer."""
     first = next((cell.strip() for cell in row if cell.strip()), "")
     return bool(_FOOTER.match(first))
-
-
-def distinct(cells: pa.Array) -> tuple[list[str], NDArray[np.intp]]:
-    """The different texts, and which of them each cell holds, so that each is worked on once."""
-    encoded = cells.dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.intp)
-
-
-def quoted(text: str) -> str:
-    """A file's text, fit to stand in a message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60])
-    return f'"{shown}…"' if len(text) > 60 else f'"{shown}"'
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

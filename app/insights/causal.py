@@ -18,8 +18,8 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_of
-from app.ingest.traits import primary_sensor
-from app.ingest.words import plain_words
+from app.ingest.lexicon.traits import primary_sensor
+from app.ingest.lexicon.words import plain_words
 from app.insights.inputs import input_sensors
 from app.insights.results import CausalResult, FaultGroupGraph
 from app.insights.status_log import fault_codes, known_codes, read_log

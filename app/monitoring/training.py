@@ -20,7 +20,7 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_at
-from app.ingest.traits import primary_sensor
+from app.ingest.lexicon.traits import primary_sensor
 from app.monitoring import knowledge, models
 from app.monitoring.reference import Period, excluded_sensors, list_periods
 from app.monitoring.sensor_models.learning import learn_set

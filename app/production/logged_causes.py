@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from app.analysis.production.losses import Loss
 from app.fleet.status_log.modes import read_modes_with_codes
 from app.fleet.tables import StatusCode, Turbine
-from app.ingest.words import plain_words
+from app.ingest.lexicon.words import plain_words
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 
 _LOSS_OF_MODE = {

@@ -15,7 +15,7 @@ from app.fleet.status_log.production import KILOWATTS
 from app.fleet.store.signals import read_values
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
-from app.ingest.traits import primary_sensor
+from app.ingest.lexicon.traits import primary_sensor
 from app.production.logged_causes import read_logged_causes
 from app.vocabulary import SensorRole, SensorTraits, Statistic
 

@@ -16,7 +16,8 @@ from app.resources import resource_folder
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
 from app.web.charts.figures import figure_json
-from app.web.pages.form_advice import for_the_form
+from app.web.pages.form_advice import in_form_terms
+from app.web.pages.older_reports import for_the_form
 from app.web.pages.plotly_script import PLOTLY_URL
 
 NOTICE_COOKIE = "rotorwatch_notice"
@@ -117,6 +118,7 @@ environment.filters.update(
     duration=formats.duration,
     words=formats.words,
     wrappable=formats.wrappable,
+    in_form_terms=in_form_terms,
     for_the_form=for_the_form,
     attributes=_attributes,
     figure_json=lambda figure: Markup(figure_json(figure)),

@@ -13,7 +13,7 @@ from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
-from app.ingest.traits import infer_traits
+from app.ingest.lexicon.traits import infer_traits
 
 SPEC = FarmSpec(days=150, training_days=120)
 BEARING = "main_bearing_temperature"

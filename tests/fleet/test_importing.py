@@ -76,7 +76,7 @@ def test_a_mistyped_century_is_refused_although_each_file_is_fine_alone(site):
     site.load(signals(x=[1]))
     before = site.contents()
     with pytest.raises(LimitExceededError, match="Check the dates"):
-        site.load("turbine,timestamp,x\nA,1971-01-01T00:00Z,2\n")
+        site.load("turbine,timestamp,x\nA,1971-01-01T00:00Z,2\n", any_time=True)
     assert site.contents() == before
 
 

@@ -7,7 +7,7 @@ from app.imports.reverting import revert_import
 from app.monitoring.upkeep.farm_settings import configure_farm
 from tests.fleet.samples import DAY, at, log, signals, states
 
-BOOKKEEPING = ("id", "changed_from", "revision")
+BOOKKEEPING = ("id", "changed_from", "unaccounted_from", "revision")
 
 
 def test_reverting_puts_back_all_that_an_import_changed(each_site):

@@ -1,6 +1,8 @@
 import pytest
 
-from app.ingest import delimited, plain_blocks, spool, table
+from app.ingest import table
+from app.ingest.assembly import spool
+from app.ingest.opening import delimited, plain_blocks
 from tests.ingest.reading import read_path
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.ingest.plain_blocks import read_plain_block
+from app.ingest.opening.plain_blocks import read_plain_block
 
 ROWS = 100_000  # enough to be read in two halves, of several slices each
 LINES = [f"T{row % 7},{row}.25,-{row % 1000}".encode() for row in range(ROWS)]

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from app.errors import InvalidInputError
-from app.ingest import delimited, spool
+from app.ingest.assembly import spool
+from app.ingest.opening import delimited
 from tests.ingest.test_saved_again import SIGNALS, STATUS_LOG
 
 NAMES = [

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from app.ingest.traits import find_description, infer_traits
+from app.ingest.lexicon.traits import find_description, infer_traits
 from tests.ingest.reading import read_path, refused, utc
 
 

@@ -66,7 +66,7 @@ def test_another_script_needs_its_encoding_named(read_text, encoding, name):
     with refused("line 1", "--encoding"):
         read_text(content)
     assert list(read_text(content, encoding=encoding).frame) == [name]
-    with refused("--encoding", "zlib"):
+    with refused("zlib", "--encoding"):
         read_text(content, encoding="zlib")
 
 

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from app.ingest.short_decimals import convert_short_decimals
+from app.ingest.opening.short_decimals import convert_short_decimals
 
 
 @pytest.mark.parametrize("mark", ".,")

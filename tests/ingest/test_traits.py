@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.ingest.traits import find_description, infer_traits, primary_sensor
+from app.ingest.lexicon.traits import find_description, infer_traits, primary_sensor
 from app.vocabulary import SensorRole, SensorTraits
 
 

@@ -11,12 +11,13 @@ from sqlalchemy import Executable, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.status_log.production import read_load, sensor_for
+from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
 from app.fleet.tables import EventTiming, StatusCode, StatusEvent, Turbine
 from app.grid import step_at, step_of, time_of
+from app.ingest.lexicon.templates import find_set_point
 from app.vocabulary import MODE_NUMBERS, STEP, STEPS_PER_DAY, UNKNOWN_MODE, OperatingMode, SensorRole
 
 PRODUCING_LOAD = 0.05  # of rated power; an idling turbine stays far below
-FULL_LOAD = 0.97
 STEADY_RATIO = 0.8  # of the step before; a real stop costs more than this, however short
 OPEN_STEPS = 30 * STEPS_PER_DAY  # the longest that an event without an end is taken to last
 UNCHECKED_OPEN_STEPS = STEPS_PER_DAY  # the same, where nothing would show that it is over
@@ -32,6 +33,8 @@ _WITH_A_MODE = (
         StatusEvent.timing,
         StatusCode.mode,
         StatusCode.corrected,
+        StatusEvent.message,
+        StatusCode.full_power_kw,
     )
     .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
     .where(StatusEvent.turbine_id == bindparam("turbine_id"), StatusCode.mode.is_not(None))
@@ -51,6 +54,12 @@ class _Event(NamedTuple):
     timing: EventTiming
     mode: OperatingMode
     corrected: bool
+    message: str
+    full_power_kw: float | None
+
+    @property
+    def is_set_point(self) -> bool:
+        return self.mode is OperatingMode.CURTAILED and find_set_point(self.message) is not None
 
 
 def read_modes(session: Session, turbine: Turbine, first: int, stop: int) -> np.ndarray:
@@ -70,16 +79,21 @@ def read_modes_with_codes(
     events = _events(session, turbine, first, stop) if stop > first else []
     if not events:
         return modes, places, []
-    origin = min([first, *(step_of(event.starts_at) for event in events if event.ends_at is None)]) - 1
     needs_power = any(event.mode is not OperatingMode.PRODUCING for event in events)
     power = sensor_for(session, turbine, SensorRole.POWER) if needs_power else None
+    spans = [
+        (event, ends_at)
+        for event, ends_at in zip(events, _latest_ends(events, has_power=power is not None), strict=True)
+        if ends_at >= time_of(first) and event_mode(event.mode, event.message, turbine, event.full_power_kw)
+    ]
+    origin = min([first, *(step_of(event.starts_at) for event, _ in spans if event.ends_at is None)]) - 1
     load = read_load(session, turbine, power, origin, stop) if power else np.full(stop - origin, np.nan)
     producing = load >= PRODUCING_LOAD
     steady = producing & np.append(False, producing[:-1] & (load[1:] >= STEADY_RATIO * load[:-1]))
     rated_is_known = power is not None and (bool(turbine.rated_power_kw) or power.unit in ("p.u.", "%"))
     at_full_power = (load >= FULL_LOAD) & rated_is_known
 
-    for event, ends_at in zip(events, _latest_ends(events, has_power=power is not None), strict=True):
+    for event, ends_at in spans:
         begin = step_of(event.starts_at)
         if max(begin, first) >= (end := min(max(step_at(ends_at), begin + 1), stop)):
             continue
@@ -101,6 +115,16 @@ def read_modes_with_codes(
     return modes, places, list(codes)
 
 
+def event_mode(
+    mode: OperatingMode | None, message: str, turbine: Turbine, full_power_kw: float | None
+) -> OperatingMode | None:
+    """That of its code, but a set point at the turbine's full power is a notice."""
+    is_lifted = mode is OperatingMode.CURTAILED and lifts_the_limit(
+        message, turbine.rated_power_kw or full_power_kw
+    )
+    return None if is_lifted else mode
+
+
 def _spare_edges(
     wrong: np.ndarray, steady: np.ndarray, first: int, starts_at: datetime, ends_at: datetime
 ) -> None:
@@ -113,12 +137,18 @@ def _spare_edges(
 
 
 def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
-    """An open event is over at the latest when its code comes again or the log says that production resumed."""
+    """An open event is over at the latest when its code comes again or the log says that production resumed.
+
+    A set point holds through stops and starts, until the next one.
+    """
     ends: list[datetime] = []
     next_of_code: dict[str, datetime] = {}
     resumptions: list[datetime] = []
     for event in reversed(events):
-        if (ends_at := event.ends_at) is None:
+        if (ends_at := event.ends_at) is None and event.is_set_point:
+            limit = event.starts_at + OPEN_STEPS * STEP
+            ends_at = min(limit, next_of_code.get(event.code, limit))
+        elif ends_at is None:
             checked = event.timing is EventTiming.UNTIL_NEXT or (has_power and event.mode not in _RUNNING)
             limit = event.starts_at + (OPEN_STEPS if checked else UNCHECKED_OPEN_STEPS) * STEP
             resumed = next((moment for moment in reversed(resumptions) if moment > event.starts_at), limit)

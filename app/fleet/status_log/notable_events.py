@@ -1,13 +1,18 @@
 """The status events and logbook entries of a stretch of a turbine's time."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import or_, select
+from sqlalchemy import ColumnElement, func, select, true
 from sqlalchemy.orm import Session
 
-from app.fleet.tables import LogbookEntry, StatusCode, StatusEvent, Turbine
+from app.fleet.status_log.modes import event_mode
+from app.fleet.tables import CodeEffect, LogbookEntry, StatusCode, StatusEvent, Turbine
+from app.times import require_order
 from app.vocabulary import OperatingMode
+
+_USUAL_MODES = (OperatingMode.PRODUCING, OperatingMode.READY)
 
 
 @dataclass(frozen=True)
@@ -19,23 +24,71 @@ class NotableEvent:
     mode: OperatingMode | None
 
 
+@dataclass(frozen=True)
+class EventOut:
+    turbine: str
+    code: str
+    message: str
+    mode: OperatingMode | None  # None for a notice that says nothing about operation
+    starts_at: datetime
+    ends_at: datetime | None
+
+
 def notable_events(session: Session, turbine: Turbine, start: datetime, end: datetime) -> list[NotableEvent]:
-    """Those that begin in the range, in order, without the routine of producing and waiting for wind."""
-    routine = (OperatingMode.PRODUCING, OperatingMode.READY)
+    """Those that begin in the range, in order, without the routine of producing, waiting for wind and fans."""
+    is_chatter = StatusCode.mode.is_(None) & (StatusCode.effect == CodeEffect.ROUTINE)
+    is_usual = func.coalesce(is_chatter, False) | func.coalesce(StatusCode.mode.in_(_USUAL_MODES), False)
+    return [
+        NotableEvent(event.starts_at, event.ends_at, event.code, event.message, event.mode)
+        for event, is_routine in _read(session, turbine, start, end, ~is_usual)
+        if event.mode is not None or not is_routine
+    ]
+
+
+def list_events(
+    session: Session,
+    turbines: Sequence[Turbine],
+    *,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    routine: bool = True,
+) -> list[EventOut]:
+    """Those that begin in the range, oldest first. Without `routine`, only what may stop or limit a turbine."""
+    require_order(start, end)
+    events = [
+        event
+        for turbine in turbines
+        for event, is_routine in _read(session, turbine, start, end, true())
+        if routine or not is_routine or event.mode is OperatingMode.CURTAILED
+    ]
+    return sorted(events, key=lambda event: (event.starts_at, event.turbine, event.code))
+
+
+def _read(
+    session: Session,
+    turbine: Turbine,
+    start: datetime | None,
+    end: datetime | None,
+    wanted: ColumnElement[bool],
+) -> Iterator[tuple[EventOut, bool]]:
+    """Each with whether its code is routine."""
+    codes = {
+        known.code: known for known in session.scalars(select(StatusCode).filter_by(farm_id=turbine.farm_id))
+    }
     query = (
-        select(
-            StatusEvent.starts_at, StatusEvent.ends_at, StatusEvent.code, StatusEvent.message, StatusCode.mode
-        )
-        .outerjoin(
-            StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == turbine.farm_id)
-        )
+        select(StatusEvent.code, StatusEvent.message, StatusEvent.starts_at, StatusEvent.ends_at)
+        .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == turbine.farm_id))
+        .where(StatusEvent.turbine_id == turbine.id, wanted)
         .where(
-            StatusEvent.turbine_id == turbine.id, StatusEvent.starts_at >= start, StatusEvent.starts_at < end
+            StatusEvent.starts_at >= start if start else true(),
+            StatusEvent.starts_at < end if end else true(),
         )
-        .where(or_(StatusCode.mode.is_(None), StatusCode.mode.not_in(routine)))
         .order_by(StatusEvent.starts_at)
     )
-    return [NotableEvent(*row) for row in session.execute(query)]
+    for code, message, starts_at, ends_at in session.execute(query):
+        if (known := codes.get(code)) is not None:  # else it was imported just now
+            mode = event_mode(known.mode, message, turbine, known.full_power_kw)
+            yield EventOut(turbine.name, code, message, mode, starts_at, ends_at), known.is_routine
 
 
 def events_near(

@@ -6,11 +6,12 @@ from sqlalchemy.orm import Session
 
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Sensor, Turbine
-from app.ingest.traits import primary_sensor
+from app.ingest.lexicon.traits import primary_sensor
 from app.vocabulary import SensorRole
 
 ASSUMED_RATED_KW = 2000.0
 KILOWATTS = {"W": 1e-3, "MW": 1e3, "Wh": 6e-3, "kWh": 6.0, "MWh": 6e3}  # energy is that of ten minutes
+METRES_PER_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704}
 
 
 def sensor_for(session: Session, turbine: Turbine, role: SensorRole) -> Sensor | None:
@@ -24,6 +25,29 @@ def sensor_for(session: Session, turbine: Turbine, role: SensorRole) -> Sensor |
 def read_load(session: Session, turbine: Turbine, power: Sensor, first: int, stop: int) -> np.ndarray:
     """Power as a share of rated power, which is assumed where no layout gives it."""
     values = read_values(session, turbine.id, [power.slot], first, stop)[:, 0]
-    if power.unit in ("p.u.", "%"):
-        return values / (100 if power.unit == "%" else 1)
-    return values * KILOWATTS.get(power.unit, 1.0) / (turbine.rated_power_kw or ASSUMED_RATED_KW)
+    return as_load(values, power.unit, turbine.rated_power_kw)
+
+
+def as_load(power: np.ndarray, unit: str, rated_power_kw: float | None) -> np.ndarray:
+    if unit in ("p.u.", "%"):
+        return power / (100 if unit == "%" else 1)
+    return power * KILOWATTS.get(unit, 1.0) / (rated_power_kw or ASSUMED_RATED_KW)
+
+
+def read_wind(session: Session, turbine: Turbine, first: int, stop: int) -> np.ndarray:
+    """In m/s, and NaN without an anemometer."""
+    if (wind := sensor_for(session, turbine, SensorRole.WIND_SPEED)) is None:
+        return np.full(stop - first, np.nan)
+    return read_values(session, turbine.id, [wind.slot], first, stop)[:, 0] * METRES_PER_SECOND.get(
+        wind.unit, 1.0
+    )
+
+
+def peak_power_kw(power: np.ndarray, unit: str) -> float | None:
+    """A high quantile, so that no spike sets it."""
+    known = power[np.isfinite(power)]
+    return (
+        float(np.quantile(known, 0.995)) * KILOWATTS.get(unit, 1.0)
+        if len(known) and unit not in ("p.u.", "%")
+        else None
+    )

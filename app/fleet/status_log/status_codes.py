@@ -1,6 +1,7 @@
 """What each code of a farm's status log means: proposed from the log, and open to correction."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,12 +9,17 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
-from app.fleet.farms import lock_turbines, mark_changed
-from app.fleet.status_log.mode_words import propose_mode
-from app.fleet.tables import Farm, StatusCode, StatusEvent, Turbine
+from app.fleet.farms import list_turbines, lock_turbines, mark_changed
+from app.fleet.status_log.outcomes import review_outcomes
+from app.fleet.status_log.production import peak_power_kw, sensor_for
+from app.fleet.status_log.proposals import Wording, propose
+from app.fleet.store.signals import read_values, stored_steps
+from app.fleet.tables import CodeEffect, EventOutcome, EventTiming, Farm, StatusCode, StatusEvent, Turbine
 from app.grid import step_of, time_of
-from app.vocabulary import OperatingMode
+from app.ingest.lexicon.templates import find_set_point
+from app.vocabulary import STEPS_PER_DAY, OperatingMode, SensorRole
 
+_PEAK_STEPS = 90 * STEPS_PER_DAY
 NOTICE = "notice"  # what users call a code without a mode
 
 
@@ -25,6 +31,7 @@ class CodeOut:
     corrected: bool  # a user set the mode
     events: int
     last_seen: datetime | None
+    effect: CodeEffect | None = None  # on the turbine, by what its power did next
 
 
 def list_codes(session: Session, farm: Farm) -> list[CodeOut]:
@@ -36,10 +43,12 @@ def list_codes(session: Session, farm: Farm) -> list[CodeOut]:
         .group_by(StatusEvent.code)
     )
     seen = {code: (count, last) for code, count, last in session.execute(usage)}
-    codes = [
-        CodeOut(known.code, known.message, known.mode, known.corrected, *seen.get(known.code, (0, None)))
-        for known in _known_codes(session, farm).values()
-    ]
+    codes = []
+    for known in _known_codes(session, farm).values():
+        events, last_seen = seen.get(known.code, (0, None))
+        codes.append(
+            CodeOut(known.code, known.message, known.mode, known.corrected, events, last_seen, known.effect)
+        )
     return sorted(codes, key=lambda code: (-code.events, code.code))
 
 
@@ -76,34 +85,93 @@ def reset_mode(session: Session, farm: Farm, code: str) -> None:
 def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = None) -> list[StatusCode]:
     """Bring these codes, or all, in line with the stored events, and return the new ones.
 
-    A code's commonest wording counts, so the order in which files came does not. The caller holds the turbines.
+    The caller holds the turbines.
     """
-    wording = (StatusEvent.code, StatusEvent.message, StatusEvent.category, StatusEvent.event_type)
-    query = select(*wording, func.count()).join(Turbine).where(Turbine.farm_id == farm.id).group_by(*wording)
-    if codes is not None and len(codes) < 1000:
-        query = query.where(StatusEvent.code.in_(codes))
-    ranked = sorted(session.execute(query), key=lambda row: (any(row[1:4]), row[4], tuple(row[1:4])))
-    commonest = {row[0]: row[:4] for row in ranked}
+    wordings = _wordings(session, farm, codes)
+    logged = select(func.count(StatusEvent.ends_at), func.count()).join(Turbine)
+    ended, count = session.execute(
+        logged.where(Turbine.farm_id == farm.id, StatusEvent.timing == EventTiming.LOGGED)
+    ).one()
+    has_set_points = any(find_set_point(each.message) for own in wordings.values() for each in own)
+    peak_kw = _peak_kw(session, farm) if has_set_points else None
     known = _known_codes(session, farm)
     new, remapped = [], []
-    for code in sorted({*known, *commonest} if codes is None else codes):
+    for code in sorted({*known, *wordings} if codes is None else codes):
         stored = known.get(code)
-        if code not in commonest:
+        if code not in wordings:
             if stored is not None and not stored.corrected:
                 session.delete(stored)
             continue
-        message, mode = commonest[code][1], propose_mode(*commonest[code])
+        proposal = propose(code, wordings[code], ended_share=ended / max(count, 1), peak_kw=peak_kw)
         if stored is None:
-            new.append(StatusCode(farm_id=farm.id, code=code, message=message, mode=mode))
+            new.append(StatusCode(farm_id=farm.id, code=code, **proposal._asdict()))
             continue
-        stored.message = message
-        if not stored.corrected and stored.mode != mode:
-            stored.mode = mode
+        stored.message, stored.effect = proposal.message, proposal.effect
+        full, before = proposal.full_power_kw or 0, stored.full_power_kw or 0
+        if abs(full - before) > 0.02 * before:  # the peak moves a little with every windy day
+            stored.full_power_kw = proposal.full_power_kw
+            remapped.append(code)
+        if not stored.corrected and stored.mode != proposal.mode:
+            stored.mode = proposal.mode
             remapped.append(code)
     session.add_all(new)
     _make_scoring_due(session, farm, remapped)
     session.flush()
     return new
+
+
+def review_log(session: Session, farm: Farm, turbines: Iterable[Turbine]) -> None:
+    """After signals were taken out, converted or given another role. The caller holds the turbines."""
+    for turbine in turbines:
+        starts = select(func.min(StatusEvent.starts_at), func.max(StatusEvent.starts_at))
+        first, last = session.execute(starts.filter_by(turbine_id=turbine.id)).one()
+        if first is not None:
+            review_outcomes(session, turbine, range(step_of(first), step_of(last) + 1))
+    refresh_codes(session, farm)
+
+
+def codes_in_doubt(
+    session: Session, farm: Farm, outcomes: Collection[tuple[str, EventOutcome | None]]
+) -> set[str]:
+    """Those whose proposal these new outcomes could change, which spares a live row a look at the whole log."""
+    confirming = {(CodeEffect.ROUTINE, EventOutcome.RAN_ON), (CodeEffect.STOPS, EventOutcome.STOPPED)}
+    effects = {code: known.effect for code, known in _known_codes(session, farm).items()} if outcomes else {}
+    return {
+        code
+        for code, outcome in outcomes
+        if outcome is not EventOutcome.CALM and (effects.get(code), outcome) not in confirming
+    }
+
+
+def _wordings(session: Session, farm: Farm, codes: Collection[str] | None) -> dict[str, list[Wording]]:
+    alike = (
+        StatusEvent.code,
+        StatusEvent.message,
+        StatusEvent.category,
+        StatusEvent.event_type,
+        StatusEvent.outcome,
+    )
+    unended = func.count().filter(StatusEvent.ends_at.is_(None), StatusEvent.timing == EventTiming.LOGGED)
+    query = (
+        select(*alike, func.count(), unended).join(Turbine).where(Turbine.farm_id == farm.id).group_by(*alike)
+    )
+    if codes is not None and len(codes) < 1000:
+        query = query.where(StatusEvent.code.in_(codes))
+    wordings = defaultdict(list)
+    for code, *fields in session.execute(query):
+        wordings[code].append(Wording._make(fields))
+    return wordings
+
+
+def _peak_kw(session: Session, farm: Farm) -> float | None:
+    for turbine in list_turbines(session, farm):
+        if (steps := stored_steps(turbine, None, None)[-_PEAK_STEPS:]) and (
+            power := sensor_for(session, turbine, SensorRole.POWER)
+        ):
+            return peak_power_kw(
+                read_values(session, turbine.id, [power.slot], steps.start, steps.stop), power.unit
+            )
+    return None
 
 
 def _known_codes(session: Session, farm: Farm) -> dict[str, StatusCode]:

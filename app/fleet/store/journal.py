@@ -37,6 +37,7 @@ class Journal(BaseModel):
     turbines_before: dict[int, dict[str, Any]] = {}  # the fields that a layout changed
     stated_units_before: dict[int, str] = {}
     descriptions_before: dict[str, Any] | None = None
+    statements_before: list[dict[str, Any]] | None = None
     events: list[EventChange] = []
     new_logbook_entries: list[int] = []
     merged_turbines: bool = False  # which cannot be undone

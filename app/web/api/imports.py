@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import AsyncIterator
+from datetime import date
 from typing import Annotated, Any, BinaryIO, Literal, cast
 
 from fastapi import APIRouter, Body, Depends, Query, Request, Response
@@ -17,6 +18,7 @@ from app.imports.importing import rows_source, run_import
 from app.imports.report import ImportReport
 from app.imports.uploads import discard_upload, import_upload, receive_upload, save_upload
 from app.ingest.results import ReadOptions
+from app.ingest.statements import StatedKind, parse_columns
 from app.web.api.jobs import JobOut, describe_job
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.receiving import NOT_IN_DEMO, CappedRoute, request_import
@@ -54,6 +56,16 @@ async def _read_options(
     stamps: Annotated[Literal["start", "end"] | None, Query(description="Which end of its interval.")] = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    kind: Annotated[
+        StatedKind | None, Query(description="What the table holds. The farm remembers it.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Query(description="NAME=MEANING, such as Remark=message. Remembered too.")
+    ] = None,
+    whole_farm: Annotated[bool, Query(description="Events that name no turbine apply to all.")] = False,
+    first_day: Annotated[date | None, Query(description="The date of day 1, where days are counted.")] = None,
+    new_turbines: Annotated[bool, Query(description="Take new turbines, however unlikely.")] = False,
+    any_time: Annotated[bool, Query(description="Take rows from before 1990 or from the future.")] = False,
 ) -> ReadOptions:
     return ReadOptions(
         turbine=turbine,
@@ -62,6 +74,12 @@ async def _read_options(
         stamps=stamps,
         encoding=encoding,
         decimal=decimal,
+        kind=kind,
+        columns=parse_columns(column or ()),
+        whole_farm=whole_farm,
+        first_day=first_day,
+        new_turbines=new_turbines,
+        any_time=any_time,
     )
 
 

@@ -10,7 +10,7 @@ from starlette.datastructures import FormData
 from app.errors import InvalidInputError
 from app.fleet.sensors import SensorChange
 from app.fleet.status_log.status_codes import NOTICE
-from app.imports.report import describe_changes, describe_file
+from app.imports.report import describe_changes, describe_file, describe_roles
 from app.vocabulary import OperatingMode, SensorRole, Statistic
 
 # What the templates of reports and settings need besides their data.
@@ -18,6 +18,7 @@ CHOICES: dict[str, Any] = {
     "roles": list(SensorRole),
     "statistics": list(Statistic),
     "modes": [*OperatingMode, NOTICE],
+    "describe_roles": describe_roles,
     "describe_file": describe_file,
     "describe_changes": describe_changes,
 }

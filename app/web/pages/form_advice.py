@@ -1,28 +1,41 @@
-"""Import messages name command-line flags. In the browser they should name the fields of the preview's form."""
+"""Advice about a file, in terms of the fields of the preview's form."""
 
-import re
+from app.ingest.messages import Advice, Advised
 
-_FIELDS = {
-    "--day-first or --month-first": "Dates such as 03/04/2024",
-    "--timezone": "Time zone of the stamps",
-    "--stamps": "A stamp marks",
-    "--decimal": "Decimal mark",
-    "--encoding": "Text encoding",
-    "--turbine": "Turbine",
+FIELDS = {
+    "day_first": "Dates such as 03/04/2024",
+    "timezone": "Time zone of the stamps",
+    "stamps": "A stamp marks",
+    "decimal": "Decimal mark",
+    "encoding": "Text encoding",
+    "turbine": "Turbine",
+    "kind": "Kind of table",
+    "columns": "Columns",
+    "first_day": "Date of day 1",
+    "whole_farm": "Events apply to the whole farm",
+    "new_turbines": "Take the new turbines",
+    "any_time": "Take impossible times",
 }
-_ADVICE = re.compile(
-    r"(?P<verb>\b[Pp]ass )?(?<![\w\"-])"
-    rf"(?P<flag>{'|'.join(_FIELDS)})(?![\w-])"
-    r"(?: \"\.\" or --decimal \",\"| (?P<value>start\b|end\b|UTC[+-][\d:]+|\w+/\w+|cp\d+|gbk))?"
-)
+_SWITCHES = ("whole_farm", "new_turbines", "any_time")
+_VALUES = {
+    "day": "day first",
+    "month": "month first",
+    "start": "the start",
+    "end": "the end",
+    ".": "point",
+    ",": "comma",
+}
 
 
-def for_the_form(message: str) -> str:
-    return _ADVICE.sub(_reworded, message)
+def in_form_terms(advised: Advised) -> str:
+    return " ".join([advised.fact, *(advice.sentence(_order(advice)) for advice in advised.advice)])
 
 
-def _reworded(advice: re.Match[str]) -> str:
-    field, value = f"“{_FIELDS[advice['flag']]}”", advice["value"]
-    if verb := advice["verb"]:
-        return f"{'Set' if verb.istitle() else 'set'} {field}" + (f" to the {value}" if value else "")
-    return f"{value} under {field}" if value else field
+def _order(advice: Advice) -> str:
+    field = f"“{FIELDS[advice.option]}”"
+    if advice.option in _SWITCHES:
+        return f"tick {field}"
+    if advice.option == "columns":
+        return f"mark its {' or '.join(advice.values).replace('_', ' ')} under {field}"
+    values = " or ".join(_VALUES.get(value, value.replace("_", " ")) for value in advice.values)
+    return f"set {field} to {values}" if values else f"set {field}"

@@ -1,7 +1,7 @@
 """Uploading files: choose them, check and correct how they were understood, then store them."""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, get_args
 
 from fastapi import APIRouter, Form, Request, Response, UploadFile
 from pydantic import TypeAdapter, ValidationError
@@ -21,10 +21,13 @@ from app.imports.uploads import (
 )
 from app.ingest.limits import MAX_FILE_BYTES
 from app.ingest.results import ReadOptions
+from app.ingest.statements import Meaning, StatedKind, Statement
 from app.jobs.heartbeat import living_workers
 from app.jobs.tables import UNFINISHED, Job
 from app.web.dependencies import Reading
+from app.web.formats import words
 from app.web.pages.fleet_forms import CHOICES, Fields, changed_fields, sensor_change
+from app.web.pages.form_advice import FIELDS
 from app.web.problems import status_of
 from app.web.receiving import NOT_IN_DEMO, CappedRoute, is_demo, request_import
 from app.web.rendering import redirect, render
@@ -32,7 +35,8 @@ from app.web.rendering import redirect, render
 router = APIRouter(prefix="/upload", route_class=CappedRoute)
 
 WAITABLE_BYTES = 16 * 2**20  # more than this is left to a worker, while the page shows that it is busy
-_OPTIONS = ("timezone", "day_first", "stamps", "encoding", "decimal")
+_OPTIONS = ("timezone", "day_first", "stamps", "encoding", "decimal", "first_day", "new_turbines", "any_time")
+_KINDS = [kind for kind in get_args(StatedKind) if kind != "auto"]
 
 
 @router.get("")
@@ -67,6 +71,10 @@ def preview_upload(request: Request, token: str, session: Reading) -> Response:
         job=job if busy else None,
         no_worker=busy and not living_workers(session),
         error=None if upload.report or busy else upload.error or unfinished,
+        labels=FIELDS,
+        advised_options=upload.advised_options,
+        kinds=[(kind, words(kind)) for kind in _KINDS],
+        meanings=[(meaning, words(meaning)) for meaning in Meaning],
         **CHOICES,
     )
 
@@ -112,7 +120,7 @@ def _first_step(
 
 def _attempt(request: Request, upload: Upload, *, dry_run: bool, notice: str = "") -> Response:
     settings = request.app.state.settings
-    upload.report = upload.error = upload.job_id = None
+    upload.report = upload.error = upload.advised = upload.job_id = None
     save_upload(settings, upload)
     if sum(file.size for file in upload.files) > WAITABLE_BYTES:
         job = request_import(request, upload, dry_run=dry_run)
@@ -126,8 +134,15 @@ def _attempt(request: Request, upload: Upload, *, dry_run: bool, notice: str = "
 def _take_corrections(upload: Upload, fields: FormData) -> None:
     upload.farm = valid_name(str(fields.get("farm", upload.farm)), of="farm")
     try:
-        given = {name: str(fields.get(name, "")).strip() or None for name in _OPTIONS}
+        given = {name: text for name in _OPTIONS if (text := str(fields.get(name, "")).strip())}
         upload.options = TypeAdapter(ReadOptions).validate_python(given)
+        for number, file in enumerate(upload.files):
+            shown = upload.statement_of(file)
+            if (
+                f"kind:{number}" in fields
+                and (stated := _statement(fields, number, file.columns, shown)) != shown
+            ):
+                file.statement = stated
     except ValidationError as error:
         raise InvalidInputError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}.") from None
     for number, file in enumerate(upload.files):
@@ -141,3 +156,16 @@ def _take_corrections(upload: Upload, fields: FormData) -> None:
     for code in upload.report.new_codes:
         if (mode := parse_mode(str(fields.get(f"mode:{code.code}", code.mode or "notice")))) != code.mode:
             upload.modes[code.code] = mode
+
+
+def _statement(fields: FormData, number: int, names: list[str], shown: Statement) -> Statement:
+    """The page sends only the columns that were edited."""
+    edited = {
+        name: fields[key] for place, name in enumerate(names) if (key := f"column:{number}:{place}") in fields
+    }
+    given = {
+        "kind": fields[f"kind:{number}"] or None,
+        "columns": {name: meaning for name, meaning in (shown.columns | edited).items() if meaning},
+        "whole_farm": f"whole_farm:{number}" in fields,
+    }
+    return TypeAdapter(Statement).validate_python(given | {"names": shown.names})

@@ -1,0 +1,79 @@
+"""What the power did after each status event. It tells alarms from routine messages in any language."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session
+
+from app.fleet.status_log.modes import PRODUCING_LOAD
+from app.fleet.status_log.production import read_load, read_wind, sensor_for
+from app.fleet.tables import EventOutcome, StatusEvent, Turbine
+from app.grid import step_of, time_of
+from app.vocabulary import SensorRole
+
+STEPS_AFTER = 2  # one more than a stop needs to show, since some exports stamp the end of an interval unsaid
+STOPPED_SHARE = 0.35  # of the power that the wind allowed, in any one step
+LIMITED_SHARE = 0.7  # the same, in each step after the event's own
+WORKING_WIND = 5.0  # m/s, in which every turbine produces
+_IDS_AT_ONCE = 10_000
+
+
+def judge_outcomes(rows: np.ndarray, load: np.ndarray, wind: np.ndarray) -> list[EventOutcome | None]:
+    """For events in these rows of a turbine's load and wind speed, which reach from one row before to two after.
+
+    The load before the event is the yardstick, lowered by the cube of any fall in the wind. That needs no power
+    curve, and so gives the same answer however much history is stored.
+    """
+    after = rows[:, None] + np.arange(STEPS_AFTER + 1)
+    before, later = load[rows - 1], load[after]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fall = np.fmin(wind[after] / wind[rows - 1, None], 1) ** 3
+        expected = before[:, None] * fall
+        share = later / expected
+    could_produce = (expected >= PRODUCING_LOAD).all(axis=1)
+    stood = (
+        (before < PRODUCING_LOAD)
+        & (later[:, 1:] <= 0).all(axis=1)
+        & (wind[after] >= WORKING_WIND).all(axis=1)
+    )
+    cases = {
+        None: np.isnan(before) | np.isnan(later).any(axis=1),
+        EventOutcome.STOOD: stood,
+        EventOutcome.CALM: ~could_produce,
+        EventOutcome.LIMITED: ((share[:, 1:] < LIMITED_SHARE) & (later[:, 1:] >= PRODUCING_LOAD)).all(axis=1),
+        EventOutcome.STOPPED: (share < STOPPED_SHARE).any(axis=1),
+        EventOutcome.RAN_ON: np.ones(len(rows), bool),
+    }
+    outcomes = list(cases)
+    return [outcomes[first] for first in np.argmax(list(cases.values()), axis=0)]
+
+
+def review_outcomes(session: Session, turbine: Turbine, steps: range) -> set[tuple[str, EventOutcome | None]]:
+    """Judge the events that new rows or events in these steps bear on. Returns the codes and outcomes that changed."""
+    query = select(StatusEvent.id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.outcome).where(
+        StatusEvent.turbine_id == turbine.id,
+        StatusEvent.starts_at >= time_of(steps.start - STEPS_AFTER),
+        StatusEvent.starts_at < time_of(steps.stop + 1),
+    )
+    if not (events := session.connection().execute(query).all()):
+        return set()
+    outcomes = _outcomes_at(session, turbine, [step_of(event.starts_at) for event in events])
+    changed = [(event, new) for event, new in zip(events, outcomes, strict=True) if new is not event.outcome]
+    ids = defaultdict(list)
+    for event, outcome in changed:
+        ids[outcome].append(event.id)
+    for outcome, own in ids.items():
+        for begin in range(0, len(own), _IDS_AT_ONCE):
+            some = StatusEvent.id.in_(own[begin : begin + _IDS_AT_ONCE])
+            session.connection().execute(update(StatusEvent).where(some).values(outcome=outcome))
+    return {(event.code, outcome) for event, outcome in changed}
+
+
+def _outcomes_at(session: Session, turbine: Turbine, steps: Sequence[int]) -> list[EventOutcome | None]:
+    if (power := sensor_for(session, turbine, SensorRole.POWER)) is None:
+        return [None] * len(steps)
+    first, stop = min(steps) - 1, max(steps) + STEPS_AFTER + 1
+    load, wind = read_load(session, turbine, power, first, stop), read_wind(session, turbine, first, stop)
+    return judge_outcomes(np.array(steps) - first, load, wind)

@@ -1,0 +1,188 @@
+"""One turbine's rows, from the order of the file to the 10-minute grid."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from app.ingest.assembly import grid
+from app.ingest.assembly.grid import STEP_LENGTH, Pace, Rows
+from app.ingest.assembly.merging import Tally, merge_repeats
+from app.ingest.assembly.sentinels import Sentinels
+from app.ingest.assembly.spool import Spool, Values
+from app.ingest.assembly.status_runs import StatusRuns, utc_index
+from app.ingest.lexicon.stamps import as_text
+from app.ingest.lexicon.traits import infer_traits
+from app.ingest.lexicon.zones import Times, repeated_hours, second_pass
+from app.ingest.parsing.status_codes import StatusCodes
+from app.ingest.parsing.timeline import Instants
+from app.ingest.results import Samples, SignalBlock, StatusEvents
+from app.vocabulary import SensorRole, SensorTraits
+
+
+@dataclass
+class Findings:
+    """What became of a table's rows, over all its turbines."""
+
+    tally: Tally = field(default_factory=Tally)
+    paces: set[Pace] = field(default_factory=set)
+    moved_rows: int = 0
+    sentinel_cells: int = 0
+    sentinels: dict[str, set[float]] = field(default_factory=dict)
+    carried: dict[str, None] = field(default_factory=dict)
+    doubtful_hours: set[int] = field(default_factory=set)
+    not_averaged: dict[str, dict[str, None]] = field(default_factory=dict)  # names, by what was taken instead
+
+
+class Series:
+    """Values have a column for each name, then one of state numbers if there are `codes`."""
+
+    def __init__(
+        self,
+        turbine: str,
+        names: list[str],
+        file: IO[bytes],
+        sentinels: Sequence[float],
+        codes: StatusCodes | None,
+    ) -> None:
+        self.turbine = turbine
+        self.names = names
+        self._codes = codes
+        self._width = len(names) + (codes is not None)
+        self._spool = Spool(file, self._width)
+        self._sentinels = Sentinels(names, sentinels)
+        self._missing: dict[int, list[float]] = {}
+        self._in_repeated_hours: list[tuple[Times, Times, Values]] = []
+        self._last_time: int | None = None
+        self._direction = 0
+
+    def add(self, instants: Instants, values: Values) -> None:
+        times = instants.earlier
+        self._sentinels.watch(values)
+        if self._last_time is not None:
+            self._direction += int(np.sign(times[0] - self._last_time))
+        self._direction += int(np.sign(times[1:] - times[:-1]).sum())
+        self._last_time = int(times[-1])
+        if (doubtful := times != instants.later).any():
+            self._in_repeated_hours.append((times[doubtful], instants.later[doubtful], values[doubtful]))
+            times, values = times[~doubtful], values[~doubtful]
+        self._spool.add(times, values)
+
+    def parts(
+        self, is_sensor: NDArray[np.bool_], units: dict[str, str], findings: Findings, *, marks_end: bool
+    ) -> Iterator[SignalBlock | StatusEvents]:
+        self._place_repeated_hours(findings)
+        self._missing = self._sentinels.missing_values(self._spool.windows())
+        pace = grid.find_pace(self._spool.windows(times_only=True))
+        findings.paces.add(pace)
+        runs = self._codes and StatusRuns(self.turbine, self._codes, max(pace.interval, STEP_LENGTH))
+        columns = pd.Index(self.names)[is_sensor]
+        on_grid = (
+            self._averaged(pace, units, findings, marks_end)
+            if pace.is_fast
+            else self._moved(pace, findings, marks_end)
+        )
+        for times, values in on_grid:
+            if runs:
+                runs.add(times, values[:, -1])
+            if len(columns) < self._width:
+                values = values[:, np.flatnonzero(is_sensor)]
+            if (is_empty := np.isnan(values).all(axis=1)).any():
+                times, values = times[~is_empty], values[~is_empty]
+            if len(times):
+                yield SignalBlock(
+                    self.turbine, pd.DataFrame(values, utc_index(times), columns, copy=False), units
+                )
+        if runs and (events := runs.events()):
+            yield events
+
+    def samples(
+        self, is_sensor: NDArray[np.bool_], units: dict[str, str], findings: Findings, *, marks_end: bool
+    ) -> Iterator[Samples]:
+        """The rows at their own stamps. A feed's next request may bring more of the same ten minutes."""
+        self._place_repeated_hours(findings)
+        self._missing = self._sentinels.missing_values(self._spool.windows())
+        for times, values in self._merged(findings):
+            index, states = utc_index(times), None
+            if self._codes:
+                known = ~np.isnan(values[:, -1])
+                states = pd.Series(
+                    [self._codes.codes[int(state)] for state in values[known, -1]], index[known]
+                )
+            frame = pd.DataFrame(values[:, np.flatnonzero(is_sensor)], index, pd.Index(self.names)[is_sensor])
+            yield Samples(
+                self.turbine, frame, units, marks_end, states, self._codes.meanings if self._codes else {}
+            )
+
+    def _place_repeated_hours(self, findings: Findings) -> None:
+        if not self._in_repeated_hours:
+            return
+        earlier, later, values = map(np.concatenate, zip(*self._in_repeated_hours, strict=True))
+        newest_first = self._direction < 0
+        for rows in repeated_hours(earlier):
+            is_second = second_pass(earlier[rows], newest_first=newest_first)
+            if is_second is None:
+                findings.doubtful_hours.add(int(earlier[rows].min()))
+                is_second = _second_of_pairs(earlier[rows], values[rows], newest_first)
+            self._spool.add(np.where(is_second, later[rows], earlier[rows]), values[rows])
+
+    def _merged(self, findings: Findings) -> Iterator[Rows]:
+        for times, values in self._spool.windows():
+            for column, sentinels in self._missing.items():
+                is_missing = np.isin(values[:, column], sentinels)
+                values[is_missing, column] = np.nan
+                findings.sentinel_cells += int(is_missing.sum())
+                findings.sentinels.setdefault(self.names[column], set()).update(sentinels)
+            yield merge_repeats(times, values, findings.tally, self._describe_conflict)
+
+    def _moved(self, pace: Pace, findings: Findings, marks_end: bool) -> Iterator[Rows]:
+        for times, values in grid.whole_slots(
+            self._merged(findings), lambda t: pace.slots(t, marks_end=marks_end)
+        ):
+            slots = pace.slots(times, marks_end=marks_end)
+            distance = np.abs(times - marks_end * pace.interval - slots)
+            findings.moved_rows += int(np.count_nonzero(distance))
+            if distance.any():
+                order = np.lexsort((-distance, slots))  # the row nearest its slot comes last, and wins
+                slots, values = merge_repeats(
+                    slots[order], values[order], findings.tally, self._describe_conflict
+                )
+            yield slots, values
+
+    def _averaged(
+        self, pace: Pace, units: dict[str, str], findings: Findings, marks_end: bool
+    ) -> Iterator[Rows]:
+        traits = [infer_traits(name, unit=units.get(name, "")) for name in self.names]
+        for name, sensor in zip(self.names, traits, strict=True):
+            if way := grid.instead_of_mean(sensor):
+                findings.not_averaged.setdefault(way, {})[name] = None
+        traits += [SensorTraits(role=SensorRole.STATUS)] * (self._codes is not None)
+        on_change, steady = grid.logged_on_change(self._merged(Findings()), self._width)
+        windows = self._merged(findings)
+        if on_change.any():
+            findings.carried |= {
+                name: None for name, carried in zip(self.names, on_change, strict=False) if carried
+            }
+            windows = grid.carry_forward(windows, on_change, steady)
+        for times, values in grid.whole_slots(windows, lambda t: pace.slots(t, marks_end=marks_end)):
+            yield grid.summarise(pace.slots(times, marks_end=marks_end), values, traits)
+
+    def _describe_conflict(self, time: int, column: int, old: float, new: float) -> str:
+        if self._codes and column == len(self.names):
+            change = f"status {self._codes.codes[int(old)]} was replaced by {self._codes.codes[int(new)]}"
+        else:
+            change = f"{self.names[column]} {old!r} was replaced by {new!r}"
+        return f"{self.turbine} at {as_text(time)} UTC: {change}"
+
+
+def _second_of_pairs(times: Times, values: Values, newest_first: bool) -> NDArray[np.bool_]:
+    """In a file sorted by its stamps, the two passes of the hour lie shuffled together like cards."""
+    is_second = np.zeros(len(times), bool)
+    for time in np.unique(times):
+        rows = np.flatnonzero(times == time)
+        if len(rows) == 2 and not np.array_equal(values[rows[0]], values[rows[1]], equal_nan=True):
+            is_second[rows[0 if newest_first else 1]] = True
+    return is_second

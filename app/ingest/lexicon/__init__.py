@@ -1,0 +1,1 @@
+"""How names, numbers, times, units and messages are spelt. Every step looks things up here."""

@@ -1,0 +1,1 @@
+"""Step 3: from the cells of every row to times, turbines and numbers."""

@@ -1,0 +1,1 @@
+"""Step 2: what the table and each of its columns hold, from the header and the first rows."""
