@@ -10,10 +10,11 @@ x-rotorwatch: &rotorwatch
     ROTORWATCH_DATABASE_URL: postgresql://rotorwatch@database/rotorwatch
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
     ROTORWATCH_PUBLIC_URL: ${ROTORWATCH_PUBLIC_URL:-http://localhost:8000}
-    ROTORWATCH_TRUSTED_PROXIES: ${ROTORWATCH_TRUSTED_PROXIES:-}
-    ROTORWATCH_WATCH_FOLDER: ${ROTORWATCH_WATCH_FOLDER:-}
+    ROTORWATCH_TRUSTED_PROXIES: ${ROTORWATCH_TRUSTED_PROXIES:-${ROTORWATCH_NETWORK:-172.29.87}.1} # a proxy on the host comes from the gateway
+    ROTORWATCH_WATCH_FOLDER: /watched
   volumes:
     - home:/data # uploads wait here for a worker
+    - ${ROTORWATCH_WATCH_FOLDER:-./watched}:/watched:ro
   depends_on:
     database:
       condition: service_healthy
@@ -21,6 +22,7 @@ x-rotorwatch: &rotorwatch
 services:
   database:
     image: postgres:15
+    command: [postgres, -c, max_connections=300, -c, tcp_keepalives_idle=60]
     restart: unless-stopped
     environment:
       POSTGRES_USER: rotorwatch
@@ -45,6 +47,13 @@ services:
       disable: true # a worker has no port; the web process reports on it at /metrics
     deploy:
       replicas: 2
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${ROTORWATCH_NETWORK:-172.29.87}.0/24
+          gateway: ${ROTORWATCH_NETWORK:-172.29.87}.1
 
 volumes:
   database:

@@ -8,7 +8,9 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, delete, func, insert, select, text, update
 from sqlalchemy.exc import DatabaseError, OperationalError
@@ -16,17 +18,21 @@ from sqlalchemy.orm import Session
 
 from app.accounts import audit
 from app.accounts.tables import ApiToken, SetupKey, SignInAttempt, User, UserSession
+from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
 from app.alerts.tables import Alert, AlertChangeCounter, DeletedAlert
 from app.database.connection import Database
 from app.database.migration import known_revisions, migrate, stored_revision
 from app.errors import ConflictError, InvalidInputError
+from app.fleet.farms import list_farms, list_turbines, name_key
 from app.fleet.tables import Farm, Turbine
-from app.jobs.tables import Worker
+from app.jobs.tables import Stall, Worker
 from app.schema import metadata
+from app.times import wall_clock
 
 ROWS_AT_ONCE = 200  # a row can be a model of some megabytes
-_PASSING = {table.__tablename__ for table in (Worker, UserSession, SetupKey, SignInAttempt)}
+ID_GAP, ID_EPOCH = 10_000, datetime(2025, 1, 1, tzinfo=UTC)
+_PASSING = {table.__tablename__ for table in (Worker, Stall, UserSession, SetupKey, SignInAttempt)}
 TABLES = [table for table in metadata.sorted_tables if table.name not in _PASSING]
 
 
@@ -74,14 +80,16 @@ def restore_backup(database: Database, file: Path, *, replace: bool = False) -> 
                 "This installation has farms, users, tokens or notification targets already. "
                 "Restore into an empty one, or pass --replace to lose what it holds."
             )
+        known = _alerts_that_clients_know(session)
         latest_change = target.scalar(select(AlertChangeCounter.latest)) or 0
         for table in reversed(metadata.sorted_tables):
             if table.name != Worker.__tablename__:
                 target.execute(delete(table))
         _copy_tables(source, target)
-        if not database.is_sqlite:
-            _advance_sequences(target)
+        session.expunge_all()
+        _advance_ids(target)
         _renumber_changes(session, after=latest_change)
+        _withdraw_lost_alerts(session, known)
         audit.record_command(session, action="restore backup", subject=file.name)
         return _contents(target)
 
@@ -152,11 +160,50 @@ def _keep_writers_out(target: Connection) -> None:
     raise ConflictError("Something has been writing for a whole minute. Let it finish, then restore again.")
 
 
-def _advance_sequences(target: Connection) -> None:
+def _advance_ids(target: Connection) -> None:
+    """An id that was given out after the backup must not go to something else: clients and links hold it.
+
+    The lost installation's last ids are unknown. A gap clears those since the backup, and the clock those since
+    an earlier restore of it.
+    """
+    by_clock = (wall_clock() - ID_EPOCH) // timedelta(minutes=1)
     for table in TABLES:
-        if (column := table.autoincrement_column) is not None:
+        if (column := table.autoincrement_column) is None:
+            continue
+        last = target.scalar(select(func.max(column))) or 0
+        if is_public := table.dialect_options["sqlite"]["autoincrement"]:
+            last = max(last + ID_GAP, by_clock)
+        if target.dialect.name == "postgresql":
             sequence = func.pg_get_serial_sequence(table.name, column.name)
-            target.execute(select(func.setval(sequence, func.coalesce(func.max(column), 0) + 1, False)))
+            target.execute(select(func.setval(sequence, func.greatest(func.nextval(sequence), last))))
+        elif is_public:
+            own = {"name": table.name, "last": last}
+            raised = text("UPDATE sqlite_sequence SET seq = max(seq, :last) WHERE name = :name")
+            if not target.execute(raised, own).rowcount:
+                target.execute(text("INSERT INTO sqlite_sequence (name, seq) VALUES (:name, :last)"), own)
+
+
+def _alerts_that_clients_know(session: Session) -> list[dict[str, Any]]:
+    """Each as the record that its deletion would leave."""
+    for farm in list_farms(session):
+        record_deletion(session, farm, list_turbines(session, farm))
+    return [
+        dict(row)
+        for row in session.execute(select(DeletedAlert.__table__).order_by(DeletedAlert.change)).mappings()
+    ]
+
+
+def _withdraw_lost_alerts(session: Session, known: list[dict[str, Any]]) -> None:
+    """Those that the backup lacks come once more in the feed, as withdrawn."""
+    kept = {*session.scalars(select(Alert.id)), *session.scalars(select(DeletedAlert.alert_id))}
+    farm_ids = {name_key(farm.name): farm.id for farm in list_farms(session)}
+    counter, lost = session.get_one(AlertChangeCounter, 1), []
+    for record in known:
+        if record["alert_id"] not in kept:
+            counter.latest += 1
+            lost.append(record | {"change": counter.latest, "farm_id": farm_ids.get(record["farm_key"])})
+    if lost:
+        session.execute(insert(DeletedAlert), lost)
 
 
 def _renumber_changes(session: Session, *, after: int) -> None:

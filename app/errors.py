@@ -17,6 +17,10 @@ class NotFoundError(RotorwatchError):
     """No farm, turbine, alert or other record goes by that name."""
 
 
+class ForbiddenError(RotorwatchError):
+    """Not open to whoever asks."""
+
+
 class ConflictError(RotorwatchError):
     """The request does not fit what is stored, such as a name that is taken."""
 

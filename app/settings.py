@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Literal
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 from pydantic import Field, ValidationError, field_validator
@@ -16,17 +17,22 @@ class Settings(BaseSettings):
 
     home: Path = Field(default_factory=lambda: user_data_path("rotorwatch", appauthor=False))
     database_url: str | None = None  # replaces the SQLite file in `home`
-    public_url: str = ""  # where users reach the service, for links in notifications
+    public_url: str = ""  # where users reach the service, for links; a path in it is served under
     trusted_proxies: str = "127.0.0.1,::1"  # whose X-Forwarded-For and X-Forwarded-Proto are believed
     worker_timeout_seconds: float = Field(default=20, ge=2)  # of silence, before others take over its jobs
     watch_folder: Path | None = None  # holds a subfolder for each farm, whose files the worker imports
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    @property
+    def path_prefix(self) -> str:
+        """Such as "/rotorwatch", or empty."""
+        return urlsplit(self.public_url).path
+
     @field_validator("public_url")
     @classmethod
-    def _is_an_origin(cls, url: str) -> str:
-        if url and not re.fullmatch(r"https?://[^/?#@\s]+/?", url):
-            raise ValueError("write it like https://rotorwatch.example.com, without a path")
+    def _is_an_address(cls, url: str) -> str:
+        if url and not re.fullmatch(r"https?://[^/?#@\s]+(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*/?", url):
+            raise ValueError("write it like https://rotorwatch.example.com or https://example.com/rotorwatch")
         return url.rstrip("/")
 
     @field_validator("log_level", mode="before")

@@ -9,6 +9,7 @@ import pytest
 from sqlalchemy import select
 
 from app.alerts import handling
+from app.alerts.feed import read_feed
 from app.alerts.queries import AlertFilter, read_changes
 from app.alerts.tables import AlertChangeCounter, DeletedAlert
 from app.backup import restore_backup, write_backup
@@ -76,6 +77,21 @@ def test_restoring_over_an_installation_needs_replace_and_polling_clients_then_r
         add_alert(session, farm="Added later")
         changes = read_changes(session, AlertFilter(), cursor=cursor, limit=100)
     assert [found.farm.name for found in changes.items] == ["North", "Added later"]
+
+
+def test_after_a_restore_lost_alerts_are_withdrawn_and_their_ids_go_to_nothing_else(
+    each_database, backup, tmp_path
+):
+    restore_backup(each_database, backup)
+    with each_database.writing() as session:
+        later = add_alert(session, farm="Later")
+        cursor = read_feed(session, AlertFilter(), cursor=None, limit=100).next_cursor
+    restore_backup(each_database, backup, replace=True)
+    with each_database.writing() as session:
+        newest = add_alert(session, farm="Newest")
+        news = read_feed(session, AlertFilter(), cursor=cursor, limit=100).items
+    assert [(each.id, each.withdrawn) for each in news] == [(1, False), (later.id, True), (newest.id, False)]
+    assert 10_000 < later.id < newest.id and 10_000 < later.turbine_id < newest.turbine_id
 
 
 def test_restored_alerts_follow_the_deleted_ones_even_if_the_clock_is_behind(each_database, tmp_path):

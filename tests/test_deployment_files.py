@@ -7,7 +7,8 @@ from app.cli.main import cli
 from app.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+SERVICES = COMPOSE["services"]
 
 
 def test_compose_uses_only_commands_options_and_settings_that_exist():
@@ -28,3 +29,12 @@ def test_compose_has_no_default_password_and_does_not_publish_the_database():
     ]
     assert len(passwords) == 3 and all(value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)
     assert "ports" not in SERVICES["database"]
+
+
+def test_compose_mounts_the_watched_folder_and_trusts_a_proxy_on_the_host():
+    (network,) = COMPOSE["networks"]["default"]["ipam"]["config"]
+    environment = SERVICES["worker"]["environment"]
+    assert any(
+        f":{environment['ROTORWATCH_WATCH_FOLDER']}" in volume for volume in SERVICES["worker"]["volumes"]
+    )
+    assert environment["ROTORWATCH_TRUSTED_PROXIES"].endswith(f":-{network['gateway']}}}")

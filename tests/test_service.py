@@ -121,7 +121,7 @@ def test_serve_alone_scores_new_rows_notifies_and_shuts_down_cleanly(trained, se
         listed = httpx.get(f"{server.url()}/api/v1/alerts", headers={"Authorization": f"Bearer {token}"})
         assert announced["id"] in [item["id"] for item in listed.json()["items"]]
         assert httpx.get(server.wait_for(r"one-time link: (\S+)")).status_code == 200
-        assert read(trained, list_jobs) == []  # so it was scored by the worker itself
+        assert read(trained, list_jobs, kind="score") == []  # so it was scored by the worker itself
         assert server.stop() == 0
         assert "has stopped" in server.output and "Traceback" not in server.output
 

@@ -14,6 +14,7 @@ class Principal:
     name: str  # as it appears in notes and the audit record
     role: UserRole
     user_id: int | None = None  # None for a token, and in the demo
+    farm_ids: list[int] | None = None  # None for all
 
     def has_role(self, role: UserRole) -> bool:
         return _RANKS[self.role] >= _RANKS[role]

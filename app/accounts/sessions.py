@@ -63,7 +63,7 @@ def end_session(session: Session, key: str) -> None:
 def session_principal(session: Session, key: str) -> Principal | None:
     current = (UserSession.key_hash == hash_key(key), UserSession.expires_at > wall_clock())
     user = session.scalar(select(User).join(UserSession).where(*current))
-    return None if user is None else Principal(user.name, user.role, user.id)
+    return None if user is None else Principal(user.name, user.role, user.id, user.farm_ids)
 
 
 def csrf_token_of(key: str) -> str:

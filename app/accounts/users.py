@@ -2,6 +2,7 @@
 
 import threading
 import unicodedata
+from collections.abc import Collection
 from datetime import timedelta
 
 from argon2 import PasswordHasher
@@ -9,6 +10,7 @@ from argon2.exceptions import VerificationError
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from app.accounts.farm_access import limit_to_farms, require_fitting_role
 from app.accounts.keys import hash_key, new_key
 from app.accounts.principals import checked_name
 from app.accounts.tables import SetupKey, User, UserSession
@@ -40,13 +42,16 @@ def get_user(session: Session, name: str) -> User:
     return user
 
 
-def create_user(session: Session, *, name: str, role: UserRole, password: str) -> User:
+def create_user(
+    session: Session, *, name: str, role: UserRole, password: str, farm_ids: Collection[int] | None = None
+) -> User:
     name = checked_name(name).lower()
     if ":" in name:  # or a user could pass for a token in the audit record
         raise InvalidInputError("A user's name cannot hold a colon.")
     if find_user(session, name) is not None:
         raise ConflictError(f'There is a user "{name}" already. Choose another name.')
     user = User(name=name, role=role, password_hash=_hash_password(password))
+    limit_to_farms(user, farm_ids)
     session.add(user)
     if role is UserRole.ADMIN:
         session.execute(delete(SetupKey))
@@ -61,6 +66,7 @@ def set_password(session: Session, user: User, password: str) -> None:
 
 
 def set_role(session: Session, user: User, role: UserRole) -> None:
+    require_fitting_role(role, user.farm_ids)
     if role is not UserRole.ADMIN:
         _keep_an_administrator(session, user)
     user.role = role

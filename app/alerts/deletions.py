@@ -76,7 +76,7 @@ def _describe(deleted: DeletedAlert, base_url: str) -> AlertOut:
         "state": AlertState.RESOLVED,
         "withdrawn": True,
         "updated_at": deleted.deleted_at,
-        "summary": "The turbine has been deleted, and this alert with it",
+        "summary": "This alert has been deleted, with its turbine or by a restore",
         "causes": [],
         "component": "",
         "trend": Trend.STEADY,

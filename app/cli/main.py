@@ -19,6 +19,7 @@ from app.cli import (
     sensor_models,
     service,
 )
+from app.cli.output import write_any_character
 from app.errors import RotorwatchError
 
 cli = typer.Typer(
@@ -59,6 +60,7 @@ cli.add_typer(accounts.user_commands, name="user")
 
 
 def main() -> None:
+    write_any_character()
     try:
         cli(prog_name="rotorwatch")
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -1,8 +1,16 @@
 """Results go to standard output and progress to standard error."""
 
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+
+def write_any_character() -> None:
+    """Windows gives a pipe or a file its ANSI code page, which has no Δ. They get UTF-8, as JSON and CSV do."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def print_json(document: object) -> None:

@@ -1,5 +1,6 @@
 """The commands that keep running."""
 
+import time
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,6 +9,7 @@ if TYPE_CHECKING:
     from app.settings import Settings
 
 LOOPBACK = "127.0.0.1"
+WORKER_START_SECONDS = 60
 
 
 def serve(
@@ -39,8 +41,10 @@ def _serve(settings: "Settings", *, host: str, port: int, with_worker: bool, ope
     from contextlib import ExitStack, closing
 
     from app.accounts.users import issue_setup_key
+    from app.alerts.notifications.sending import trust_system_certificates
     from app.database.connection import open_database
     from app.jobs.companion import companion_worker
+    from app.jobs.watchdog import watching
     from app.logs import start_logging
     from app.web.application import create_app
     from app.web.server import listen, run_server, url_of
@@ -49,7 +53,7 @@ def _serve(settings: "Settings", *, host: str, port: int, with_worker: bool, ope
     with ExitStack() as stack:
         database = stack.enter_context(closing(open_database(settings)))
         listener = stack.enter_context(listen(host, port))
-        lines = [f"Rotorwatch is running at {url_of(listener)}"]
+        lines = [f"Rotorwatch is running at {url_of(listener)}{settings.path_prefix}"]
         if not open_access:
             with database.writing() as session:
                 key = issue_setup_key(session)
@@ -57,7 +61,11 @@ def _serve(settings: "Settings", *, host: str, port: int, with_worker: bool, ope
                 link = f"{settings.public_url or url_of(listener)}/setup?key={key}"
                 lines.append(f"Create the administrator with this one-time link: {link}")
         application = create_app(database, settings, open_access=open_access)
+        linking = settings.model_copy(update={"public_url": settings.public_url or url_of(listener)})
         if with_worker:
-            links = {"public_url": settings.public_url or url_of(listener)}
-            stack.enter_context(companion_worker(settings.model_copy(update=links)))
+            stack.enter_context(companion_worker(linking))
+        if not open_access:
+            application.state.worker_expected_by = time.monotonic() + WORKER_START_SECONDS * with_worker
+            trust_system_certificates()
+            stack.enter_context(watching(database, linking))
         run_server(application, listener, on_ready=lambda: print("\n".join(lines), flush=True))

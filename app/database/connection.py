@@ -1,13 +1,17 @@
 """Opening the database, and its transactions."""
 
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
+from app.database.farm_limit import enforce_farm_limits
 from app.database.migration import migrate
 from app.errors import InvalidInputError, RotorwatchError
 from app.settings import Settings, load_settings
@@ -17,6 +21,16 @@ SQLITE_PATIENCE_SECONDS = 600  # a writer may have to wait for a whole import
 # Opening a connection costs more than a request does, and the one used last has the warmest caches.
 _POOL: dict[str, Any] = {"pool_size": 15, "pool_use_lifo": True}
 _BINARY_FORMAT = 1  # in PostgreSQL's protocol
+WAL_BYTES_KEPT = 64 * 2**20  # or the log would stay as large as the largest import
+# Seconds, but for the last. Without these, a host that goes silent holds a request for minutes.
+_POSTGRESQL_PATIENCE = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
+_PAUSE_AFTER_SILENCE_SECONDS = 2
 
 
 class Database:
@@ -25,6 +39,8 @@ class Database:
     def __init__(self, url: URL) -> None:
         self.url = url
         self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
+        enforce_farm_limits(self.engine)
+        self._writer = threading.Lock()
         self.writing_engine = self.engine.execution_options(writes=True)
         unenclosed = {"glances": True} if self.is_sqlite else {"isolation_level": "AUTOCOMMIT"}
         self._glancing_engine = self.engine.execution_options(**unenclosed)
@@ -47,8 +63,22 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """Commits at the end unless something is raised. SQLite has one writer at a time, so keep it short."""
-        with Session(self.writing_engine, expire_on_commit=False) as session, session.begin():
+        with (
+            self._turn_to_write() if self.is_sqlite else nullcontext(),
+            Session(self.writing_engine, expire_on_commit=False) as session,
+            session.begin(),
+        ):
             yield session
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """SQLite's own waiting polls, sleeps for up to 100 ms and keeps no order."""
+        if not self._writer.acquire(timeout=SQLITE_PATIENCE_SECONDS):
+            raise PoolTimeoutError(f"Another writer has not finished in {SQLITE_PATIENCE_SECONDS} s.")
+        try:
+            yield
+        finally:
+            self._writer.release()
 
     def close(self) -> None:
         self.engine.dispose()
@@ -85,8 +115,30 @@ def database_url(settings: Settings) -> URL:
     return url
 
 
+def postgresql_patience(url: URL) -> dict[str, int]:
+    """Connection arguments, apart from those that the URL sets itself."""
+    return {name: value for name, value in _POSTGRESQL_PATIENCE.items() if name not in url.query}
+
+
 def _postgresql_engine(url: URL) -> Engine:
-    engine = create_engine(url, pool_pre_ping=True, max_overflow=0, **_POOL)
+    from psycopg.errors import ConnectionTimeout
+
+    engine = create_engine(
+        url, connect_args=postgresql_patience(url), pool_pre_ping=True, max_overflow=25, **_POOL
+    )
+    silent_until = 0.0
+
+    @event.listens_for(engine, "do_connect")
+    def connect(dialect: Any, _record: Any, arguments: Any, options: Any) -> Any:
+        # Those who queued behind an attempt that timed out share its answer, and do not each wait as long again.
+        nonlocal silent_until
+        if time.monotonic() < silent_until:
+            raise ConnectionTimeout("the host has just failed to answer")
+        try:
+            return dialect.connect(*arguments, **options)
+        except ConnectionTimeout:
+            silent_until = time.monotonic() + _PAUSE_AFTER_SILENCE_SECONDS
+            raise
 
     @event.listens_for(engine, "do_execute")
     def choose_format(cursor: Any, _statement: str, _parameters: Any, context: Any) -> None:
@@ -104,6 +156,7 @@ def _sqlite_engine(url: URL) -> Engine:
     def configure(connection: Any, _record: Any) -> None:
         connection.isolation_level = None  # transactions are begun below, not by the driver
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES_KEPT}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

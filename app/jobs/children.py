@@ -21,7 +21,8 @@ def start_child(function: str, settings: "Settings", *, answers: bool = False) -
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE if answers else None,
         encoding="utf-8",
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+        env=os.environ
+        | {"PYTHONIOENCODING": "utf-8", "PYTHONPATH": os.pathsep.join(filter(None, search_path))},
     )
     tell(child, settings.model_dump_json())
     return child
@@ -44,15 +45,28 @@ def end_child(child: subprocess.Popen[str], *, patience: float = 0) -> None:
 
 def _run_as_child() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches all of us, and the parent sets the order
+    _move_pipe_off_standard_input()
+    from app.database.outages import describe_outage, is_outage
     from app.errors import RotorwatchError
     from app.settings import Settings
 
-    sys.stdin.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     try:
         if line := sys.stdin.readline():
             pkgutil.resolve_name(sys.argv[1])(Settings.model_validate_json(line))
     except RotorwatchError as error:
         sys.exit(f"Error: {error}")
+    except Exception as error:
+        if not is_outage(error):
+            raise
+        sys.exit(f"Error: {describe_outage(error)}")
+
+
+def _move_pipe_off_standard_input() -> None:
+    """On Windows, loading numpy's or scipy's libraries hangs while a thread waits on descriptor 0 (numpy 24290)."""
+    sys.stdin = os.fdopen(os.dup(0), encoding="utf-8")
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ from collections.abc import Callable
 from pydantic_core import to_json
 
 from app.database.connection import Database, database_url
+from app.database.farm_limit import limited_to
+from app.database.outages import describe_outage, is_full_disk, is_outage
 from app.errors import RotorwatchError
 from app.jobs.kinds import KINDS, Outcome, Task
 from app.jobs.tables import Job, JobState
@@ -51,6 +53,11 @@ def run_jobs(settings: Settings) -> None:
         except RotorwatchError as error:
             answer(state=JobState.FAILED, message=str(error))
         except Exception as error:
+            if is_outage(error):
+                log.warning("Job %d: %s", job_id, describe_outage(error))
+                cause = "The disk was full." if is_full_disk(error) else "The database was not available."
+                answer(state=JobState.WAITING, message=cause)
+                continue
             log.exception("Job %d has a fault", job_id)
             message = f"Rotorwatch has a fault ({type(error).__name__}). The worker's log has the details."
             answer(state=JobState.FAILED, message=message)
@@ -70,4 +77,5 @@ def _run(
     task = Task(
         database, settings, job.id, job.farm_id, job.turbine_id, job.arguments, job.requested_by, report
     )
-    return pkgutil.resolve_name(KINDS[job.kind].function)(task)
+    with limited_to(job.farm_limit):
+        return pkgutil.resolve_name(KINDS[job.kind].function)(task)

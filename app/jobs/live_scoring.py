@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
 from app.database.connection import Database
+from app.database.outages import is_outage
 from app.fleet.tables import Farm, Turbine
 from app.jobs.queues import Work
 from app.jobs.requests import request_job
@@ -49,6 +50,8 @@ def score_live(database: Database, stopping: threading.Event, turbine_ids: list[
         try:
             scoring.score_turbine(database, turbine_id)
         except Exception as error:
+            if is_outage(error):  # the turbine is still due when that is over
+                raise
             log.warning("Scoring turbine %d has failed, and is now tried as a job: %r", turbine_id, error)
             with database.writing() as session:  # a job shows the failure to users if it recurs
                 if session.get(Turbine, turbine_id) is not None:

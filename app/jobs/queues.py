@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -11,9 +12,12 @@ from pathlib import Path
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetEnqueueOptions
 from dbos import error as dbos_error
 
-from app.database.connection import Database
+from app.database.connection import Database, postgresql_patience
+from app.database.outages import describe_outage, is_outage
+from app.jobs.chores import log_failure
 
 WORKFLOW_VERSION = "1"  # raise it when the steps of `_work` change
+STUCK_SECONDS = 5  # far longer than DBOS takes to start a workflow, or to note its end
 POLL_SECONDS = 30  # only a safety net: `enqueue` wakes the queues that have work
 
 log = logging.getLogger(__name__)
@@ -33,19 +37,25 @@ class Work:
 
 
 _queues: dict[str, Queue] = {}
+_running: set[str | None] = set()  # the ids of workflows under way in this process
+_idle_since: dict[str, float] = {}  # of those that DBOS thinks are, but are not
 
 
 @DBOS.step(name="handle")
 def _handle(queue: str, ids: list[int]) -> None:
     try:
         _queues[queue].handle(ids)
-    except Exception:  # whatever is still due is enqueued again
-        log.exception("Work on the %s queue has failed", queue)
+    except Exception as error:  # whatever is still due is enqueued again
+        log_failure(f"Work on the {queue} queue has failed", error)
 
 
 @DBOS.workflow(name="work")
 def _work(queue: str, ids: list[int]) -> None:
-    _handle(queue, ids)
+    _running.add(own := DBOS.workflow_id)
+    try:
+        _handle(queue, ids)
+    finally:
+        _running.discard(own)
     threading.Timer(0.1, _wake, [queue]).start()  # by then this workflow has made room for the next
 
 
@@ -67,6 +77,9 @@ def open_queues(database: Database, worker: str, queues: Mapping[str, Queue]) ->
         use_listen_notify=False,
         log_level="WARNING",
     )
+    if not database.is_sqlite:
+        config["db_engine_kwargs"] = {"connect_args": postgresql_patience(database.url)}
+    logging.getLogger("dbos").addFilter(_without_traceback_of_an_outage)
     DBOS(config=config)
     DBOS.launch()
     for name, queue in queues.items():
@@ -102,10 +115,43 @@ def drop_abandoned(living: Callable[[], Collection[str]]) -> None:
         DBOS.delete_workflows(abandoned)
 
 
+def drop_stuck(worker: str) -> None:
+    """Frees the keys of work that nobody will ever do.
+
+    DBOS leaves a workflow pending for good when it cannot write to it, as on a full disk. And no worker takes
+    what was enqueued under another `WORKFLOW_VERSION`.
+    """
+    held, now = DBOS.list_queued_workflows(load_input=False, load_output=False), time.monotonic()
+    idle = {
+        each.workflow_id: _idle_since.get(each.workflow_id, now)
+        for each in held
+        if each.status == "PENDING" and each.executor_id == worker and each.workflow_id not in _running
+    }
+    _idle_since.clear()
+    _idle_since.update(idle)
+    stuck = [key for key, since in idle.items() if now - since >= STUCK_SECONDS]
+    stuck += [
+        each.workflow_id
+        for each in held
+        if each.status == "ENQUEUED" and each.app_version not in (None, WORKFLOW_VERSION)
+    ]
+    if stuck:
+        log.warning(
+            "Dropping %d pieces of work that were stuck. Whatever is still due is enqueued again.", len(stuck)
+        )
+        DBOS.delete_workflows(stuck)
+
+
 def drop_finished() -> None:
     ended = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
     if finished := DBOS.list_workflows(status=ended, limit=5000, load_input=False, load_output=False):
         DBOS.delete_workflows([workflow.workflow_id for workflow in finished])
+
+
+def _without_traceback_of_an_outage(record: logging.LogRecord) -> bool:
+    if record.exc_info and (error := record.exc_info[1]) is not None and is_outage(error):
+        record.msg, record.args, record.exc_info = "%s", (describe_outage(error),), None
+    return True
 
 
 def _queue_database(database: Database) -> str:

@@ -11,6 +11,7 @@ from sqlalchemy import func, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
+from app.database.farm_limit import current_limit
 from app.errors import ConflictError, NotFoundError
 from app.fleet.tables import Turbine
 from app.jobs.kinds import KINDS
@@ -38,6 +39,8 @@ def request_job(
         "turbine_id": turbine_id,
         "arguments": to_jsonable_python(dict(arguments or {})),
     }
+    if (farm_limit := current_limit()) is not None:
+        request["farm_limit"] = farm_limit
     key = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
     dialect = sqlite if session.get_bind().dialect.name == "sqlite" else postgresql
     add_or_find = (

@@ -6,6 +6,8 @@ import queue
 import subprocess
 import threading
 import time
+from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +15,7 @@ from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
+from app.database.outages import is_outage, outlast_outages
 from app.jobs.children import end_child, start_child, tell
 from app.jobs.kinds import KINDS
 from app.jobs.requests import end_job
@@ -22,6 +25,8 @@ from app.times import wall_clock
 
 JOB_PROCESS = "app.jobs.job_process:run_jobs"
 MAX_ATTEMPTS = 3
+MAX_OUTAGES = 10
+LONGEST_PAUSE_SECONDS = 60
 IDLE_SECONDS = 60  # long enough to import torch only once for a whole farm
 
 log = logging.getLogger(__name__)
@@ -37,6 +42,11 @@ def hand_back(job: Job, cause: str) -> None:
         job.state, job.progress, job.message = JobState.WAITING, None, f"{cause} It will run again."
 
 
+def _hand_back_uncounted(job: Job, cause: str) -> None:
+    job.attempts -= 1
+    hand_back(job, cause)
+
+
 class Runner:
     def __init__(
         self, database: Database, settings: Settings, worker: str, stopping: threading.Event
@@ -48,6 +58,7 @@ class Runner:
         self._child: subprocess.Popen[str] | None = None
         self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
         self._idle_since = time.monotonic()
+        self._outages = Counter[int]()  # by job
 
     def run(self, job_id: int) -> None:
         with self._busy:
@@ -84,6 +95,8 @@ class Runner:
         self._begin(job)
         while True:
             answer = self._latest_answer()
+            if answer and answer["state"] == JobState.WAITING:
+                return self._put_off(job, answer["message"])
             if answer and answer["state"] != JobState.RUNNING:
                 return self._finish(job, answer)
             if time.monotonic() > deadline:
@@ -91,9 +104,7 @@ class Runner:
                 return self._finish(job, {"state": JobState.FAILED, "message": f"Stopped after {limit}."})
             if answer is None or self.stopping.is_set():
                 return self._interrupt(job)
-            with self.database.reading() as session:
-                lost = self._own(session, job, lock=False) is None
-            if lost:
+            if self._is_lost(job):
                 log.info("Job %d was cancelled or taken over", job.id)
                 return self._end_process()
             self.progress = answer or self.progress
@@ -110,7 +121,7 @@ class Runner:
             self._child = start_child(JOB_PROCESS, self.settings, answers=True)
             self._answers = queue.SimpleQueue()
             threading.Thread(target=_relay, args=(self._child, self._answers), daemon=True).start()
-        with suppress(BrokenPipeError):  # the relay reports its death
+        with suppress(OSError):  # the relay reports its death
             tell(self._child, str(job.id))
 
     def _latest_answer(self) -> Answer | None:
@@ -124,22 +135,51 @@ class Runner:
                     break
         return latest
 
+    def _is_lost(self, job: Job) -> bool:
+        try:
+            with self.database.reading() as session:
+                return self._own(session, job, lock=False) is None
+        except Exception as error:
+            if not is_outage(error):
+                raise
+            return False  # the job may be computing, and never notice
+
     def _finish(self, job: Job, answer: Answer) -> None:
+        def end(stored: Job) -> None:
+            end_job(stored, state, _text(answer))
+            stored.result = answer.get("result", {})
+
         state = JobState(answer["state"])
-        with self.database.writing() as session:
-            if (stored := self._own(session, job)) is not None:
-                end_job(stored, state, _text(answer))
-                stored.result = answer.get("result", {})
+        self._store(job, end)
+        self._outages.pop(job.id, None)
         level = logging.INFO if state is JobState.DONE else logging.WARNING
         log.log(level, "Job %d (%s) %s: %r", job.id, job.kind, state, answer["message"])
 
+    def _put_off(self, job: Job, cause: str) -> None:
+        """An outage is not the job's fault, unless the job brings it about each time, as by filling the disk."""
+        self._outages[job.id] += 1
+        if (count := self._outages[job.id]) >= MAX_OUTAGES:
+            return self._finish(
+                job, {"state": JobState.FAILED, "message": f"{cause} That was so {count} times."}
+            )
+        self.stopping.wait(min(2 ** (count - 1), LONGEST_PAUSE_SECONDS))
+        return self._store(job, lambda stored: _hand_back_uncounted(stored, cause))
+
     def _interrupt(self, job: Job) -> None:
         self._end_process()
-        with self.database.writing() as session:
-            if (stored := self._own(session, job)) is not None:
-                stored.attempts -= self.stopping.is_set()  # a shutdown is not the job's fault
-                hand_back(stored, "Its worker shut down." if self.stopping.is_set() else "Its process died.")
-                log.warning("Job %d (%s): %s", job.id, job.kind, stored.message)
+        log.warning("Job %d (%s) was interrupted", job.id, job.kind)
+        if self.stopping.is_set():
+            self._store(job, lambda stored: _hand_back_uncounted(stored, "Its worker shut down."))
+        else:
+            self._store(job, lambda stored: hand_back(stored, "Its process died."))
+
+    def _store(self, job: Job, change: Callable[[Job], None]) -> None:
+        def write() -> None:
+            with self.database.writing() as session:
+                if (stored := self._own(session, job)) is not None:
+                    change(stored)
+
+        outlast_outages(write, self.stopping)
 
     def _own(self, session: Session, job: Job, *, lock: bool = True) -> Job | None:
         stored = session.get(Job, job.id, with_for_update=lock)

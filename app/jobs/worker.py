@@ -15,11 +15,11 @@ from datetime import timedelta
 from functools import partial
 
 from sqlalchemy import delete, select
-from sqlalchemy.exc import OperationalError
 
 from app.alerts.notifications import sending
 from app.database.connection import Database, open_database
-from app.jobs import live_scoring, production, queues, watched_folder
+from app.jobs import live_scoring, production, queues, watchdog, watched_folder
+from app.jobs.chores import repeat
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.queues import Queue, Work
@@ -46,6 +46,7 @@ def run_worker(settings: Settings, stopping: threading.Event | None = None) -> N
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     start_logging(settings.log_level, "worker")
+    sending.trust_system_certificates()
     if settings.watch_folder is not None and not settings.watch_folder.expanduser().is_dir():
         log.warning("ROTORWATCH_WATCH_FOLDER is %s, but there is no such folder yet.", settings.watch_folder)
     with closing(open_database(settings)) as database:
@@ -89,6 +90,11 @@ class _Worker:
             chores.append(
                 self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS)
             )
+            chores.append(
+                self._repeat(
+                    watchdog.Watchdog(self.database, self.settings, self.stopping).look, watchdog.LOOK_SECONDS
+                )
+            )
             if (folder := self.settings.watch_folder) is not None:
                 look = partial(watched_folder.look_into, self.database, folder.expanduser().absolute())
                 chores.append(self._repeat(look, WATCH_SECONDS))
@@ -108,27 +114,14 @@ class _Worker:
         }
 
     def _notify(self, target_ids: list[int]) -> None:
-        while sending.send_next(self.database, target_ids[0], base_url=self.settings.public_url):
+        while sending.send_next(
+            self.database, target_ids[0], base_url=self.settings.public_url, stopping=self.stopping
+        ):
             if self.stopping.is_set():
                 return
 
     def _repeat(self, chore: Callable[[], None], seconds: float) -> threading.Thread:
-        def loop() -> None:
-            while not self.stopping.is_set():
-                pause = seconds
-                try:
-                    chore()
-                except OperationalError as error:
-                    log.error("The database is not available: %s", str(error.orig).partition("\n")[0])
-                    pause = max(seconds, 2)
-                except Exception:
-                    log.exception("A chore has failed, and will be tried again")
-                    pause = max(seconds, 2)
-                self.stopping.wait(pause)
-
-        thread = threading.Thread(target=loop, daemon=True)
-        thread.start()
-        return thread
+        return repeat(chore, seconds, self.stopping)
 
     def _beat(self) -> None:
         with self.database.writing() as session:
@@ -150,6 +143,7 @@ class _Worker:
                 return set(session.scalars(select(Worker.name)))
 
         queues.drop_abandoned(living)
+        queues.drop_stuck(self.name)
 
     def _tidy(self) -> None:
         for runner in self.runners.values():

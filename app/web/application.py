@@ -1,9 +1,11 @@
 """Putting the web application together."""
 
+import math
 from typing import Any
 
 from fastapi import Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.routing import iter_route_contexts
 from fastapi.staticfiles import StaticFiles
 
 from app.database.connection import Database
@@ -12,6 +14,8 @@ from app.settings import Settings
 from app.web import health, metrics
 from app.web.guards.access import check_csrf_token
 from app.web.guards.gate import Gate
+from app.web.guards.lanes import wait_for_lane
+from app.web.guards.prefix import PathPrefix, require_unambiguous
 from app.web.openapi import describe_guards
 from app.web.problems import answer_errors_with_problems
 from app.web.routes import API_ROUTERS, PAGE_ROUTERS
@@ -29,14 +33,18 @@ def create_app(database: Database, settings: Settings, *, open_access: bool = Fa
         version="1",
         docs_url=None,
         redoc_url=None,
-        dependencies=[Depends(check_csrf_token)],
+        dependencies=[Depends(wait_for_lane, scope="function"), Depends(check_csrf_token)],
+        servers=[{"url": settings.path_prefix}] if settings.path_prefix else None,
     )
     application.state.database = database
     application.state.settings = settings
     application.state.open_access = open_access
     application.state.metrics = metrics.Metrics(database)
-    application.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
+    application.state.worker_expected_by = math.inf if open_access else 0  # on the monotonic clock
     application.add_middleware(Gate)
+    if settings.path_prefix:
+        application.add_middleware(PathPrefix, prefix=settings.path_prefix)
+    application.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
     answer_errors_with_problems(application)
     application.include_router(health.router)
     application.include_router(metrics.router)
@@ -45,4 +53,8 @@ def create_app(database: Database, settings: Settings, *, open_access: bool = Fa
     for router in PAGE_ROUTERS:
         application.include_router(router, include_in_schema=False)
     application.mount("/static", StaticFiles(directory=resource_folder("frontend") / "static"))
+    if settings.path_prefix:
+        require_unambiguous(
+            settings.path_prefix, (route.path or "/" for route in iter_route_contexts(application.routes))
+        )
     return application

@@ -9,12 +9,13 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import func, select
+from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.alerts.tables import Alert, ScoringMark
 from app.database.connection import Database
+from app.database.farm_limit import current_limit
 from app.fleet.tables import Farm, Turbine
 from app.jobs.heartbeat import living_workers
 from app.jobs.tables import Job
@@ -58,19 +59,20 @@ def read_metrics(request: Request) -> Response:
 
 
 def _stored_gauges(session: Session) -> Iterator[GaugeMetricFamily]:
+    visible = true() if current_limit() is None else Delivery.alert_id.in_(select(Alert.id))
     firing = select(Farm.name, Alert.severity, Alert.status).select_from(Alert).join(Turbine).join(Farm)
     firing = firing.where(Alert.state == AlertState.FIRING, ~Alert.withdrawn)
     for name, meaning, labels, query in (
         ("alerts_firing", "Alerts that are firing.", ["farm", "severity", "status"], firing),
         ("jobs", "Jobs of the last 30 days.", ["kind", "state"], select(Job.kind, Job.state)),
-        ("notifications", "Messages in the delivery log.", ["state"], select(Delivery.state)),
+        ("notifications", "Messages in the delivery log.", ["state"], select(Delivery.state).where(visible)),
     ):
         counts = query.group_by(*query.selected_columns).add_columns(func.count())
         yield _gauge(name, meaning, labels, session.execute(counts))
     yield _gauge(
         "workers", "Workers heard from in the last two minutes.", [], [[len(living_workers(session))]]
     )
-    oldest = select(func.min(Delivery.created_at)).where(Delivery.state == DeliveryState.PENDING)
+    oldest = select(func.min(Delivery.created_at)).where(Delivery.state == DeliveryState.PENDING, visible)
     meaning = "When the oldest notification that is still pending was made."
     yield _gauge("oldest_pending_notification_timestamp_seconds", meaning, [], session.execute(oldest))
     turbines = select(Farm.name, Turbine.name).select_from(Turbine).join(Farm)

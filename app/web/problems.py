@@ -8,16 +8,29 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import DataError, IntegrityError, OperationalError, StatementError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.accounts.sessions import TooManyAttemptsError
-from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError, RotorwatchError
+from app.database.outages import describe_outage, is_full_disk, is_outage
+from app.errors import (
+    ConflictError,
+    ForbiddenError,
+    InvalidInputError,
+    LimitExceededError,
+    NotFoundError,
+    RotorwatchError,
+)
 from app.web.rendering import render_error
 
 PROBLEM_TYPE = "application/problem+json"
-_STATUSES = {LimitExceededError: 413, InvalidInputError: 422, NotFoundError: 404, ConflictError: 409}
+_STATUSES = {
+    ForbiddenError: 403,
+    LimitExceededError: 413,
+    InvalidInputError: 422,
+    NotFoundError: 404,
+    ConflictError: 409,
+}
 _UNSTORABLE = (DataError, OverflowError, UnicodeEncodeError)
 
 log = logging.getLogger(__name__)
@@ -83,9 +96,10 @@ def answer_error(request: Request, error: Exception) -> Response:
     if isinstance(error, IntegrityError):
         log.warning("Refused a change: %s", _first_line(error))
         return problem_response(request, 409, "Another change got in first. Look again, then retry.")
-    if isinstance(error, OperationalError | PoolTimeoutError):
-        log.error("The database is not available: %s", _first_line(error))
-        detail = "The database is not available. Try again shortly."
+    if is_outage(error) or isinstance(error, OperationalError):
+        log.error("%s", describe_outage(error))
+        cause = "The server's disk is full" if is_full_disk(error) else "The database is not available"
+        detail = f"{cause}. Try again shortly."
         return problem_response(request, 503, detail, headers={"Retry-After": "5"})
     log.error("Failed to answer %s %r", request.method, request.url.path, exc_info=error)
     return problem_response(request, 500, "Rotorwatch has a fault. The server's log has the details.")

@@ -8,7 +8,9 @@ from fastapi.routing import APIRoute
 from sqlalchemy import select
 from starlette.types import Message
 
-from app.errors import ConflictError
+from app.database.farm_limit import current_limit
+from app.errors import ConflictError, ForbiddenError
+from app.fleet.farms import find_farm
 from app.fleet.tables import Farm
 from app.imports.uploads import Upload
 from app.ingest.limits import MAX_FILE_BYTES, check_size
@@ -58,4 +60,13 @@ NOT_IN_DEMO = Depends(_refuse_in_demo)
 def request_import(request: Request, upload: Upload, *, dry_run: bool) -> Job:
     with request.app.state.database.writing() as session:
         arguments = {"upload": upload.token, "dry_run": dry_run}
-        return request_job(session, "import", arguments=arguments, requested_by=request.state.principal.name)
+        farm = find_farm(session, upload.farm)
+        if farm is None and current_limit() is not None:
+            raise ForbiddenError("You are limited to some farms, and so cannot add one.")
+        return request_job(
+            session,
+            "import",
+            farm_id=farm.id if farm else None,
+            arguments=arguments,
+            requested_by=request.state.principal.name,
+        )

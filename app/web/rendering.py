@@ -19,6 +19,7 @@ from app.web.charts.figures import figure_json
 from app.web.pages.form_advice import in_form_terms
 from app.web.pages.older_reports import for_the_form
 from app.web.pages.plotly_script import PLOTLY_URL
+from app.web.stalls import stalls_for
 
 NOTICE_COOKIE = "rotorwatch_notice"
 NOTICE_CHARACTERS = 300  # so that the quoted text fits a cookie
@@ -49,6 +50,7 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
         "csrf_token": getattr(request.state, "csrf_token", ""),
         "may": lambda role: principal is not None and roles.index(principal.role) >= roles.index(role),
         "notice": notice,
+        "stalls": lambda: stalls_for(request) if status_code < 500 else [],
     }
     response = HTMLResponse(environment.get_template(template).render(shared | context), status_code)
     if notice:

@@ -3,6 +3,7 @@
 import gc
 import os
 import socket
+import sys
 from collections.abc import Callable
 
 import uvicorn
@@ -11,6 +12,7 @@ from fastapi import FastAPI
 from app.errors import InvalidInputError
 
 SHUTDOWN_PATIENCE_SECONDS = 20
+WINDOWS_CONNECTIONS = 450  # select() takes 512 sockets there
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -53,6 +55,9 @@ def run_server(application: FastAPI, listener: socket.socket, *, on_ready: Calla
         access_log=False,
         server_header=False,
         ws="none",
+        # Windows' default loop closes the listener when one connection is aborted (CPython issue 93821).
+        loop="asyncio:SelectorEventLoop",
+        limit_concurrency=WINDOWS_CONNECTIONS if sys.platform == "win32" else None,
         proxy_headers=not application.state.open_access,
         forwarded_allow_ips=application.state.settings.trusted_proxies,
         timeout_graceful_shutdown=SHUTDOWN_PATIENCE_SECONDS,

@@ -65,7 +65,7 @@ def timings(database: Database, settings: Settings, farm_id: int) -> dict[str, f
     update_account(database, farm_id)
     seconds = {"Accounting for the whole year": time.perf_counter() - began}
     with database.writing() as session:
-        live_row = pd.DataFrame({"power": [1234.5]}, pd.DatetimeIndex([END - 30 * STEP]))
+        live_row = pd.DataFrame({"power": [1234.5]}, pd.DatetimeIndex([END]))
         write_signals(session, session.get_one(Turbine, 1), live_row, [0])
     began = time.perf_counter()
     update_account(database, farm_id)

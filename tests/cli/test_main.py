@@ -50,3 +50,9 @@ def test_a_mistake_is_named_without_a_traceback(settings, arguments, message):
     assert failed.returncode != 0
     assert message in failed.stderr
     assert failed.stdout == ""
+
+
+def test_redirected_output_takes_any_character_whatever_the_code_page(settings, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    run_command(settings, "token", "create", "Δp")
+    assert "Δp" in run_command(settings, "token", "list").stdout

@@ -3,6 +3,9 @@
 import os
 import time
 from datetime import timedelta
+from pathlib import Path
+
+from sqlalchemy.exc import OperationalError
 
 from app.jobs import job_process
 from app.jobs.kinds import KINDS, JobKind, Lane, Outcome
@@ -14,6 +17,11 @@ def behave(task):
             os._exit(1)
         case "bug":
             raise KeyError("private detail")
+        case "outage" if not (task.settings.home / "once").exists():
+            (task.settings.home / "once").touch()
+            raise OperationalError("SELECT 1", None, ConnectionError("server closed the connection"))
+        case "stdin":
+            return Outcome(str(os.path.samestat(os.fstat(0), Path(os.devnull).stat())))
         case "hang":
             task.report(0.5, "Half way")
             time.sleep(600)

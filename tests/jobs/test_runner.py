@@ -58,6 +58,15 @@ def test_a_job_that_kills_its_process_is_given_up_at_the_third_time(runner, data
     assert [run(runner, job_id).state for _ in range(3)] == ["waiting", "waiting", "failed"]
 
 
+def test_a_job_that_loses_the_database_runs_again_and_no_thread_waits_on_standard_input(runner, database):
+    job_id = request(database, "outage")
+    assert [(job.state, job.attempts) for job in (run(runner, job_id), run(runner, job_id))] == [
+        ("waiting", 0),
+        ("done", 1),
+    ]
+    assert run(runner, request(database, "stdin")).message == "True"
+
+
 def test_a_job_is_stopped_at_its_time_limit(runner, database):
     job = run(runner, request(database, "hang", "hurried"))
     assert job.state == "failed" and "Stopped after" in job.message

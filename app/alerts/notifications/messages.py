@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from app.alerts.notifications.tables import Delivery
@@ -53,14 +54,37 @@ def alertmanager_payload(delivery: Delivery, base_url: str, *, receiver: str) ->
         summary, ended = alert.summary, _is_over(alert)
         starts_at, ends_at = alert.starts_at, alert.ends_at or delivery.created_at
     identity = f"rotorwatch:{alert.id if alert else delivery.message_id}"  # the same when severity changes
-    status = "resolved" if ended else "firing"
+    return alertmanager_envelope(
+        identity=identity,
+        labels=labels,
+        summary=summary,
+        starts_at=starts_at,
+        ends_at=ends_at if ended else None,
+        path=alert.url if alert else "",
+        base_url=base_url,
+        receiver=receiver,
+    )
+
+
+def alertmanager_envelope(
+    *,
+    identity: str,
+    labels: dict[str, str],
+    summary: str,
+    starts_at: datetime,
+    ends_at: datetime | None,
+    path: str,
+    base_url: str,
+    receiver: str,
+) -> dict[str, Any]:
+    status = "resolved" if ends_at else "firing"
     entry = {
         "status": status,
         "labels": labels,
         "annotations": {"summary": summary},
         "startsAt": format_time(starts_at),
-        "endsAt": format_time(ends_at) if ended else _STILL_FIRING,
-        "generatorURL": base_url + (alert.url if alert else ""),
+        "endsAt": format_time(ends_at) if ends_at else _STILL_FIRING,
+        "generatorURL": base_url + path,
         "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:16],
     }
     return {

@@ -21,6 +21,7 @@ NEWS_HORIZON = timedelta(hours=48)
 BAD_NEWS = (AlertEventKind.RAISED, AlertEventKind.ESCALATED, AlertEventKind.REOPENED)
 ALL_CLEAR = (AlertEventKind.RESOLVED, AlertEventKind.WITHDRAWN)
 TEST_EVENT = "test"
+STALLED_EVENT, RECOVERED_EVENT = "monitor.stalled", "monitor.recovered"
 _RANKS = {severity: rank for rank, severity in enumerate(Severity)}
 
 
@@ -99,6 +100,8 @@ def send_again(session: Session, delivery_id: int) -> Delivery:
     delivery = session.get(Delivery, delivery_id, with_for_update=True) if 0 < delivery_id < 2**31 else None
     if delivery is None:
         raise NotFoundError(f"There is no delivery {delivery_id}.")
+    if delivery.state is DeliveryState.DELIVERED:
+        delivery.reached = None
     delivery.state, delivery.due_at = DeliveryState.PENDING, wall_clock()
     return delivery
 

@@ -2,19 +2,22 @@
 
 import json
 import logging
+import threading
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
 import requests
-from sqlalchemy import Select, select
+from sqlalchemy import ColumnElement, Select, and_, select
 from sqlalchemy.orm import Session, aliased
 from standardwebhooks import Webhook
 
-from app.alerts.notifications import messages
-from app.alerts.notifications.outbox import TEST_EVENT
-from app.alerts.notifications.tables import Delivery, DeliveryState, Target, TargetKind
+from app.alerts.notifications import messages, notices
+from app.alerts.notifications.apprise_services import send_letter
+from app.alerts.notifications.outbox import RECOVERED_EVENT, STALLED_EVENT, TEST_EVENT
+from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target, TargetKind
 from app.database.connection import Database
+from app.database.outages import outlast_outages
 from app.times import wall_clock
 
 TIMEOUT_SECONDS = 10
@@ -28,64 +31,101 @@ log = logging.getLogger(__name__)
 class Attempt:
     delivered: bool
     outcome: str  # never quotes the URL, which may hold a secret
+    reached: list[str] | None = None
+    is_final: bool = False  # trying again would not help
+
+
+def trust_system_certificates() -> None:
+    """A company's own certificate authority is in the system's store, and requests looks only in certifi's."""
+    import truststore
+
+    truststore.inject_into_ssl()
 
 
 def due_targets(session: Session) -> list[int]:
     return list(session.scalars(_due().with_only_columns(Delivery.target_id).distinct()))
 
 
-def send_next(database: Database, target_id: int, *, base_url: str) -> bool:
-    """Try the target's oldest due message. False if there was none, or if it did not arrive."""
+def send_next(
+    database: Database, target_id: int, *, base_url: str, stopping: threading.Event | None = None
+) -> bool:
+    """Try the target's oldest due message. False if there was none, or if it did not arrive.
+
+    With `stopping`, it waits out an outage to note the attempt. Unnoted, the message would be sent again and again.
+    """
     with database.reading() as session:
         delivery = session.scalar(_due().where(Target.id == target_id).order_by(Delivery.id).limit(1))
-        target = session.get(Target, target_id)
-    if delivery is None or target is None:
-        return False
+        if delivery is None or (target := session.get(Target, target_id)) is None:
+            return False
+        files = select(Attachment.name, Attachment.data).filter_by(delivery_id=delivery.id)
+        attachments = {name: data for name, data in session.execute(files)}  # noqa: C416
+        earlier = aliased(Delivery)
+        ahead = select(earlier.reached).join(Delivery, _is_ahead(earlier)).where(Delivery.id == delivery.id)
+        only = [set(reached or ()) for reached in session.scalars(ahead)]
     try:
-        attempt = _send(target, delivery, base_url)
+        attempt = _send(target, delivery, base_url, attachments, set.intersection(*only) if only else None)
     except Exception as error:  # counted like any failure, or this message would hold up the rest
         log.error("Sending %s to %r raised %s", delivery.message_id, target.name, type(error).__name__)
         attempt = Attempt(False, f"Could not be sent ({type(error).__name__}).")
-    with database.writing() as session:
-        if (stored := session.get(Delivery, delivery.id, with_for_update=True)) is not None:
-            _note(stored, attempt)
+
+    def note() -> None:
+        with database.writing() as session:
+            if (stored := session.get(Delivery, delivery.id, with_for_update=True)) is not None:
+                _note(stored, attempt)
+
+    note() if stopping is None else outlast_outages(note, stopping)
     level = logging.INFO if attempt.delivered else logging.WARNING
     log.log(level, "Notification %s to %r: %s", delivery.message_id, target.name, attempt.outcome)
     return attempt.delivered
 
 
 def _due() -> Select[Any]:
-    """An alert's messages keep their order: an all-clear never overtakes the warning."""
+    """An all-clear never overtakes the warning. It goes ahead to those whom the warning has reached, though."""
     earlier = aliased(Delivery)
-    held_up = select(earlier.id).where(
-        earlier.alert_id == Delivery.alert_id,
+    held_up = select(earlier.id).where(_is_ahead(earlier), earlier.reached.is_(None))
+    waiting = (Delivery.state == DeliveryState.PENDING, Delivery.due_at <= wall_clock())
+    return select(Delivery).join(Target).where(*waiting, Target.enabled, ~held_up.exists())
+
+
+def _is_ahead(earlier: type[Delivery]) -> ColumnElement[bool]:
+    stalls = (STALLED_EVENT, RECOVERED_EVENT)
+    return and_(
+        (earlier.alert_id == Delivery.alert_id) | (earlier.event.in_(stalls) & Delivery.event.in_(stalls)),
         earlier.target_id == Delivery.target_id,
         earlier.id < Delivery.id,
         earlier.state == DeliveryState.PENDING,
     )
-    waiting = (Delivery.state == DeliveryState.PENDING, Delivery.due_at <= wall_clock())
-    return select(Delivery).join(Target).where(*waiting, Target.enabled, ~held_up.exists())
 
 
 def _note(delivery: Delivery, attempt: Attempt) -> None:
     now = wall_clock()
     delivery.attempts, delivery.attempted_at, delivery.outcome = delivery.attempts + 1, now, attempt.outcome
+    delivery.reached = attempt.reached or delivery.reached
     if attempt.delivered:
         delivery.state = DeliveryState.DELIVERED
-    elif delivery.attempts >= MAX_ATTEMPTS or delivery.event == TEST_EVENT:
+    elif attempt.is_final or delivery.attempts >= MAX_ATTEMPTS or delivery.event == TEST_EVENT:
         delivery.state = DeliveryState.FAILED
     else:
         delivery.due_at = now + min(FIRST_PAUSE * 2 ** min(delivery.attempts - 1, 20), LONGEST_PAUSE)
 
 
-def _send(target: Target, delivery: Delivery, base_url: str) -> Attempt:
-    if target.kind is TargetKind.APPRISE:
-        return _send_with_apprise(target, messages.letter(delivery, base_url))
+def _send(
+    target: Target, delivery: Delivery, base_url: str, attachments: dict[str, bytes], only: set[str] | None
+) -> Attempt:
+    wording = notices if delivery.notice else messages
     if target.kind is TargetKind.ALERTMANAGER:
-        return _post(
-            target, delivery, messages.alertmanager_payload(delivery, base_url, receiver=target.name)
-        )
-    return _post(target, delivery, messages.webhook_payload(delivery, base_url))
+        return _post(target, delivery, wording.alertmanager_payload(delivery, base_url, receiver=target.name))
+    if target.kind is TargetKind.WEBHOOK:
+        return _post(target, delivery, wording.webhook_payload(delivery, base_url))
+    letter, reached = wording.letter(delivery, base_url), delivery.reached or ()
+    sent = send_letter(
+        target.url, letter, base_url=base_url, attachments=attachments, reached=reached, only=only
+    )
+    others = (
+        [f"It has reached {len(sent.reached)} other{'s' * (len(sent.reached) > 1)}."] if sent.reached else []
+    )
+    outcome = " ".join([*sent.problems[:3], *others]) if sent.problems else "Sent."
+    return Attempt(not sent.problems, outcome, sent.reached, sent.is_final)
 
 
 def _post(target: Target, delivery: Delivery, payload: dict[str, Any]) -> Attempt:
@@ -115,25 +155,3 @@ def _post(target: Target, delivery: Delivery, payload: dict[str, Any]) -> Attemp
         return Attempt(False, "Could not connect.")
     advice = ". Redirects are not followed: give the final URL." if 300 <= status < 400 else ""
     return Attempt(200 <= status < 300, f"HTTP {status}{advice}")
-
-
-def _send_with_apprise(target: Target, letter: messages.Letter) -> Attempt:
-    from apprise import Apprise, AppriseAsset
-
-    asset = AppriseAsset(
-        app_id="Rotorwatch", app_desc="Rotorwatch", app_url="", image_url_mask="", async_mode=False
-    )
-    if (service := Apprise.instantiate(target.url, asset=asset)) is None:
-        return Attempt(False, "Apprise cannot use the URL.")
-    service.redirects = False  # whatever the URL asks for
-    sender = Apprise(asset=asset)
-    sender.add(service)
-    with sender.notify(
-        title=letter.title,
-        body=letter.body,
-        notify_type=letter.tone,
-        body_format="text",
-        timeout=6 * TIMEOUT_SECONDS,
-    ) as result:
-        warnings = " ".join(entry.message for entry in result.logs())
-        return Attempt(bool(result), "Sent." if result else " ".join(warnings.split())[:300] or "Refused.")

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 from urllib.parse import urlsplit
 
-from sqlalchemy import ForeignKey, false
+from sqlalchemy import JSON, ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base
@@ -74,7 +74,8 @@ class Delivery(Base):
     attempted_at: Mapped[datetime | None]
     due_at: Mapped[datetime] = mapped_column(default=wall_clock)
     notice: Mapped[dict[str, Any] | None]  # of a message that is about no alert: `title`, `body` and more
-    reached: Mapped[list[str] | None]  # the recipients that have it, and so are spared further attempts
+    # The recipients that have it, and so are spared further attempts.
+    reached: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class Attachment(Base):

@@ -23,6 +23,7 @@ def create_target(
     url: str,
     farm_id: int | None = None,
     min_severity: Severity = Severity.WARNING,
+    monthly_report: bool = False,
 ) -> Target:
     name, url = checked_name(name), url.strip()
     if len(url) > MAX_URL_LENGTH or not url.isprintable():
@@ -36,6 +37,7 @@ def create_target(
     if session.scalar(select(Target.id).filter_by(name=name)) is not None:
         raise ConflictError(f'There is a target "{name}" already. Choose another name.')
     target = Target(name=name, kind=kind, url=url, secret=secret, farm_id=farm_id, min_severity=min_severity)
+    target.monthly_report = monthly_report
     session.add(target)
     session.flush()
     return target
@@ -70,6 +72,7 @@ def _check_apprise_url(url: str) -> None:
         usable = False
     if not usable:
         raise InvalidInputError(
-            "Apprise cannot use this URL. For mail, write mailtos://user:password@host?to=name@example.com. "
+            "Apprise cannot use this URL. For mail, write "
+            "mailtos://user:password@smtp.example.com?from=rotorwatch@example.com&to=name@example.com. "
             "For Teams or Slack, paste the URL of the workflow or incoming webhook."
         )

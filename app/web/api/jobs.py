@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.orm import Session
 
@@ -15,6 +15,7 @@ from app.jobs.tables import Job, JobState
 from app.times import as_utc
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import CurrentPrincipal
+from app.web.stalls import stalls_for
 
 router = APIRouter(tags=["jobs"])
 
@@ -47,6 +48,11 @@ class WorkerOut(BaseModel):
     name: str
     started_at: datetime
     seen_at: datetime
+
+
+class StallOut(BaseModel):
+    kind: str = Field(description="worker, scoring, source or disk.")
+    text: str
 
 
 class TrainingRequest(BaseModel):
@@ -104,6 +110,12 @@ def retry_job(job_id: int, session: Writing, principal: CurrentPrincipal) -> Job
 @router.get("/workers")
 def list_workers(session: Reading) -> list[WorkerOut]:
     return [WorkerOut.model_validate(worker) for worker in living_workers(session)]
+
+
+@router.get("/stalls")
+def list_stalls(request: Request) -> list[StallOut]:
+    """What keeps the monitor itself from working. Empty while all is well."""
+    return [StallOut(kind=problem.kind, text=problem.text) for problem in stalls_for(request)]
 
 
 @router.post("/farms/{farm}/training", status_code=202)

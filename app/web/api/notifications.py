@@ -23,6 +23,7 @@ class TargetFilter(BaseModel):
 
     farm: str | None = Field(None, description="Null for every farm.")
     min_severity: Severity = Severity.WARNING
+    monthly_report: bool = Field(False, description="Also send each month's production report.")
 
 
 class TargetIn(TargetFilter):
@@ -42,6 +43,7 @@ class TargetOut(BaseModel):
     address: str = Field(description="The URL without the parts that may be secret.")
     farm: str | None
     min_severity: Severity
+    monthly_report: bool
     enabled: bool
 
 
@@ -83,6 +85,7 @@ def create_notification_target(body: TargetIn, session: Writing) -> NewTargetOut
         url=body.url,
         farm_id=_farm_id(session, body.farm),
         min_severity=body.min_severity,
+        monthly_report=body.monthly_report,
     )
     return NewTargetOut(**dict(_describe(session, target)), secret=target.secret)
 

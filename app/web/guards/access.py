@@ -117,7 +117,7 @@ def _require_same_origin(request: Request) -> None:
     if "sec-fetch-site" in headers:
         allowed = headers["sec-fetch-site"] in ("same-origin", "none")
     elif "origin" in headers:
-        public_host = request.app.state.settings.public_url.partition("://")[2]
+        public_host = request.app.state.settings.public_url.partition("://")[2].partition("/")[0]
         own = {headers.get("host"), headers.get("x-forwarded-host"), public_host or None}
         allowed = headers["origin"].partition("://")[2] in own
     else:

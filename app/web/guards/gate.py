@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import AbstractContextManager
 from urllib.parse import quote
 
 from fastapi import HTTPException, Request
@@ -9,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.database.farm_limit import limited_to
 from app.web.guards.access import READING_METHODS, admit, client_address, is_public
 from app.web.guards.auditing import audit_request
 from app.web.guards.bodies import WatchedBody
@@ -25,6 +27,7 @@ SECURITY_HEADERS = {
     "Referrer-Policy": "same-origin",
 }
 _ADMISSIONS = Turns("admissions")
+_AUDITS = Turns("audits")
 
 log = logging.getLogger("app.web.requests")
 
@@ -55,7 +58,7 @@ class Gate:
                 _add_headers(request, MutableHeaders(scope=message))
                 changed = admitted and request.method not in READING_METHODS and status < 400
                 if changed and request.state.principal is not None:
-                    await run_in_threadpool(audit_request, request, body)
+                    await _AUDITS.take(audit_request, request, body)
             await send(message)
 
         try:
@@ -66,14 +69,21 @@ class Gate:
             else:
                 await _ADMISSIONS.take(admit, request)
             admitted = True
-            await self.app(scope, body, send_guarded)
+            with _limited_for(request):
+                await self.app(scope, body, send_guarded)
         except Exception as error:
             if status:
                 raise
-            response = await run_in_threadpool(answer_error, request, error)
+            with _limited_for(request):
+                response = await run_in_threadpool(answer_error, request, error)
             await response(scope, receive, send_guarded)
         finally:
             _report(request, status, time.perf_counter() - began)
+
+
+def _limited_for(request: Request) -> AbstractContextManager[None]:
+    principal = request.state.principal
+    return limited_to(() if principal is None else principal.farm_ids)
 
 
 def _add_headers(request: Request, headers: MutableHeaders) -> None:

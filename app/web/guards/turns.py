@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 
 class Turns:
-    """A queue in order of arrival, for work that takes milliseconds and waits for no lock."""
+    """A queue in order of arrival, on a thread that does not count against the pool."""
 
     def __init__(self, name: str) -> None:
         self._limiter = RunVar[CapacityLimiter](name)  # one for each event loop

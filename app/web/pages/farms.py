@@ -51,6 +51,11 @@ def read_pulse(session: Reading, production: bool = False) -> PlainTextResponse:
     return PlainTextResponse(_beat(session) if production else pulse(session))
 
 
+@router.get("/stalls")
+def show_stalls(request: Request) -> HTMLResponse:
+    return render(request, "layout/stalls.html")
+
+
 @router.get("/farms/{farm_id}")
 def show_farm(
     request: Request, session: Reading, farm_id: Id, day: Day = None, days: Days = 90

@@ -41,10 +41,17 @@ def create_notification_target(
     name: Text = "",
     url: Text = "",
     farm: Text = "",
+    monthly_report: Annotated[bool, Form()] = False,
 ) -> Response:
     try:
         target = targets.create_target(
-            session, name=name, kind=kind, url=url, farm_id=_farm_id(session, farm), min_severity=min_severity
+            session,
+            name=name,
+            kind=kind,
+            url=url,
+            farm_id=_farm_id(session, farm),
+            min_severity=min_severity,
+            monthly_report=monthly_report,
         )
     except RotorwatchError as error:
         typed = {"name": name, "kind": kind, "url": url, "farm": farm, "min_severity": min_severity}
@@ -61,9 +68,11 @@ def change_notification_target(
     min_severity: LeastSeverity,
     farm: Text = "",
     enabled: Annotated[bool, Form()] = False,
+    monthly_report: Annotated[bool, Form()] = False,
 ) -> Response:
     target = targets.get_target(session, target_id)
     target.farm_id, target.min_severity, target.enabled = _farm_id(session, farm), min_severity, enabled
+    target.monthly_report = monthly_report
     return redirect(HOME, f"Saved {target.name}.")
 
 

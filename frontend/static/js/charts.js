@@ -1,5 +1,5 @@
 // Draws the figures of app/web/charts in the page's theme. A colour may be a token, as in "var(--high)".
-import { send } from "./requests.js";
+import { ownAddress, send } from "./requests.js";
 
 const figures = new WeakMap();
 const requests = new WeakMap();
@@ -80,7 +80,7 @@ async function draw(chart, width = chart.clientWidth) {
 
 // A trace with `meta: {links: true}` holds an address of this site as each point's custom data.
 function followLink({ points: [point] }) {
-  if (point.data.meta?.links && /^\/\w/.test(point.customdata)) location.assign(point.customdata);
+  if (point.data.meta?.links && /^\/\w/.test(point.customdata)) location.assign(ownAddress(point.customdata));
 }
 
 function refit(chart) {

@@ -1,6 +1,7 @@
 // A farm's overview: replaying days, zooming the map, and opening a turbine from the heatmap.
 import { loadChart } from "./charts.js";
 import { refresh } from "./live.js";
+import { ownAddress } from "./requests.js";
 
 const DAY_MS = 86_400_000;
 const PLAY_STEP_MS = 350;
@@ -83,7 +84,7 @@ history?.addEventListener("chart:drawn", ({ detail: { plot, figure, first } }) =
   turbines = figure.turbines;
   if (!first) return;
   plot.on("plotly_click", ({ points: [{ pointIndex, x }] }) => {
-    location.assign(`/turbines/${turbines[pointIndex[0]]}?around=${x.slice(0, 10)}`);
+    location.assign(ownAddress(`/turbines/${turbines[pointIndex[0]]}?around=${x.slice(0, 10)}`));
   });
 });
 

@@ -2,6 +2,7 @@
 import { drawCharts } from "./charts.js";
 import { loadFragments } from "./fragments.js";
 import { keepAlive } from "./live.js";
+import { watchStalls } from "./stalls.js";
 
 document.addEventListener("submit", (event) => {
   const question = event.submitter?.dataset.confirm ?? event.target.dataset.confirm;
@@ -21,3 +22,4 @@ document.querySelector(".tabs [aria-current]")?.scrollIntoView({ block: "nearest
 drawCharts();
 loadFragments();
 keepAlive();
+watchStalls();

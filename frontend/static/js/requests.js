@@ -15,6 +15,11 @@ export async function send(url, { json, headers, ...options } = {}) {
   return response;
 }
 
+// For a path that a script or a chart names. Those in the page's own attributes have the prefix already.
+export function ownAddress(path) {
+  return document.body.dataset.root + path.slice(1);
+}
+
 export function parseHtml(text) {
   return new DOMParser().parseFromString(text, "text/html");
 }

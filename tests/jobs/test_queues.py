@@ -1,0 +1,53 @@
+import threading
+
+import pytest
+from dbos import DBOS, SetEnqueueOptions
+
+from app.jobs import queues
+from app.jobs.queues import Queue, Work
+from benchmarks.installation import wait_until
+
+
+@pytest.fixture
+def handled(database, monkeypatch):
+    monkeypatch.setattr(queues, "STUCK_SECONDS", 0.2)
+    calls, go_on = [], threading.Event()
+    queues.open_queues(
+        database,
+        "worker",
+        {"sample": Queue(lambda ids: (calls.append(ids), ids == [0] and go_on.wait(30)), 2)},
+    )
+    yield calls
+    go_on.set()
+    queues.close_queues(patience=5)
+
+
+def offer_until(handled, work):
+    def offer():
+        queues.drop_stuck("worker")
+        queues.enqueue([work])
+        return work.ids in handled
+
+    wait_until(offer, patience=20)
+
+
+def test_work_that_was_left_pending_or_to_an_older_version_does_not_block_its_key(handled, monkeypatch):
+    from dbos._dbos import _get_dbos_instance
+
+    offer_until(handled, Work("sample", "slow", [0]))
+
+    def disk_is_full(*_arguments, **_options):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patched:
+        patched.setattr(_get_dbos_instance()._sys_db, "update_workflow_outcome", disk_is_full)
+        offer_until(handled, Work("sample", "batch", [1]))
+        wait_until(lambda: len(queues._running) == 1)
+        threading.Event().wait(0.1)
+    assert len(DBOS.list_workflows(status="PENDING")) == 2
+    offer_until(handled, Work("sample", "batch", [2]))
+
+    with SetEnqueueOptions(deduplication_id="old", app_version="0"):
+        DBOS.enqueue_workflow("sample", queues._work, "sample", [3])
+    offer_until(handled, Work("sample", "old", [4]))
+    assert handled.count([0]) == 1  # what is really under way was left alone
