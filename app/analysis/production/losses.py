@@ -7,7 +7,7 @@ import numpy as np
 
 from app.analysis.production.blending import blended, calibrated, wind_is_credible
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.potential import flat_tops
+from app.analysis.production.caps import find_caps, may_be_held
 from app.analysis.production.runs import centred_sums, following, lasting, previous, run_numbers, run_sums
 
 
@@ -83,19 +83,21 @@ def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: 
         Loss.CURTAILMENT,
         rows.codes[np.maximum(previous(known), 0)][curtailed],
     )
-    held, at_cap = _capped(rows, level, own, rated, free=~down)
-    derated = _spell_of(held & ~curtailed, category == Loss.NONE)
-    category[derated] = Loss.DERATING
+    caps = find_caps(np.where(down, np.nan, rows.power), np.fmin(level, own), rated)
+    held = ~down & ~np.isnan(level) & (np.abs(rows.power - caps) < P.cap_band * rated)
+    category[_spell_of(held & ~curtailed, category == Loss.NONE)] = Loss.DERATING
 
     free = category == Loss.NONE
-    by_neighbours, by_own = (calibrated(each, rows.power, free & known, rated) for each in (neighbours, own))
+    telling = free & known & ~may_be_held(rows.power, level, caps, rated)
+    weak = _bridged(_underperforming(rows, neighbours, own, rated, telling=telling), known) & free
+    by_neighbours, by_own = (calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, own))
     use_own = wind_is_credible(by_neighbours.power, by_own.power, ~free) & ~free
     estimate = blended(by_neighbours, by_own, use_own)
+    at_cap = held & (np.abs(rows.power - caps) < P.flat_load * rated)
     expected = np.minimum(np.where(at_cap, estimate.given_at_least(rows.power), estimate.power), rated)
     short = np.nan_to_num(expected - rows.power)
-    lost = np.where(down | (held & ~free), np.maximum(short, 0), 0) + _netted(short, curtailed & ~held)
-
-    weak = _bridged(_underperforming(rows, neighbours, own, rated, free=free), known) & free
+    lost = np.where(down | at_cap, np.maximum(short, 0), 0)
+    lost += _netted(short, (curtailed | held) & ~at_cap)
     lost += _netted(np.nan_to_num(level - rows.power) * (rows.power > 0), weak)
     category[weak] = Loss.UNDERPERFORMANCE
     basis = np.select(
@@ -144,29 +146,6 @@ def _add_stop_edges(
         category[edge][beside], codes[edge][beside] = category[inside][beside], codes[inside][beside]
 
 
-def _capped(
-    rows: Observed, level: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows near the level of a flat top that lies under the potential, and those of them right at it."""
-    power = rows.power
-    flat = flat_tops(power, rated) & free
-    room = np.nan_to_num(np.fmin(level, own) - power) - P.cap_shortfall * rated
-    sure = flat & (run_sums(flat, room) > 0)
-    # A cap is a ceiling. Steady wind also gives level rows, but the power then rises above them with the wind.
-    places, before, after = np.arange(len(power)), previous(sure), following(sure)
-    held, at_cap = np.zeros((2, len(power)), bool)
-    for nearest in (before, after):
-        cap = np.append(power, np.nan)[nearest]
-        broken = np.cumsum(power > cap + P.cap_band * rated)
-        anchor = np.clip(nearest, 0, len(power) - 1)
-        unbroken = broken == broken[anchor]
-        near = np.abs(places - nearest) <= P.cap_reach_rows
-        held |= near & unbroken & (np.abs(power - cap) < P.cap_band * rated)
-        at_cap |= np.abs(power - cap) < P.flat_load * rated / 2
-    held &= free & ~np.isnan(level) & (centred_sums(sure, 2 * P.cap_reach_rows + 1) >= 2 * P.flat_rows)
-    return held, held & at_cap
-
-
 def _spell_of(held: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Lulls of up to six hours do not end a derating."""
     before, after = previous(held), following(held)
@@ -174,18 +153,18 @@ def _spell_of(held: np.ndarray, free: np.ndarray) -> np.ndarray:
 
 
 def _underperforming(
-    rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float, *, free: np.ndarray
+    rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float, *, telling: np.ndarray
 ) -> np.ndarray:
     """A lasting shortfall. A wake shows only against neighbours and a bad anemometer only on the own curve."""
-    running = free & (rows.power > 0)
-    weak = np.zeros(len(free), bool)
+    running = telling & (rows.power > 0)
+    weak = np.zeros(len(telling), bool)
     for window, limit, own_limit in P.shortfalls:
         by_neighbours, by_own = (
             _shortfall(rows.power, each, running, window, rated) for each in (neighbours, own)
         )
         confirmed = (by_neighbours > limit) & ~(by_own < limit / 2)
         weak |= np.where(np.isnan(by_neighbours), by_own > own_limit, confirmed)
-    return weak & free
+    return weak
 
 
 def _shortfall(

@@ -31,13 +31,14 @@ class Parameters:
     highest_cap: float = 0.96
     cap_shortfall: float = 0.04
     cap_band: float = 0.04  # around a cap, within which further rows count as held by it
-    cap_reach_rows: int = STEPS_PER_DAY
+    cap_shadow: float = 0.12  # under a cap: about twice the scatter of the potential
+    cap_reach_rows: int = 3 * STEPS_PER_DAY
 
     # Underperformance: rows in the window, the shortfall against neighbours, and that against the own curve
     # alone. On EDP, 14 days scatter by 1.7 % against neighbours, and by up to 10 % against the own curve.
     shortfalls: tuple[tuple[int, float, float], ...] = (
         (STEPS_PER_DAY + 1, 0.2, 0.3),
-        (6 * STEPS_PER_DAY + 1, 0.06, 0.13),
+        (14 * STEPS_PER_DAY + 1, 0.05, 0.12),
     )
     least_mean_load: float = 0.06  # over a window; ratios of less are noise
 

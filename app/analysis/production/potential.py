@@ -8,7 +8,7 @@ import numpy as np
 
 from app.analysis.energy_loss import binned_curve
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import lasting
+from app.analysis.production.caps import find_caps, flat_tops, may_be_held
 from app.errors import NotEnoughDataError
 
 
@@ -63,14 +63,6 @@ def sectors_of(degrees: np.ndarray) -> np.ndarray:
     return np.where(known, sector, P.sectors).astype(np.uint8)
 
 
-def flat_tops(power: np.ndarray, rated: float) -> np.ndarray:
-    """Rows in which the power stays level between idling and rated power."""
-    between = (power > 0.05 * rated) & (power < P.highest_cap * rated)
-    level = between[1:] & between[:-1] & (np.abs(np.diff(power)) < P.flat_load * rated)
-    level = lasting(level, P.flat_rows - 1)
-    return (np.append(level, False) | np.append(False, level))[: len(power)]
-
-
 def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurve | None:
     """The method of bins, on the rows that lie near the curve. None if the turbine never ran."""
     running = reference.power > 0
@@ -93,8 +85,9 @@ def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurv
 
 def witness(rows: FreeRunning, curve: PowerCurve) -> Witness:
     """Without the rows in which the turbine falls well short of its own curve, or is capped under it."""
-    short = (curve.at(rows.wind) - rows.power) / curve.rated
-    held = (short > P.outlier_load) | (flat_tops(rows.power, curve.rated) & (short > P.cap_shortfall))
+    expected = curve.at(rows.wind)
+    short, caps = (expected - rows.power) / curve.rated, find_caps(rows.power, expected, curve.rated)
+    held = (short > P.outlier_load) | may_be_held(rows.power, expected, caps, curve.rated)
     idle_in_wind = (rows.power <= 0) & ~(short < P.faint_stop_load)
     load = np.where(held | idle_in_wind, np.nan, rows.power / curve.rated).astype(np.float32)
     place = np.sqrt(np.clip(np.nan_to_num(load), 0, 0.9999)) * (P.load_bins - 1)
