@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -29,11 +30,12 @@ def loss_rows(count: int, seed: int) -> Iterator[Row]:
                 errors = np.abs([trial.error for trial in trials])
                 median, worst = np.median(errors), errors.max()
                 over = f"{np.count_nonzero(errors > WORST_AIM)} of {count} over {WORST_AIM:.0%}"
-                yield Row(
-                    f"{data_set.name}: {fault.name}",
-                    f"median {median:.1%}, worst {worst:.1%}; {over}",
-                    f"{MEDIAN_AIM:.0%}, {WORST_AIM:.0%}",
-                    bool(median <= MEDIAN_AIM and worst <= WORST_AIM),
+                row = Row(f"{data_set.name}: {fault.name}", f"median {median:.1%}, worst {worst:.1%}; {over}")
+                met = bool(median <= MEDIAN_AIM and worst <= WORST_AIM)
+                yield (
+                    row
+                    if fault.share < 1
+                    else replace(row, aim=f"{MEDIAN_AIM:.0%}, {WORST_AIM:.0%}", met=met)
                 )
 
 

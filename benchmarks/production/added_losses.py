@@ -36,6 +36,7 @@ class Fault:
     name: str
     days: int
     cap: float | None  # a share of rated power; None for a standstill
+    share: float = 1.0  # of the power that is left below rated power
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ FAULTS = (
     Fault("Standstill of 8 days", 8, None),
     Fault("10 days at 60 %", 10, 0.6),
     Fault("5 days at 30 %", 5, 0.3),
+    Fault("21 days of 7 % less power", 21, 1.1, 0.93),
 )
 
 
@@ -79,7 +81,12 @@ def trials(database: Database, data_set: DataSet, fault: Fault, seed: int) -> It
             turbine = turbines[chance.integers(len(turbines))]
             real = read_signals(session, turbine, start=start, end=start + length, sensors=[sensor])
         level = -5 if fault.cap is None else fault.cap * RATED_KW
-        faulty = np.minimum(real, (level + chance.normal(0, 2, real.shape)).round(1))
+        faulty = np.minimum(
+            real.mask((real > 0) & (real < 0.98 * RATED_KW), (real * fault.share).round(2))
+            if fault.share < 1
+            else real,
+            (level + chance.normal(0, 2, real.shape)).round(1),
+        )
         faulty = faulty.mask(real.diff() == 0).ffill().where(real.notna())  # a dead link still repeats
         removed = float((real - faulty).sum().iloc[0]) / 6000
         if removed >= LEAST_MWH_A_DAY * fault.days / (1 if fault.cap is None else 4):

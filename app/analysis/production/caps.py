@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import centred_sums, following, lasting, previous, run_sums
+from app.analysis.production.runs import following, lasting, previous, run_sums
 
 
 def flat_tops(power: np.ndarray, rated: float) -> np.ndarray:

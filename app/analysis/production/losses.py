@@ -6,9 +6,10 @@ from enum import IntEnum
 import numpy as np
 
 from app.analysis.production.blending import blended, calibrated, wind_is_credible
-from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.caps import find_caps, may_be_held
-from app.analysis.production.runs import centred_sums, following, lasting, previous, run_numbers, run_sums
+from app.analysis.production.parameters import PARAMETERS as P
+from app.analysis.production.runs import following, lasting, netted, previous, run_numbers, run_sums
+from app.analysis.production.underperformance import find_underperformance
 
 
 class Loss(IntEnum):
@@ -49,6 +50,16 @@ class Observed:
 
 
 @dataclass(frozen=True)
+class Offered:
+    """Estimates of potential power in kW, each NaN where there is none."""
+
+    neighbours: np.ndarray
+    own: np.ndarray  # by the turbine's curve and wind
+    own_today: np.ndarray  # the same, moved as the neighbours are off their curves
+    usual_shortfalls: np.ndarray  # of the farm against its curves
+
+
+@dataclass(frozen=True)
 class Losses:
     """A spell goes on through rows without data, which lose nothing and count as no time."""
 
@@ -71,8 +82,8 @@ def dead_link_rows(values: np.ndarray, wind: np.ndarray) -> np.ndarray:
     return repeats & (telling | (is_rare & lasting(repeats, P.repeat_rows) & (wind > 1)))
 
 
-def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float) -> Losses:
-    """`neighbours` and `own` are the two estimates of potential power in kW, each NaN where there is none."""
+def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
+    neighbours, own = offered.neighbours, offered.own
     known, level = ~np.isnan(rows.power), np.where(np.isnan(neighbours), own, neighbours)
     category, codes = _stops(rows, level, own, rated)
     stopped = category != Loss.NONE
@@ -89,17 +100,22 @@ def find_losses(rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: 
 
     free = category == Loss.NONE
     telling = free & known & ~may_be_held(rows.power, level, caps, rated)
-    weak = _bridged(_underperforming(rows, neighbours, own, rated, telling=telling), known) & free
-    by_neighbours, by_own = (calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, own))
+    weak, due = find_underperformance(
+        np.where(telling, rows.power, np.nan), neighbours, own, offered.usual_shortfalls, rated
+    )
+    weak = _bridged(weak, known) & ~(down | curtailed | held)
+    by_neighbours, by_own = (
+        calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, offered.own_today)
+    )
     use_own = wind_is_credible(by_neighbours.power, by_own.power, ~free) & ~free
     estimate = blended(by_neighbours, by_own, use_own)
     at_cap = held & (np.abs(rows.power - caps) < P.flat_load * rated)
     expected = np.minimum(np.where(at_cap, estimate.given_at_least(rows.power), estimate.power), rated)
     short = np.nan_to_num(expected - rows.power)
     lost = np.where(down | at_cap, np.maximum(short, 0), 0)
-    lost += _netted(short, (curtailed | held) & ~at_cap)
-    lost += _netted(np.nan_to_num(level - rows.power) * (rows.power > 0), weak)
-    category[weak] = Loss.UNDERPERFORMANCE
+    lost += netted(short, (curtailed | held) & ~at_cap)
+    lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
+    category[weak & free] = Loss.UNDERPERFORMANCE
     basis = np.select(
         [~known, np.isnan(level), np.isnan(neighbours), use_own],
         [Basis.NO_DATA, Basis.NONE, Basis.OWN_CURVE, Basis.NEIGHBOURS_AND_WIND],
@@ -152,38 +168,6 @@ def _spell_of(held: np.ndarray, free: np.ndarray) -> np.ndarray:
     return free & (before >= 0) & (after < len(held)) & (after - before <= 36)
 
 
-def _underperforming(
-    rows: Observed, neighbours: np.ndarray, own: np.ndarray, rated: float, *, telling: np.ndarray
-) -> np.ndarray:
-    """A lasting shortfall. A wake shows only against neighbours and a bad anemometer only on the own curve."""
-    running = telling & (rows.power > 0)
-    weak = np.zeros(len(telling), bool)
-    for window, limit, own_limit in P.shortfalls:
-        by_neighbours, by_own = (
-            _shortfall(rows.power, each, running, window, rated) for each in (neighbours, own)
-        )
-        confirmed = (by_neighbours > limit) & ~(by_own < limit / 2)
-        weak |= np.where(np.isnan(by_neighbours), by_own > own_limit, confirmed)
-    return weak
-
-
-def _shortfall(
-    power: np.ndarray, expected: np.ndarray, running: np.ndarray, window: int, rated: float
-) -> np.ndarray:
-    """The share of the expected energy that is missing around each row, and NaN where too little was expected."""
-    used = running & ~np.isnan(expected)
-    offered, taken = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
-    enough = offered > P.least_mean_load * rated * window
-    return 1 - np.divide(taken, offered, out=np.full(len(power), np.nan), where=enough)
-
-
 def _bridged(mask: np.ndarray, known: np.ndarray) -> np.ndarray:
     padded = np.append(mask, False)
     return padded[previous(known)] & padded[following(known)]
-
-
-def _netted(short: np.ndarray, spell: np.ndarray) -> np.ndarray:
-    """Each spell's net shortfall, shared among its short rows. Counting those alone would count noise as loss."""
-    gross = np.where(spell, np.maximum(short, 0), 0)
-    total, net = run_sums(spell, gross), np.maximum(run_sums(spell, np.where(spell, short, 0)), 0)
-    return gross * np.divide(net, total, out=np.zeros(len(short)), where=total > 0)

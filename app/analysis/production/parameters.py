@@ -15,9 +15,10 @@ class Parameters:
     min_pair_rows: int = 3 * STEPS_PER_DAY
     outlier_load: float = 0.2  # off the turbine's own curve, which is several times its scatter
     calibration_rows: int = 6 * STEPS_PER_DAY + 1
-    # On EDP and La Haute Borne, the neighbours miss a day's energy by at most this, and a week's by the second.
-    daily_neighbour_error: float = 0.45
-    least_neighbour_error: float = 0.2
+    air_rows: int = 19  # three hours, over which the neighbours show what the air is worth
+    # An anemometer is not believed beyond these: twice what neighbours miss a day's and a week's energy by, on EDP.
+    daily_neighbour_error: float = 0.9
+    least_neighbour_error: float = 0.4
 
     # Stops
     idle_load: float = 0.002
@@ -32,13 +33,13 @@ class Parameters:
     cap_shortfall: float = 0.04
     cap_band: float = 0.04  # around a cap, within which further rows count as held by it
     cap_shadow: float = 0.12  # under a cap: about twice the scatter of the potential
-    cap_reach_rows: int = 3 * STEPS_PER_DAY
+    cap_reach_rows: int = 7 * STEPS_PER_DAY
 
-    # Underperformance: rows in the window, the shortfall against neighbours, and that against the own curve
-    # alone. On EDP, 14 days scatter by 1.7 % against neighbours, and by up to 10 % against the own curve.
+    # Underperformance: rows in the window, the shortfall against the farm, and that against the own curve alone.
+    # On EDP and La Haute Borne, 14 days scatter by about 2 % against the farm, and reach 9 % against the own curve.
     shortfalls: tuple[tuple[int, float, float], ...] = (
         (STEPS_PER_DAY + 1, 0.2, 0.3),
-        (14 * STEPS_PER_DAY + 1, 0.05, 0.12),
+        (14 * STEPS_PER_DAY + 1, 0.05, 0.15),
     )
     least_mean_load: float = 0.06  # over a window; ratios of less are noise
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.analysis.energy_loss import binned_curve
-from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.caps import find_caps, flat_tops, may_be_held
+from app.analysis.production.parameters import PARAMETERS as P
+from app.analysis.production.runs import centred_sums
 from app.errors import NotEnoughDataError
 
 
@@ -127,3 +128,17 @@ def from_neighbours(
         total += weight * np.nan_to_num(load)
         weights += weight
     return np.clip(np.divide(total, weights, out=np.full(rows, np.nan), where=weights > 0), 0, None)
+
+
+def air_evidence(rows: FreeRunning, curve: PowerCurve, seen: Witness) -> np.ndarray:
+    """Two sums for each row, whose ratio is the share by which the wind is worth more than the curve says."""
+    slope = (curve.at(rows.wind * 1.05) - curve.at(rows.wind * 0.95)) / (0.1 * curve.rated)
+    error = seen.load - curve.at(rows.wind) / curve.rated
+    used = (seen.load > 0) & (np.abs(error) < P.outlier_load)
+    return np.array([centred_sums(np.where(used, slope * each, 0), P.air_rows) for each in (error, slope)])
+
+
+def in_todays_air(wind: np.ndarray, evidence: Sequence[np.ndarray]) -> np.ndarray:
+    """Turbulence, shear and pressure move every turbine off its curve alike, and the neighbours show how far."""
+    gain, weight = sum(evidence, np.zeros((2, len(wind))))
+    return wind * (1 + gain / (weight + P.prior_rows))

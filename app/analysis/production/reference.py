@@ -7,9 +7,11 @@ import numpy as np
 from safetensors import numpy as safetensors
 
 from app.analysis.production import potential
-from app.analysis.production.losses import Loss, Losses, Observed, find_losses
+from app.analysis.production.caps import find_caps, may_be_held
+from app.analysis.production.losses import Loss, Losses, Observed, Offered, find_losses
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.potential import FreeRunning, PowerCurve, Transfer, Witness
+from app.analysis.production.underperformance import shortfalls, usual_shortfalls
 
 
 @dataclass(frozen=True)
@@ -62,16 +64,30 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
 def farm_losses(farm: FarmRows, reference: Reference) -> dict[int, Losses]:
     reference = learn_reference(farm, reference)
     witnesses = _witnesses(farm, reference)
+    by_wind = {key: own.curve.at(farm[key].observed.wind) for key, own in reference.items()}
+    usual = usual_shortfalls(
+        {
+            key: shortfalls(_unhindered(farm[key], by_wind[key], own.curve), by_wind[key], own.curve.rated)
+            for key, own in reference.items()
+        }
+    )
+    air = {
+        key: potential.air_evidence(farm[key].free_running(own.compass), own.curve, witnesses[key])
+        for key, own in reference.items()
+    }
     losses = {}
     for key, rows in farm.items():
-        count = len(rows.observed.power)
+        nothing = np.full(len(rows.observed.power), np.nan)
         if (own := reference.get(key)) is None:  # it has never been seen to run
-            nothing = np.full(count, np.nan)
-            losses[key] = find_losses(rows.observed, nothing, nothing, rows.stated_rated or 1.0)
+            untold = shortfalls(nothing, nothing, 1.0)
+            losses[key] = find_losses(
+                rows.observed, Offered(nothing, nothing, nothing, untold), rows.stated_rated or 1.0
+            )
         else:
-            neighbours = potential.from_neighbours(own.transfers, witnesses, count) * own.curve.rated
-            by_wind = own.curve.at(rows.observed.wind)
-            losses[key] = find_losses(rows.observed, neighbours, by_wind, own.curve.rated)
+            neighbours = potential.from_neighbours(own.transfers, witnesses, len(nothing)) * own.curve.rated
+            wind = potential.in_todays_air(rows.observed.wind, [air[other] for other in own.transfers])
+            offered = Offered(neighbours, by_wind[key], own.curve.at(wind), usual[key])
+            losses[key] = find_losses(rows.observed, offered, own.curve.rated)
     return losses
 
 
@@ -102,6 +118,13 @@ def unpack_reference(packed: bytes) -> Reference:
             dict(zip(arrays[f"{key}.neighbours"].tolist(), transfers, strict=True)),
         )
     return reference
+
+
+def _unhindered(rows: TurbineRows, expected: np.ndarray, curve: PowerCurve) -> np.ndarray:
+    power = np.where(rows.observed.logged == Loss.NONE, rows.observed.power, np.nan)
+    return np.where(
+        may_be_held(power, expected, find_caps(power, expected, curve.rated), curve.rated), np.nan, power
+    )
 
 
 def _widest(sectors: np.ndarray) -> int:

@@ -32,3 +32,10 @@ def centred_sums(values: np.ndarray, rows: int) -> np.ndarray:
     """Over an odd number of rows around each one."""
     sums, places = np.append(0, np.cumsum(values, dtype=float)), np.arange(len(values))
     return sums[np.minimum(places + rows // 2 + 1, len(values))] - sums[np.maximum(places - rows // 2, 0)]
+
+
+def netted(short: np.ndarray, spell: np.ndarray) -> np.ndarray:
+    """Each spell's net shortfall, shared among its short rows. Counting those alone would count noise as loss."""
+    gross = np.where(spell, np.maximum(short, 0), 0)
+    total, net = run_sums(spell, gross), np.maximum(run_sums(spell, np.where(spell, short, 0)), 0)
+    return gross * np.divide(net, total, out=np.zeros(len(short)), where=total > 0)
