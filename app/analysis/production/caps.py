@@ -29,8 +29,12 @@ def find_caps(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarr
         breaches = np.cumsum(above := power > cap + P.cap_band * rated)
         holds = (breaches == breaches[anchor]) & ~above & (np.abs(places - nearest) <= P.cap_reach_rows)
         caps = np.fmax(caps, np.where(holds, cap, np.nan))
-    under_cap = ~np.isnan(caps)
-    return np.where(run_sums(under_cap, sure) >= 2 * P.flat_rows, caps, np.nan)
+    # A weak turbine in steady wind is level too, but neither as still as a controller holds it, nor as often.
+    levels = np.cumsum(~(np.abs(np.diff(caps, prepend=np.nan)) < P.cap_band * rated))
+    within = sure & np.append(False, sure[:-1])
+    movement = run_sums(levels, np.where(within, np.abs(np.diff(power, prepend=0)), 0))
+    is_still = movement < P.still_load * rated * run_sums(levels, within)
+    return np.where(run_sums(levels, sure) >= np.where(is_still, *P.cap_rows), caps, np.nan)
 
 
 def may_be_held(power: np.ndarray, expected: np.ndarray, caps: np.ndarray, rated: float) -> np.ndarray:

@@ -96,7 +96,7 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     )
     caps = find_caps(np.where(down, np.nan, rows.power), np.fmin(level, own), rated)
     held = ~down & ~np.isnan(level) & (np.abs(rows.power - caps) < P.cap_band * rated)
-    category[_spell_of(held & ~curtailed, category == Loss.NONE)] = Loss.DERATING
+    category[_spell_of(held & ~curtailed, ~np.isnan(caps)) & (category == Loss.NONE)] = Loss.DERATING
 
     free = category == Loss.NONE
     telling = free & known & ~may_be_held(rows.power, level, caps, rated)
@@ -162,10 +162,10 @@ def _add_stop_edges(
         category[edge][beside], codes[edge][beside] = category[inside][beside], codes[inside][beside]
 
 
-def _spell_of(held: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Lulls of up to six hours do not end a derating."""
-    before, after = previous(held), following(held)
-    return free & (before >= 0) & (after < len(held)) & (after - before <= 36)
+def _spell_of(held: np.ndarray, under_cap: np.ndarray) -> np.ndarray:
+    """A lull does not end a derating."""
+    stretch = np.append(run_numbers(under_cap), -1)
+    return (stretch[previous(held)] == stretch[:-1]) & (stretch[following(held)] == stretch[:-1])
 
 
 def _bridged(mask: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -31,6 +31,8 @@ class Parameters:
     flat_rows: int = 3
     highest_cap: float = 0.96
     cap_shortfall: float = 0.04
+    still_load: float = 0.004  # mean change from row to row at a cap that a controller holds
+    cap_rows: tuple[int, int] = (6, 24)  # at one level, where it is that still and where it is not
     cap_band: float = 0.04  # around a cap, within which further rows count as held by it
     cap_shadow: float = 0.12  # under a cap: about twice the scatter of the potential
     cap_reach_rows: int = 7 * STEPS_PER_DAY

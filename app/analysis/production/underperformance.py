@@ -41,12 +41,12 @@ def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
 def find_underperformance(
     power: np.ndarray, neighbours: np.ndarray, own: np.ndarray, usual: np.ndarray, rated: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of such spells, and the power that was to be expected in them. `power` is NaN in rows that may be held back."""
+    """The rows of such spells, and the power to be expected. `power` is NaN in rows that may be held back."""
     weak, season = np.zeros(len(power), bool), np.zeros(len(power))
-    measures = zip(
-        P.shortfalls, shortfalls(power, neighbours, rated), shortfalls(power, own, rated), usual, strict=True
-    )
-    for (window, limit, own_limit), by_neighbours, by_own, by_farm in measures:
+    for place, (window, limit, own_limit) in enumerate(P.shortfalls):
+        rest = np.where(weak, np.nan, power)  # or a few bad days would darken the weeks around them
+        by_neighbours, by_own = (shortfalls(rest, each, rated)[place] for each in (neighbours, own))
+        by_farm = usual[place]
         is_alone = centred_sums(~np.isnan(neighbours), window) < window / 10
         # Ice takes power from the whole farm, and a single turbine has only its curve.
         on_its_curve = np.where(np.isnan(by_farm), is_alone, by_farm > own_limit / 2)
