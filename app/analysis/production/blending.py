@@ -42,12 +42,16 @@ def calibrated(estimate: np.ndarray, power: np.ndarray, free: np.ndarray, rated:
 
 
 def wind_is_credible(neighbours: np.ndarray, own: np.ndarray, spells: np.ndarray) -> np.ndarray:
-    """False throughout a spell in which the own curve strays further from the neighbours than they err."""
+    """False for a spell or a day in which the own curve strays further from the neighbours than they err."""
     both = ~np.isnan(neighbours + own)
     theirs, ours = (run_sums(spells, np.where(both, each, 0)) for each in (neighbours, own))
     days = np.maximum(run_sums(spells, both), 1) / STEPS_PER_DAY
     factor = 1 + np.clip(P.daily_neighbour_error / np.cbrt(days), P.least_neighbour_error, 1)
-    return ~np.isnan(own) & (ours <= factor * theirs) & (theirs <= factor * ours)
+    theirs_today, ours_today = (
+        centred_sums(np.where(both, each, 0), STEPS_PER_DAY + 1) for each in (neighbours, own)
+    )
+    is_iced = theirs_today > (1 + P.daily_neighbour_error) * ours_today
+    return ~np.isnan(own) & (ours <= factor * theirs) & (theirs <= factor * ours) & ~is_iced
 
 
 def blended(neighbours: Estimate, own: Estimate, use_own: np.ndarray) -> Estimate:

@@ -107,7 +107,7 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     by_neighbours, by_own = (
         calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, offered.own_today)
     )
-    use_own = wind_is_credible(by_neighbours.power, by_own.power, ~free) & ~free
+    use_own = wind_is_credible(by_neighbours.power, by_own.power, category) & ~free
     estimate = blended(by_neighbours, by_own, use_own)
     at_cap = held & (np.abs(rows.power - caps) < P.flat_load * rated)
     expected = np.minimum(np.where(at_cap, estimate.given_at_least(rows.power), estimate.power), rated)
