@@ -138,6 +138,8 @@ class Ranking(StrEnum):
 
     COUNT = "count"
     LIFT = "lift"
+    ENERGY = "energy"
+    HOURS = "hours"
 
 
 class Solver(StrEnum):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sqlite3
 from contextlib import closing
 from datetime import timedelta
 
@@ -18,7 +19,12 @@ from app.alerts.queries import get_alert
 from app.alerts.tables import AcceptedDeviation
 from app.backup import TABLES, restore_backup, write_backup
 from app.database.connection import open_database
-from app.fleet.tables import Turbine
+from app.fleet.farms import get_farm, list_turbines
+from app.fleet.tables import SqlSource, Turbine
+from app.imports.importing import rows_source, run_import
+from app.imports.mending import delete_span
+from app.imports.sql.sources import SourceSettings, save_source, try_source
+from app.ingest.results import ReadOptions
 from app.jobs.heartbeat import living_workers
 from app.jobs.requests import list_jobs, request_training
 from app.jobs.tables import UNFINISHED, JobState
@@ -124,6 +130,45 @@ def test_serve_alone_scores_new_rows_notifies_and_shuts_down_cleanly(trained, se
         assert read(trained, list_jobs, kind="score") == []  # so it was scored by the worker itself
         assert server.stop() == 0
         assert "has stopped" in server.output and "Traceback" not in server.output
+
+
+def test_rows_added_to_a_source_table_become_an_alert_and_a_webhook(trained, settings, signals, tmp_path):
+    def add_rows(start, end):
+        with closing(sqlite3.connect(tmp_path / "scada.db")) as scada:
+            for turbine, frame in signals.items():
+                rows = frame[
+                    SPEC.train_until + timedelta(days=start) : SPEC.train_until + timedelta(days=end)
+                ]
+                rows.assign(turbine=turbine).to_sql("tenmin", scada, if_exists="append", index_label="stamp")
+
+    add_rows(0.9, 1)
+    source = SourceSettings("scada", f"sqlite:///{tmp_path}/scada.db", "tenmin", "stamp", every_seconds=1)
+    preview = try_source(trained, FARM, source)
+    with receiving() as receiver, Process(settings, "worker") as worker:
+        with trained.writing() as session:
+            create_target(session, name="hook", kind=TargetKind.WEBHOOK, url=receiver.url)
+            save_source(session, get_farm(session, FARM), source, preview, active=True)
+        wait_until(lambda: read(trained, lambda session: session.scalar(select(SqlSource.succeeded_at))))
+        assert receiver.received == []
+        add_rows(1, 2.8)
+        assert wait_until(lambda: receiver.received)[0].payload["data"]["farm"] == FARM
+        assert worker.stop() == 0
+
+
+def test_deleting_the_row_of_a_wrong_clock_heals_the_farm(trained):
+    def score():
+        for turbine_id in read(trained, due_turbines):
+            score_turbine(trained, turbine_id)
+        return found_alerts(trained)
+
+    before, later = score(), SPEC.end + timedelta(days=30)
+    row = {"turbine": "WT01", "timestamp": later.isoformat(), "wind_speed": 7}
+    run_import(trained, [rows_source([row], ReadOptions(any_time=True))], farm=FARM)
+    assert score() != before
+    with trained.writing() as session:
+        farm = get_farm(session, FARM)
+        delete_span(session, farm, list_turbines(session, farm), start=later, end=None)
+    assert score() == before
 
 
 def test_filled_in_history_raises_alerts_but_sends_nothing(trained, settings, signals):

@@ -1,8 +1,8 @@
 """Alarm sequences: which alarms tend to follow one another on a turbine (Ismar and Osvik 2019)."""
 
 import re
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from math import prod
@@ -11,18 +11,26 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from app.analysis.stoppages import Stoppage, total_energy, total_hours
+
 DEFAULT_WINDOW = timedelta(minutes=12)
 _LENGTHS = (2, 3, 4)
 
 
 @dataclass(frozen=True)
 class AlarmSequence:
-    """`lift` is `count` over the count expected if codes fell on the same alarm times at random."""
+    """`lift` is `count` over the count expected if codes fell on the same alarm times at random.
+
+    `stoppages` are those that began within the window of one of its runs, with their hours and energy.
+    """
 
     codes: tuple[str, ...]
     count: int
     lift: float
     turbines: int
+    stoppages: int = 0
+    hours_lost: float = 0.0
+    energy_lost_mwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,11 @@ def order_alarms(events: pd.DataFrame, *, hidden_codes: Collection[str] = ()) ->
 
 
 def count_sequences(
-    events: pd.DataFrame, *, window: timedelta = DEFAULT_WINDOW, hidden_codes: Collection[str] = ()
+    events: pd.DataFrame,
+    *,
+    window: timedelta = DEFAULT_WINDOW,
+    hidden_codes: Collection[str] = (),
+    stoppages: Sequence[Stoppage] = (),
 ) -> list[AlarmSequence]:
     """Count runs of two to four consecutive alarms on a turbine, commonest first.
 
@@ -77,7 +89,12 @@ def count_sequences(
     counts: Counter[tuple[str, ...]] = Counter()
     turbines: Counter[tuple[str, ...]] = Counter()
     runs_by_length: Counter[int] = Counter()
-    for _, own in alarms.groupby("turbine"):
+    led_to: dict[tuple[str, ...], set[Stoppage]] = defaultdict(set)
+    for turbine, own in alarms.groupby("turbine"):
+        stops = sorted(
+            (each for each in stoppages if each.turbine == turbine), key=lambda each: each.starts_at
+        )
+        onsets = np.array([each.starts_at.replace(tzinfo=None) for each in stops], "datetime64[us]")
         codes = own["code"].to_numpy(dtype=object)
         starts = own["starts_at"].to_numpy(dtype="datetime64[us]")
         ends = own["ends_at"].to_numpy(dtype="datetime64[us]")
@@ -89,6 +106,10 @@ def count_sequences(
             counts.update(runs)
             turbines.update(runs.keys())
             runs_by_length[length] += runs.total()
+            nearest = onsets.searchsorted(starts[: 1 - length] - np.timedelta64(window))
+            beyond = onsets.searchsorted(starts[length - 1 :] + np.timedelta64(window), side="right")
+            for first in np.flatnonzero(close & (nearest < beyond)).tolist():
+                led_to[tuple(codes[first : first + length])].add(stops[beyond[first] - 1])
 
     shares = alarms["code"].value_counts(normalize=True).to_dict()
     ranks = {code: rank for rank, code in enumerate(sorted(shares, key=code_order))}
@@ -98,6 +119,9 @@ def count_sequences(
             count=count,
             lift=count / (runs_by_length[len(run)] * prod(shares[code] for code in run)),
             turbines=turbines[run],
+            stoppages=len(led_to[run]),
+            hours_lost=total_hours(led_to[run]),
+            energy_lost_mwh=total_energy(led_to[run]),
         )
         for run, count in counts.items()
     ]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.options import AsJson, FarmName
+from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start
 from app.cli.output import print_json, print_table
 from app.errors import InvalidInputError
 from app.times import format_time
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 farm_commands = typer.Typer(help="List, set up, rename, merge and delete farms.", no_args_is_help=True)
 turbine_commands = typer.Typer(help="List, place, rename, merge and delete turbines.", no_args_is_help=True)
-import_commands = typer.Typer(help="List a farm's imports, and revert the latest.", no_args_is_help=True)
+import_commands = typer.Typer(
+    help="List a farm's imports, revert the latest, or delete a span of time.", no_args_is_help=True
+)
 
 Zone = Annotated[
     str | None, typer.Option("--timezone", help="For showing times, and for stamps without a zone.")
@@ -101,7 +103,7 @@ def merge_farm(name: str, into: Into, yes: Yes = False) -> None:
     from app.fleet.farms import get_farm
     from app.monitoring.upkeep.merging import describe_merge, merge_farms
 
-    _confirm(f'Merge farm "{name}" into "{into}"', yes)
+    confirm(f'Merge farm "{name}" into "{into}"', yes)
     with farm_session(name, writing=True) as (session, farm):
         disagreements = merge_farms(session, farm, into=get_farm(session, into))
     print(describe_merge(name, into, disagreements))
@@ -112,7 +114,7 @@ def delete_farm(name: str, yes: Yes = False) -> None:
     """Delete a farm with all its data, models and alerts."""
     from app.monitoring.upkeep import merging
 
-    _confirm(f'Delete farm "{name}" with all its data', yes)
+    confirm(f'Delete farm "{name}" with all its data', yes)
     with farm_session(name, writing=True) as (session, farm):
         merging.delete_farm(session, farm)
     print(f'Deleted farm "{farm.name}".')
@@ -173,7 +175,7 @@ def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False) -> No
     from app.fleet.farms import get_turbine
     from app.monitoring.upkeep.merging import describe_merge, merge_turbines
 
-    _confirm(f'Merge turbine "{name}" into "{into}"', yes)
+    confirm(f'Merge turbine "{name}" into "{into}"', yes)
     with farm_session(farm, writing=True) as (session, found):
         source, target = get_turbine(session, found, name), get_turbine(session, found, into)
         disagreements = merge_turbines(session, found, source, into=target)
@@ -186,7 +188,7 @@ def delete_turbine(name: str, farm: FarmName, yes: Yes = False) -> None:
     from app.fleet.farms import get_turbine
     from app.monitoring.upkeep import merging
 
-    _confirm(f'Delete turbine "{name}" with all its data', yes)
+    confirm(f'Delete turbine "{name}" with all its data', yes)
     with farm_session(farm, writing=True) as (session, found):
         merging.delete_turbine(session, found, turbine := get_turbine(session, found, name))
     print(f'Deleted turbine "{turbine.name}".')
@@ -219,7 +221,27 @@ def revert_import(farm: FarmName, as_json: AsJson = False) -> None:
     return print(f"Reverted import {reverted.id}: {', '.join(reverted.files)}.")
 
 
-def _confirm(action: str, confirmed: bool) -> None:
+@import_commands.command("delete-span")
+def delete_span(
+    farm: FarmName, start: Start = None, end: End = None, turbine: OnlyTurbine = None, yes: Yes = False
+) -> None:
+    """Delete the signals, status events and logbook entries of a span of time."""
+    from app.fleet.farms import select_turbines
+    from app.imports import mending
+
+    span = f"from {_time(start) or 'the beginning'} to {_time(end) or 'the end'}"
+    confirm(
+        f"Delete the data of {turbine or 'every turbine'} {span}",
+        yes,
+    )
+    with farm_session(farm, writing=True) as (session, found):
+        deleted = mending.delete_span(
+            session, found, select_turbines(session, found, turbine), start=start, end=end
+        )
+    print(deleted.summary)
+
+
+def confirm(action: str, confirmed: bool) -> None:
     """Asked before the database is locked, so that nobody waits for the answer but the user."""
     if confirmed:
         return

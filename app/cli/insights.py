@@ -1,4 +1,4 @@
-"""The commands `sequences`, `diagnose` and `causal`. Each stores its result, which the pages then show."""
+"""The commands `stoppages`, `sequences`, `diagnose` and `causal`. The last three store their result for the pages."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +8,7 @@ from app.analysis.causal.graph import CausalSettings
 from app.analysis.diagnosis.report import Balancing, DiagnosisSettings, ModelKind
 from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start, TurbineName
 from app.cli.output import print_json, print_table, say
+from app.times import format_time
 from app.vocabulary import Ranking
 
 if TYPE_CHECKING:
@@ -18,19 +19,54 @@ if TYPE_CHECKING:
 _LISTED_SEQUENCES = 30
 
 
+def stoppages(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = False) -> None:
+    """List the stops with their first alarms, the costliest first, and those that recur on one turbine."""
+    from app.insights.stoppages import read_stoppages
+
+    database, scope = _open(farm, turbine)
+    with database.reading() as session:
+        found = read_stoppages(session, scope)
+    if as_json:
+        return print_json(found)
+    listed = found.stoppages[:_LISTED_SEQUENCES]
+    rows = (
+        (
+            each.turbine,
+            format_time(each.starts_at),
+            f"{each.hours:,.1f}",
+            _energy(each.energy_lost_mwh),
+            each.alarms,
+            each.message or each.code,
+        )
+        for each in listed
+    )
+    print_table(("Turbine", "Start", "Hours", "MWh", "Alarms", "First alarm"), rows)
+    if found.recurrences:
+        print()
+        recurring = (
+            (each.turbine, each.code, each.stoppages, each.expected, _energy(each.energy_lost_mwh))
+            for each in found.recurrences
+        )
+        print_table(("Recurs on", "First alarm", "Stoppages", "At the others' rate", "MWh"), recurring)
+    return say(f"{len(listed)} of {len(found.stoppages):,} stoppages. --json gives all.")
+
+
 def sequences(
     farm: FarmName,
     turbine: OnlyTurbine = None,
     window_minutes: Annotated[
         float, typer.Option(help="From the first alarm's end to the last's start.")
     ] = 12,
-    rank_by: Ranking = Ranking.COUNT,
+    rank_by: Annotated[
+        Ranking | None, typer.Option(help="By default energy, or count without signals.")
+    ] = None,
     hide: Annotated[list[str] | None, typer.Option(metavar="CODE", help="Hide a code from now on.")] = None,
     show: Annotated[list[str] | None, typer.Option(metavar="CODE", help="Stop hiding a code.")] = None,
     as_json: AsJson = False,
+    routine: Annotated[bool, typer.Option("--routine", help="Also messages that stop nothing.")] = False,
 ) -> None:
-    """Count the alarms that follow one another."""
-    from app.insights.sequences import check_window, rank_sequences, update_sequences
+    """Count the alarms that follow one another, and what the stops that they lead to cost."""
+    from app.insights.sequences import check_window, rank_sequences, update_sequences, usual_ranking
     from app.insights.status_log import set_hidden
 
     check_window(window_minutes)
@@ -40,14 +76,25 @@ def sequences(
             set_hidden(session, scope.farm, hide or [], hidden=True)
             set_hidden(session, scope.farm, show or [], hidden=False)
     result = update_sequences(database, scope, window_minutes=window_minutes)
-    ranked = rank_sequences(result.sequences, rank_by)
+    ranked = rank_sequences(shown := result.shown(routine=routine), rank_by or usual_ranking(shown))
     if result.hidden_codes:
         say(f"Hidden codes: {', '.join(result.hidden_codes)}")
     if as_json:
         return print_json(ranked)
     listed = ranked[:_LISTED_SEQUENCES]
-    rows = ((" > ".join(found.codes), found.count, f"{found.lift:,.1f}", found.turbines) for found in listed)
-    print_table(("Sequence", "Count", "Lift", "Turbines"), rows)
+    rows = (
+        (
+            " > ".join(found.codes),
+            found.count,
+            f"{found.lift:,.1f}",
+            found.turbines,
+            found.stoppages,
+            f"{found.hours_lost:,.1f}",
+            _energy(found.energy_lost_mwh),
+        )
+        for found in listed
+    )
+    print_table(("Sequence", "Count", "Lift", "Turbines", "Stoppages", "Hours", "MWh"), rows)
     return say(
         f"{len(listed)} of {len(ranked):,} sequences among {result.alarms:,} alarms. --json gives all."
     )
@@ -58,7 +105,7 @@ def diagnose(
     turbine: OnlyTurbine = None,
     code: Annotated[
         list[str] | None,
-        typer.Option(metavar="CODE", help="Repeat it. By default the five commonest faults."),
+        typer.Option(metavar="CODE", help="Repeat it. By default the faults that cost most."),
     ] = None,
     balancing: Annotated[Balancing, typer.Option(help="How to make up for rare faults.")] = Balancing.WEIGHTS,
     lead_minutes: Annotated[int, typer.Option(help="Predict faults that start within this time.")] = 0,
@@ -77,14 +124,15 @@ def diagnose(
     rows = (
         (
             fault.code,
-            fault.message,
+            fault.message if fault.message != fault.code else "",
             fault.episodes,
             *(f"{score:.2f}" for score in (fault.precision, fault.recall, fault.f1)),
+            f"{fault.chance_f1 or 0:.3f}",
             "Reliable" if fault.reliable else f"Unreliable. {fault.doubt}",
         )
         for fault in result.classes
     )
-    print_table(("Code", "Message", "Episodes", "Precision", "Recall", "F1", "Verdict"), rows)
+    print_table(("Code", "Message", "Episodes", "Precision", "Recall", "F1", "F1 by chance", "Verdict"), rows)
     if rules := [(fault.code, rule.text) for fault in result.classes for rule in fault.rules]:
         print()
         print_table(("Code", "Rule"), rules)
@@ -133,6 +181,10 @@ def causal(
             rows += _leads(group.name, group.graph)
     print_table(("Graph", "Lead", "Delay (min)", "Strength"), rows)
     return say("Leads, not proof. <-> marks a suspected hidden confounder. --json also has self-edges.")
+
+
+def _energy(mwh: float | None) -> str:
+    return "" if mwh is None else f"{mwh:,.2f}"
 
 
 def _leads(name: str, graph: "CausalGraph") -> list[tuple[str, str, int, str]]:

@@ -18,6 +18,7 @@ from app.cli import (
     production,
     sensor_models,
     service,
+    sources,
 )
 from app.cli.output import write_any_character
 from app.errors import RotorwatchError
@@ -34,6 +35,7 @@ cli.command()(monitoring.run)
 cli.command("import")(importing.import_command)
 cli.command("export")(importing.export_command)
 cli.add_typer(fleet.import_commands, name="imports")
+cli.add_typer(sources.commands, name="sources")
 cli.add_typer(fleet.farm_commands, name="farms")
 cli.add_typer(fleet.turbine_commands, name="turbines")
 cli.add_typer(meanings.sensor_commands, name="sensors")
@@ -46,6 +48,7 @@ cli.command()(production.report)
 cli.add_typer(production.commands, name="production")
 cli.add_typer(models.commands, name="model")
 cli.command()(meanings.events)
+cli.command()(insights.stoppages)
 cli.command()(insights.sequences)
 cli.command()(insights.diagnose)
 cli.command()(insights.causal)

@@ -1,11 +1,13 @@
 """Commands that show and correct what sensors and status codes mean."""
 
+import shlex
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.fleet import farm_session
-from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start
+from app.cli.fleet import Into, Yes, confirm, farm_session
+from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start, time_option
 from app.cli.output import print_json, print_table, say
 from app.times import format_time
 from app.vocabulary import OperatingMode, SensorRole, Statistic
@@ -66,6 +68,60 @@ def reset_sensor(name: str, farm: FarmName) -> None:
     with farm_session(farm, writing=True) as (session, found):
         sensors.reset_sensor(session, found, sensor := get_sensor(session, found, name))
     _print_sensors([SensorOut.of(sensor)])
+
+
+@sensor_commands.command("breaks")
+def list_breaks(farm: FarmName, as_json: AsJson = False) -> None:
+    """List sensors whose unit or name seems to have changed, each with the command that mends it."""
+    from app.fleet.sensor_breaks import farm_breaks
+
+    with farm_session(farm) as (session, found):
+        breaks = farm_breaks(session, found)
+    if as_json:
+        return print_json(breaks)
+    rows = (
+        (
+            each.turbine,
+            each.fact,
+            shlex.join(["rotorwatch", "sensors", *each.arguments, "--farm", found.name]),
+        )
+        for each in breaks
+    )
+    return print_table(("Turbine", "Break", "To mend it"), rows)
+
+
+@sensor_commands.command("convert")
+def convert_sensor(
+    name: str,
+    farm: FarmName,
+    unit: Annotated[str, typer.Option("--from", help="The unit in which its values came.")],
+    start: Annotated[datetime, time_option("--start", "The first that came so.")],
+    end: End = None,
+    turbine: OnlyTurbine = None,
+    yes: Yes = False,
+) -> None:
+    """Convert values to the sensor's unit. Without --end, also those that come later."""
+    from app.fleet.farms import get_sensor, select_turbines
+    from app.imports import mending
+
+    confirm(f"Convert {name} of {turbine or 'every turbine'} from {unit}", yes)
+    with farm_session(farm, writing=True) as (session, found):
+        sensor, turbines = get_sensor(session, found, name), select_turbines(session, found, turbine)
+        converted = mending.convert_sensor(session, found, sensor, turbines, unit=unit, start=start, end=end)
+    print(converted.summary)
+
+
+@sensor_commands.command("join")
+def join_sensors(name: str, into: Into, farm: FarmName, yes: Yes = False) -> None:
+    """Join a column to the sensor that it took over from."""
+    from app.fleet.farms import get_sensor
+    from app.imports import mending
+
+    confirm(f"Join {name} to {into}", yes)
+    with farm_session(farm, writing=True) as (session, found):
+        source, target = get_sensor(session, found, name), get_sensor(session, found, into)
+        joined = mending.join_sensors(session, found, source, into=target)
+    print(joined.summary)
 
 
 @code_commands.command("list")

@@ -76,6 +76,10 @@ class Sensor(Base):
     excluded: Mapped[bool] = mapped_column(default=False)  # from the models of every turbine
     stated_unit: Mapped[str] = mapped_column(default="")  # from a file's row of units
     settled: Mapped[bool] = mapped_column(default=False)  # its traits were worked out from enough values
+    # Columns that were joined to it, each with the scale and offset that bring its values to this one's unit.
+    aliases: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    # For values that arrive in another unit without saying so: turbine_id, from_step, scale and offset.
+    conversions: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]")
 
     @property
     def traits(self) -> SensorTraits:
@@ -92,6 +96,20 @@ class SignalTile(Base):
     day: Mapped[date] = mapped_column(primary_key=True)
     rows: Mapped[int]  # steps that hold any value
     data: Mapped[bytes]
+
+
+class SampleSet(Base):
+    """The rows that a feed sent for ten minutes, kept so that a further one can be averaged in."""
+
+    __tablename__ = "sample_sets"
+    __table_args__ = (Index(None, "turbine_id", "changed_at"),)
+
+    turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), primary_key=True)
+    step: Mapped[int] = mapped_column(primary_key=True)
+    rows: Mapped[int]
+    may_be_early: Mapped[bool]  # it ends in what looks like the next ten minutes' row
+    changed_at: Mapped[datetime | None]  # None once the rows have been let go
+    data: Mapped[bytes | None] = mapped_column(deferred=True)  # `app.fleet.store.samples`
 
 
 class EventTiming(StrEnum):
@@ -225,3 +243,35 @@ class SeenFile(Base):
     version: Mapped[str]  # its size and modification time
     error: Mapped[str | None]
     seen_at: Mapped[datetime]
+
+
+class SqlSource(Base):
+    """A table or query of another database, which the worker reads into a farm."""
+
+    __tablename__ = "sql_sources"
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), index=True)
+    name: Mapped[str]
+    url: Mapped[str]  # with its password, which nothing shows
+    query: Mapped[str]  # a table's name, or a SELECT
+    time_column: Mapped[str]
+    options: Mapped[dict[str, Any]] = mapped_column(default=dict)  # `ReadOptions`, as the admin gave them
+    every_seconds: Mapped[int]
+    lookback_hours: Mapped[int]
+    start: Mapped[datetime | None]  # of the backfill; None for all there is
+    active: Mapped[bool] = mapped_column(default=False)
+    revision: Mapped[int] = mapped_column(
+        default=0
+    )  # counts the admin's changes, so a read can tell it raced one
+    preview: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.imports.report`
+    read_until: Mapped[datetime | None]  # the newest hour read, by the source's own clock
+    resume_at: Mapped[datetime | None]  # likewise, where a pass that was cut short goes on
+    digests: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # of recent hours' rows
+    swept_at: Mapped[datetime | None]
+    due_at: Mapped[datetime] = mapped_column(default=wall_clock)
+    succeeded_at: Mapped[datetime | None]
+    failing_since: Mapped[datetime | None]
+    error: Mapped[str | None]
+    note: Mapped[str] = mapped_column(default="")  # what the last read that found something did

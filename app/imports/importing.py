@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
@@ -15,7 +15,8 @@ from app.errors import InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, forget_undo
-from app.fleet.tables import Farm, Import, Sensor
+from app.fleet.tables import Farm, Import, Sensor, Turbine
+from app.imports.harmonising import FarmUnits, Harmoniser
 from app.imports.remembering import remembered
 from app.imports.report import CodeReport, ImportReport, SensorReport, summarise
 from app.imports.staging import Staged
@@ -29,7 +30,8 @@ from app.vocabulary import SensorRole
 
 _KEY_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)  # a clock that was reset shows 1970 or 1980
-_MOST_AHEAD = timedelta(days=1)  # more than a wrong zone can add
+_MOST_BEHIND = timedelta(days=3653)  # of a feed, before the farm began; others are reset to 2000
+MOST_AHEAD = timedelta(days=1)  # more than a wrong zone can add
 
 Correction = Callable[[Session, Farm], None]
 
@@ -95,24 +97,31 @@ class _FarmView:
     timezone: str
     slots: dict[str, int]
     statements: tuple[Statement, ...] = ()
+    units: FarmUnits = field(default_factory=FarmUnits)
+    since: datetime | None = field(default=None, compare=False)  # its first stamp
 
     @classmethod
     def of(cls, session: Session, name: str) -> "_FarmView":
         if (farm := find_farm(session, name)) is None:
             return cls("UTC", {})
         sensors = session.execute(select(Sensor.name, Sensor.slot).where(Sensor.farm_id == farm.id))
-        return cls(farm.timezone, {name_key(sensor): slot for sensor, slot in sensors}, remembered(farm))
+        slots = {name_key(sensor): slot for sensor, slot in sensors}
+        since = session.scalar(select(func.min(Turbine.first_stamp)).where(Turbine.farm_id == farm.id))
+        return cls(farm.timezone, slots, remembered(farm), FarmUnits.of(session, farm), since)
 
 
 @contextmanager
 def _staging(sources: Sequence[Source], farm: _FarmView) -> Iterator[Staged]:
-    with closing(Staged(dict(farm.slots))) as staged:
+    with closing(Staged(dict(farm.slots), harmoniser=Harmoniser(farm.units))) as staged:
         for source in sources:
+            earliest = max(_EARLIEST, farm.since - _MOST_BEHIND) if source.live and farm.since else _EARLIEST
             options = replace(
                 source.options,
                 farm_timezone=farm.timezone,
                 remembered=farm.statements,
-                possible=(_EARLIEST, wall_clock() + _MOST_AHEAD),
+                possible=(earliest, wall_clock() + MOST_AHEAD),
+                is_feed=source.live,
+                joins_edges=True,
             )
             staged.take(source.read(options), trusts_turbines=options.new_turbines)
         if staged.is_empty:
@@ -149,9 +158,7 @@ def _store(
             savepoint.rollback()
             return report
         # A feed that only adds needs no record: reverting an earlier import leaves its values alone.
-        if all(source.live for source in sources) and not any(
-            each.values_replaced for each in report.turbines
-        ):
+        if all(source.live for source in sources) and not storing.has_corrected:
             session.delete(record)
             return report
         report = replace(report, import_id=record.id)
@@ -190,6 +197,7 @@ def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, d
         new_codes=tuple(CodeReport(new.code, new.message, new.mode) for new in storing.new_codes),
         notes=(*storing.notes, *final),
         samples=tuple(staged.samples),
+        sensor_changes=tuple(storing.breaks),
         roles=_key_sensors(session, storing),
     )
 

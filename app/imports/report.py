@@ -1,12 +1,16 @@
 """What an import did, for programs and in words."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from app.fleet.sensor_breaks import SensorBreak
 from app.ingest.results import FileReport
 from app.times import format_time
 from app.vocabulary import OperatingMode, SensorRole, Statistic
+
+_MOST_COMMANDS = 20
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class TurbineReport:
     events_changed: int = 0
     logbook_entries_added: int = 0
     layout_changed: bool = False
+    samples_added: int = 0  # rows of a feed that went into ten-minute values together with others
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,7 @@ class ImportReport:
     new_codes: tuple[CodeReport, ...]
     notes: tuple[str, ...]
     samples: tuple[Sample, ...]
+    sensor_changes: tuple[SensorBreak, ...] = ()
     roles: dict[SensorRole, str | None] = field(
         default_factory=dict
     )  # the sensors that the analysis rests on
@@ -92,6 +98,7 @@ def _amounts(turbines: tuple[TurbineReport, ...]) -> list[str]:
     amounts = (
         (sum(each.values_added for each in turbines), "new value", None),
         (sum(each.values_replaced for each in turbines), "corrected value", None),
+        (sum(each.samples_added for each in turbines), "row averaged in", "rows averaged in"),
         (sum(each.events_added for each in turbines), "new status event", None),
         (sum(each.events_changed for each in turbines), "updated status event", None),
         (sum(each.logbook_entries_added for each in turbines), "logbook entry", "logbook entries"),
@@ -149,6 +156,8 @@ def report_lines(report: ImportReport) -> Iterator[str]:
         proposed = ", ".join(f"{modes.count(mode)} {mode}" for mode in sorted(set(modes)))
         yield f"New status codes, by proposed mode: {proposed}. Review them with `rotorwatch codes list`."
     yield from report.notes
+    for change in report.sensor_changes[:_MOST_COMMANDS]:
+        yield f"  {shlex.join(['rotorwatch', 'sensors', *change.arguments, '--farm', report.farm])}"
     yield report.summary
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy import delete, exists, select
 from sqlalchemy.orm import Session
 
 from app.alerts.deletions import record_deletion
@@ -14,15 +14,17 @@ from app.fleet.sensors import work_out_traits
 from app.fleet.status_log.events import restore_events
 from app.fleet.status_log.status_codes import review_log
 from app.fleet.store import tiles
+from app.fleet.store.editing import measure_turbine, put_tile
+from app.fleet.store.feeds import forget_samples
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, EventChange, Journal
 from app.fleet.store.tile_store import TILES_AT_ONCE, stored_tiles
-from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import (
     Farm,
     Import,
     LogbookEntry,
     Sensor,
     SignalTile,
+    SqlSource,
     StatusCode,
     StatusEvent,
     TileChange,
@@ -60,6 +62,8 @@ def revert_import(session: Session, farm: Farm, *, import_id: int | None = None)
     journal = Journal.model_validate(record.undo)
     for turbine in turbines.values():
         _restore_tiles(session, record, turbine)
+        for step in journal.sampled_steps.get(turbine.id, ()):
+            forget_samples(session, turbine, range(step, step + 1))
     changes: dict[int, list[EventChange]] = defaultdict(list)
     for change in journal.events:
         changes[change.turbine_id].append(change)
@@ -95,8 +99,8 @@ def _latest(session: Session, farm: Farm, import_id: int | None) -> Import:
         raise ConflictError(f"Import {import_id} is not the latest. Revert import {record.id} first.")
     if not record.revertible:
         raise ConflictError(
-            f"Import {record.id} can no longer be reverted: turbines have been merged since, or it was not among "
-            f"the last {REVERTIBLE_IMPORTS}. Import corrected values over it, or delete the turbine."
+            f"Import {record.id} can no longer be reverted: stored data has been merged or mended since, or it was not "
+            f"among the last {REVERTIBLE_IMPORTS}. Import corrected values over it, or delete the turbine."
         )
     return record
 
@@ -112,43 +116,17 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
             mark_changed(turbine, since=time_of(first_step_of(changes[0].day)))
         done += len(changes)
         for day, group, cells, replaced in changes:
-            [(_, _, data)] = stored_tiles(session, turbine.id, [group], day, day)
             before = tiles.empty_tile() if replaced is None else tiles.unpack(replaced)
-            tile = np.where(tiles.unpack_cells(cells), before, tiles.unpack(data))
-            undo = (
-                delete(SignalTile)
-                if np.isnan(tile).all()
-                else update(SignalTile).values(data=tiles.pack(tile), rows=tiles.count_rows(tile))
-            )
-            session.connection().execute(undo.filter_by(turbine_id=turbine.id, slot_group=group, day=day))
+            for _, _, data in stored_tiles(session, turbine.id, [group], day, day):
+                put_tile(
+                    session,
+                    turbine,
+                    group,
+                    day,
+                    np.where(tiles.unpack_cells(cells), before, tiles.unpack(data)),
+                )
     if done:
-        _measure(session, turbine)
-
-
-def _measure(session: Session, turbine: Turbine) -> None:
-    """Find a turbine's sensors and its first and last stamp afresh from its tiles."""
-    of_turbine = SignalTile.turbine_id == turbine.id
-    headers = select(SignalTile.slot_group, func.substr(SignalTile.data, 1, tiles.HEADER.size)).where(
-        of_turbine
-    )
-    slots = {
-        group * SLOTS_PER_TILE + row
-        for group, header in session.execute(headers.distinct())
-        for row in tiles.filled_slots(header)
-    }
-    turbine.slots = [slot for slot in turbine.slots if slot in slots]
-    steps = [
-        first_step_of(day) + int(step)
-        for day in session.execute(
-            select(func.min(SignalTile.day), func.max(SignalTile.day)).where(of_turbine)
-        ).one()
-        if day is not None
-        for data in session.scalars(select(SignalTile.data).where(of_turbine, SignalTile.day == day))
-        for step in np.flatnonzero(~np.isnan(tiles.unpack(data)).all(axis=0))
-    ]
-    turbine.first_stamp, turbine.last_stamp = (
-        (time_of(min(steps)), time_of(max(steps))) if steps else (None, None)
-    )
+        measure_turbine(session, turbine)
 
 
 def _restore_layout(session: Session, turbines: dict[int, Turbine], journal: Journal) -> None:
@@ -186,7 +164,7 @@ def _is_empty(session: Session, turbine: Turbine) -> bool:
 
 def _is_untouched(session: Session, farm: Farm) -> bool:
     """A user who sets the farm's zone and then reverts, to import again, must find the zone still set."""
-    held = (exists().where(table.farm_id == farm.id) for table in (Sensor, StatusCode))
+    held = (exists().where(table.farm_id == farm.id) for table in (Sensor, StatusCode, SqlSource))
     has_settings = farm.timezone != "UTC" or farm.live or farm.sensitivity != 1
     return not (
         has_settings or list_turbines(session, farm) or any(session.scalar(select(each)) for each in held)

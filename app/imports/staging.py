@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from app.errors import InvalidInputError
 from app.fleet.farms import name_key
+from app.fleet.store.samples import Rows
 from app.fleet.store.spool import TileSpool
 from app.fleet.tables import EventTiming
+from app.imports.harmonising import FarmUnits, Harmoniser
 from app.imports.plausibility import Census
 from app.imports.report import Sample
 from app.ingest.results import (
@@ -16,6 +19,7 @@ from app.ingest.results import (
     Layout,
     Logbook,
     Part,
+    Samples,
     SensorDescriptions,
     SignalBlock,
     StatusEvents,
@@ -25,6 +29,15 @@ from app.vocabulary import SensorTraits
 MAX_SAMPLES = 3
 SAMPLE_ROWS = 4
 SAMPLE_SENSORS = 6
+
+
+@dataclass
+class Feed:
+    """A turbine's rows at their own stamps. They come to the grid beside those that are stored."""
+
+    marks_end: bool
+    state_meanings: dict[str, str]
+    parts: list[Rows] = field(default_factory=list)
 
 
 @dataclass
@@ -45,6 +58,9 @@ class Staged:
     censuses: list[tuple[FileReport, Census]] = field(
         default_factory=list
     )  # of tables that the user has not vouched for
+    feeds: dict[str, Feed] = field(default_factory=dict)
+    gridded_turbines: set[str] = field(default_factory=set)  # those that have rows in `spool`
+    harmoniser: Harmoniser = field(default_factory=lambda: Harmoniser(FarmUnits()))
 
     @property
     def is_empty(self) -> bool:
@@ -59,11 +75,11 @@ class Staged:
         slots: list[int] = []
         for part in parts:
             match part:
-                case SignalBlock():
+                case SignalBlock() | Samples():
                     if (names := part.signals.columns.tolist()) != columns:
                         columns, slots = names, self._slots_of(names)
                     self.turbines.setdefault(name_key(part.turbine), part.turbine.strip())
-                    self.spool.add(name_key(part.turbine), part.signals, slots)
+                    self._take_signals(part, slots)
                     census.count_signals(part.turbine, part.signals.index)
                     corner = corner or SignalBlock(
                         part.turbine, part.signals.iloc[:SAMPLE_ROWS, :SAMPLE_SENSORS].copy()
@@ -80,7 +96,7 @@ class Staged:
                     self.descriptions |= part.sensors
                 case FileReport():
                     self.events += [log.events.assign(timing=_timing(log, part)) for log in logs]
-                    self.units |= {name_key(name): unit for name, unit in part.units.items() if unit}
+                    self.units |= self.harmoniser.declared
                     self.files.append(part)
                     if corner and len(self.samples) < MAX_SAMPLES:
                         self.samples.append(_sample(part.name, corner))
@@ -89,6 +105,26 @@ class Staged:
 
     def close(self) -> None:
         self.spool.close()
+
+    def _take_signals(self, part: SignalBlock | Samples, slots: list[int]) -> None:
+        signals, turbine = (
+            self.harmoniser.convert(part.turbine, part.signals, part.units),
+            name_key(part.turbine),
+        )
+        if len(set(slots)) < len(slots):  # a sensor's old and new column, side by side
+            signals = signals.T.groupby(slots, sort=False).first().T
+            slots = signals.columns.tolist()
+        if isinstance(part, SignalBlock):
+            self.spool.add(turbine, signals, slots)
+            self.gridded_turbines.add(turbine)
+            return
+        states = (
+            {}
+            if part.states is None
+            else dict(zip(part.states.index.asi8.tolist(), part.states, strict=True))
+        )
+        rows = Rows(signals.index.asi8, np.array(slots, np.int64), signals.to_numpy(np.float64), states)
+        self.feeds.setdefault(turbine, Feed(part.marks_end, part.state_meanings)).parts.append(rows)
 
     def _slots_of(self, names: Sequence[str]) -> list[int]:
         spellings: dict[str, str] = {}
@@ -100,10 +136,10 @@ class Staged:
                     "so they would be one sensor. Rename one of them."
                 )
             spellings[key] = name
-            if key not in self.slots:
+            if self.harmoniser.sensor_key(name) not in self.slots:
                 self.slots[key], self.new_sensors[free] = free, name
                 free += 1
-        return [self.slots[key] for key in spellings]
+        return [self.slots[self.harmoniser.sensor_key(name)] for name in names]
 
 
 def _timing(log: StatusEvents, table: FileReport) -> EventTiming:

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic_core import to_jsonable_python
 from sqlalchemy import select
@@ -12,23 +14,28 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_sensors, name_key
 from app.fleet.logbook import store_entries
+from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks
 from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
 from app.fleet.status_log.outcomes import review_outcomes
 from app.fleet.status_log.status_codes import codes_in_doubt, refresh_codes
+from app.fleet.store.feeds import KEPT, bring_to_grid
 from app.fleet.store.journal import Journal
+from app.fleet.store.samples import Rows
 from app.fleet.store.tile_store import Replacement, Tally, write_tiles
 from app.fleet.tables import EventTiming, Farm, Sensor, StatusCode, Turbine
-from app.grid import step_of, time_of
+from app.grid import index_of, step_of, time_of
 from app.imports.plausibility import check_turbines
 from app.imports.remembering import remember
-from app.imports.report import TurbineReport
+from app.imports.report import TurbineReport, counted
 from app.imports.roster import Roster
 from app.imports.staging import Staged
-from app.ingest.lexicon.units import tidy_unit
+from app.ingest.lexicon.numbers import looks_like_number
+from app.ingest.lexicon.traits import infer_traits
 from app.ingest.limits import MAX_SENSORS, MAX_SPAN_YEARS
 from app.ingest.results import WHOLE_FARM
 from app.times import format_time
+from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 
 class Storing:
@@ -44,6 +51,9 @@ class Storing:
         self.new_sensors: list[Sensor] = []
         self.new_codes: list[StatusCode] = []
         self.descriptions_changed = 0
+        self.has_corrected = False  # whether values were replaced other than by averaging in a further row
+        self.breaks: list[SensorBreak] = []
+        self._state_logs: list[pd.DataFrame] = []
         self.given_signals: list[Turbine] = []
         self._changed_steps: dict[Turbine, range] = {}
 
@@ -59,6 +69,7 @@ class Storing:
         self._check_turbines()
         self._store_descriptions()
         self._describe_sensors(self._store_signals())
+        self.notes += [*self._staged.harmoniser.notes, *describe_breaks(self.breaks)]
         self._remember_statements()
         self._store_events()
         self._review_codes()
@@ -113,9 +124,17 @@ class Storing:
         places: dict[int, SamplePlace] = {}
         for turbine, keys in keys_by_turbine.items():
             days_before = _days(turbine)
+            samples = self._spool_feed(turbine, keys)
             tally = write_tiles(self._session, turbine, self._staged.spool, keys, import_id=self._import_id)
             _check_limits(turbine)
+            if samples:  # a mean that a further row moves is no correction
+                self._report(turbine, samples_added=samples)
+                if not self._staged.gridded_turbines.intersection(keys):
+                    tally.replaced, tally.replacements = 0, []
+            self.has_corrected |= tally.replaced > 0
             self._report_signals(turbine, tally)
+            if tally.added or tally.replaced:
+                self._look_for_breaks(turbine, tally.steps)
             self.given_signals.append(turbine)
             if tally.changed_from is not None:
                 self._note_change(turbine, tally.changed_from, tally.steps.stop)
@@ -125,6 +144,46 @@ class Storing:
                 if slot not in places and (grew or slot in self._staged.new_sensors):
                     places[slot] = (turbine, first)
         return places
+
+    def _spool_feed(self, turbine: Turbine, keys: list[str]) -> int:
+        """Returns how many rows were averaged in."""
+        if not (feeds := [self._staged.feeds[key] for key in keys if key in self._staged.feeds]):
+            return 0
+        given = Rows.joined([part for feed in feeds for part in feed.parts])
+        gridded = bring_to_grid(
+            self._session, turbine, given, self._summing_traits, marks_end=feeds[0].marks_end
+        )
+        rows = gridded.rows
+        self._staged.spool.add(keys[0], pd.DataFrame(rows.values, index_of(rows.times)), rows.slots.tolist())
+        if gridded.steps_averaged:
+            self.journal.sampled_steps[turbine.id] = gridded.steps_averaged
+        if rows.states:
+            self._state_logs.append(_state_log(turbine, rows.states, feeds[0].state_meanings))
+        if gridded.too_late:
+            self.notes.append(
+                f"Set aside: {counted(gridded.too_late, 'row')} of {turbine.name} for ten minutes whose other rows "
+                f"came over {KEPT.days} days ago. To change such a value, send all of its rows in one request."
+            )
+        return gridded.samples_added
+
+    def _summing_traits(self, slot: int) -> SensorTraits:
+        """Not from its values, since what is made of a row must not depend on which rows came before."""
+        sensor = self._sensors[slot]
+        unit = sensor.stated_unit or self._staged.units.get(name_key(sensor.name), "")
+        named, corrected = _traits_by_name(sensor.name, unit), sensor.corrections
+        statistic, role = corrected.get("statistic", named.statistic), corrected.get("role", named.role)
+        return SensorTraits(corrected.get("unit", named.unit), Statistic(statistic), role=SensorRole(role))
+
+    def _look_for_breaks(self, turbine: Turbine, steps: range) -> None:
+        """Hold the newest of these rows against those before them, or against the first of them."""
+        after, days = steps[-STEPS_PER_DAY:], 7 if len(steps) > 1 else 1
+        before = range(steps.start - days * STEPS_PER_DAY, steps.start)
+        if turbine.first_stamp == time_of(steps.start):
+            before = steps[: min(7 * STEPS_PER_DAY, len(steps) // 2)]
+            after = after[-(len(steps) - len(before)) :]
+        self.breaks += find_breaks(
+            self._session, turbine, [self._sensors[slot] for slot in turbine.slots], before, after
+        )
 
     def _report_signals(self, turbine: Turbine, tally: Tally) -> None:
         def worded(example: Replacement) -> str:
@@ -147,23 +206,19 @@ class Storing:
             )
 
     def _describe_sensors(self, places: dict[int, SamplePlace]) -> None:
-        due = []
+        due, jumped = [], {each.sensor for each in self.breaks if each.unit}
         for slot, sensor in self._sensors.items():
             unit = self._staged.units.get(name_key(sensor.name), "")
+            unit = unit or sensor.unit * (sensor.name in jumped)  # or the new values would relabel the old
             if unit and not sensor.stated_unit:
                 self.journal.stated_units_before[sensor.id], sensor.stated_unit = "", unit
-            elif unit and tidy_unit(unit) != tidy_unit(sensor.stated_unit):
-                self.notes.append(
-                    f"{sensor.name} is in {unit} here, but earlier files said {sensor.stated_unit}. "
-                    "Values are never converted: if the unit really changed, revert this import."
-                )
             told_more = self.descriptions_changed or sensor.id in self.journal.stated_units_before
             if told_more or slot in self._staged.new_sensors or (slot in places and not sensor.settled):
                 due.append(sensor)
         work_out_traits(self._session, self._farm, due, places)
 
     def _store_events(self) -> None:
-        for turbine, table in self._by_turbine(self._staged.events).items():
+        for turbine, table in self._by_turbine([*self._staged.events, *self._state_logs]).items():
             changes = store_events(self._session, turbine, events_of(table))
             self.journal.events += changes
             added = sum(change.before is None for change in changes)
@@ -213,6 +268,28 @@ class Storing:
             rows = pd.concat([rows[~is_shared], *copies], ignore_index=True)
         groups = rows.groupby(rows["turbine"].map(ids))
         return {self._session.get_one(Turbine, int(turbine_id)): table for turbine_id, table in groups}
+
+
+@lru_cache(maxsize=MAX_SENSORS)
+def _traits_by_name(name: str, unit: str) -> SensorTraits:
+    return infer_traits(name, unit=unit)
+
+
+def _state_log(turbine: Turbine, states: dict[int, str], meanings: dict[str, str]) -> pd.DataFrame:
+    """An event for each step, which storing joins into runs."""
+    starts, codes = index_of(np.array(list(states))), list(states.values())
+    categories = [meanings.get(code, "") for code in codes]
+    messages = [meanings.get(code) or ("" if looks_like_number(code) else code) for code in codes]
+    texts = {
+        "turbine": turbine.name,
+        "code": codes,
+        "message": messages,
+        "category": categories,
+        "event_type": "",
+    }
+    return pd.DataFrame(
+        texts | {"starts_at": starts, "ends_at": starts + STEP, "timing": EventTiming.SAMPLED}
+    )
 
 
 def _days(turbine: Turbine) -> int:

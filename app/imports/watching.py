@@ -28,6 +28,7 @@ from app.times import wall_clock
 
 QUIET_SECONDS = 10.0
 UNFINISHED_LINE_PATIENCE = 6  # times as long, for text whose last line has no line break
+_MOST_CLOCK_SKEW_SECONDS = 600  # of a file server; a date further ahead must not hold a file up until then
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 PARTIAL_SUFFIXES = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".lock", "~")
 FOLDER_OPTIONS = (
@@ -115,8 +116,10 @@ def _version(status: os.stat_result) -> str:
 
 
 def _has_settled(path: Path, status: os.stat_result, quiet_seconds: float) -> bool:
-    # A copy may carry its source's old modification time, but not its change time.
-    quiet_for = time.time() - status.st_ctime
+    # A copy may carry its source's old modification time, and on Windows `st_ctime` is the time of creation.
+    now = time.time()
+    written_at = status.st_mtime if status.st_mtime < now + _MOST_CLOCK_SKEW_SECONDS else 0
+    quiet_for = now - max(status.st_ctime, written_at)
     if quiet_for < quiet_seconds or not status.st_size:
         return False
     if path.suffix.lower() not in TEXT_SUFFIXES or quiet_for >= quiet_seconds * UNFINISHED_LINE_PATIENCE:

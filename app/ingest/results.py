@@ -39,6 +39,7 @@ class ReadOptions:
     # The rest is set by an import, from what it knows of the farm.
     possible: tuple[datetime, datetime] | None = None  # rows outside these times come from a wrong clock
     is_feed: bool = False  # give signals as `Samples`
+    joins_edges: bool = False  # give as `Samples` the ten minutes that a file of fast rows holds only in part
     remembered: tuple[Statement, ...] = ()  # about the farm's earlier files, oldest first
 
 

@@ -1,6 +1,7 @@
 """Read live rows that a program pushes as JSON."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 
 from app.errors import InvalidInputError
 from app.ingest import limits
@@ -38,12 +39,7 @@ def read_rows(
     def cells() -> Iterator[list[object]]:
         return ([row[key][1] if key in row else None for key in labels] for row in flat)
 
-    notes = Notes()
-    sample = [
-        [cell_text(cell).strip() for cell in row] for row, _ in zip(cells(), range(SAMPLE_ROWS), strict=False)
-    ]
-    header = Header(tidy_names(name, list(labels.values()), notes), sample, rows=1)
-    table = Table(name, header, typed_chunks(cells, len(labels), 1), notes)
+    table = table_of_cells(name, list(labels.values()), cells)
     stated, stated_options, _ = apply_statement(table, options)
     header = stated.header
     time = find_time_columns(header).start
@@ -56,6 +52,14 @@ def read_rows(
         if row.get(time_key, ("", None))[1] in (None, ""):
             raise InvalidInputError(f"{name}, row {number}: {quoted(labels[time_key])} is missing.")
     yield from read_table(table, options)
+
+
+def table_of_cells(name: str, labels: list[str], cells: Callable[[], Iterator[Sequence[object]]]) -> Table:
+    """`cells` gives the rows anew each time."""
+    notes = Notes()
+    sample = [[cell_text(cell).strip() for cell in row] for row in islice(cells(), SAMPLE_ROWS)]
+    header = Header(tidy_names(name, labels, notes), sample, rows=1)
+    return Table(name, header, typed_chunks(cells, len(labels), 1), notes)
 
 
 def _names_turbines(header: Header, time_column: int) -> bool:

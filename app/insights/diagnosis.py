@@ -6,9 +6,11 @@ from dataclasses import replace
 import pandas as pd
 from sqlalchemy.orm import Session
 
-from app.analysis.diagnosis.report import DiagnosisSettings
+from app.analysis.diagnosis.labels import SAME_EPISODE_WITHIN
+from app.analysis.diagnosis.report import MIN_EPISODES, DiagnosisSettings
 from app.analysis.diagnosis.training import train_diagnoser
 from app.analysis.sequences import code_order
+from app.analysis.stoppages import by_cost, first_alarms
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_sensors, list_turbines
@@ -18,11 +20,13 @@ from app.insights.inputs import input_sensors
 from app.insights.recognition import pack_diagnoser
 from app.insights.results import DiagnosisResult
 from app.insights.status_log import check_diagnosable, fault_codes, known_codes, read_log
+from app.insights.stoppages import Stoppages, read_stoppages
 from app.insights.store import Scope, data_revision, save_result
 from app.times import wall_clock
 from app.vocabulary import STEP
 
 DEFAULT_FAULTS = 5
+_LEAST_TESTABLE = 3  # the costliest faults are often too rare to learn, so the next that are not are added
 _HARMLESS = re.compile(r"info|notice|\b(?:ok|normal|none)\b", re.IGNORECASE)
 
 
@@ -32,9 +36,10 @@ def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSet
         check_diagnosable(session, scope, settings.codes)
         revision, log = data_revision(session, scope), read_log(session, scope)
         turbines = {turbine.name: turbine for turbine in list_turbines(session, scope.farm)}
+        stops = read_stoppages(session, scope)
         if not settings.codes:
             settings = replace(
-                settings, codes=_commonest_faults(session, scope, _with_signals(log, turbines))
+                settings, codes=_costliest_faults(session, scope, _with_signals(log, turbines), stops)
             )
         units = {sensor.name: sensor.unit for sensor in farm_sensors(session, scope.farm.id)}
         messages = {code: known.message for code, known in known_codes(session, scope.farm).items()}
@@ -46,7 +51,12 @@ def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSet
             return read_signals(session, turbines[name], sensors=sensors)
 
     diagnoser, report = train_diagnoser(
-        read, log, settings=settings, units=units, messages=messages, fault_codes=faults
+        read,
+        _lasting_their_stops(log, stops),
+        settings=settings,
+        units=units,
+        messages=messages,
+        fault_codes=faults,
     )
     result = DiagnosisResult(**vars(report), settings=settings, computed_at=wall_clock())
     with database.writing() as session:
@@ -62,8 +72,20 @@ def _with_signals(log: pd.DataFrame, turbines: dict[str, Turbine]) -> pd.DataFra
     return log[(log["starts_at"] >= first) & (log["starts_at"] < last + STEP)]
 
 
-def _commonest_faults(session: Session, scope: Scope, log: pd.DataFrame) -> tuple[str, ...]:
-    """Where fewer than five codes are known faults, warnings and unexplained codes fill the places."""
+def _lasting_their_stops(log: pd.DataFrame, stops: Stoppages) -> pd.DataFrame:
+    """A first alarm that the log never ends lasts as long as its stoppage."""
+    ends = {(each.turbine, each.code, each.starts_at): each.ends_at for each in stops.stoppages}
+    unended = log[log["ends_at"].isna() & log["code"].isin({each.code for each in stops.stoppages})]
+    found = [
+        ends.get(key) for key in zip(unended["turbine"], unended["code"], unended["starts_at"], strict=True)
+    ]
+    return log.assign(
+        ends_at=log["ends_at"].fillna(pd.Series(pd.to_datetime(found, utc=True), unended.index))
+    )
+
+
+def _costliest_faults(session: Session, scope: Scope, log: pd.DataFrame, stops: Stoppages) -> tuple[str, ...]:
+    """By the stoppages that they began, and then the commonest. Warnings and unexplained codes fill the places."""
     if log.empty:
         raise NotEnoughDataError(
             f"{scope.title} has no signals for the turbines and period of its status log. Import them first."
@@ -71,11 +93,24 @@ def _commonest_faults(session: Session, scope: Scope, log: pd.DataFrame) -> tupl
     known, faults = known_codes(session, scope.farm), set(fault_codes(session, scope.farm))
     grades = log["event_type"].where(log["event_type"] != "", log["category"])
     suspect = set(log.loc[~grades.str.contains(_HARMLESS), "code"])
-    unexplained = {code for code in suspect if known[code].mode is None and not known[code].hidden}
+    unexplained = {
+        code
+        for code in suspect
+        if known[code].mode is None and not (known[code].hidden or known[code].is_routine)
+    }
     counts = log.loc[log["code"].isin(faults | unexplained), "code"].value_counts()
     if counts.empty:
         raise NotEnoughDataError(
             f"{scope.title} has no code that counts as a fault. Pick the codes yourself."
         )
-    ranked = sorted(counts.index, key=lambda code: (code not in faults, -counts[code], code_order(code)))
-    return tuple(ranked[:DEFAULT_FAULTS])
+    with_signals = set(log["turbine"])
+    seen = [each for each in stops.stoppages if each.turbine in with_signals]
+    costs = {each.code: by_cost(each) for each in first_alarms(seen)}
+    ranked = sorted(
+        counts.index,
+        key=lambda code: (code not in faults, costs.get(code, (0, 0)), -counts[code], code_order(code)),
+    )
+    pauses = log.sort_values("starts_at").groupby(["turbine", "code"])["starts_at"].diff()
+    episodes = (~(pauses <= SAME_EPISODE_WITHIN)).groupby(log["code"]).sum()
+    testable = [code for code in ranked if code in faults and episodes[code] >= MIN_EPISODES]
+    return tuple(dict.fromkeys([*ranked[:DEFAULT_FAULTS], *testable[:_LEAST_TESTABLE]]))

@@ -6,11 +6,15 @@ from datetime import datetime
 from app.analysis.causal.graph import CausalGraph, CausalSettings
 from app.analysis.diagnosis.report import DiagnosisReport, DiagnosisSettings, Explanation
 from app.analysis.sequences import AlarmSequence, CodeTotal
+from app.analysis.stoppages import FirstAlarm, Recurrence, Stoppage
 
 
 @dataclass(frozen=True)
 class SequenceResult:
-    """`alarms` and `sequences` are without the hidden codes; `totals` has them too."""
+    """`alarms` and `sequences` are without the hidden and the routine codes; `totals` has them too.
+
+    `with_routine` and `stoppages` hold only the commonest and the costliest.
+    """
 
     computed_at: datetime
     window_minutes: float
@@ -18,6 +22,14 @@ class SequenceResult:
     alarms: int
     sequences: tuple[AlarmSequence, ...]
     totals: tuple[CodeTotal, ...]
+    routine_codes: tuple[str, ...] = ()
+    with_routine: tuple[AlarmSequence, ...] = ()
+    stoppages: tuple[Stoppage, ...] = ()
+    first_alarms: tuple[FirstAlarm, ...] = ()
+    recurrences: tuple[Recurrence, ...] = ()
+
+    def shown(self, *, routine: bool) -> tuple[AlarmSequence, ...]:
+        return self.with_routine if routine and self.routine_codes else self.sequences
 
 
 @dataclass(frozen=True)

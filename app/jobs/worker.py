@@ -18,6 +18,8 @@ from sqlalchemy import delete, select
 
 from app.alerts.notifications import sending
 from app.database.connection import Database, open_database
+from app.imports.sql.reading import read_source
+from app.imports.sql.sources import due_sources
 from app.jobs import live_scoring, production, queues, watchdog, watched_folder
 from app.jobs.chores import repeat
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
@@ -30,6 +32,7 @@ from app.settings import Settings
 from app.times import wall_clock
 
 NOTIFICATIONS = "notifications"
+_SOURCES = "sources"
 LOOK_SECONDS = 1.0
 LIVE_LOOK_SECONDS = 0.5
 WATCH_SECONDS = 5.0
@@ -84,6 +87,7 @@ class _Worker:
                     (_waiting_jobs, LOOK_SECONDS),
                     (live_scoring.due_scoring, LIVE_LOOK_SECONDS),
                     (_waiting_notifications, LOOK_SECONDS),
+                    (_due_sources, LOOK_SECONDS),
                 )
             ]
             chores += [self._repeat(self._cover, pulse), self._repeat(self._tidy, TIDY_SECONDS)]
@@ -111,6 +115,7 @@ class _Worker:
         return lanes | {
             live_scoring.QUEUE: Queue(score, at_once=2),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
+            _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
         }
 
     def _notify(self, target_ids: list[int]) -> None:
@@ -175,6 +180,11 @@ def _waiting_notifications(database: Database) -> list[Work]:
     """One piece of work for each target, so that one that is down delays no other."""
     with database.reading() as session:
         return [Work(NOTIFICATIONS, str(target), [target]) for target in sending.due_targets(session)]
+
+
+def _due_sources(database: Database) -> list[Work]:
+    with database.reading() as session:
+        return [Work(_SOURCES, str(source), [source]) for source in due_sources(session)]
 
 
 def _run_job(runner: Runner, job_ids: list[int]) -> None:

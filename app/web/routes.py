@@ -11,11 +11,13 @@ from app.web.api import (
     imports,
     insights,
     jobs,
+    mending,
     models,
     notifications,
     production,
     sensor_models,
     signals,
+    sources,
     timeline,
 )
 from app.web.pages import (
@@ -34,10 +36,12 @@ from app.web.pages import (
 from app.web.pages import farm_settings as settings_pages
 from app.web.pages import farms as farm_pages
 from app.web.pages import jobs as job_pages
+from app.web.pages import mending as mending_pages
 from app.web.pages import models as model_pages
 from app.web.pages import notifications as notification_pages
 from app.web.pages import production as production_pages
 from app.web.pages import sensor_models as sensor_model_pages
+from app.web.pages import sources as source_pages
 
 API_ROUTERS: list[APIRouter] = [
     farms.router,
@@ -49,6 +53,8 @@ API_ROUTERS: list[APIRouter] = [
     insights.router,
     sensor_models.router,
     imports.router,
+    mending.router,
+    sources.router,
     farm_settings.router,
     signals.router,
     jobs.router,
@@ -71,6 +77,8 @@ PAGE_ROUTERS: list[APIRouter] = [
     sign_in.router,
     upload.router,
     settings_pages.router,
+    mending_pages.router,
+    source_pages.router,
     explorer.router,
     admin.router,
     notification_pages.router,

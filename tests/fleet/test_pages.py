@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from app.fleet.tables import Farm, Sensor, StatusCode
+from app.fleet.tables import Farm, Sensor, StatusCode, StatusEvent
 from app.jobs.kinds import Task
 from app.jobs.tables import Job, JobState
 from app.jobs.uploads import import_uploaded
@@ -12,6 +12,7 @@ from app.web.application import create_app
 from app.web.pages import upload
 from tests.browsing import assert_accessible, wait_for_charts
 from tests.fleet.samples import log, signals
+from tests.web.visitors import signed_in
 
 MARKUP = "<b>x<i>%{y}"
 
@@ -47,6 +48,44 @@ def test_an_upload_is_previewed_corrected_and_only_then_stored(page, url, site):
         {"role": "power"},
         "maintenance",
     )
+
+
+def test_a_file_read_as_the_wrong_kind_is_put_right_and_the_next_needs_nothing(page, url, site):
+    def preview(first):
+        page.goto(f"{url}/upload")
+        page.get_by_label("Farm").fill("north")
+        page.get_by_label("Files").set_input_files(site.write(signals(first=first, Nr=[701, 702, 701])))
+        page.get_by_role("button", name="Preview").click()
+
+    preview(0)
+    expect(page.get_by_text("signals, 3 rows read")).to_be_visible()
+    page.get_by_label("Kind of table").select_option("status_log")
+    page.get_by_role("button", name="Check again").click()
+    expect(page.get_by_role("alert")).to_contain_text("Mark its code or message under “Columns”")
+    page.get_by_role("combobox", name="Nr").select_option("code")
+    page.get_by_role("button", name="Check again").click()
+    expect(page.get_by_text("status log, 3 rows read")).to_be_visible()
+    assert_accessible(page)
+    page.get_by_role("button", name="Store").click()
+    expect(page.get_by_role("link", name="Open the farm")).to_be_visible()
+    preview(3)
+    expect(page.get_by_text("Read as was stated for an earlier file")).to_be_visible()
+    page.get_by_role("button", name="Store").click()
+    expect(page.get_by_role("link", name="Open the farm")).to_be_visible()
+    assert (site.rows(Sensor), len(site.rows(StatusEvent))) == ([], 6)
+
+
+def test_an_admin_converts_a_unit_and_deletes_a_span_and_an_analyst_may_not(site, database, settings):
+    site.load(signals(oil_temp=[50, 51]))
+    site.load(signals(first=2, oil_temp=[325.15, 326.15]))
+    application = create_app(database, settings)
+    admin, analyst = signed_in(application, "admin"), signed_in(application, "analyst")
+    offer = admin.get("/farms/1/settings/sensor-breaks").text
+    fields = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', offer))
+    for path, form in (("convert-sensor", fields), ("delete-span", {"end": "2024-03-01T00:10"})):
+        assert analyst.post(f"/farms/1/settings/{path}", data=form).status_code == 403
+        assert admin.post(f"/farms/1/settings/{path}", data=form).status_code == 303
+    assert site.values() == {"oil_temp": [51, 52, 53]}
 
 
 def test_a_large_upload_waits_for_a_worker(client, site, settings, monkeypatch):

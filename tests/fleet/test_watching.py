@@ -56,3 +56,11 @@ def test_a_bad_file_is_noted_once_and_holds_up_no_other(site, inbox, look):
         assert [(file.path, file.error) for file in refused_files(session, farm)] == [
             ("north/a.pdf", errors["a.pdf"])
         ]
+
+
+def test_a_file_that_was_made_long_ago_but_written_just_now_waits(site, inbox, look):
+    """As on Windows, where `st_ctime` stays the time of creation."""
+    (path := inbox / "march.csv").write_text(signals(x=[1]))
+    os.utime(path, (time.time() + 5000,) * 2)
+    assert look(5001) == []
+    assert len(look(6001)) == 1

@@ -11,7 +11,7 @@ from app.vocabulary import STEP
 
 OTHER = 0
 UNUSABLE = -1
-_SAME_EPISODE_WITHIN = timedelta(hours=1)  # a fault that is reset and returns at once is one fault
+SAME_EPISODE_WITHIN = timedelta(hours=1)  # a fault that is reset and returns at once is one fault
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _spans(events: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 def _episode_starts(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     fresh = np.ones(len(starts), dtype=bool)
-    fresh[1:] = starts[1:] - np.maximum.accumulate(ends)[:-1] > np.timedelta64(_SAME_EPISODE_WITHIN)
+    fresh[1:] = starts[1:] - np.maximum.accumulate(ends)[:-1] > np.timedelta64(SAME_EPISODE_WITHIN)
     return starts[fresh][fresh.cumsum() - 1]
 
 

@@ -26,7 +26,7 @@ class ModelKind(StrEnum):
 
 @dataclass(frozen=True)
 class DiagnosisSettings:
-    """No `codes` means the commonest faults. Both models are evaluated; `model` is the one that diagnoses."""
+    """No `codes` means the costliest faults. Both models are evaluated; `model` is the one that diagnoses."""
 
     codes: tuple[str, ...] = ()
     balancing: Balancing = Balancing.WEIGHTS
@@ -154,6 +154,7 @@ class FaultClass:
     tree: TreeNode | None
     rules: tuple[Rule, ...]
     example: ExplainedRow | None
+    chance_f1: float | None = None  # of guessing each class as often as it occurs
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,7 @@ def train_diagnoser(
                 tree=tree,
                 rules=write_rules(tree) if tree else (),
                 example=example,
+                chance_f1=float(examples.weights[labels == label].sum() / examples.weights.sum()),
             )
         )
     confusion = count_confusion(examples, diagnosed).round().astype(int)

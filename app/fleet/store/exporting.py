@@ -24,7 +24,7 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 def spreadsheet_safe(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return f"'{text}" if text.lstrip("'").startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def export_turbine(

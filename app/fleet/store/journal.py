@@ -38,6 +38,7 @@ class Journal(BaseModel):
     stated_units_before: dict[int, str] = {}
     descriptions_before: dict[str, Any] | None = None
     statements_before: list[dict[str, Any]] | None = None
+    sampled_steps: dict[int, list[int]] = {}  # by turbine: where rows were averaged in
     events: list[EventChange] = []
     new_logbook_entries: list[int] = []
     merged_turbines: bool = False  # which cannot be undone

@@ -72,19 +72,27 @@ class Series:
         self._spool.add(times, values)
 
     def parts(
-        self, is_sensor: NDArray[np.bool_], units: dict[str, str], findings: Findings, *, marks_end: bool
-    ) -> Iterator[SignalBlock | StatusEvents]:
+        self,
+        is_sensor: NDArray[np.bool_],
+        units: dict[str, str],
+        findings: Findings,
+        *,
+        marks_end: bool,
+        joins_edges: bool = False,
+    ) -> Iterator[SignalBlock | StatusEvents | Samples]:
         self._place_repeated_hours(findings)
         self._missing = self._sentinels.missing_values(self._spool.windows())
         pace = grid.find_pace(self._spool.windows(times_only=True))
         findings.paces.add(pace)
         runs = self._codes and StatusRuns(self.turbine, self._codes, max(pace.interval, STEP_LENGTH))
         columns = pd.Index(self.names)[is_sensor]
-        on_grid = (
-            self._averaged(pace, units, findings, marks_end)
-            if pace.is_fast
-            else self._moved(pace, findings, marks_end)
-        )
+        edges: list[Rows] | None = [] if joins_edges else None
+        if pace.is_fast:
+            on_grid = self._averaged(pace, units, findings, marks_end, edges)
+        elif joins_edges and self._is_one_row_between_steps():  # as in a file for each minute
+            on_grid, edges = iter(()), list(self._merged(findings))
+        else:
+            on_grid = self._moved(pace, findings, marks_end)
         for times, values in on_grid:
             if runs:
                 runs.add(times, values[:, -1])
@@ -98,6 +106,7 @@ class Series:
                 )
         if runs and (events := runs.events()):
             yield events
+        yield from (self._as_samples(rows, is_sensor, units, marks_end) for rows in edges or ())
 
     def samples(
         self, is_sensor: NDArray[np.bool_], units: dict[str, str], findings: Findings, *, marks_end: bool
@@ -105,17 +114,23 @@ class Series:
         """The rows at their own stamps. A feed's next request may bring more of the same ten minutes."""
         self._place_repeated_hours(findings)
         self._missing = self._sentinels.missing_values(self._spool.windows())
-        for times, values in self._merged(findings):
-            index, states = utc_index(times), None
-            if self._codes:
-                known = ~np.isnan(values[:, -1])
-                states = pd.Series(
-                    [self._codes.codes[int(state)] for state in values[known, -1]], index[known]
-                )
-            frame = pd.DataFrame(values[:, np.flatnonzero(is_sensor)], index, pd.Index(self.names)[is_sensor])
-            yield Samples(
-                self.turbine, frame, units, marks_end, states, self._codes.meanings if self._codes else {}
-            )
+        yield from (self._as_samples(rows, is_sensor, units, marks_end) for rows in self._merged(findings))
+
+    def _as_samples(
+        self, rows: Rows, is_sensor: NDArray[np.bool_], units: dict[str, str], marks_end: bool
+    ) -> Samples:
+        index, values, states = utc_index(rows[0]), rows[1], None
+        if self._codes:
+            known = ~np.isnan(values[:, -1])
+            states = pd.Series([self._codes.codes[int(state)] for state in values[known, -1]], index[known])
+        frame = pd.DataFrame(values[:, np.flatnonzero(is_sensor)], index, pd.Index(self.names)[is_sensor])
+        return Samples(
+            self.turbine, frame, units, marks_end, states, self._codes.meanings if self._codes else {}
+        )
+
+    def _is_one_row_between_steps(self) -> bool:
+        first, last = self._spool.span
+        return first == last and first % STEP_LENGTH != 0
 
     def _place_repeated_hours(self, findings: Findings) -> None:
         if not self._in_repeated_hours:
@@ -153,8 +168,9 @@ class Series:
             yield slots, values
 
     def _averaged(
-        self, pace: Pace, units: dict[str, str], findings: Findings, marks_end: bool
+        self, pace: Pace, units: dict[str, str], findings: Findings, marks_end: bool, edges: list[Rows] | None
     ) -> Iterator[Rows]:
+        """Into `edges` go the first and the last ten minutes, if the next file may hold more of them."""
         traits = [infer_traits(name, unit=units.get(name, "")) for name in self.names]
         for name, sensor in zip(self.names, traits, strict=True):
             if way := grid.instead_of_mean(sensor):
@@ -167,8 +183,17 @@ class Series:
                 name: None for name, carried in zip(self.names, on_change, strict=False) if carried
             }
             windows = grid.carry_forward(windows, on_change, steady)
+        span = np.array(self._spool.span)
+        beyond = np.array([-pace.interval, pace.interval]) + span
+        ends = pace.slots(span, marks_end=marks_end)
+        cut = ends[ends == pace.slots(beyond, marks_end=marks_end)]
         for times, values in grid.whole_slots(windows, lambda t: pace.slots(t, marks_end=marks_end)):
-            yield grid.summarise(pace.slots(times, marks_end=marks_end), values, traits)
+            slots = pace.slots(times, marks_end=marks_end)
+            if edges is not None and (is_cut := np.isin(slots, cut)).any():
+                edges.append((times[is_cut], values[is_cut]))
+                slots, values = slots[~is_cut], values[~is_cut]
+            if len(slots):
+                yield grid.summarise(slots, values, traits)
 
     def _describe_conflict(self, time: int, column: int, old: float, new: float) -> str:
         if self._codes and column == len(self.names):

@@ -6,6 +6,7 @@ each turbine's rows in time order, so nothing is yielded from a file that will b
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,9 @@ def read_signals(
                 spooled[key] = series, batch.positions
             spooled[key][0].add(batch.instants, batch.values)
         for series, positions in spooled.values():
-            gather = series.samples if options.is_feed else series.parts
+            gather = (
+                series.samples if options.is_feed else partial(series.parts, joins_edges=options.joins_edges)
+            )
             yield from gather(
                 rows.is_numeric[positions], rows.report.units, findings, marks_end=columns.marks_end
             )

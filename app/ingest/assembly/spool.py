@@ -44,6 +44,11 @@ class Spool:
         self._width = width
         self._runs: list[_Run] = []
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and the last time."""
+        return min(int(run.fences[0]) for run in self._runs), max(run.last for run in self._runs)
+
     def add(self, times: Times, values: Values) -> None:
         if not len(times):
             return

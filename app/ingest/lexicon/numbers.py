@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from app.ingest.lexicon.units import known_unit
-from app.ingest.lexicon.words import tidy_text
+from app.ingest.lexicon.words import tidy_text, without_guard
 
 _MISSING_WORDS = (
     r"NaN -nan NA N/A n.a. n.a n/d n.d. k.A. #N/A #NA #NV null None nil <NA> NaT \N - -- --- – — ? . missing "
@@ -75,7 +75,7 @@ def _value(text: str, mark: str) -> float | None:
 
 def identifier(text: str) -> str:
     """A name or code, less what a spreadsheet adds to a whole number: `12.0`, `2,304,510`, `1.2E+01`."""
-    text = " ".join(tidy_text(text).split())
+    text = " ".join(without_guard(tidy_text(text)).split())
     if _DRESSED_NUMBER.fullmatch(text):
         for number in readings(text):
             if number is not None and number.is_integer():

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_a-zA-Z]+")
 
+_SPREADSHEET_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 _TYPOGRAPHY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "\xa0\u202f\u3000", "   ", "\0\ufeff\u200b"
 )
@@ -19,6 +20,11 @@ _TYPOGRAPHY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.make
 def tidy_text(text: str) -> str:
     """Give one spelling to texts that look the same: accents, kinds of space, and full-width letters."""
     return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).strip()
+
+
+def without_guard(name: str) -> str:
+    """Less the apostrophe by which an export keeps a spreadsheet from running it as a formula."""
+    return _SPREADSHEET_GUARD.sub("", name)
 
 
 def spelling_key(text: str) -> str:

@@ -19,7 +19,7 @@ def cell_text(cell: object) -> str:
         case float() if cell.is_integer() and 0 < abs(cell) < 1e18:
             return str(int(cell))
         case float():
-            text = repr(cell)
+            text = repr(float(cell))  # numpy spells its own floats with their type
             return "0" if text == "0.0" else text + "0" if AMBIGUOUS.fullmatch(text) else text
         case datetime():
             # A spreadsheet counts in fractions of a day, so 00:10 may come back as 00:09:59.999.

@@ -9,13 +9,12 @@ from app.ingest.lexicon import column_words
 from app.ingest.lexicon.numbers import is_missing, looks_like_number
 from app.ingest.lexicon.stamps import looks_like_stamp
 from app.ingest.lexicon.units import known_unit, tidy_unit
-from app.ingest.lexicon.words import tidy_text
+from app.ingest.lexicon.words import tidy_text, without_guard
 from app.ingest.messages import counted, quoted
 from app.ingest.table import SAMPLE_ROWS, Header, Notes, UnrecognisedFileError, is_remark
 
 _MOST_TITLE_ROWS = 100
 HEAD_ROWS = _MOST_TITLE_ROWS + SAMPLE_ROWS
-_SPREADSHEET_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
 def find_header(name: str, rows: list[list[str]], notes: Notes) -> Header:
@@ -59,7 +58,7 @@ def tidy_names(file_name: str, labels: list[str], notes: Notes) -> list[str]:
     names = []
     seen: Counter[str] = Counter()
     for label in labels:
-        name = _SPREADSHEET_GUARD.sub("", tidy_text(label))
+        name = without_guard(tidy_text(label))
         name = re.sub(r"\s*[\x00-\x1f]+\s*", " ", name).strip()
         name = "" if re.fullmatch(r"Unnamed: \d+", name) else name
         limits.check_name(file_name, name)

@@ -72,6 +72,8 @@ def find_log_columns(header: Header, times: TimeColumns, *, by_shape: bool) -> L
         name: column for name, each in _FIELDS.items() if (column := header.column_of(each)) is not None
     }
     columns = replace(LogColumns.find(header.open_names, times), **stated)
+    if "code" in stated and not words.matches(header.names[stated["code"]], words.CODE[1:]):
+        columns = replace(columns, sub_code=None)
     if not by_shape:
         return columns
     taken = {*times.all, *vars(columns).values(), *words.find_all(header.names, (*words.SITE, *words.PERSON))}

@@ -73,6 +73,10 @@ def _guess_time_columns(header: Header) -> TimeColumns:
     ]
     if not set(dated) - set(ends):
         dated += [column for column in others if _mostly(header, column, looks_like_stamp)]
+    if len(dated) > 1 and set(dated) <= set(
+        ends
+    ):  # "Stop time" ends an alarm, but begins a stop before "Restart"
+        ends.remove(min(dated))
     if not dated:
         dated = [column for column in words.find_all(names, words.DAY_NUMBER) if _counts_days(header, column)]
     # With no better choice, go by the name alone, so that the refusal can show the cell that is no time.

@@ -27,11 +27,12 @@ from app.fleet.farms import (
 from app.fleet.logbook import read_entries, store_entries
 from app.fleet.status_log.events import read_events, store_events
 from app.fleet.status_log.status_codes import refresh_codes
+from app.fleet.store.feeds import forget_samples
 from app.fleet.store.journal import forget_undo
 from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.store.spool import TileSpool
 from app.fleet.store.tile_store import write_tiles
-from app.fleet.tables import Farm, MovedStop, Sensor, SignalTile, StatusCode, Turbine
+from app.fleet.tables import Farm, MovedStop, Sensor, SignalTile, SqlSource, StatusCode, Turbine
 from app.grid import index_of, step_at
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor
@@ -113,6 +114,7 @@ def merge_farms(session: Session, source: Farm, *, into: Farm) -> int:
         StatusCode.code,
         VirtualSensor.name,
         Target.id,
+        SqlSource.id,
     ):  # where both farms have one, that of `into` stays
         table = key.class_
         taken = select(key).where(table.farm_id == into.id)
@@ -173,6 +175,7 @@ def _move_turbine(session: Session, turbine: Turbine, farm: Farm, slots: dict[in
         for signals in _in_batches(session, turbine):
             spool.add(turbine.name, signals, [slots[slot] for slot in turbine.slots])
         session.execute(delete(SignalTile).filter_by(turbine_id=turbine.id))
+        forget_samples(session, turbine)
         turbine.farm_id, turbine.slots = farm.id, []
         write_tiles(session, turbine, spool, [turbine.name])
     announce_alerts(session, [turbine])

@@ -40,6 +40,16 @@ class Rows(BaseModel):
     rows: list[Row] = Field(description="Each as a line of a file would be.", examples=[[_ROW]])
 
 
+class Metrics(BaseModel):
+    """A batch in the JSON format of Telegraf."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    metrics: list[Row] = Field(
+        description="Each with `timestamp`, `fields`, and the turbine among its `tags`."
+    )
+
+
 class ImportPage(BaseModel):
     items: list[ImportOut]
     next_cursor: str | None = None
@@ -144,13 +154,16 @@ def import_files(
 def push_rows(
     request: Request,
     farm: str,
-    body: Annotated[Rows | list[Row], Body()],
+    body: Annotated[Rows | Metrics | list[Row], Body()],
     database: CurrentDatabase,
     options: Options,
     dry_run: DryRun = False,
 ) -> ImportReport:
-    """Live signals or status events. The answer comes only once they are committed, and a retry is safe."""
-    rows = body.rows if isinstance(body, Rows) else body
+    """Live signals or status events, at any rate and in any order.
+
+    The answer comes only once they are committed, and a retry is safe.
+    """
+    rows = body.rows if isinstance(body, Rows) else body.metrics if isinstance(body, Metrics) else body
     report = run_import(database, [rows_source(rows, options)], farm=farm, dry_run=dry_run)
     request.state.audit_detail = report.summary
     request.state.audited = report.import_id is not None  # plain new rows would drown the record

@@ -13,7 +13,7 @@ from app.fleet.farms import get_farm, get_turbine
 from app.insights import status_log
 from app.insights.recognition import diagnose_row
 from app.insights.results import CausalResult, DiagnosisResult, RowDiagnosis, SequenceResult
-from app.insights.sequences import rank_sequences
+from app.insights.sequences import rank_sequences, usual_ranking
 from app.insights.store import Scope, find_scope, get_result
 from app.jobs.insight_requests import request_causal_graphs, request_diagnosis, request_sequences
 from app.times import as_utc, parse_time
@@ -42,7 +42,7 @@ class HiddenCodes(_Request):
 
 class DiagnosisRequest(_Request):
     turbine: str | None = None
-    codes: list[str] = Field(default=[], description="By default the five commonest faults.")
+    codes: list[str] = Field(default=[], description="By default the faults that cost most.")
     balancing: Balancing = DiagnosisSettings.balancing
     lead_minutes: int = Field(default=0, description="Predict faults that start within this time.")
     model: ModelKind = DiagnosisSettings.model
@@ -65,11 +65,18 @@ def read_sequences(
     farm: str,
     session: Reading,
     turbine: OwnResult = None,
-    rank_by: Ranking = Ranking.COUNT,
+    rank_by: Annotated[
+        Ranking | None, Query(description="By default energy, or count without signals.")
+    ] = None,
     limit: Annotated[int | None, Query(ge=1, description="By default all.")] = None,
+    routine: Annotated[bool, Query(description="Also messages that stop nothing.")] = False,
 ) -> SequenceResult:
+    """With the costliest stoppages, as of the last count."""
     result = get_result(session, find_scope(session, farm, turbine), SequenceResult).result
-    return replace(result, sequences=tuple(rank_sequences(result.sequences, rank_by)[:limit]))
+    ranked = rank_sequences(shown := result.shown(routine=routine), rank_by or usual_ranking(shown))
+    return replace(
+        result, sequences=tuple(ranked[:limit]), with_routine=(), stoppages=result.stoppages[:limit]
+    )
 
 
 @router.post("/sequences", status_code=202)

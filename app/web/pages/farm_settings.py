@@ -189,7 +189,14 @@ def show_imports(
     imports, older = found[:ROWS_PER_PAGE], len(found) > ROWS_PER_PAGE
     refused = refused_files(session, farm)[:20]
     return _page(
-        request, "imports", farm, imports=imports, older=older, newest=before is None, refused=refused
+        request,
+        "imports",
+        farm,
+        imports=imports,
+        older=older,
+        newest=before is None,
+        refused=refused,
+        turbines=[turbine.name for turbine in list_turbines(session, farm)],
     )
 
 

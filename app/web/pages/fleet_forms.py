@@ -1,7 +1,7 @@
 """Tables of sensors and status codes that are edited in place. A field is named `trait:name`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from fastapi import Depends, Request
 from pydantic import TypeAdapter, ValidationError
@@ -11,13 +11,16 @@ from app.errors import InvalidInputError
 from app.fleet.sensors import SensorChange
 from app.fleet.status_log.status_codes import NOTICE
 from app.imports.report import describe_changes, describe_file, describe_roles
+from app.ingest.statements import StatedKind
 from app.vocabulary import OperatingMode, SensorRole, Statistic
+from app.web.formats import words
 
 # What the templates of reports and settings need besides their data.
 CHOICES: dict[str, Any] = {
     "roles": list(SensorRole),
     "statistics": list(Statistic),
     "modes": [*OperatingMode, NOTICE],
+    "kinds": [(kind, words(kind)) for kind in get_args(StatedKind) if kind != "auto"],
     "describe_roles": describe_roles,
     "describe_file": describe_file,
     "describe_changes": describe_changes,

@@ -1,4 +1,4 @@
-"""The page of alarm sequences, where codes are also hidden."""
+"""The page of stoppages and alarm sequences, where codes are also hidden."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from fastapi import APIRouter, Form, Query, Request, Response
 from app.analysis.sequences import CodeTotal, code_order
 from app.fleet.tables import StatusCode
 from app.insights.results import SequenceResult
-from app.insights.sequences import DEFAULT_WINDOW_MINUTES, MAX_WINDOW_MINUTES, rank_sequences
+from app.insights.sequences import DEFAULT_WINDOW_MINUTES, MAX_WINDOW_MINUTES, rank_sequences, usual_ranking
 from app.insights.status_log import has_log, hide_only, known_codes
 from app.insights.store import Scope, find_result
 from app.insights.tables import InsightKind
@@ -38,18 +38,21 @@ def show_sequences(
     request: Request,
     farm_id: Id,
     session: Reading,
-    rank_by: Ranking = Ranking.COUNT,
+    rank_by: Ranking | None = None,
     page: Annotated[int, Query(ge=1)] = 1,
     measure: Measure = "alarms",
     turbine: str = "",
+    routine: bool = False,
 ) -> Response:
     farm = find_farm(session, farm_id)
     scope, known = Scope(farm), known_codes(session, farm)
     stored = find_result(session, scope, SequenceResult)
-    ranked = rank_sequences(stored.result.sequences, rank_by) if stored else []
+    shown = stored.result.shown(routine=routine) if stored else ()
+    ranked = rank_sequences(shown, rank_by := rank_by or usual_ranking(shown))
     totals = stored.result.totals if stored else ()
     hidden = {code for code, about in known.items() if about.hidden}
-    messages = {code: about.message for code, about in known.items()}
+    left_out = hidden | {code for code, about in known.items() if about.is_routine and not routine}
+    messages = {code: about.message * (about.message != code) for code, about in known.items()}
     return render(
         request,
         "insights/sequences.html",
@@ -60,14 +63,16 @@ def show_sequences(
         has_log=has_log(session, scope),
         window=stored.result.window_minutes if stored else DEFAULT_WINDOW_MINUTES,
         max_window=MAX_WINDOW_MINUTES,
-        view={"rank_by": rank_by.value, "measure": measure, "turbine": turbine},
+        view={"rank_by": rank_by.value, "measure": measure, "turbine": turbine, "routine": "true" * routine},
         page=page,
         sequences=ranked[(page - 1) * PAGE_SIZE : page * PAGE_SIZE],
         has_more=len(ranked) > page * PAGE_SIZE,
         messages=messages,
         turbines=sorted({total.turbine for total in totals}),
         codes=_code_lines(known, (total for total in totals if turbine in ("", total.turbine))),
-        figure=totals_figure([t for t in totals if t.code not in hidden], measure=measure, messages=messages),
+        figure=totals_figure(
+            [t for t in totals if t.code not in left_out], measure=measure, messages=messages
+        ),
     )
 
 

@@ -1,7 +1,7 @@
 """Uploading files: choose them, check and correct how they were understood, then store them."""
 
 from contextlib import suppress
-from typing import Annotated, get_args
+from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response, UploadFile
 from pydantic import TypeAdapter, ValidationError
@@ -21,7 +21,7 @@ from app.imports.uploads import (
 )
 from app.ingest.limits import MAX_FILE_BYTES
 from app.ingest.results import ReadOptions
-from app.ingest.statements import Meaning, StatedKind, Statement
+from app.ingest.statements import Meaning, Statement
 from app.jobs.heartbeat import living_workers
 from app.jobs.tables import UNFINISHED, Job
 from app.web.dependencies import Reading
@@ -36,7 +36,6 @@ router = APIRouter(prefix="/upload", route_class=CappedRoute)
 
 WAITABLE_BYTES = 16 * 2**20  # more than this is left to a worker, while the page shows that it is busy
 _OPTIONS = ("timezone", "day_first", "stamps", "encoding", "decimal", "first_day", "new_turbines", "any_time")
-_KINDS = [kind for kind in get_args(StatedKind) if kind != "auto"]
 
 
 @router.get("")
@@ -73,7 +72,6 @@ def preview_upload(request: Request, token: str, session: Reading) -> Response:
         error=None if upload.report or busy else upload.error or unfinished,
         labels=FIELDS,
         advised_options=upload.advised_options,
-        kinds=[(kind, words(kind)) for kind in _KINDS],
         meanings=[(meaning, words(meaning)) for meaning in Meaning],
         **CHOICES,
     )

@@ -1,0 +1,219 @@
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+import sqlalchemy as sa
+
+from app.errors import InvalidInputError
+from app.fleet.configuration import create_farm
+from app.fleet.tables import SqlSource, StatusEvent
+from app.imports.sql import reading, sources
+from app.imports.sql.connecting import parse_url, shown_url
+from app.imports.sql.sources import SourceSettings
+from app.web.application import create_app
+from tests.web.visitors import signed_in, with_token
+
+START = datetime(2024, 3, 1)
+METADATA = sa.MetaData()
+SIGNALS = sa.Table(
+    "Ten Minutes",
+    METADATA,
+    sa.Column("TimeStamp", sa.DateTime),
+    sa.Column("Turbine", sa.Text),
+    sa.Column("Power", sa.Numeric(12, 3, asdecimal=False)),
+)
+ALARMS = sa.Table(
+    "alarms",
+    METADATA,
+    sa.Column("time_on", sa.BigInteger),
+    sa.Column("time_off", sa.BigInteger),
+    sa.Column("wtg", sa.Text),
+    sa.Column("code", sa.Integer),
+)
+
+
+class Scada:
+    def __init__(self, url, site):
+        self.url, self.site = url, site
+        self.engine = sa.create_engine(parse_url(url), poolclass=sa.NullPool)
+        METADATA.create_all(self.engine)
+        with site.database.writing() as session:
+            create_farm(session, site.farm)
+
+    def run(self, statement, *rows):
+        with self.engine.begin() as connection:
+            connection.execute(statement, list(rows) or None)
+
+    def add(self, steps, turbine="A"):
+        self.run(
+            SIGNALS.insert(),
+            *(
+                {"TimeStamp": START + timedelta(minutes=10 * step), "Turbine": turbine, "Power": step + 1.125}
+                for step in steps
+            ),
+        )
+
+    def set_up(self, **changes):
+        settings = replace(SourceSettings("scada", self.url, "Ten Minutes", "timestamp"), **changes)
+        preview = sources.try_source(self.site.database, self.site.farm, settings)
+        with self.site.open() as (session, farm):
+            self.id = sources.save_source(session, farm, settings, preview, active=True).id
+        return preview
+
+    def read(self):
+        reading.read_source(self.site.database, self.id)
+        return self.site.rows(SqlSource)[0]
+
+    def failing(self):
+        with self.site.database.reading() as session:
+            return [(farm.name, source.error) for farm, source in sources.failing_sources(session)]
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def each_scada(request, site, tmp_path):
+    is_file = request.param == "sqlite"
+    return Scada(
+        f"sqlite:///{tmp_path}/scada.db" if is_file else request.getfixturevalue("postgresql_url"), site
+    )
+
+
+@pytest.fixture
+def scada(site, tmp_path):
+    return Scada(f"sqlite:///{tmp_path}/scada.db", site)
+
+
+def test_a_table_is_previewed_backfilled_in_slices_and_followed(each_scada, site, monkeypatch):
+    monkeypatch.setattr(reading, "SLICE_CELLS", 3 * 40)
+    each_scada.add([*range(50), *range(51, 100), 144 * 365 * 100])
+    preview = each_scada.set_up()
+    assert (preview.files[0].kind, preview.turbines[0].rows, site.contents()["SignalTile"]) == (
+        "signals",
+        99,
+        [],
+    )
+    source = each_scada.read()
+    assert (len(site.values()["Power"]), source.error) == (99, None)
+    assert source.succeeded_at and "impossible time" in source.note
+    revision = site.turbine().revision
+    each_scada.read()
+    assert site.turbine().revision == revision
+
+    each_scada.add([50, 100])
+    each_scada.run(SIGNALS.update().where(SIGNALS.c.Power == 91.125).values(Power=7))
+    each_scada.read()
+    assert site.values()["Power"] == [7 if step == 90 else step + 1.125 for step in range(101) if step != 50]
+    monkeypatch.setattr(reading, "SWEEP_EVERY", timedelta(0))
+    each_scada.read()
+    assert site.values()["Power"][50] == 51.125
+
+
+def test_an_alarm_log_gets_the_end_that_is_filled_in_later(each_scada, site):
+    each_scada.run(ALARMS.insert(), {"time_on": 1709251207, "time_off": 1709251300, "wtg": "A", "code": 7})
+    each_scada.set_up(
+        query="SELECT * FROM alarms WHERE wtg NOT LIKE '%:test' -- no rigs", time_column="time_on"
+    )
+    each_scada.run(ALARMS.insert(), {"time_on": 1709261207, "time_off": None, "wtg": "A", "code": 8})
+    each_scada.read()
+    each_scada.run(ALARMS.update().where(ALARMS.c.code == 8).values(time_off=1709261807))
+    each_scada.read()
+    assert [(event.code, (event.ends_at - event.starts_at).seconds) for event in site.rows(StatusEvent)] == [
+        ("7", 93),
+        ("8", 600),
+    ]
+
+
+def test_a_query_cannot_write(site, postgresql_url):
+    scada = Scada(postgresql_url, site)
+    scada.add([0])
+    scada.run(sa.text("CREATE SEQUENCE tally"))
+    with pytest.raises(InvalidInputError, match="read-only"):
+        scada.set_up(query="""SELECT *, nextval('tally') FROM "Ten Minutes" """)
+    with pytest.raises(InvalidInputError, match="without semicolons"):
+        scada.set_up(query="SELECT 1; DROP TABLE alarms")
+
+
+def test_a_source_that_fails_is_listed_until_it_works_again(scada, site):
+    scada.add([0])
+    scada.set_up()
+    succeeded_at = scada.read().succeeded_at
+    SIGNALS.drop(scada.engine)
+    assert scada.read().succeeded_at == succeeded_at
+    assert scada.failing() == [("north", "The source cannot be read: no such table: Ten Minutes")]
+    SIGNALS.create(scada.engine)
+    scada.add([1])
+    scada.read()
+    assert (scada.failing(), site.values()) == ([], {"Power": [1.125, 2.125]})
+
+
+def test_a_bad_row_costs_its_hour_only(scada, site):
+    scada.add([0])
+    scada.set_up()
+    scada.add([6], turbine=None)
+    scada.add([12])
+    assert "hour from 2024-03-01 01:00" in scada.read().error
+    assert site.values() == {"Power": [1.125, 13.125]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"time_column": "when"}, 'No column is called "when"'),
+        ({"time_column": "Turbine"}, "cannot be put in order"),
+        ({"url": "sqlite:////no/such/file.db"}, "no file"),
+        ({"url": "nosuch://reader:s3cret@localhost/scada"}, "driver"),
+        ({"url": "postgresql://reader:s3cret@x@localhost/scada"}, "%40"),
+    ],
+)
+def test_a_source_that_cannot_work_is_refused_without_its_password(scada, changes, words):
+    scada.add([0])
+    with pytest.raises(InvalidInputError, match=words) as refusal:
+        scada.set_up(**changes)
+    assert "s3cret" not in str(refusal.value)
+
+
+def test_our_own_database_is_no_source(scada, site):
+    with pytest.raises(InvalidInputError, match="own database"):
+        scada.set_up(url=str(site.database.url), query="users")
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "mysql://a:s3cret@h/d",
+        "postgresql://h/d?password=s3cret",
+        "mssql+pyodbc:///?odbc_connect=PWD%3Ds3cret",
+    ],
+)
+def test_an_address_is_shown_without_its_password(url):
+    assert "s3cret" not in shown_url(url)
+
+
+def test_only_an_admin_sets_a_source_up_and_nothing_shows_its_password(
+    site, settings, postgresql_url, caplog
+):
+    url = sa.make_url(postgresql_url)
+    password = url.password or "s3cret"
+    scada = Scada(url.set(password=password).render_as_string(hide_password=False), site)
+    scada.add([0])
+    application = create_app(site.database, settings)
+    admin, path = signed_in(application, "admin"), "/farms/1/settings/sources"
+    given = {"name": "scada", "url": scada.url, "query": "Ten Minutes", "time_column": "TimeStamp"}
+    assert (
+        with_token(application, "analyst").post("/api/v1/farms/north/sources", json=given).status_code == 403
+    )
+    form = given | {"every_seconds": 60, "lookback_hours": 6}
+    answers = [
+        admin.post(path, data=form | {"query": "missing"}),
+        admin.post(path, data=form, follow_redirects=True),
+    ]
+    assert ("does not exist" in answers[0].text, "signals, 1 row read" in answers[1].text) == (True, True)
+    assert not site.rows(SqlSource)[0].active
+    admin.post(f"{path}/change", data={"name": "scada", "action": "start"})
+    assert site.rows(SqlSource)[0].active
+    answers += [
+        admin.post("/api/v1/farms/north/sources", json=given),
+        admin.get("/api/v1/farms/north/sources"),
+        admin.get("/api/v1/audit"),
+    ]
+    assert [answer.status_code for answer in answers] == [422, 200, 200, 200, 200]
+    assert not any(f":{password}@" in text for text in [caplog.text, *(answer.text for answer in answers)])
