@@ -11,14 +11,24 @@ from pathlib import Path
 from benchmarks.rival.environment import DEFAULT_FOLDER
 from benchmarks.trained_farm import DATA
 
-NAMES = ("speed", "offshore", "scaling", "detection", "sensor_models", "causal", "production", "fault_run")
+NAMES = (
+    "speed",
+    "offshore",
+    "scaling",
+    "detection",
+    "sensor_models",
+    "causal",
+    "production",
+    "crowd",
+    "fault_run",
+)
 
 
 def runs_of(name: str, rival: Path, postgresql: str | None) -> list[list[str]]:
     """The arguments of each run of one benchmark."""
     if name in ("speed", "detection"):
         return [["--rival-environment", str(rival)]]
-    if name in ("offshore", "fault_run") and postgresql:
+    if name in ("offshore", "crowd", "fault_run") and postgresql:
         return [[], ["--postgresql", postgresql]]
     return [[str(DATA)]] if name == "causal" else [[]]
 

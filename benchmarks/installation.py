@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from sqlalchemy import create_engine, text
+from sqlalchemy import NullPool, create_engine, text
 
 from app.database.connection import database_url
 from app.settings import Settings
@@ -22,34 +22,34 @@ Found = TypeVar("Found")
 
 
 @contextmanager
-def scratch_settings(postgresql_server: str | None = None) -> Iterator[Settings]:
+def scratch_settings(postgresql_server: str | None = None, parent: Path | None = None) -> Iterator[Settings]:
     """An empty installation that is deleted afterwards: on SQLite, or in a new database on that server."""
-    with tempfile.TemporaryDirectory(prefix="rotorwatch-") as home:
+    with tempfile.TemporaryDirectory(prefix="rotorwatch-", dir=parent) as home:
         if postgresql_server is None:
             yield Settings(home=Path(home), database_url=None)
             return
         url, name = database_url(Settings(database_url=postgresql_server)), f"rotorwatch_{uuid.uuid4().hex}"
-        engine = create_engine(url, isolation_level="AUTOCOMMIT")
+        engine = create_engine(url, isolation_level="AUTOCOMMIT", poolclass=NullPool)
         with engine.connect() as connection:
             connection.execute(text(f"CREATE DATABASE {name}"))
-            try:
-                yield Settings(home=Path(home), database_url=url.set(database=name).render_as_string(False))
-            finally:
+        try:
+            yield Settings(home=Path(home), database_url=url.set(database=name).render_as_string(False))
+        finally:
+            with engine.connect() as connection:
                 connection.execute(text(f"DROP DATABASE {name} WITH (FORCE)"))
-        engine.dispose()
 
 
 class Process:
     """A `rotorwatch` command with its children. Its output goes to a file in the installation's folder."""
 
-    def __init__(self, settings: Settings, *arguments: object) -> None:
+    def __init__(self, settings: Settings, *arguments: object, log_folder: Path | None = None) -> None:
         given = settings.model_dump(mode="json", exclude_none=True)
         environment = {
             name: value for name, value in os.environ.items() if not name.startswith("ROTORWATCH_")
         }
         environment |= {f"ROTORWATCH_{name.upper()}": str(value) for name, value in given.items()}
         settings.home.mkdir(parents=True, exist_ok=True)
-        self.log_file = settings.home / f"{arguments[0]}-{uuid.uuid4().hex[:8]}.log"
+        self.log_file = (log_folder or settings.home) / f"{arguments[0]}-{uuid.uuid4().hex[:8]}.log"
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "app", *map(str, arguments)],
