@@ -30,11 +30,12 @@ from app.imports.importing import rows_source, run_import
 from app.ingest.results import ReadOptions
 from app.settings import Settings
 from app.vocabulary import STEP, AlertKind, AlertState, AlertStatus, Severity, UserRole
-from benchmarks.installation import Process, scratch_settings
+from benchmarks.installation import Process, scratch_settings, wait_until
 
 FARM, START = "Simulated", datetime(2024, 1, 1, tzinfo=UTC)
 TURBINES, SENSORS, DAYS = 20, 200, 120  # of the import: 69 million values
 ALERTS = 2000
+LEAST_WRITES = 600
 READ = (
     "/api/v1/alerts",
     "/alerts",
@@ -59,10 +60,16 @@ def prepare(database: Database, folder: Path) -> tuple[str, list[Path]]:
     names = [f"T{number:02}" for number in range(TURBINES)]
     first_rows = [{"turbine": name, "timestamp": START.isoformat(), "pushed": 0.5} for name in names]
     run_import(database, [rows_source(first_rows, ReadOptions())], farm=FARM)
-    usual = {"kind": AlertKind.BEHAVIOUR, "severity": Severity.INFO, "state": AlertState.FIRING}
+    usual = {"kind": AlertKind.BEHAVIOUR, "severity": Severity.INFO}
     with database.writing() as session:
         for number in range(ALERTS):
-            times = {"starts_at": START, "raised_at": START}
+            state = AlertState.FIRING if number < 2 * TURBINES else AlertState.RESOLVED
+            times = {
+                "starts_at": START,
+                "raised_at": START,
+                "ends_at": None if state == "firing" else START,
+                "state": state,
+            }
             record_change(
                 session, Alert(turbine_id=1 + number % TURBINES, summary="Made up", **usual, **times)
             )
@@ -149,7 +156,7 @@ def run(settings: Settings, clients: int) -> dict[str, int]:
                 print(
                     f"The import of {TURBINES * SENSORS * DAYS * 144:,} values took {time.perf_counter() - began:.0f} s"
                 )
-                time.sleep(5)
+                wait_until(lambda: sum(wrote for wrote, _, _ in record.answers) >= LEAST_WRITES)
                 done.set()
             for each in visits:
                 each.result()

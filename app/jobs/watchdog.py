@@ -16,6 +16,7 @@ from app.alerts.notifications.tables import Target
 from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
+from app.imports.sql.sources import failing_sources
 from app.jobs.chores import repeat
 from app.jobs.stalls import NO_WORKER, Problem, disk_problems, worker_problems
 from app.jobs.tables import Stall
@@ -23,13 +24,14 @@ from app.monitoring.scoring import due_turbines
 from app.settings import Settings
 from app.times import wall_clock
 
-LOOK_SECONDS = 15.0
 SCORING_PATIENCE = timedelta(minutes=15)
 ANNOUNCE_AFTER = timedelta(minutes=1)  # a restart is not worth a message
 OVER_AFTER = timedelta(minutes=5)  # so that one that comes and goes is one stall, and no flood
 
 
 class Watchdog:
+    LOOK_SECONDS = 15.0
+
     def __init__(
         self, database: Database, settings: Settings, stopping: threading.Event | None = None
     ) -> None:
@@ -43,6 +45,7 @@ class Watchdog:
             problems = [
                 *worker_problems(session),
                 *self._scoring_problems(session),
+                *_source_problems(session),
                 *disk_problems(self.database, self.settings),
             ]
             if not problems and session.scalar(select(Stall.key).limit(1)) is None:
@@ -89,11 +92,24 @@ class Watchdog:
 def watching(database: Database, settings: Settings) -> Iterator[None]:
     """For the web process, which is the only one left to speak when there is no worker."""
     stopping = threading.Event()
-    repeat(Watchdog(database, settings, stopping).look, LOOK_SECONDS, stopping, wait_first=True)
+    repeat(Watchdog(database, settings, stopping).look, Watchdog.LOOK_SECONDS, stopping, wait_first=True)
     try:
         yield
     finally:
         stopping.set()
+
+
+def _source_problems(session: Session) -> list[Problem]:
+    """Without the error, which may name a host or a user, and is for administrators."""
+    return [
+        Problem(
+            f"source:{source.id}",
+            f'The SQL source "{source.name}" of {farm.name} cannot be read, so its new data is missing. '
+            "An administrator finds the reason in the farm's settings.",
+            farm.id,
+        )
+        for farm, source in failing_sources(session)
+    ]
 
 
 def _note(session: Session, problems: list[Problem], now: datetime) -> None:

@@ -20,13 +20,14 @@ from app.alerts.notifications import sending
 from app.database.connection import Database, open_database
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
-from app.jobs import live_scoring, production, queues, watchdog, watched_folder
+from app.jobs import live_scoring, production, queues, watched_folder
 from app.jobs.chores import repeat
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.queues import Queue, Work
 from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
+from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
 from app.settings import Settings
 from app.times import wall_clock
@@ -90,15 +91,13 @@ class _Worker:
                     (_due_sources, LOOK_SECONDS),
                 )
             ]
-            chores += [self._repeat(self._cover, pulse), self._repeat(self._tidy, TIDY_SECONDS)]
-            chores.append(
-                self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS)
-            )
-            chores.append(
-                self._repeat(
-                    watchdog.Watchdog(self.database, self.settings, self.stopping).look, watchdog.LOOK_SECONDS
-                )
-            )
+            watchdog = Watchdog(self.database, self.settings, self.stopping)
+            chores += [
+                self._repeat(self._cover, pulse),
+                self._repeat(self._tidy, TIDY_SECONDS),
+                self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS),
+                self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
+            ]
             if (folder := self.settings.watch_folder) is not None:
                 look = partial(watched_folder.look_into, self.database, folder.expanduser().absolute())
                 chores.append(self._repeat(look, WATCH_SECONDS))

@@ -101,7 +101,7 @@ def notes_on(account: Account) -> list[str]:
     if total.doubtful_hours >= 0.5:
         notes.append(
             f"In {total.doubtful_hours:,.0f} of them the rows repeat, as from a dead link, or hold an impossible "
-            f"power. The {total.doubtful_mwh:,.1f} MWh that those rows state are part of the energy produced."
+            f"power. Their {round(total.doubtful_mwh, 1) + 0:,.1f} MWh are part of the energy produced."
         )
     if (hours := total.potential_hours["none"]) >= 0.5:
         notes.append(
@@ -171,5 +171,7 @@ def _repairs(session: Session, account: Account) -> list[Repair]:
     for found in list_alerts(session, _alerts_of(account, [AlertStatus.CLOSED])):
         alert, at = found.alert, found.alert.ends_at or found.alert.starts_at
         if alert.closing_reason is ClosingReason.CONFIRMED_FAULT and account.start <= at < account.end:
-            repairs.append(Repair(found.turbine.name, at, alert.component, alert.summary, alert.id))
+            repairs.append(
+                Repair(found.turbine.name, at, alert.component, alert.title or alert.summary, alert.id)
+            )
     return sorted(repairs, key=lambda repair: repair.at)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from sqlalchemy import select
@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from app.alerts.tables import Alert
 from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.production.losses import Loss
-from app.fleet.tables import StatusCode
+from app.fleet.tables import LogbookEntry, StatusCode
 from app.grid import time_of
 from app.production.account import Account
 from app.production.logged_causes import code_number
@@ -29,6 +29,7 @@ CATEGORY_LABELS = {
     LossCategory.DERATING: "Derating",
     LossCategory.UNDERPERFORMANCE: "Underperformance",
 }
+_LOGBOOK_LEAD = timedelta(hours=1)
 _KINDS_OF_A_STOP = (AlertKind.STANDSTILL,)
 _KINDS_WHILE_RUNNING = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
 
@@ -37,7 +38,7 @@ _KINDS_WHILE_RUNNING = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKin
 class LinkedAlert:
     id: int
     kind: AlertKind
-    summary: str
+    title: str
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Stop:
     message: str | None
     moved: Decision | None
     alerts: list[LinkedAlert]
+    logbook: list[str]  # remarks that were entered during a stop, or in the hour before it
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def select_spells(
 
 def describe_stops(session: Session, account: Account, spells: np.ndarray) -> list[Stop]:
     codes, alerts = _codes(session, account), _alerts(session, account, np.unique(spells["turbine"]).tolist())
-    stops = []
+    stops, logbook = [], _logbook(session, account)
     for values in spells.tolist():
         spell = dict(zip(spells.dtype.names or (), values, strict=True))
         start, end = time_of(spell["first"]), time_of(spell["stop"])
@@ -121,6 +123,11 @@ def describe_stops(session: Session, account: Account, spells: np.ndarray) -> li
                 code=code,
                 message=message,
                 moved=Decision(move.id, move.author, move.reason, move.created_at) if move else None,
+                logbook=[
+                    entry.remarks or entry.component
+                    for entry in logbook[spell["turbine"]]
+                    if spell["stopped_rows"] and start - _LOGBOOK_LEAD <= entry.logged_at < end
+                ],
                 alerts=[
                     alert
                     for alert, begins, ends in alerts[spell["turbine"]]
@@ -151,6 +158,15 @@ def costliest_causes(session: Session, account: Account, limit: int | None = Non
     return causes
 
 
+def _logbook(session: Session, account: Account) -> dict[int, list[LogbookEntry]]:
+    within = LogbookEntry.logged_at.between(account.start - _LOGBOOK_LEAD, account.end)
+    query = select(LogbookEntry).where(LogbookEntry.turbine_id.in_(account.turbines), within)
+    found = defaultdict(list)
+    for entry in session.scalars(query.order_by(LogbookEntry.logged_at)):
+        found[entry.turbine_id].append(entry)
+    return found
+
+
 def _codes(session: Session, account: Account) -> dict[int, tuple[str, str]]:
     known = select(StatusCode.code, StatusCode.message).filter_by(farm_id=account.farm.id)
     return {code_number(code): (code, message) for code, message in session.execute(known)}
@@ -160,7 +176,7 @@ def _alerts(
     session: Session, account: Account, turbine_ids: Sequence[int]
 ) -> dict[int, list[tuple[LinkedAlert, datetime, datetime | None]]]:
     query = select(
-        Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.id, Alert.kind, Alert.summary
+        Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.id, Alert.kind, Alert.title, Alert.summary
     ).where(
         Alert.turbine_id.in_(turbine_ids),
         Alert.kind.in_(_KINDS_OF_A_STOP + _KINDS_WHILE_RUNNING),
@@ -169,8 +185,8 @@ def _alerts(
         ~Alert.withdrawn,
     )
     found = defaultdict(list)
-    for turbine_id, starts_at, ends_at, alert_id, kind, summary in session.execute(
+    for turbine_id, starts_at, ends_at, alert_id, kind, title, summary in session.execute(
         query.order_by(Alert.starts_at)
     ):
-        found[turbine_id].append((LinkedAlert(alert_id, kind, summary), starts_at, ends_at))
+        found[turbine_id].append((LinkedAlert(alert_id, kind, title or summary), starts_at, ends_at))
     return found

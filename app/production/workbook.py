@@ -82,6 +82,7 @@ def _figure_columns(money: list[_Column]) -> list[_Column]:
 _STOP_DETAILS = [
     _Column("Potential from", lambda stop: stop.potential_from and stop.potential_from.replace("_", " ")),
     _Column("Alerts", lambda stop: ", ".join(str(alert.id) for alert in stop.alerts)),
+    _Column("Logbook", lambda stop: "; ".join(stop.logbook)),
     _Column("Moved by", lambda stop: stop.moved and stop.moved.author),
     _Column("Reason", lambda stop: stop.moved and stop.moved.reason),
 ]
@@ -89,7 +90,7 @@ _ALERT_DETAILS = [
     _Column("Alert", "id", "0"),
     *(
         _Column(field.capitalize(), field)
-        for field in ("severity", "kind", "state", "status", "assignee", "summary")
+        for field in ("severity", "kind", "state", "status", "assignee", "title", "summary")
     ),
 ]
 _REPAIR_DETAILS = [
@@ -110,14 +111,19 @@ _QUALITY = [
 ]
 
 
+def _side(number_format: str) -> str:
+    return "left" if number_format in ("@", _TIME) else "right"
+
+
 class _Sheets:
     def __init__(self, book: Any, zone: str) -> None:
         self.book, self.zone = book, ZoneInfo(zone)
-        self.heading = book.add_format(
-            {"bold": True, "text_wrap": True, "valign": "top", "bottom": 1, "bg_color": "#EEF0F3"}
-        )
+        heading = {"bold": True, "text_wrap": True, "valign": "top", "bottom": 1, "bg_color": "#EEF0F3"}
+        self.headings = {
+            side: book.add_format(heading | {"align": side, "indent": 1}) for side in ("left", "right")
+        }
         self.formats = {
-            each: book.add_format({"num_format": each, "valign": "top", "text_wrap": each == "@"})
+            each: book.add_format({"num_format": each, "align": _side(each), "indent": 1})
             for each in ("@", "0", _ENERGY, _HOURS, _WHOLE, _SHARE, _TIME)
         }
 
@@ -136,23 +142,25 @@ class _Sheets:
             *((column.title, column.of(report.total), column.number_format) for column in figures),
             *(("Note", note, "@") for note in report.notes),
         ]
-        label = self.book.add_format({"bold": True, "valign": "top"})
+        label = self.book.add_format({"bold": True})
         for row, (title, value, number_format) in enumerate(lines):
             sheet.write_string(row, 0, title, label)
             self._write(sheet, row, 1, value, number_format)
         sheet.set_column(0, 0, 34)
-        sheet.set_column(1, 1, 44)
+        sheet.set_column(1, 1, 20)
+        sheet.set_column(2, 2, 120)  # for the notes to run into
 
     def table(self, name: str, columns: Sequence[_Column], rows: Sequence[Any]) -> None:
         sheet = self._sheet(name)
         for place, column in enumerate(columns):
-            sheet.write_string(0, place, column.title, self.heading)
+            sheet.write_string(0, place, column.title, self.headings[_side(column.number_format)])
             values = [column.of(row) for row in rows]
             for row, value in enumerate(values, start=1):
                 self._write(sheet, row, place, value, column.number_format)
             texts = [*column.title.split(), *(value for value in values if isinstance(value, str))]
-            least = 17 if column.number_format == _TIME else 12
+            least = 19 if column.number_format == _TIME else 14
             sheet.set_column(place, place, min(max(least, max(map(len, texts)) + 4), _WIDEST))
+        sheet.set_row(0, 48)
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, len(rows), len(columns) - 1)
         sheet.repeat_rows(0)

@@ -1,5 +1,6 @@
 """Prometheus metrics. All but the request times come from the database, so workers need no port of their own."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -18,7 +19,9 @@ from app.database.connection import Database
 from app.database.farm_limit import current_limit
 from app.fleet.tables import Farm, Turbine
 from app.jobs.heartbeat import living_workers
-from app.jobs.tables import Job
+from app.jobs.stalls import STILL_HOLDS
+from app.jobs.tables import Job, Stall
+from app.times import wall_clock
 from app.vocabulary import AlertState
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
@@ -72,6 +75,11 @@ def _stored_gauges(session: Session) -> Iterator[GaugeMetricFamily]:
     yield _gauge(
         "workers", "Workers heard from in the last two minutes.", [], [[len(living_workers(session))]]
     )
+    stalls = Counter(
+        key.partition(":")[0]
+        for key in session.scalars(select(Stall.key).where(Stall.seen_at > wall_clock() - STILL_HOLDS))
+    )
+    yield _gauge("stalls", "What keeps the monitor itself from working.", ["kind"], stalls.items())
     oldest = select(func.min(Delivery.created_at)).where(Delivery.state == DeliveryState.PENDING, visible)
     meaning = "When the oldest notification that is still pending was made."
     yield _gauge("oldest_pending_notification_timestamp_seconds", meaning, [], session.execute(oldest))

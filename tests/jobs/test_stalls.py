@@ -3,6 +3,7 @@ from datetime import timedelta
 
 import pytest
 
+from app.fleet.tables import SqlSource
 from app.jobs import stalls, watchdog
 from app.jobs.heartbeat import Heartbeat
 from app.jobs.watchdog import Watchdog
@@ -90,3 +91,25 @@ def test_scoring_that_stands_still_is_told_to_the_targets_of_its_farm(
     (problem,) = stalls.current_problems(each_database, each_settings)
     assert problem.text.startswith("Scoring is behind on North")
     assert [each.target_id for each in delivery_log(each_database)] == [told.id]
+
+
+def test_a_failing_source_is_named_without_its_error(each_database, each_settings, look):
+    start_worker(each_database)
+    with each_database.writing() as session:
+        where = {
+            "url": "sqlite:///scada.db",
+            "query": "signals",
+            "time_column": "time",
+            "every_seconds": 60,
+            "lookback_hours": 6,
+            "active": True,
+        }
+        session.add(
+            SqlSource(farm_id=add_turbine(session).farm_id, name="scada", **where, error="host 10.0.0.7")
+        )
+    look(0)
+    (problem,) = stalls.current_problems(each_database, each_settings)
+    assert (
+        problem.text.startswith('The SQL source "scada" of North cannot be read')
+        and "10.0" not in problem.text
+    )

@@ -128,7 +128,12 @@ def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> 
     """A stop runs from the first to the last row of an idle stretch that wind or the log shows to be one."""
     known = ~np.isnan(rows.power)
     idle = rows.power <= P.idle_load * rated
-    windy = (level > P.stop_load * rated) | (np.minimum(level, own) > P.faint_stop_load * rated)
+    faint = idle & (np.minimum(level, own) > P.faint_stop_load * rated)
+    windy = level > P.stop_load * rated
+    # A turbine starts in more wind than it stops in, so a little of it shows nothing until it has lasted.
+    windy |= faint & (
+        run_sums(idle | ~known, faint + P.faint_stop_rows * (idle & windy)) >= P.faint_stop_rows
+    )
     # Neighbours can have a breeze that this turbine lacks. An anemometer without power reads zero, though.
     becalmed = (own <= 0) & (rows.wind > 0.5) & (level < 3 * P.stop_load * rated)
     shown = idle & ((windy & ~becalmed) | np.isin(rows.logged, _DOWN_IN_ANY_WIND))

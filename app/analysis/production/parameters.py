@@ -24,6 +24,7 @@ class Parameters:
     idle_load: float = 0.002
     stop_load: float = 0.1  # potential that shows a stop on its own
     faint_stop_load: float = 0.03  # the same, where the neighbours and the own wind agree
+    faint_stop_rows: int = 12
     storm_wind: float = 22.0  # m/s as a mean; most turbines cut out at gusts of 25
 
     # Derating: a flat top under rated power

@@ -15,7 +15,7 @@ from fastapi import Request
 from app.web.guards.access import READING_METHODS
 from app.web.guards.bodies import FORM, JSON
 
-WIDTHS = {"reading": 12, "writing": 8, "uploads": 4, "strangers": 2, "reports": 2}
+WIDTHS = {"reading": 8, "writing": 8, "uploads": 4, "strangers": 2, "reports": 2}
 _ACCOUNTING = ("/report", "/potential")  # these read, but may first have to store
 
 _lanes = RunVar[dict[str, Semaphore]]("lanes")  # of each event loop
