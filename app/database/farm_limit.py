@@ -2,7 +2,7 @@
 
 The compiler marks each table that a statement reads. Under a limit, each mark becomes a subquery of the rows
 that belong to those farms, found along the foreign keys. A table without such a path reads as empty, unless it
-is listed here. Hand-written SQL and the target of an UPDATE or DELETE are not marked: they take their ids from
+is listed here. An UPDATE or DELETE gets the same condition. Hand-written SQL does not, and must take its ids from
 what was read.
 """
 
@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Engine, Table, event
+from sqlalchemy import Connection, Delete, Engine, Table, Update, event, text
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
@@ -49,6 +49,18 @@ def current_limit() -> list[int] | None:
 
 
 def enforce_farm_limits(engine: Engine) -> None:
+    @event.listens_for(engine, "before_execute", retval=True)
+    def narrow(_connection: Connection, statement: Any, many: Any, parameters: Any, _options: Any) -> Any:
+        if (farm_ids := _limit.get()) is not None and isinstance(statement, Update | Delete):
+            table = statement.table
+            if (
+                isinstance(table, Table)
+                and table.metadata is Base.metadata
+                and table.name not in SHARED_TABLES
+            ):
+                statement = statement.where(text(f"({_condition(table.name, farm_ids)})"))
+        return statement, many, parameters
+
     @event.listens_for(engine, "before_cursor_execute", retval=True)
     def apply(connection: Connection, _cursor: Any, statement: str, parameters: Any, *_rest: Any) -> Any:
         if (farm_ids := _limit.get()) is None:
@@ -60,26 +72,27 @@ def enforce_farm_limits(engine: Engine) -> None:
 
 @compiles(Table)
 def _marked(table: Table, compiler: SQLCompiler, **options: Any) -> str:
-    text = compiler.visit_table(table, **options)
+    name = compiler.visit_table(table, **options)
     is_read = options.get("asfrom") and not options.get("iscrud")
     if not is_read or table.metadata is not Base.metadata or table.name in SHARED_TABLES:
-        return text
+        return name
     alias = options.get("enclosing_alias")
-    has_alias = (alias is not None and alias.element is table) or text != table.name
-    return f"/*{'aliased rows' if has_alias else 'rows'}*/{text}"
+    has_alias = (alias is not None and alias.element is table) or name != table.name
+    return f"/*{'aliased rows' if has_alias else 'rows'}*/{name}"
 
 
 @lru_cache(maxsize=2000)
 def _limited(statement: str, farm_ids: tuple[int, ...], on_sqlite: bool) -> str:
-    listed = ", ".join(map(str, farm_ids)) or "NULL"
-
     def subquery(mark: re.Match[str]) -> str:
-        condition = _belonging(Base.metadata.tables[mark[2]], listed, ()) or "1 = 0"
         # The plus keeps SQLite from choosing an index for this condition over the one that the query needs.
-        rows = f"(SELECT * FROM {mark[2]} WHERE {'+' * on_sqlite}{condition})"
+        rows = f"(SELECT * FROM {mark[2]} WHERE {'+' * on_sqlite}{_condition(mark[2], farm_ids)})"
         return f"{rows} AS {mark[2]}" if mark[1] == "rows" else rows
 
     return _MARK.sub(subquery, statement)
+
+
+def _condition(table: str, farm_ids: tuple[int, ...]) -> str:
+    return _belonging(Base.metadata.tables[table], ", ".join(map(str, farm_ids)) or "NULL", ()) or "1 = 0"
 
 
 def _belonging(table: Table, farm_ids: str, visited: tuple[Table, ...]) -> str | None:

@@ -85,7 +85,7 @@ class _View:
 
     def link(self, part: str = "", **changes: Any) -> str:
         """To a page of this period and turbine."""
-        kept = self.choice.model_dump(include={"month", "start", "end", "turbine"})
+        kept = {name: getattr(self.choice, name) for name in ("month", "start", "end", "turbine")}
         return address(f"/farms/{self.farm.id}/production{part}", **kept | changes)
 
     def month_link(self, later: int) -> str | None:
