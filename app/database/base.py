@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, DateTime, Dialect, Enum, LargeBinary, MetaData, Text, TypeDecorator
+from sqlalchemy import JSON, DateTime, Dialect, Double, Enum, LargeBinary, MetaData, Text, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase
 
 
@@ -37,6 +37,7 @@ class Base(DeclarativeBase):
     )
     type_annotation_map: ClassVar[dict[Any, Any]] = {
         str: Text,
+        float: Double,  # which SQLAlchemy chooses by itself only from 2.1 on
         bytes: LargeBinary,
         datetime: UtcDateTime,
         dict[str, Any]: JSON,

@@ -96,7 +96,10 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     )
     caps = find_caps(np.where(down, np.nan, rows.power), np.fmin(level, own), rated)
     held = ~down & ~np.isnan(level) & (np.abs(rows.power - caps) < P.cap_band * rated)
-    category[_spell_of(held & ~curtailed, ~np.isnan(caps)) & (category == Loss.NONE)] = Loss.DERATING
+    # A cap that the log announces also ends when the log says so.
+    under_cap = ~np.isnan(caps)
+    held &= curtailed | (run_sums(under_cap, held & ~curtailed) > run_sums(under_cap, held & curtailed))
+    category[_spell_of(held & ~curtailed, under_cap) & (category == Loss.NONE)] = Loss.DERATING
 
     free = category == Loss.NONE
     telling = free & known & ~may_be_held(rows.power, level, caps, rated)

@@ -44,6 +44,7 @@ class Parameters:
         (STEPS_PER_DAY + 1, 0.2, 0.3),
         (14 * STEPS_PER_DAY + 1, 0.05, 0.15),
     )
+    partial_load: float = 0.9  # above it a weak turbine makes up with pitch, and hides the shortfall
     least_mean_load: float = 0.06  # over a window; ratios of less are noise
 
     highest_wind: float = 70.0  # m/s; more is a logger's code for no reading

@@ -15,7 +15,7 @@ from app.analysis.production.runs import centred_sums, run_sums
 
 def shortfalls(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarray:
     """For each window and row: the share of the expected energy that is missing, or NaN if too little was."""
-    used = (power > 0) & ~np.isnan(expected)
+    used = (power > 0) & (expected < P.partial_load * rated)
     shares = np.full((len(P.shortfalls), len(power)), np.nan)
     for share, (window, _, _) in zip(shares, P.shortfalls, strict=True):
         offered, taken = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
@@ -50,7 +50,7 @@ def find_underperformance(
         is_alone = centred_sums(~np.isnan(neighbours), window) < window / 10
         # Ice takes power from the whole farm, and a single turbine has only its curve.
         on_its_curve = np.where(np.isnan(by_farm), is_alone, by_farm > own_limit / 2)
-        compared = np.minimum(by_neighbours, by_own - by_farm)
+        compared = np.minimum(2 * by_neighbours, by_own - by_farm)  # neighbours err more, and only confirm
         compared = np.where(np.isnan(own), by_neighbours * limit / own_limit, compared)
         excess = np.fmax(compared / limit, np.where(on_its_curve, by_own / own_limit, np.nan))
         around = excess > 0.5  # a window is half in the spell at the spell's edge
