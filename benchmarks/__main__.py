@@ -20,6 +20,7 @@ NAMES = (
     "causal",
     "production",
     "crowd",
+    "status_log",
     "fault_run",
 )
 

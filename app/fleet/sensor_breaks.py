@@ -112,7 +112,12 @@ def find_breaks(
     if not (before and after and sensors):
         return []
     slots = [sensor.slot for sensor in sensors]
-    old, new = (read_values(session, turbine.id, slots, steps.start, steps.stop) for steps in (before, after))
+    if before.stop == after.start:  # so that a tile which holds both is unpacked once
+        old, new = np.split(read_values(session, turbine.id, slots, before.start, after.stop), [len(before)])
+    else:
+        old, new = (
+            read_values(session, turbine.id, slots, steps.start, steps.stop) for steps in (before, after)
+        )
     had, has = (~np.isnan(values).all(axis=0) for values in (old, new))
     span = range(before.start, after.stop)
     breaks = []

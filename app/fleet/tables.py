@@ -77,9 +77,11 @@ class Sensor(Base):
     stated_unit: Mapped[str] = mapped_column(default="")  # from a file's row of units
     settled: Mapped[bool] = mapped_column(default=False)  # its traits were worked out from enough values
     # Columns that were joined to it, each with the scale and offset that bring its values to this one's unit.
-    aliases: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    aliases: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
     # For values that arrive in another unit without saying so: turbine_id, from_step, scale and offset.
-    conversions: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]")
+    conversions: Mapped[list[dict[str, Any]]] = mapped_column(
+        default=list, server_default="[]", deferred=True
+    )
 
     @property
     def traits(self) -> SensorTraits:

@@ -1,10 +1,11 @@
 """Bringing a file's columns to the sensors and units that the farm stores."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import select
+from sqlalchemy import Text, cast, select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError
@@ -18,8 +19,7 @@ from app.vocabulary import Statistic
 _ALWAYS = np.iinfo(np.int64).min
 
 
-@dataclass(frozen=True)
-class StoredUnit:
+class StoredUnit(NamedTuple):
     unit: str
     is_spread: bool
     is_guess: bool  # from the sensor's name and values
@@ -37,25 +37,21 @@ class FarmUnits:
 
     @classmethod
     def of(cls, session: Session, farm: Farm) -> "FarmUnits":
-        fields = (
-            Sensor.unit,
-            Sensor.statistic,
-            Sensor.stated_unit,
-            Sensor.corrections,
-            Sensor.aliases,
-            Sensor.conversions,
+        of_farm, units = Sensor.farm_id == farm.id, cls()
+        # As text, since parsing the JSON of every sensor would take longer than storing a live row.
+        is_guess = (Sensor.stated_unit == "") & ~cast(Sensor.corrections, Text).contains('"unit":')
+        with_units = select(
+            Sensor.name, Sensor.unit, Sensor.statistic == Statistic.STANDARD_DEVIATION, is_guess
         )
-        sensors = session.execute(select(Sensor.name, *fields).where(Sensor.farm_id == farm.id)).all()
-        turbines = (
-            turbines_by_key(list_turbines(session, farm)) if any(each.conversions for each in sensors) else {}
-        )
-        units = cls()
-        for sensor in sensors:
-            key, is_guess = name_key(sensor.name), not sensor.stated_unit and "unit" not in sensor.corrections
-            if sensor.unit:
-                units.stored[key] = StoredUnit(
-                    sensor.unit, sensor.statistic is Statistic.STANDARD_DEVIATION, is_guess
-                )
+        for name, *fields in session.connection().execute(with_units.where(of_farm, Sensor.unit != "")).all():
+            units.stored[name_key(name)] = StoredUnit._make(fields)
+        is_mended = (cast(Sensor.aliases, Text) != "{}") | (cast(Sensor.conversions, Text) != "[]")
+        mended = session.execute(
+            select(Sensor.name, Sensor.aliases, Sensor.conversions).where(of_farm, is_mended)
+        ).all()
+        turbines = turbines_by_key(list_turbines(session, farm)) if mended else {}
+        for sensor in mended:
+            key = name_key(sensor.name)
             units.aliases.update(
                 {name_key(name): (key, Conversion(*way)) for name, way in sensor.aliases.items()}
             )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import asdict, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ from app.ingest.results import WHOLE_FARM
 from app.times import format_time
 from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
+_ROWS_BEFORE_A_LIVE_ONE = 12  # mostly in the tiles of its own day
+
 
 class Storing:
     """Stores one import, and gathers its journal and the makings of its report."""
@@ -53,6 +55,7 @@ class Storing:
         self.descriptions_changed = 0
         self.has_corrected = False  # whether values were replaced other than by averaging in a further row
         self.breaks: list[SensorBreak] = []
+        self._traits_of = cache(self._summing_traits)
         self._state_logs: list[pd.DataFrame] = []
         self.given_signals: list[Turbine] = []
         self._changed_steps: dict[Turbine, range] = {}
@@ -150,9 +153,7 @@ class Storing:
         if not (feeds := [self._staged.feeds[key] for key in keys if key in self._staged.feeds]):
             return 0
         given = Rows.joined([part for feed in feeds for part in feed.parts])
-        gridded = bring_to_grid(
-            self._session, turbine, given, self._summing_traits, marks_end=feeds[0].marks_end
-        )
+        gridded = bring_to_grid(self._session, turbine, given, self._traits_of, marks_end=feeds[0].marks_end)
         rows = gridded.rows
         self._staged.spool.add(keys[0], pd.DataFrame(rows.values, index_of(rows.times)), rows.slots.tolist())
         if gridded.steps_averaged:
@@ -176,8 +177,10 @@ class Storing:
 
     def _look_for_breaks(self, turbine: Turbine, steps: range) -> None:
         """Hold the newest of these rows against those before them, or against the first of them."""
-        after, days = steps[-STEPS_PER_DAY:], 7 if len(steps) > 1 else 1
-        before = range(steps.start - days * STEPS_PER_DAY, steps.start)
+        after = steps[-STEPS_PER_DAY:]
+        before = range(
+            steps.start - (7 * STEPS_PER_DAY if len(steps) > 1 else _ROWS_BEFORE_A_LIVE_ONE), steps.start
+        )
         if turbine.first_stamp == time_of(steps.start):
             before = steps[: min(7 * STEPS_PER_DAY, len(steps) // 2)]
             after = after[-(len(steps) - len(before)) :]

@@ -42,6 +42,32 @@ def test_a_list_of_stops_gives_events_with_ends_and_modes(read_text, header, ser
     ]
 
 
+@pytest.mark.parametrize(
+    ("header", "rest", "mode"),
+    [
+        ("Turbine;From;To;Reason", ";Yaw motor", "fault"),
+        ("Turbine;Outage start;Outage end;Comment", ";Pitch battery", "fault"),
+        ("Turbine;Outage start;Outage end", "", "fault"),
+        ("Turbine;Start;End;Limit (kW)", ";1200", "curtailed"),
+        ("Turbine;Start;End;State", ";offline", "fault"),
+    ],
+)
+def test_a_period_kept_by_hand_is_no_notice_whatever_its_words(read_text, header, rest, mode):
+    assert modes(read_text(f"{header}\nN1;{FIRST}{rest}\nN2;{SECOND}{rest}\n").events) == [mode, mode]
+
+
+def test_bare_periods_are_a_question_whose_answer_works(read_text):
+    text = f"Turbine;Start;End\nN1;{FIRST}\nN2;{SECOND}\n"
+    with refused("lists periods", "--kind status_log"):
+        read_text(text)
+    assert modes(read_text(text, kind="status_log").events) == ["fault", "fault"]
+
+
+def test_durations_with_causes_and_losses_are_no_signals(read_text):
+    text = "WTG,Start,Duration (h),Cause,Lost kWh\nN1,2022-05-20 08:00,4.5,Grid outage,1200\n"
+    assert list(read_text(text).events["ends_at"]) == [utc("2022-05-20 12:30")]
+
+
 def test_a_heading_names_the_turbine_of_the_rows_below(read_text):
     text = (
         f"Machine;Start;End;Code;Lost energy (kWh)\nN1;;;;90\n1;{FIRST};31;90\nN2;;;;40\n2;{SECOND};32;40\n"
@@ -50,14 +76,15 @@ def test_a_heading_names_the_turbine_of_the_rows_below(read_text):
     assert (list(events["turbine"]), modes(events)) == (["N1", "N2"], ["fault", "fault"])
 
 
-def test_codes_side_by_side_keep_their_seconds(read_text):
-    text = "Time,Moor.N1.Alarm,Moor.N2.Alarm\n"
+@pytest.mark.parametrize(("header", "prefix"), [("Moor.N1.Alarm,Moor.N2.Alarm", "N"), ("WTG1,WTG2", "WTG")])
+def test_codes_side_by_side_keep_their_seconds(read_text, header, prefix):
+    text = f"Time,{header}\n"
     text += "2022-05-20 08:00:07,31,\n2022-05-20 08:00:52,0,\n2022-05-20 09:13:20,,32\n"
     events = read_text(text).events
     assert list(zip(events["turbine"], events["code"], events["starts_at"].dt.second, strict=True)) == [
-        ("N1", "31", 7),
-        ("N1", "0", 52),
-        ("N2", "32", 20),
+        (f"{prefix}1", "31", 7),
+        (f"{prefix}1", "0", 52),
+        (f"{prefix}2", "32", 20),
     ]
 
 
@@ -88,6 +115,7 @@ def test_counted_days_need_the_date_of_the_first(read_text):
     [
         ("Pump 2 hot:  7°C", "Pump 2 hot: #°C"),
         ("Pump 2 hot:-17.5°C", "Pump 2 hot: #°C"),
+        ("Notstopp bei 1.204,5 kW", "Notstopp bei # kW"),
         ("Error 701 at 1510RPM", "Error 701 at #RPM"),
         ("Breaker Q7 open L1", "Breaker Q7 open L1"),
         ("TimeInStartUpSequence120", "TimeInStartUpSequence #"),

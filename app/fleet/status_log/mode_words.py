@@ -31,7 +31,9 @@ _WAITING = (
     r"|untwist|unwind|cable twist|outyaw|requested shutdown|paus|starting|start wind|start ?up|run ?up"
     r"|shadow|bat stop|icing|ice det"
 )
-_FAULT = r"fault|error|fail|forced outage|emergency|trip|down\b|downtime|breakdown"
+_FAULT = (
+    r"fault|error|fail|emergency|trip|down\b|downtime|breakdown|outage|off ?line\b|standstill|unavailable"
+)
 
 CATEGORIES = _rules(
     (None, r"warn|info|notice|ok$|other$|none$|unknown$", "warning"),
@@ -50,8 +52,9 @@ MESSAGES = _rules(
     (None, r"warning", "warning"),
     (OperatingMode.CURTAILED, _CURTAILED, "curtailed"),
     (OperatingMode.GRID_OUTAGE, _GRID, "grid_outage"),
+    (OperatingMode.MAINTENANCE, r"(planned|scheduled) (outage|stop|downtime)", "planned_stop"),
     (OperatingMode.FAULT, _FAULT, "fault"),
-    (OperatingMode.MAINTENANCE, rf"{_MAINTENANCE}|on keyboard|oil change", "maintenance"),
+    (OperatingMode.MAINTENANCE, rf"{_MAINTENANCE}|on keyboard|oil change|replace", "maintenance"),
     (OperatingMode.READY, _WAITING, "ready"),
     (
         OperatingMode.PRODUCING,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from app.fleet.status_log.mode_words import grades_as_trouble, is_graded, propose_mode
 from app.fleet.tables import CodeEffect, EventOutcome
-from app.ingest.lexicon.templates import READING, find_set_point, message_template
+from app.ingest.lexicon.templates import find_set_point, message_template
 from app.vocabulary import OperatingMode
 
 FULL_LOAD = 0.97  # of rated power
@@ -43,7 +43,7 @@ def propose(code: str, wordings: Sequence[Wording], *, ended_share: float, peak_
         counts[each.message, each.category, each.event_type] += each.events
     message, category, event_type = max(counts, key=lambda texts: (any(texts), counts[texts], texts))
     by_words = propose_mode(code, message, category, event_type)
-    shown = code if READING in code and message_template(message) == code else message
+    shown = code if message_template(message) == code else message
     if find_set_point(message) and by_words in (None, OperatingMode.CURTAILED, OperatingMode.PRODUCING):
         return _of_set_points(shown, wordings, peak_kw, says_curtailed=by_words is OperatingMode.CURTAILED)
     events = counts.total()
@@ -103,6 +103,8 @@ def _of_set_points(
     for each in wordings:
         if (level := find_set_point(each.message)) and not level.is_share:
             levels[level.value] += each.events
+    is_switched = len(levels) > 1 and "limit" in message.lower()  # its highest level lifts the limit
+    says_curtailed &= not is_switched
     usual = [
         level for level, events in levels.items() if events >= 0.1 * levels.total() and not says_curtailed
     ]

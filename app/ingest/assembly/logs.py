@@ -9,8 +9,9 @@ from app.ingest import limits
 from app.ingest.assembly.event_ends import ends_from_durations, pair_switches
 from app.ingest.assembly.status_runs import utc_index
 from app.ingest.columns import TimeColumns
+from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, readings
-from app.ingest.lexicon.stamps import DAY, NO_TIME
+from app.ingest.lexicon.stamps import DAY, HOUR, NO_TIME
 from app.ingest.lexicon.templates import holds_measurement, message_template
 from app.ingest.lexicon.words import spelling_key
 from app.ingest.messages import counted, quoted
@@ -43,7 +44,7 @@ def read_status_log(
     _note_templates(table, rows.loc[rows["code"] == "", "message"])
     is_grouped = rows["code"] == ""
     rows["code"] = _codes(rows)
-    rows.loc[_are_downtime(rows, columns, has_ends=has_ends), "event_type"] = DOWNTIME
+    rows.loc[_are_downtime(rows, columns, names, has_ends=has_ends), "event_type"] = DOWNTIME
     for key in ("code", "category", "event_type"):
         rows[key] = _in_usual_spelling(rows[key])
     rows["start"] += _places_in_the_moment(rows, is_grouped)
@@ -110,10 +111,25 @@ def _note_templates(table: Table, messages: pd.Series) -> None:
         )
 
 
-def _are_downtime(rows: pd.DataFrame, columns: LogColumns, *, has_ends: bool) -> pd.Series:
-    """A list of stops does not grade its rows. It gives their losses, or says which part was worked on."""
-    if has_ends and columns.code is None and columns.component is not None and columns.event_type is None:
-        return (rows["end"] != NO_TIME) | (rows["duration"] != "")
+def _are_downtime(rows: pd.DataFrame, columns: LogColumns, names: list[str], *, has_ends: bool) -> pd.Series:
+    """A list of stops does not grade its rows. It gives their losses, their reasons or the part worked on."""
+    text = "" if columns.message is None else names[columns.message]
+    is_long = (rows["end"] - rows["start"])[rows["end"] != NO_TIME].median() >= HOUR
+    is_ended = (rows["end"] != NO_TIME) | (rows["duration"] != "")
+    is_by_hand = (
+        columns.component is not None
+        or columns.message is None
+        or words.matches(text, words.REASON)
+        or (words.matches(text, words.MESSAGE[1:]) and is_long)
+    )
+    if (
+        has_ends
+        and columns.code is None
+        and columns.event_type is None
+        and is_by_hand
+        and is_ended.mean() > 0.5
+    ):
+        return is_ended
     says_loss = {text: bool(text) and 0 not in readings(text) for text in rows["loss"].unique()}
     return rows["loss"].map(says_loss).astype(bool) & has_ends
 

@@ -72,9 +72,10 @@ MESSAGE = _named(
 )
 REASON = _named("(stop|downtime|outage|root|curtailment)?(reason|cause) " + column_names("reason"))
 LOSS = _named(
-    "(energy|production)loss(es)?(kwh|mwh)? lost(energy|production)(kwh|mwh)? downtime.* stop(reason|cause) "
-    + column_names("loss")
+    "(energy|production)loss(es)?(kwh|mwh)? lost(energy|production)(kwh|mwh)? (lost|loss|ausfall)[km]wh "
+    "[km]wh(lost|loss) downtime.* stop(reason|cause) " + column_names("loss")
 )
+POWER_LIMIT = _named("(active)?(power)?(limit|cap|setpoint|max|maximum|sollwert)(power)?(kw|mw|pct|percent)?")
 PERSON = _named("(modified|created|entered|reported|acknowledged)by user(name)? technician operator author")
 NUMBERED_EVENT = _named(r"(alarm|event|status|state|fault|error|code|warning)?\d+")
 BARE_EVENT = _named("alarm fault error fehler event warning", f"event{_ID}")

@@ -106,7 +106,7 @@ QUANTITIES = {
         "~wind_(speed|spd|sp|vel~) wd_spd w_spd w_speed ws windgeschw~ anemo~ vindhast~ windsnelheid v_wind "
         "风速 平均风速 "
         r"(vitesse|velocidade?|velocita|vel)_(du|del?|do)?_(vent|viento|vento) "
-        r"^wind(?=\s(avg|mean|min|max)|$)"
+        r"^wind(?=\s(avg|mean|min|max)|$) ^spd(?=\s\d+\sm\b)"
     ),
     Quantity.CURRENT: any_of("~current cur curr amp amps ~strom corriente courant"),
     Quantity.FREQUENCY: any_of("~freq~ frecuencia hz"),
@@ -189,7 +189,7 @@ COMPONENT_OF_QUANTITY = {Quantity.WIND_SPEED: "Ambient", Quantity.DIRECTION: "Am
 
 # Of an instrument or of a signal's spread, and so not the quantity that the rest of the name speaks of.
 NOT_THE_QUANTITY = any_of(
-    r"variance ^var(?=\s) (?<!yaw\s)offset gain slope calib~ coeff~ samples quality validity serial"
+    r"variance ^var(?=\s) (?<!yaw\s)offset (corr)?gain slope calib~ coeff~ samples quality validity serial"
 )
 # What an anemometer reports besides the wind.
 INSTRUMENT_SIGNALS = (Quantity.FREQUENCY, Quantity.CURRENT)

@@ -21,7 +21,8 @@ _UNIT = (
 )
 _TOKEN = re.compile(
     r"(?P<when>\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d(?::\d\d)?(?!\d))|(?P<hex>0[xX][0-9A-Fa-f]+)|"
-    rf"(?P<number>(?:(?<![\d_])[-+])?\d+(?P<fraction>[.,]\d+)?(?:[eE][-+]\d+)?)(?P<unit>\s*(?:{_UNIT}))?"
+    rf"(?P<number>(?:(?<![\d_])[-+])?\d+(?P<fraction>(?:[.,]\d{{3}}(?=[.,]\d))*[.,]\d+)?"
+    rf"(?:[eE][-+]\d+)?)(?P<unit>\s*(?:{_UNIT}))?"
 )
 # "Error 701" and "[701] Oil pressure low" are named by their number.
 _NAMES_ITSELF = re.compile(

@@ -133,7 +133,8 @@ def _respelled(words: str) -> str:
     def respell(word: str) -> str:
         meant = next((each for each in tables.ROLE_WORDS if _is_slip_of(word, each)), word)
         is_known = word in tables.LOOK_ALIKE_WORDS or (
-            meant != word and (_quantity(word, "") or _named_component(word))
+            meant != word
+            and (_quantity(word, "") or _named_component(word) not in ("", _named_component(meant)))
         )
         return word if is_known else meant
 

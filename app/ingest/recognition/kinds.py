@@ -3,12 +3,15 @@
 What the user has stated counts first, then the columns' names, then the shape of the rows. Doubt is a question.
 """
 
+import re
 from dataclasses import dataclass
 
 from app.ingest.columns import SignalColumns, TimeColumns
 from app.ingest.lexicon import column_words as words
+from app.ingest.lexicon.languages import mode_words
 from app.ingest.lexicon.numbers import is_missing
 from app.ingest.lexicon.traits import infer_traits
+from app.ingest.lexicon.words import plain_words
 from app.ingest.messages import Advice, AdvisedError, listed, quoted
 from app.ingest.recognition import reshaping, shape
 from app.ingest.recognition.log_columns import EventFields, LogColumns, find_event_fields, find_log_columns
@@ -37,6 +40,7 @@ _LOG_WORDS = (
     *words.BARE_EVENT,
     *words.STATUS_COLUMN,
     *words.DURATION,
+    *words.LOSS,
     *words.EVENT_TYPE,
     *words.CATEGORY,
     *words.ROW_NUMBER,
@@ -82,6 +86,8 @@ def recognise(table: Table, options: ReadOptions) -> Recognised:
     assert time is not None
     turbine = find_turbine_column(table.header, time.date)
     table = table.settle({} if turbine is None else {turbine: Meaning.TURBINE}, is_complete=True)
+    if kind in (None, "status_log") and (labelled := _with_label(table, times, is_log=kind is not None)):
+        table, kind = labelled, "status_log"
     columns = find_log_columns(table.header, times, by_shape=False)
     if (kind := kind or _dated_kind(table, times, columns, is_feed=options.is_feed)) == "signals":
         signals = find_signal_columns(table, times, options)
@@ -118,14 +124,35 @@ def _undated_kind(header: Header, times: TimeColumns) -> FileKind | None:
     return "layout" if is_layout(names) and (not times.all or _is_list_of_turbines(header, times)) else None
 
 
+def _with_label(table: Table, times: TimeColumns, *, is_log: bool) -> Table | None:
+    """Periods that no column describes are curtailments or stops, if the header says so, or the user does."""
+    header = table.header
+    if not (times.start and times.end and (is_log or shape.lists_periods(header, times))):
+        return None
+    limit = words.find(header.open_names, words.POWER_LIMIT)
+    if find_log_columns(header, times, by_shape=True).names_events:
+        return None
+    said = plain_words(" ".join(header.names[column] for column in times.all))
+    if limit is not None or re.search(rf"curtail|{mode_words('curtailed')}", said):
+        return reshaping.labelled(table, "Curtailment", limit)
+    is_stop = re.search(rf"outage|downtime|restart|{mode_words('stop')}", said)
+    return reshaping.labelled(table, "Stop", None) if is_log or is_stop else None
+
+
 def _has_codes_side_by_side(header: Header, times: TimeColumns, *, is_log: bool) -> bool:
     """On the grid they are status columns, which the reader of signals joins into runs."""
     if times.start is None or not (found := reshaping.turbines_of_code_columns(header, times, is_log=is_log)):
         return False
     cells = [cell for column in found for cell in shape.filled_cells(header, column)]
     has_fractions = any(shape.is_fraction(cell) for cell in cells)
+    is_unnamed = not any(
+        words.matches(word, words.ABOUT_EVENTS)
+        for column in found
+        for word in plain_words(header.names[column]).split()
+    )
     return is_log or not (
         has_fractions
+        or (is_unnamed and shape.is_steady(header, times.start, if_unclear=True))
         or (_names_turbines(header, found) and shape.is_steady(header, times.start, if_unclear=False))
     )
 
@@ -156,7 +183,9 @@ def _dated_kind(table: Table, times: TimeColumns, columns: LogColumns, *, is_fee
     )
     has_ends = times.end is not None or columns.duration is not None
     by_shape = find_log_columns(header, times, by_shape=True)
-    if shape.lists_periods(header, times) or (has_ends and not measurements):
+    if shape.lists_periods(header, times) or (
+        has_ends and (not measurements or (has_message and not is_wide and times.end is None))
+    ):
         is_of_sensors = words.find(names, words.SENSOR) is not None and not (has_code or has_message)
         if is_of_sensors or words.find(names, words.LABEL) is not None or not by_shape.names_events:
             raise UnrecognisedFileError(
@@ -186,7 +215,7 @@ def _dated_kind(table: Table, times: TimeColumns, columns: LogColumns, *, is_fee
         return "status_log" if by_shape.names_events and not is_one_word else "signals"
     if (
         has_code
-        and has_message
+        and (has_message or words.find(names, words.SUB_CODE) is not None)
         and all(words.matches(names[column], words.LOG_DETAIL) for column in measurements)
     ):
         return "status_log"

@@ -92,9 +92,9 @@ def find_log_columns(header: Header, times: TimeColumns, *, by_shape: bool) -> L
             columns,
             code=next((column for column in codes if shape.holds_whole_numbers(header, column)), None),
         )
-    beside = text + 1
-    if beside in spare and not any(row[text] and row[beside] for row in header.sample):
-        columns = replace(columns, overflow=beside)
+    for beside in sorted((text + 1, text - 1), key=lambda column: column not in texts):
+        if beside in spare and not any(row[text] and row[beside] for row in header.sample):
+            return replace(columns, overflow=beside)
     return columns
 
 

@@ -1,6 +1,7 @@
 """Give a log that is laid out for the eye one row for each event, with its turbine in a column."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -13,8 +14,10 @@ from app.ingest.columns import TimeColumns
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import is_missing, looks_like_number
 from app.ingest.lexicon.stamps import looks_like_stamp
+from app.ingest.lexicon.units import split_unit
 from app.ingest.lexicon.words import distinct
 from app.ingest.messages import counted
+from app.ingest.recognition.shape import filled_cells, holds_words
 from app.ingest.statements import Meaning
 from app.ingest.table import Chunk, Header, Table, is_remark
 
@@ -77,15 +80,21 @@ def turbines_of_code_columns(header: Header, times: TimeColumns, *, is_log: bool
     }
     if len(names) < 2 or times.end is not None or header.column_of(Meaning.TURBINE) is not None:
         return {}
-    parts = [_SEPARATOR.split(name) for name in names.values()]
-    if len({len(each) for each in parts}) > 1:
+    length, count = Counter(len(_SEPARATOR.split(name)) for name in names.values()).most_common(1)[0]
+    others = {column for column, name in names.items() if len(_SEPARATOR.split(name)) != length}
+    if count < 2 or not all(
+        holds_words(header, column) or not filled_cells(header, column) for column in others
+    ):
         return {}
+    names = {column: name for column, name in names.items() if column not in others}  # such as remarks
+    parts = [_SEPARATOR.split(name) for name in names.values()]
     varying = [place for place, found in enumerate(zip(*parts, strict=True)) if len(set(found)) > 1]
     shared = [part for place, part in enumerate(parts[0]) if place not in varying]
     says_events = any(
         words.matches(part, (*words.CODE, *words.BARE_EVENT, *words.STATUS_COLUMN)) for part in shared
     )
-    if not varying or not (says_events or is_log):
+    are_turbines = all(words.matches(name.rstrip("0123456789"), words.TURBINE[:1]) for name in names.values())
+    if not varying or not (says_events or are_turbines or is_log):
         return {}
     last = varying[-1]
     first = last if len({each[last] for each in parts}) == len(parts) else varying[0]
@@ -131,3 +140,25 @@ def stacked(table: Table, times: TimeColumns, turbines: dict[int, str]) -> Table
         meanings=dict(enumerate(meanings)),
     )
     return replace(table, header=reshaped, chunks=chunks)
+
+
+def labelled(table: Table, label: str, limit: int | None) -> Table:
+    """With one message for all rows, and in it the level from a column of power limits."""
+    header, width = table.header, len(table.header.names)
+    unit = "" if limit is None else header.units.get(limit) or split_unit(header.names[limit])[1]
+
+    def chunks(numeric: Collection[int], decimal: str) -> Iterator[Chunk]:
+        for chunk in table.text_chunks():
+            is_filled = np.isin(rows := np.arange(len(chunk.lines)), chunk.filled(rows))
+            levels = chunk.text(limit).to_pylist() if limit is not None and unit else [""] * len(rows)
+            messages = [f"{label} to {level} {unit}" if level else label for level in levels]
+            cells = [*map(chunk.text, range(width)), pa.array(messages, pa.string())]
+            yield Chunk.of_columns(cells, chunk.lines).select(is_filled)
+
+    table.notes.assume(f"No column says what happened, so each period was taken for a {label.lower()}.")
+    sample, meanings = [[*row, label] for row in header.sample], header.meanings | {width: Meaning.MESSAGE}
+    return replace(
+        table,
+        header=replace(header, names=[*header.names, ""], sample=sample, meanings=meanings),
+        chunks=chunks,
+    )
