@@ -42,7 +42,7 @@ def show_jobs(
 @router.get("/{job_id}")
 def show_job(request: Request, job_id: Id, session: Reading) -> Response:
     job = describe_job(session, requests.get_job(session, job_id))
-    return render(request, "jobs/job.html", job=job, workers=living_workers(session), kinds=KINDS)
+    return render(request, "jobs/job.html", job=job, kinds=KINDS)
 
 
 @router.post("/{job_id}/cancel")

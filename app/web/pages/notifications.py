@@ -9,7 +9,6 @@ from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import TargetKind
 from app.errors import RotorwatchError
 from app.fleet.farms import get_farm, list_farms
-from app.jobs.heartbeat import living_workers
 from app.vocabulary import Severity
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import ADMIN_ONLY
@@ -107,7 +106,6 @@ def _page(request: Request, session: Session, *, before: int | None = None, **co
         "farms": {farm.id: farm.name for farm in list_farms(session)},
         "deliveries": deliveries[:PAGE_SIZE],
         "more": len(deliveries) > PAGE_SIZE,
-        "has_worker": bool(living_workers(session)),
         "typed": {
             "name": "",
             "kind": TargetKind.WEBHOOK,
