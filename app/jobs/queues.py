@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping
@@ -149,7 +150,9 @@ def drop_finished() -> None:
 
 
 def _without_traceback_of_an_outage(record: logging.LogRecord) -> bool:
-    if record.exc_info and (error := record.exc_info[1]) is not None and is_outage(error):
+    """DBOS passes some as `exc_info`, and writes others into the message while it handles them."""
+    error = record.exc_info[1] if record.exc_info else sys.exception()
+    if error is not None and is_outage(error) and (record.exc_info or "Traceback" in record.getMessage()):
         record.msg, record.args, record.exc_info = "%s", (describe_outage(error),), None
     return True
 

@@ -15,7 +15,14 @@ from tests.web.visitors import signed_in, stranger, with_token
 
 # Sign-in, health and static files. The API's description is the same file in every installation.
 OPEN = {"/sign-in", "/setup", "/healthz", "/readyz", "/openapi.json"}
-FOR_ADMINS = ("/admin/", "/api/v1/audit", "/api/v1/notification-targets", "/api/v1/deliveries")
+FOR_ADMINS = (
+    "/admin/",
+    "/api/v1/audit",
+    "/api/v1/notification-targets",
+    "/api/v1/deliveries",
+    "/api/v1/farms/1/sources",
+    "/farms/1/settings/sources",
+)
 
 
 @pytest.fixture
