@@ -1,5 +1,3 @@
-import pytest
-
 from app.alerts.feed import read_feed
 from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
 from app.fleet.farms import get_farm
@@ -25,12 +23,10 @@ def test_the_costliest_alert_comes_first_and_carries_its_money(each_database):
     assert polled == sorted(found, key=lambda each: each.id)
 
 
-@pytest.mark.parametrize(
-    ("word", "ids"),
-    [("öltemperatur", [1]), ("ÖLTEMP", [1]), ("δP[°c]*", [2]), ("ö?", []), ("ö.", []), ("ö\\", [])],
-)
-def test_a_search_ignores_the_case_of_any_letter_and_knows_no_wildcards(each_database, word, ids):
+def test_a_search_ignores_the_case_of_any_letter_and_knows_no_wildcards(each_database):
+    expected = {"öltemperatur": [1], "ÖLTEMP": [1], "δP[°c]*": [2], "ö?": [], "ö.": [], "ö\\": []}
     with each_database.writing() as session:
         add_alert(session, summary="Öltemperatur is high")
         add_alert(session, summary="Δp[°C]* is low")
-        assert [each.alert.id for each in list_alerts(session, AlertFilter(search=word))] == ids
+        for word, ids in expected.items():
+            assert [each.alert.id for each in list_alerts(session, AlertFilter(search=word))] == ids, word

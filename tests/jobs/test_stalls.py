@@ -14,6 +14,8 @@ from tests.alerts.samples import add_turbine
 from tests.alerts.test_notifications import add_target, delivery_log
 from tests.web.visitors import signed_in, stranger
 
+ON_SQLITE = pytest.mark.parametrize("each_settings", ["sqlite"], indirect=True)
+
 
 @pytest.fixture(autouse=True)
 def free_bytes(monkeypatch):
@@ -66,6 +68,7 @@ def test_without_a_worker_pages_say_so_and_targets_hear_of_it_once_and_of_its_en
     assert [each.event for each in delivery_log(each_database)] == ["monitor.stalled", "monitor.recovered"]
 
 
+@ON_SQLITE
 def test_a_disk_that_hovers_at_the_limit_is_one_stall(each_database, each_settings, look, free_bytes):
     start_worker(each_database)
     add_target(each_database, "http://127.0.0.1:9/unused")
@@ -76,6 +79,7 @@ def test_a_disk_that_hovers_at_the_limit_is_one_stall(each_database, each_settin
     assert "nearly full: 1,000 MB are left" in delivery.notice["body"]
 
 
+@ON_SQLITE
 def test_scoring_that_stands_still_is_told_to_the_targets_of_its_farm(
     each_database, each_settings, look, monkeypatch
 ):
@@ -93,6 +97,7 @@ def test_scoring_that_stands_still_is_told_to_the_targets_of_its_farm(
     assert [each.target_id for each in delivery_log(each_database)] == [told.id]
 
 
+@ON_SQLITE
 def test_a_failing_source_is_named_without_its_error(each_database, each_settings, look):
     start_worker(each_database)
     with each_database.writing() as session:

@@ -65,20 +65,15 @@ def test_the_command_and_the_route_give_the_same_report(removed, settings, clien
     assert "Production report" in (tmp_path / "r.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    ("request_line", "body", "words"),
-    [
-        ("GET /report?month=2024-13", None, "not a month"),
-        ("GET /report?start=2024-04-01&end=2024-03-01", None, "must be before"),
-        ("PUT /price", {"price_per_mwh": -1, "currency": "EUR"}, "above 0"),
-        ("PUT /price", {"price_per_mwh": 1}, "currency"),
-    ],
-)
-def test_bad_input_is_refused_with_its_cause(client, request_line, body, words):
+def test_bad_input_is_refused_with_its_cause(client):
     client.post("/api/v1/farms", json={"name": FARM})
-    method, path = request_line.split()
-    answer = client.request(method, API + path, json=body)
-    assert answer.status_code == 422 and words in answer.json()["detail"]
+    for answer, words in (
+        (client.get(f"{API}/report?month=2024-13"), "not a month"),
+        (client.get(f"{API}/report?start=2024-04-01&end=2024-03-01"), "must be before"),
+        (client.put(f"{API}/price", json={"price_per_mwh": -1, "currency": "EUR"}), "above 0"),
+        (client.put(f"{API}/price", json={"price_per_mwh": 1}), "currency"),
+    ):
+        assert answer.status_code == 422 and words in answer.json()["detail"]
 
 
 def test_users_text_stays_text_in_the_page_and_the_workbook(removed, client):

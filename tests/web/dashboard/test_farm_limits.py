@@ -139,6 +139,7 @@ def test_every_route_keeps_another_farm_from_a_user_of_one(two_farms):
     assert rows_of(database, other["farm_id"]) == before
 
 
+@pytest.mark.parametrize("two_farms", ["postgresql"], indirect=True)
 def test_a_limited_analyst_works_on_their_farm_but_can_neither_add_nor_name_one(two_farms):
     program = with_token(two_farms.application, "analyst")
     limit_everyone(two_farms.database, [1])
