@@ -57,6 +57,10 @@ def fuzz(database: Database, settings: Settings, *, examples: int) -> Findings:
         for name in REAL_NAMES.keys() & (case.query or {}).keys():
             if chance.random() < REAL_SHARE:
                 case.query[name] = REAL_NAMES[name]
+        if case.path.endswith("/sources") and isinstance(case.body, dict) and "url" in case.body:
+            case.body["url"] = (
+                f"sqlite:///{settings.home / 'no-such-source.db'}"  # a preview connects at once
+            )
         status = case.call(headers=headers, timeout=300).status_code
         findings.statuses[status] += 1
         if status >= 500:
