@@ -9,7 +9,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import count
@@ -146,7 +146,9 @@ def run(settings: Settings, clients: int) -> dict[str, int]:
             with (
                 httpx.Client(base_url=server.url(), headers=headers, timeout=300, limits=limits) as client,
                 ThreadPoolExecutor(clients) as pool,
+                ExitStack() as stack,
             ):
+                stack.callback(done.set)
                 visits = [
                     pool.submit(visit, client, number, numbers, record, done) for number in range(clients)
                 ]
@@ -157,7 +159,6 @@ def run(settings: Settings, clients: int) -> dict[str, int]:
                     f"The import of {TURBINES * SENSORS * DAYS * 144:,} values took {time.perf_counter() - began:.0f} s"
                 )
                 wait_until(lambda: sum(wrote for wrote, _, _ in record.answers) >= LEAST_WRITES)
-                done.set()
             for each in visits:
                 each.result()
             tracebacks = server.output.count("Traceback")

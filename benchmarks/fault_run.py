@@ -13,6 +13,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,10 @@ from sqlalchemy import select
 from sqlalchemy.exc import OperationalError
 
 from app.accounts.tokens import create_token
+from app.alerts.notifications.outbox import NEWS_HORIZON
 from app.alerts.notifications.tables import Delivery, DeliveryState, Target, TargetKind
 from app.alerts.notifications.targets import create_target
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, ScoringMark
 from app.backup import restore_backup, write_backup
 from app.database.connection import SQLITE_FILE, Database, open_database
 from app.fleet.store.signals import read_signals
@@ -150,6 +152,8 @@ def disturb(service: Service, database: Database, faults: dict[str, Callable[[],
     for number, name in enumerate(service.chance.choices(list(faults), weights, k=count), start=1):
         if name == "worker killed":
             stalls += not comes_true(lambda: not due_in(database), RESUMING_SECONDS)
+        # Days of old rows come in seconds here. Scored two days late, they would count as history and not be sent.
+        stalls += not comes_true(lambda: scoring_lag(database) < NEWS_HORIZON / 2, RESUMING_SECONDS)
         pusher.allowed = len(pusher.pushes) * number // count
         moment = service.chance.randint(pusher.acknowledged, max(pusher.allowed - 1, pusher.acknowledged))
         while pusher.acknowledged < moment:
@@ -160,6 +164,12 @@ def disturb(service: Service, database: Database, faults: dict[str, Callable[[],
         print(f"Fault {number}: {name}, after {pusher.acknowledged} pushes", file=sys.stderr, flush=True)
     print(f"{count} faults: {', '.join(f'{times} × {name}' for name, times in done.items())}")
     return stalls + (not comes_true(lambda: not pusher.is_alive() and is_settled(database), 900))
+
+
+def scoring_lag(database: Database) -> timedelta:
+    with database.reading() as session:
+        marks = session.execute(select(Turbine.last_stamp, ScoringMark.scored_until).join(ScoringMark))
+        return max(last - scored for last, scored in marks if last)
 
 
 def comes_true(look: Callable[[], bool], patience: float) -> bool:

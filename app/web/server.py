@@ -12,6 +12,7 @@ from fastapi import FastAPI
 from app.errors import InvalidInputError
 
 SHUTDOWN_PATIENCE_SECONDS = 20
+SWITCH_SECONDS = 0.001
 WINDOWS_CONNECTIONS = 450  # select() takes 512 sockets there
 
 
@@ -43,6 +44,8 @@ def run_server(application: FastAPI, listener: socket.socket, *, on_ready: Calla
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
             gc.freeze()  # a full collection would otherwise walk every library, in the middle of a request
+            # A writer gives way at each statement, and would wait 5 ms for each busy reader with its lock held.
+            sys.setswitchinterval(SWITCH_SECONDS)
             on_ready()
 
         def handle_exit(self, sig: int, frame: object) -> None:

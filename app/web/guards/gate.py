@@ -14,6 +14,7 @@ from app.database.farm_limit import limited_to
 from app.web.guards.access import READING_METHODS, admit, client_address, is_public
 from app.web.guards.auditing import audit_request
 from app.web.guards.bodies import WatchedBody
+from app.web.guards.lanes import WIDTHS
 from app.web.guards.turns import Turns
 from app.web.problems import answer_error
 
@@ -27,7 +28,9 @@ SECURITY_HEADERS = {
     "Referrer-Policy": "same-origin",
 }
 _ADMISSIONS = Turns("admissions")
-_AUDITS = Turns("audits")
+_AUDITS = Turns(
+    "audits", at_once=WIDTHS["writing"]
+)  # or each would queue for the lock behind all the writers
 
 log = logging.getLogger("app.web.requests")
 

@@ -13,12 +13,13 @@ Result = TypeVar("Result")
 
 
 class Turns:
-    """A queue in order of arrival, on a thread that does not count against the pool."""
+    """A queue in order of arrival, on threads that do not count against the pool."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, at_once: int = 1) -> None:
+        self._at_once = at_once
         self._limiter = RunVar[CapacityLimiter](name)  # one for each event loop
 
     async def take(self, work: Callable[..., Result], *arguments: object) -> Result:
         if (limiter := self._limiter.get(None)) is None:
-            self._limiter.set(limiter := CapacityLimiter(1))
+            self._limiter.set(limiter := CapacityLimiter(self._at_once))
         return await to_thread.run_sync(work, *arguments, limiter=limiter)
