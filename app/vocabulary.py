@@ -123,6 +123,7 @@ class ClosingReason(StrEnum):
     SENSOR_DEFECT = "sensor_defect"
     FALSE_ALARM = "false_alarm"
     NEW_NORMAL = "new_normal"
+    REPAIRED = "repaired"
 
 
 class UserRole(StrEnum):

@@ -1,6 +1,7 @@
 """What people do with an alert. Doing again what is already done changes nothing, so clients can retry."""
 
 import math
+from datetime import datetime
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -9,8 +10,10 @@ from app.alerts import new_normal
 from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, AlertEventKind
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
+from app.fleet.logbook import add_entry
 from app.fleet.tables import Turbine
-from app.vocabulary import AlertKind, AlertStatus, ClosingReason
+from app.times import format_time
+from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason
 
 MAX_NOTE_LENGTH = 10_000
 MAX_ASSIGNEE_LENGTH = 100
@@ -43,8 +46,19 @@ def assign(session: Session, alert: Alert, *, author: str, assignee: str | None)
         _record(session, alert, AlertEventKind.ASSIGNED, author, assignee or "")
 
 
-def close(session: Session, alert: Alert, *, author: str, reason: ClosingReason, note: str = "") -> None:
-    """Closing as the new normal also stops the deviation from counting against the turbine."""
+def close(
+    session: Session,
+    alert: Alert,
+    *,
+    author: str,
+    reason: ClosingReason,
+    note: str = "",
+    repaired_at: datetime | None = None,
+) -> None:
+    """Closing as the new normal also stops the deviation from counting against the turbine.
+
+    Closing as repaired makes a logbook entry, at `repaired_at` or else where the turbine's data ends.
+    """
     note = _checked(note)
     _hold(session, alert)
     if alert.status is AlertStatus.CLOSED and alert.closing_reason is reason:
@@ -52,6 +66,12 @@ def close(session: Session, alert: Alert, *, author: str, reason: ClosingReason,
         return
     if reason is ClosingReason.NEW_NORMAL and alert.kind is AlertKind.DATA_GAP:
         raise ConflictError("Missing data cannot be the new normal. Choose another reason.")
+    if reason is ClosingReason.NEW_NORMAL and alert.kind not in new_normal.ACCEPTABLE:
+        raise ConflictError(
+            f"An alert of the kind {alert.kind.replace('_', ' ')} cannot be the new normal. Choose another reason."
+        )
+    if reason is ClosingReason.REPAIRED:
+        _log_repair(session, alert, author, note, repaired_at)
     _set_closing_reason(session, alert, reason)
     alert.status = AlertStatus.CLOSED
     label = reason.replace("_", " ").capitalize()
@@ -94,6 +114,26 @@ def _set_closing_reason(session: Session, alert: Alert, reason: ClosingReason | 
     elif alert.closing_reason is ClosingReason.NEW_NORMAL:
         new_normal.revoke_new_normal(session, alert)
     alert.closing_reason = reason
+
+
+def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired_at: datetime | None) -> None:
+    turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
+    if repaired_at is not None and repaired_at < alert.starts_at:
+        raise InvalidInputError(
+            f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}."
+        )
+    of_a_part = alert.kind in (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING, AlertKind.SENSOR_DEFECT)
+    add_entry(
+        session,
+        turbine,
+        logged_at=repaired_at or max((turbine.last_stamp or alert.raised_at) + STEP, alert.raised_at),
+        component=(alert.component if of_a_part else "Yaw" * (alert.kind is AlertKind.MISALIGNMENT))
+        or "Turbine",
+        remarks=note or f"Repaired: {alert.title or alert.summary}",
+        repair=True,
+        author=author,
+        alert_id=alert.id,
+    )
 
 
 def _keep_note(session: Session, alert: Alert, author: str, note: str) -> None:

@@ -8,11 +8,13 @@ from app.fleet.farms import mark_changed
 from app.fleet.tables import Turbine
 from app.vocabulary import AlertKind
 
+ACCEPTABLE = (AlertKind.BEHAVIOUR, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
+
 
 def accept_new_normal(session: Session, alert: Alert) -> None:
     """From the turbine's newest row on, deviations up to the alert's count as normal. The caller holds the turbine."""
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
-    if alert.kind is not AlertKind.BEHAVIOUR or turbine.last_stamp is None:
+    if alert.kind not in ACCEPTABLE or turbine.last_stamp is None:
         return
     # Not before the alert was raised, or rescoring would withdraw it.
     accepted_at = max(turbine.last_stamp, alert.raised_at)

@@ -47,10 +47,12 @@ class AlertFilter:
     kinds: Collection[AlertKind] = ()
     component: str | None = None
     assignee: str | None = None
-    search: str = ""  # each word must be in the summary, sensor, component, turbine's name or a note
+    search: str = ""  # each word must be in the summary, title, sensor, component, turbine's name or a note
     start: datetime | None = None  # with `end`: alerts that overlap this range
     end: datetime | None = None
     updated_since: datetime | None = None
+    group: str | None = None
+    one_per_group: bool = False  # the first that matches stands for the others
 
 
 class AlertOrder(StrEnum):
@@ -119,6 +121,14 @@ def list_alerts(
 def count_alerts(session: Session, wanted: AlertFilter) -> int:
     query = _matching_ids(session, wanted).where(LISTED).with_only_columns(func.count(Alert.id))
     return session.execute(query).scalar_one()
+
+
+def group_members(session: Session, groups: Collection[str]) -> dict[str, list[tuple[Alert, Turbine]]]:
+    members: dict[str, list[tuple[Alert, Turbine]]] = {}
+    query = select(Alert, Turbine).join(Turbine).where(Alert.group.in_(groups)).order_by(Turbine.name)
+    for alert, turbine in session.execute(query) if groups else ():
+        members.setdefault(alert.group or "", []).append((alert, turbine))
+    return members
 
 
 def read_changes(session: Session, wanted: AlertFilter, *, cursor: str | None, limit: int) -> Changes:
@@ -205,7 +215,15 @@ def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = Fal
     words = wanted.search.split()
     if len(words) > MAX_SEARCH_WORDS or len(wanted.search) > 500:
         raise LimitExceededError(f"Search for at most {MAX_SEARCH_WORDS} words and 500 characters.")
-    return query.where(*(_mentions(session, word) for word in words))
+    if wanted.group:
+        query = query.where(Alert.group == wanted.group)
+    query = query.where(*(_mentions(session, word) for word in words))
+    if wanted.one_per_group:
+        grouped = query.where(LISTED, Alert.group > "").group_by(Alert.group).correlate(None)
+        firing = func.min(case((Alert.state == AlertState.FIRING, Alert.id)))
+        first = grouped.with_only_columns(func.coalesce(firing, func.min(Alert.id)))
+        query = query.where(Alert.group.is_(None) | Alert.id.in_(first))
+    return query
 
 
 def _turbine_ids(session: Session, wanted: AlertFilter) -> list[int] | None:
@@ -238,7 +256,12 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
         # SQLite's LIKE ignores case already, and lower-casing every row would triple the time.
         return column.like(pattern, escape="/") if on_sqlite else column.ilike(pattern, escape="/")
 
-    places = [has_word(Alert.summary), has_word(Alert.sensor), has_word(Alert.component)]
+    places = [
+        has_word(Alert.summary),
+        has_word(Alert.title),
+        has_word(Alert.sensor),
+        has_word(Alert.component),
+    ]
     for column, elsewhere in (
         (Alert.turbine_id, select(Turbine.id).where(has_word(Turbine.name))),
         (Alert.id, select(AlertEvent.alert_id).where(AlertEvent.author > "", has_word(AlertEvent.text))),

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
 from app.alerts.farm_wide import mark_farm_wide
-from app.alerts.rewording import summary_of
+from app.alerts.rewording import sentences_of
 from app.alerts.schemas import CauseOut, Circumstance
 from app.alerts.tables import Alert, AlertEventKind
 from app.fleet.tables import Farm, Turbine
@@ -88,14 +88,16 @@ def reconcile(
         return 0
     next_change(session)
     moved = [(alert.sensor, alert.starts_at) for alert, _ in updates if alert is not None]
+    changed = []
     for stored, values in updates:
-        happening = _happening(stored, values)
-        alert = stored or Alert(turbine_id=turbine.id)
+        changed.append((alert := stored or Alert(turbine_id=turbine.id), _happening(stored, values)))
         for name, value in values.items():
             setattr(alert, name, value)
-        record_change(session, alert, happening, text=alert.summary if happening else "")
+        session.add(alert)
         moved.append((alert.sensor, alert.starts_at))
-    mark_farm_wide(session, turbine.farm_id, moved)
+    mark_farm_wide(session, turbine.farm_id, moved)  # first, since a group is announced only once
+    for alert, happening in changed:
+        record_change(session, alert, happening, text=alert.summary if happening else "")
     return sum(alert is None for alert, _ in updates)
 
 
@@ -168,8 +170,8 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span) -> dict[str, An
 
 def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
     def resolved(end: datetime) -> dict[str, Any]:
-        summary = alert.summary if end == alert.ends_at else summary_of(alert, end, zone)
-        return {"state": AlertState.RESOLVED, "ends_at": end, "summary": summary}
+        sentences = {} if end == alert.ends_at else sentences_of(alert, end, zone)
+        return {"state": AlertState.RESOLVED, "ends_at": end} | sentences
 
     if alert.raised_at > span.start:
         return resolved(alert.ends_at or alert.raised_at) | {"withdrawn": True}
@@ -189,8 +191,10 @@ def _happening(alert: Alert | None, values: dict[str, Any]) -> AlertEventKind | 
         return AlertEventKind.WITHDRAWN
     if values["state"] is not alert.state:
         return AlertEventKind.RESOLVED if values["state"] is AlertState.RESOLVED else AlertEventKind.REOPENED
-    if values.get("kind", alert.kind) is not alert.kind:
-        return AlertEventKind.RECLASSIFIED
     gravity = list(Severity).index
-    rose = gravity(values.get("severity", alert.severity)) > gravity(alert.severity)
-    return AlertEventKind.ESCALATED if rose and alert.state is AlertState.FIRING else None
+    if (
+        gravity(values.get("severity", alert.severity)) > gravity(alert.severity)
+        and alert.state is AlertState.FIRING
+    ):
+        return AlertEventKind.ESCALATED
+    return AlertEventKind.RECLASSIFIED if values.get("kind", alert.kind) is not alert.kind else None

@@ -15,6 +15,7 @@ class CauseOut(BaseModel):
     deviation: float = Field(description="Measured minus expected, in the sensor's unit.")
     unit: str
     component: str = ""
+    part: str = Field(default="", description="Where it measures, in plain words.")
     interval: tuple[float, float] | None = Field(default=None, description="95 % interval of the deviation.")
     explained: float | None = Field(
         default=None, description="The share of the anomaly that this cause accounts for."

@@ -1,20 +1,41 @@
-"""Explaining any stretch of assessed rows, whatever its length. Everything here is standardised."""
+"""Explaining any stretch of assessed rows, whatever its length. Results are standardised."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from app.analysis import arcana
 from app.analysis.arcana import WINDOW_ROWS, Solution
 from app.analysis.arcana_published import published_bias
 from app.analysis.model import TurbineModel
-from app.vocabulary import Solver
+from app.analysis.rows import RowMemory, judge_rows
+from app.errors import NotEnoughDataError
+from app.vocabulary import Assessment, Solver
 
 NOTABLE_LEVEL = 0.6
 ORDINARY_LEVEL = 0.5
 MAX_PIECES = 60
 MAX_PUBLISHED_ROWS = 1008
+MIN_ROWS = 3
+
+NOT_ASSESSED = {
+    Assessment.NO_DATA: "sent no data",
+    Assessment.STOPPED: "was stopped",
+    Assessment.STARTING: "was starting up",
+    Assessment.CURTAILED: "was curtailed",
+    Assessment.UNFAMILIAR_WEATHER: "ran in weather that its model has not seen",
+    Assessment.REPEATED: "only repeated its last row",
+}
+
+
+class NothingToExplainError(NotEnoughDataError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            f"There is nothing to explain: the turbine {reason}. Choose a time in which it was producing."
+        )
+        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -34,6 +55,37 @@ class Explanation:
     anomalous: bool
     biases: np.ndarray  # rows by sensors
     expected: np.ndarray
+
+
+def explain_signals(
+    model: TurbineModel,
+    signals: pd.DataFrame,
+    modes: np.ndarray,
+    *,
+    lead_in: int = 0,
+    solver: Solver = Solver.SPARSE,
+    sensitivity: float = 1.0,
+    known_causes: Sequence[str] = (),
+) -> tuple[Explanation, np.ndarray]:
+    """The model's columns in their own units. Also says which of the rows after the `lead_in` were assessed."""
+    judged = judge_rows(model, RowMemory.initial(model), signals, modes)
+    assessment, measured = judged.assessment[lead_in:], signals.iloc[lead_in:, : model.inputs]
+    assessed = assessment == Assessment.ASSESSED
+    if assessed.sum() < MIN_ROWS:
+        commonest = np.bincount(assessment[~assessed], minlength=1).argmax()
+        raise NothingToExplainError(
+            "gave too few rows" if assessed.any() else NOT_ASSESSED[Assessment(int(commonest))]
+        )
+    broken = judged.defects.codes[lead_in:][assessed, : model.inputs].any(axis=0)
+    found = explain_rows(
+        model,
+        model.scaling.standardise(measured.to_numpy()[assessed]),
+        solver=solver,
+        sensitivity=sensitivity,
+        named=np.flatnonzero(broken | measured.columns.isin(known_causes)).tolist(),
+        max_pieces=1 if known_causes else MAX_PIECES,
+    )
+    return found, assessed
 
 
 def explain_rows(

@@ -16,7 +16,7 @@ MIN_POWER_SHARE = 0.02  # of rated power; below it a row is partly a stop
 SETTLING_ROWS = 2
 WARM_UP_ROWS = 18
 PITCH_MARGIN_DEGREES = 3.0
-WITNESS_CORRELATION = 0.98
+CORROBORATING_CORRELATION = 0.98
 HINT_QUANTILES = [0.005, 0.05, 0.95, 0.995]
 # Cold comes in a few spells, and switches fans and heaters in ways that those spells barely show.
 # Heat is watched almost to the edge of the reference, because that is when parts fail.
@@ -34,7 +34,7 @@ class Envelope:
     pitch: int
     rated_power: float
     min_power: float
-    witnesses: np.ndarray  # columns that track power closely enough to stand in for it
+    witnesses: np.ndarray  # corroborating sensors: columns that track power closely enough to stand in for it
     witness_lines: np.ndarray  # (2, witnesses): slope and intercept that turn each into power
     power_curve: np.ndarray  # (2, bins): wind speed and median power
     pitch_curve: np.ndarray  # (2, bins): power and the highest ordinary pitch angle
@@ -66,7 +66,7 @@ def learn_envelope(
     power_curve = pitch_curve = np.empty((2, 0))
     if power != ABSENT:
         min_power, rated = np.quantile(rows[:, power], [0.002, 0.995])
-        witnesses, lines = _witnesses(values, gram, centre, power, usable, min_power, rated)
+        witnesses, lines = _corroborating_sensors(values, gram, centre, power, usable, min_power, rated)
         if wind != ABSENT:
             power_curve = _curve(rows[:, wind], rows[:, power])
         if pitch != ABSENT:
@@ -141,17 +141,25 @@ def _trusted_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:
     if len(envelope.witnesses):
         slopes, intercepts = envelope.witness_lines
         estimate = np.fmin.reduce(rows[:, envelope.witnesses] * slopes + intercepts, axis=1)
-        overruled = (estimate > 0.1 * envelope.rated_power) & ~_pitched_out(envelope, rows, estimate)
+        overruled = (estimate > 0.1 * envelope.rated_power) & ~pitched_out(envelope, rows, estimate)
         overruled &= len(envelope.witnesses) > 1
         power[doubted] = np.where(np.isnan(power[doubted]) | overruled, estimate, power[doubted])
     elif envelope.power_curve.size and envelope.pitch_curve.size:
         estimate = np.interp(rows[:, envelope.wind], *envelope.power_curve)
-        running = (rows[:, envelope.pitch] < 30) & ~_pitched_out(envelope, rows, estimate)
+        running = (rows[:, envelope.pitch] < 30) & ~pitched_out(envelope, rows, estimate)
         power[doubted] = np.where(np.isnan(power[doubted]) & running, estimate, power[doubted])
     return power
 
 
-def _pitched_out(envelope: Envelope, values: np.ndarray, power: np.ndarray) -> np.ndarray:
+def corroborated_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:
+    """The least power that the corroborating sensors speak for. NaN unless there are several."""
+    if len(envelope.witnesses) < 2:
+        return np.full(len(values), np.nan)
+    slopes, intercepts = envelope.witness_lines
+    return np.fmin.reduce(values[:, envelope.witnesses] * slopes + intercepts, axis=1)
+
+
+def pitched_out(envelope: Envelope, values: np.ndarray, power: np.ndarray) -> np.ndarray:
     if not envelope.pitch_curve.size:
         return np.zeros(len(values), bool)
     return values[:, envelope.pitch] > np.interp(power, *envelope.pitch_curve) + PITCH_MARGIN_DEGREES
@@ -164,7 +172,7 @@ def _held_back(envelope: Envelope, values: np.ndarray, power: np.ndarray) -> np.
         offered = np.interp(values[:, envelope.wind], *envelope.power_curve)
         short = ~(power >= 0.97 * offered)  # also when the wind is unknown
     if envelope.pitch_curve.size:
-        return short & _pitched_out(envelope, values, power)
+        return short & pitched_out(envelope, values, power)
     return np.zeros(len(values), bool)
 
 
@@ -182,7 +190,7 @@ def _unfamiliar_weather(envelope: Envelope, values: np.ndarray) -> np.ndarray:
     return unfamiliar
 
 
-def _witnesses(
+def _corroborating_sensors(
     values: np.ndarray,
     gram: np.ndarray,
     centre: np.ndarray,
@@ -192,7 +200,7 @@ def _witnesses(
     rated: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     variance = np.maximum(np.diag(gram), 1e-300)
-    close = usable & (np.abs(gram[power]) > WITNESS_CORRELATION * np.sqrt(variance * variance[power]))
+    close = usable & (np.abs(gram[power]) > CORROBORATING_CORRELATION * np.sqrt(variance * variance[power]))
     close[power] = False
     columns = np.flatnonzero(close)
     slopes = gram[power, columns] / variance[columns]

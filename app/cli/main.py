@@ -7,6 +7,7 @@ import typer
 
 from app.cli import (
     accounts,
+    backtest,
     backup,
     demo,
     fleet,
@@ -44,6 +45,7 @@ cli.command()(monitoring.train)
 cli.command()(monitoring.score)
 cli.command()(monitoring.alerts)
 cli.command()(monitoring.explain)
+cli.command()(backtest.backtest)
 cli.command()(production.report)
 cli.add_typer(production.commands, name="production")
 cli.add_typer(models.commands, name="model")

@@ -112,3 +112,15 @@ def sensitivity(value: float, farm: FarmName) -> None:
     with open_database().writing() as session:
         set_sensitivity(session, get_farm(session, farm), value)
     say("Saved. The next scoring applies it to the scored history too.")
+
+
+@commands.command("standstill-hours")
+def standstill_hours(hours: float, farm: FarmName) -> None:
+    """Set the hours of usable wind after which a stop is an alert. The default is 6."""
+    from app.database.connection import open_database
+    from app.fleet.farms import get_farm
+    from app.monitoring.reference import set_alerting
+
+    with open_database().writing() as session:
+        set_alerting(session, get_farm(session, farm), standstill_hours=hours)
+    say("Saved. The next scoring applies it to the scored history too.")

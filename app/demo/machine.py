@@ -26,6 +26,7 @@ class Conditions:
     modes: np.ndarray
     misalignment: np.ndarray
     leak: np.ndarray
+    soiling: np.ndarray | float = 0.0  # the share of the rotor's power that is lost
 
     @property
     def running(self) -> np.ndarray:
@@ -51,6 +52,7 @@ def _rotor(conditions: Conditions, random: np.random.Generator) -> dict[str, np.
     rotor_wind = (
         wind * (1 + 0.015 * wander(random, rows, 1)) * np.abs(np.cos(np.radians(yaw_error))) ** (2 / 3)
     )
+    rotor_wind *= np.cbrt(1 - conditions.soiling)
     density = 1.225 * 288.15 / (273.15 + temperature)
     swept_area = np.pi * ROTOR_DIAMETER_M**2 / 4
     available = np.maximum(0.5e-3 * density * swept_area * _POWER_COEFFICIENT * rotor_wind**3 - 25, 5)

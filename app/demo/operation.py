@@ -8,7 +8,7 @@ import pandas as pd
 from app.demo import status_codes as codes
 from app.demo.processes import random_stream, spans, switch
 from app.demo.site import Site
-from app.demo.spec import RATED_POWER_KW, FarmSpec
+from app.demo.spec import RATED_POWER_KW, FarmSpec, FaultKind
 from app.vocabulary import STEPS_PER_DAY, OperatingMode
 
 _ROW_SECONDS = 600
@@ -53,6 +53,13 @@ def simulate_operation(spec: FarmSpec, index: int, site: Site, wind_speed: np.nd
             events += _trip_sequence(trip, first * _ROW_SECONDS, stop * _ROW_SECONDS, random)
     for first, stop in _place_episodes(spec, random, taken, may_start=~calm & ~storm):
         events.append((codes.RANDOM_FAULT, first * _ROW_SECONDS + random.uniform(0, 40), stop * _ROW_SECONDS))
+
+    for fault in spec.faults:
+        if (fault.kind, fault.turbine) == (FaultKind.STANDSTILL, spec.turbine_names[index]):
+            first = int(spec.stamps.searchsorted(fault.starts_at))
+            tripped[first:], service[first:] = True, False
+            events = [event for event in events if event[1] < first * _ROW_SECONDS]
+            events.append((codes.SAFETY_CHAIN, first * _ROW_SECONDS + 3, spec.rows * _ROW_SECONDS))
 
     modes = np.select(
         [site.grid_outage, service, tripped, calm | storm, site.power_limit < RATED_POWER_KW],

@@ -50,6 +50,7 @@ def simulate_turbine(spec: FarmSpec, index: int) -> SimulatedTurbine:
         modes=operation.modes,
         misalignment=_effect(faults, FaultKind.YAW_MISALIGNMENT, stamps),
         leak=-_effect(faults, FaultKind.COOLANT_LEAK, stamps),
+        soiling=_effect(faults, FaultKind.DIRTY_BLADES, stamps),
     )
     values = simulate_machine(conditions, random)
     values |= simulate_assemblies(spec, index, values)

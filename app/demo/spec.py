@@ -22,6 +22,8 @@ class FaultKind(StrEnum):
     COOLANT_LEAK = "coolant_leak"
     YAW_MISALIGNMENT = "yaw_misalignment"
     STUCK_SENSOR = "stuck_sensor"
+    STANDSTILL = "standstill"
+    DIRTY_BLADES = "dirty_blades"  # its size is the share of the power that is lost
 
 
 # Per kind: the sensor that shows it, its full size in that sensor's unit, and the days it takes to get there.
@@ -31,6 +33,8 @@ _USUAL_COURSE = {
     FaultKind.COOLANT_LEAK: ("coolant_pressure", -0.9, 24.0),
     FaultKind.YAW_MISALIGNMENT: ("yaw_error", 14.0, 0.0),
     FaultKind.STUCK_SENSOR: ("nacelle_temperature", 0.0, 0.0),
+    FaultKind.STANDSTILL: ("active_power", 1.0, 0.0),
+    FaultKind.DIRTY_BLADES: ("active_power", 0.09, 5.0),
 }
 _KINDS_FOR_ANY_SENSOR = (FaultKind.BEARING_HEATING, FaultKind.STUCK_SENSOR)
 
@@ -131,13 +135,15 @@ class FarmSpec:
 
 
 def demo_spec(*, seed: int = 0) -> FarmSpec:
-    """Eight turbines over eight months. Four develop a lasting fault in the last weeks."""
+    """Eight turbines over eight months. Six develop a lasting fault in the last weeks."""
     end = FarmSpec().end
     onsets = (
         (FaultKind.BEARING_HEATING, "WT03", 32),
         (FaultKind.COOLANT_LEAK, "WT06", 22),
         (FaultKind.YAW_MISALIGNMENT, "WT08", 15),
         (FaultKind.BROKEN_ANEMOMETER, "WT01", 9),
+        (FaultKind.DIRTY_BLADES, "WT02", 26),
+        (FaultKind.STANDSTILL, "WT05", 3),
     )
     faults = tuple(
         Fault.usual(kind, turbine=turbine, starts_at=end - timedelta(days=days))

@@ -1,12 +1,20 @@
-"""The failure logbook."""
+"""The logbook of failures and repairs."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.fleet.tables import LogbookEntry, Turbine
+from app.errors import InvalidInputError, LimitExceededError, NotFoundError
+from app.fleet.farms import mark_changed
+from app.fleet.tables import Farm, LogbookEntry, Turbine
+from app.ingest.lexicon.traits import infer_traits
+from app.times import wall_clock
+
+MAX_COMPONENT_LENGTH, MAX_REMARKS_LENGTH = 200, 10_000
+_EARLIEST_YEAR = 1980
 
 Entry = tuple[datetime, str, str]  # when, the component and the remarks
 
@@ -27,6 +35,99 @@ def store_entries(session: Session, turbine: Turbine, entries: Iterable[Entry]) 
         for logged_at, component, remarks in dict.fromkeys(entries)
         if (logged_at, component, remarks) not in known
     ]
+    if new:
+        _review_alerts(turbine)
     session.add_all(new)
     session.flush()
     return [entry.id for entry in new]
+
+
+def component_of(entry: LogbookEntry) -> str:
+    """As the sensors' components are named: GENERATOR_BEARING is of the Generator."""
+    named = (infer_traits(text).component for text in (entry.component, entry.remarks) if text)
+    return next(filter(None, named), entry.component)
+
+
+def get_entry(session: Session, farm: Farm, entry_id: int) -> LogbookEntry:
+    own = select(LogbookEntry).join(Turbine).where(Turbine.farm_id == farm.id, LogbookEntry.id == entry_id)
+    if (entry := session.scalar(own) if 0 < entry_id < 2**31 else None) is None:
+        raise NotFoundError(f'The logbook of "{farm.name}" has no entry {entry_id}.')
+    return entry
+
+
+def list_entries(
+    session: Session, farm: Farm, turbine: Turbine | None = None
+) -> list[tuple[LogbookEntry, str]]:
+    """The newest first, each with its turbine's name."""
+    query = (
+        select(LogbookEntry, Turbine.name)
+        .join(Turbine)
+        .where(Turbine.id == turbine.id if turbine else Turbine.farm_id == farm.id)
+    )
+    return [
+        (entry, name)
+        for entry, name in session.execute(query.order_by(LogbookEntry.logged_at.desc(), LogbookEntry.id))
+    ]
+
+
+def add_entry(
+    session: Session,
+    turbine: Turbine,
+    *,
+    logged_at: datetime,
+    component: str,
+    remarks: str = "",
+    repair: bool = False,
+    author: str = "",
+    alert_id: int | None = None,
+) -> LogbookEntry:
+    """The same entry once more is not added, so clients can retry."""
+    _hold(session, turbine)
+    values = _checked(logged_at, component, remarks)
+    entry = session.scalar(select(LogbookEntry).filter_by(turbine_id=turbine.id, **values))
+    entry = entry or LogbookEntry(turbine_id=turbine.id, repair=repair, author=author, **values)
+    entry.alert_id = alert_id or entry.alert_id
+    session.add(entry)
+    session.flush()
+    return entry
+
+
+def edit_entry(
+    session: Session, entry: LogbookEntry, *, logged_at: datetime, component: str, remarks: str, repair: bool
+) -> None:
+    values = _checked(logged_at, component, remarks)
+    _hold(session, session.get_one(Turbine, entry.turbine_id))
+    for name, value in (values | {"repair": repair}).items():
+        setattr(entry, name, value)
+
+
+def delete_entry(session: Session, entry: LogbookEntry) -> None:
+    _hold(session, session.get_one(Turbine, entry.turbine_id))
+    session.delete(entry)
+
+
+def _hold(session: Session, turbine: Turbine) -> None:
+    session.refresh(turbine, with_for_update={"key_share": True})
+    _review_alerts(turbine)
+
+
+def _review_alerts(turbine: Turbine) -> None:
+    """Alerts take the logbook into account. Scoring the last day again makes all of them be judged anew."""
+    if turbine.last_stamp is not None:
+        mark_changed(turbine, since=turbine.last_stamp - timedelta(days=1))
+
+
+def _checked(logged_at: datetime, component: str, remarks: str) -> dict[str, Any]:
+    if not component.strip():
+        raise InvalidInputError("Name the component, such as Generator or Gearbox.")
+    if len(component) > MAX_COMPONENT_LENGTH or len(remarks) > MAX_REMARKS_LENGTH:
+        raise LimitExceededError(
+            f"A component has at most {MAX_COMPONENT_LENGTH} characters, and remarks {MAX_REMARKS_LENGTH:,}."
+        )
+    if "\0" in component + remarks:
+        raise InvalidInputError("The text holds a NUL character. Remove it.")
+    if logged_at.year < _EARLIEST_YEAR or logged_at > wall_clock() + timedelta(days=1):
+        raise InvalidInputError(
+            f"{logged_at:%Y-%m-%d} is in the future, or too long ago. A logbook tells what has happened."
+        )
+    return {"logged_at": logged_at, "component": component.strip(), "remarks": remarks.strip()}

@@ -16,7 +16,7 @@ from functools import partial
 
 from sqlalchemy import delete, select
 
-from app.alerts.notifications import sending
+from app.alerts.notifications import digest, sending
 from app.database.connection import Database, open_database
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
@@ -95,6 +95,7 @@ class _Worker:
             chores += [
                 self._repeat(self._cover, pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
+                self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
                 self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS),
                 self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
             ]

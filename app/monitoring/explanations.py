@@ -12,8 +12,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts import wording
 from app.alerts.schemas import CauseOut
-from app.analysis.explanation import MAX_PIECES, explain_rows
-from app.analysis.rows import RowMemory, judge_rows
+from app.analysis.explanation import NothingToExplainError, explain_signals
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import stored_steps
@@ -24,21 +23,11 @@ from app.monitoring.findings import describe_causes
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
 from app.times import format_time, require_order
-from app.vocabulary import STEP, STEPS_PER_DAY, Assessment, Solver
+from app.vocabulary import STEP, STEPS_PER_DAY, Solver
 
 MAX_WINDOW = timedelta(days=400)
-MIN_ROWS = 3
 LEAD_IN_STEPS = 5 * STEPS_PER_DAY  # to know about start-ups and broken sensors when the window begins
 MAX_CAUSES = 15
-
-NOT_ASSESSED = {
-    Assessment.NO_DATA: "sent no data",
-    Assessment.STOPPED: "was stopped",
-    Assessment.STARTING: "was starting up",
-    Assessment.CURTAILED: "was curtailed",
-    Assessment.UNFAMILIAR_WEATHER: "ran in weather that its model has not seen",
-    Assessment.REPEATED: "only repeated its last row",
-}
 
 
 @dataclass(frozen=True)
@@ -93,28 +82,26 @@ def explain_window(
     loaded = models.load_model(session, turbine, _version_at(session, turbine, steps))
     model, first = loaded.model, steps.start - LEAD_IN_STEPS
     signals = loaded.read(session, first, max(steps.stop, steps.start))
-    judged = judge_rows(
-        model, RowMemory.initial(model), signals, read_modes(session, turbine, first, first + len(signals))
+    modes, measured = (
+        read_modes(session, turbine, first, first + len(signals)),
+        signals.iloc[LEAD_IN_STEPS:, : model.inputs],
     )
-    assessment, measured = judged.assessment[LEAD_IN_STEPS:], signals.iloc[LEAD_IN_STEPS:, : model.inputs]
-    assessed = assessment == Assessment.ASSESSED
-    if assessed.sum() < MIN_ROWS:
-        commonest = np.bincount(assessment[~assessed], minlength=1).argmax()
-        reason = "gave too few rows" if assessed.any() else NOT_ASSESSED[Assessment(int(commonest))]
+    try:
+        with single_threaded():
+            found, assessed = explain_signals(
+                model,
+                signals,
+                modes,
+                lead_in=LEAD_IN_STEPS,
+                solver=solver,
+                sensitivity=session.get_one(Farm, turbine.farm_id).sensitivity,
+                known_causes=known_causes,
+            )
+    except NothingToExplainError as error:
         raise NotEnoughDataError(
             f"There is nothing to explain from {format_time(start)} to {format_time(end)}: "
-            f"{turbine.name} {reason}. Choose a window in which it was producing."
-        )
-    broken = judged.defects.codes[LEAD_IN_STEPS:][assessed, : model.inputs].any(axis=0)
-    with single_threaded():
-        found = explain_rows(
-            model,
-            model.scaling.standardise(measured.to_numpy()[assessed]),
-            solver=solver,
-            sensitivity=session.get_one(Farm, turbine.farm_id).sensitivity,
-            named=np.flatnonzero(broken | measured.columns.isin(known_causes)).tolist(),
-            max_pieces=1 if known_causes else MAX_PIECES,
-        )
+            f"{turbine.name} {error.reason}. Choose a window in which it was producing."
+        ) from None
 
     def over_time(values: np.ndarray) -> pd.DataFrame:
         frame = np.full(measured.shape, np.nan)

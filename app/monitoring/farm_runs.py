@@ -38,7 +38,7 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
     ids = {turbine.name: turbine.id for turbine in turbines}
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
         if outcome.done:
-            scored = finish_scoring(database, ids[outcome.turbine], 0)
+            scored = finish_scoring(database, ids[outcome.turbine], 0, look_around=True)
             outcome = replace(
                 outcome, message=f"{outcome.message}; new alerts: {scored.raised}, firing: {scored.firing}"
             )

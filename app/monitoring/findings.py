@@ -3,23 +3,35 @@
 from collections.abc import Sequence
 
 from app.alerts import wording
+from app.alerts.checks import checks_of
 from app.alerts.reconcile import AlertDraft
-from app.alerts.schemas import CauseOut
+from app.alerts.schemas import CauseOut, Circumstance
+from app.alerts.titles import part_of, title_of
 from app.analysis.detectors.boundary import Deviation, Setup
 from app.analysis.detectors.episodes import Episode, SensorBias, as_finding, in_units
 from app.analysis.explanation import Cause
-from app.analysis.judging.problems import Problem, severity_by_size
+from app.analysis.judging.problems import Problem
 from app.grid import time_of
 from app.monitoring.models import LoadedModel
+from app.vocabulary import AlertKind, Severity
 
 
-def draft_alert(problem: Problem, setup: Setup, *, prefix: str = "", zone: str = "UTC") -> AlertDraft:
+def draft_alert(
+    problem: Problem,
+    setup: Setup,
+    *,
+    prefix: str = "",
+    zone: str = "UTC",
+    circumstances: Sequence[Circumstance] = (),
+) -> AlertDraft:
     """`prefix` sets the findings of one model apart from those of another."""
     finding = problem.finding
     start, end = time_of(finding.starts), None if finding.ends is None else time_of(finding.ends)
     causes = [_describe(cause, setup) for cause in finding.causes]
     figures = {name: _significant(value) for name, value in finding.figures.items()}
-    facts = wording.Facts(finding.kind, finding.detail, causes, finding.trend, figures, start, end)
+    facts = wording.Facts(
+        finding.kind, finding.detail, causes, finding.trend, figures, start, end, circumstances
+    )
     return AlertDraft(
         episode=prefix + finding.key,
         kind=finding.kind,
@@ -37,7 +49,10 @@ def draft_alert(problem: Problem, setup: Setup, *, prefix: str = "", zone: str =
         sources=list(problem.sources),
         detail=finding.detail,
         figures=figures,
-        energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 2),
+        title=title_of(facts),
+        checks=checks_of(facts),
+        circumstances=list(circumstances),
+        energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 1),
     )
 
 
@@ -45,7 +60,14 @@ def describe_episode(episode: Episode, loaded: LoadedModel, *, zone: str) -> Ale
     """A `Tracker`'s episode on its own, ranked by its size."""
     setup = loaded.plain_setup()
     finding = as_finding(episode, setup)
-    problem = Problem(finding, severity_by_size(finding), (finding.source,), episode.critical_from)
+    problem = Problem(
+        finding,
+        episode.evidence.severity
+        if episode.kind is AlertKind.BEHAVIOUR and episode.evidence
+        else Severity.WARNING,
+        (finding.source,),
+        episode.critical_from,
+    )
     return draft_alert(problem, setup, prefix=f"{loaded.version.id}:", zone=zone)
 
 
@@ -69,6 +91,7 @@ def _describe(cause: Deviation, setup: Setup) -> CauseOut:
         deviation=_significant(size),
         unit=traits.unit,
         component=traits.component,
+        part=part_of(cause.sensor, traits),
         interval=(_significant(size - margin), _significant(size + margin)) if margin else None,
         explained=None if cause.explained is None else round(cause.explained, 3),
         alternatives=list(cause.alternatives),

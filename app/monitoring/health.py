@@ -65,6 +65,10 @@ class TurbineHealth:
     alerts: list[Alert]  # the most urgent first
     modes: dict[OperatingMode, float]  # shares of the day so far; the rest is unknown
 
+    @property
+    def stopped(self) -> bool:
+        return any(alert.kind is AlertKind.STANDSTILL for alert in self.alerts)
+
 
 @dataclass(frozen=True)
 class FarmHealth:
@@ -95,10 +99,12 @@ class FarmHealth:
 
     @property
     def doubts(self) -> dict[Doubt, list[Turbine]]:
-        """The turbines in doubt, except those whose silence has an alert of its own."""
+        """The turbines in doubt, except those whose silence or stop has an alert of its own."""
         doubted = defaultdict(list)
         for entry in self.turbines:
-            if entry.doubt and not any(alert.kind is AlertKind.DATA_GAP for alert in entry.alerts):
+            if entry.doubt and not any(
+                alert.kind in (AlertKind.DATA_GAP, AlertKind.STANDSTILL) for alert in entry.alerts
+            ):
                 doubted[entry.doubt].append(entry.turbine)
         return {doubt: doubted[doubt] for doubt in Doubt if doubt in doubted}
 
@@ -140,7 +146,10 @@ def farm_health(
     for row, turbine in enumerate(turbines):
         mark = scored.get(turbine.id)
         doubt = _doubt(turbine, at, turbine.id in modelled, mark, present[row], assessed[row])
-        health = _health(alerts[turbine.id], doubt, at if replayed else None)
+        colouring = [
+            alert for alert in alerts[turbine.id] if farm.colour_info or alert.severity is not Severity.INFO
+        ]
+        health = _health(colouring, doubt, at if replayed else None)
         entries.append(TurbineHealth(turbine, health, doubt, alerts[turbine.id], modes[row]))
     return FarmHealth(farm, at, replayed, entries, zone)
 

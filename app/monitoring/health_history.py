@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, ScoringMark
@@ -86,6 +86,7 @@ def health_history(
         Alert.raised_at < end,
         Alert.ends_at.is_(None) | (Alert.ends_at > start) | (Alert.raised_at >= start),
         COUNTS_AGAINST_HEALTH,
+        true() if farm.colour_info else Alert.severity != Severity.INFO,
     )
     now = farm_now(session, farm)
     for turbine_id, kind, severity, raised_at, critical_from, ends_at in session.execute(alerts):

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
+from app.alerts.tables import ScoringMark
 from app.errors import InvalidInputError, LimitExceededError
-from app.fleet.farms import get_sensor
+from app.fleet.farms import get_sensor, lock_turbines
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.monitoring.tables import ExcludedSensor, ReferencePeriod
 from app.times import as_utc, require_order
@@ -16,6 +17,7 @@ Period = tuple[datetime, datetime]
 
 MAX_PERIODS = 50
 MIN_SENSITIVITY, MAX_SENSITIVITY = 0.25, 4.0
+MIN_STANDSTILL_HOURS, MAX_STANDSTILL_HOURS = 0.5, 168.0
 
 
 def list_periods(session: Session, turbine: Turbine) -> list[ReferencePeriod]:
@@ -52,6 +54,22 @@ def set_excluded_sensors(session: Session, turbine: Turbine, names: Iterable[str
     sensor_ids = {get_sensor(session, farm, name).id for name in set(names)}
     session.execute(delete(ExcludedSensor).where(ExcludedSensor.turbine_id == turbine.id))
     session.add_all(ExcludedSensor(turbine_id=turbine.id, sensor_id=sensor_id) for sensor_id in sensor_ids)
+    session.flush()
+
+
+def set_alerting(
+    session: Session, farm: Farm, *, standstill_hours: float | None = None, colour_info: bool | None = None
+) -> None:
+    """Other hours make the farm's scored history due again."""
+    if standstill_hours is not None and standstill_hours != farm.standstill_hours:
+        if not MIN_STANDSTILL_HOURS <= standstill_hours <= MAX_STANDSTILL_HOURS:
+            raise InvalidInputError(
+                f"A standstill takes from {MIN_STANDSTILL_HOURS:g} to {MAX_STANDSTILL_HOURS:g} hours of usable wind."
+            )
+        turbines = [turbine.id for turbine in lock_turbines(session, farm)]
+        session.execute(update(ScoringMark).where(ScoringMark.turbine_id.in_(turbines)).values(conditions=""))
+        farm.standstill_hours = standstill_hours
+    farm.colour_info = farm.colour_info if colour_info is None else colour_info
     session.flush()
 
 

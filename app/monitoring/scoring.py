@@ -122,9 +122,9 @@ def score_rows_of(
                 return run.stop - run.first
 
 
-def finish_scoring(database: Database, turbine_id: int, rows: int) -> Scored:
+def finish_scoring(database: Database, turbine_id: int, rows: int, *, look_around: bool = False) -> Scored:
     """The second half. Where several turbines are scored, it is best done when all have had the first."""
-    raised = review_turbine(database, turbine_id)
+    raised = review_turbine(database, turbine_id, look_around=look_around or rows > 2 * BLOCK_STEPS)
     firing = select(func.count()).where(Alert.turbine_id == turbine_id, Alert.ends_at.is_(None))
     with database.reading() as session:
         return Scored(rows, raised, session.execute(firing).scalar_one())

@@ -1,6 +1,7 @@
 """Training a turbine's models from what is stored, and keeping them as a version."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime, timedelta
 
@@ -30,7 +31,7 @@ from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
 from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
 from app.times import format_time, require_order
-from app.vocabulary import STEP, STEPS_PER_DAY, AlertKind, ClosingReason, SensorRole
+from app.vocabulary import STEP, STEPS_PER_DAY, AlertKind, ClosingReason, SensorRole, SensorTraits
 
 BEFORE_FAILURE = timedelta(days=30)
 AFTER_FAILURE = timedelta(days=2)
@@ -124,11 +125,14 @@ def read_reference(
         doubtful |= (signals.index >= start) & (signals.index < end)
         faulty |= (signals.index >= start) & (signals.index < failure)
     traits = {sensor.name: sensor.traits for sensor in sensors}
+    excluded = {*excluded_sensors(session, turbine), *(sensor.name for sensor in sensors if sensor.excluded)}
+    return Reference(signals, traits, primary_sensors(signals, traits), modes, ~doubtful, faulty, excluded)
+
+
+def primary_sensors(signals: pd.DataFrame, traits: Mapping[str, SensorTraits]) -> dict[SensorRole, str]:
     present = signals.notna().sum()
     candidates = {name: trait for name, trait in traits.items() if present[name] > present.max() / 2}
-    primary = {role: name for role in OPERATING_ROLES if (name := primary_sensor(candidates, role))}
-    excluded = {*excluded_sensors(session, turbine), *(sensor.name for sensor in sensors if sensor.excluded)}
-    return Reference(signals, traits, primary, modes, ~doubtful, faulty, excluded)
+    return {role: name for role in OPERATING_ROLES if (name := primary_sensor(candidates, role))}
 
 
 def _known_faults(
@@ -147,7 +151,9 @@ def _known_faults(
         select(Alert.starts_at, Alert.ends_at).where(
             Alert.turbine_id == turbine.id,
             Alert.kind != AlertKind.DATA_GAP,
-            Alert.closing_reason.in_([ClosingReason.CONFIRMED_FAULT, ClosingReason.SENSOR_DEFECT]),
+            Alert.closing_reason.in_(
+                [ClosingReason.CONFIRMED_FAULT, ClosingReason.SENSOR_DEFECT, ClosingReason.REPAIRED]
+            ),
         )
     )
     return [

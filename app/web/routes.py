@@ -11,6 +11,7 @@ from app.web.api import (
     imports,
     insights,
     jobs,
+    logbook,
     mending,
     models,
     notifications,
@@ -36,6 +37,7 @@ from app.web.pages import (
 from app.web.pages import farm_settings as settings_pages
 from app.web.pages import farms as farm_pages
 from app.web.pages import jobs as job_pages
+from app.web.pages import logbook as logbook_pages
 from app.web.pages import mending as mending_pages
 from app.web.pages import models as model_pages
 from app.web.pages import notifications as notification_pages
@@ -50,6 +52,7 @@ API_ROUTERS: list[APIRouter] = [
     models.router,
     evidence.router,
     alerts.router,
+    logbook.router,
     insights.router,
     sensor_models.router,
     imports.router,
@@ -68,6 +71,7 @@ PAGE_ROUTERS: list[APIRouter] = [
     turbines.router,
     inbox.router,
     alert.router,
+    logbook_pages.router,
     model_pages.router,
     plotly_script.router,
     sequences.router,

@@ -118,8 +118,14 @@ def letter(delivery: Delivery, base_url: str) -> Letter:
         for cause in alert.causes[:3]
         if cause.deviation
     ]
+    if alert.energy_lost_mwh:
+        money = f" ({alert.money_lost:,.0f} {alert.currency})" if alert.money_lost else ""
+        lines.append(f"Energy lost: {alert.energy_lost_mwh:,.1f} MWh{money}")
+    if alert.checks and not _is_over(alert):
+        lines += ["", "What to check first (general guidance):", *(f"- {check}" for check in alert.checks)]
     lines += ["", base_url + alert.url if base_url else f"Alert {alert.id}", footer]
-    title = f"[{label.capitalize()}] {alert.farm} {alert.turbine}: {alert.summary}"
+    place = f"{alert.farm} {alert.turbine}" + " and others" * alert.farm_wide
+    title = f"[{label.capitalize()}] {place}: {alert.title or alert.summary}"
     tones = {"info": "info", "warning": "warning", "critical": "failure"}
     return Letter(
         " ".join(title.split()), "\n".join(lines), "success" if _is_over(alert) else tones[alert.severity]

@@ -26,27 +26,41 @@ _RANKS = {severity: rank for rank, severity in enumerate(Severity)}
 
 
 def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
-    """Bad news goes to the targets whose filters it passes. An all-clear goes to those that got the bad news."""
+    """Bad news goes to the targets whose filters it passes. An all-clear goes to those that got the bad news.
+
+    Of a group, a target hears once, again if it gets graver, and when the last of its alerts is over.
+    """
     if happening not in BAD_NEWS + ALL_CLEAR:
         return
     if not (targets := list(session.scalars(select(Target).where(Target.enabled)))):
         return
-    turbine = session.get_one(Turbine, alert.turbine_id)
-    farm = session.get_one(Farm, turbine.farm_id)
-    if happening in ALL_CLEAR:
-        worried = _worried_targets(session, alert)
-        targets = [target for target in targets if target.id in worried]
-    elif _is_news(session, farm, alert):
-        targets = [target for target in targets if _wants(target, farm, alert)]
-    else:
-        return
-    snapshot = (
-        describe_alert(alert, farm=farm.name, turbine=turbine.name)
-        .priced(farm.price_per_mwh, farm.currency)
-        .model_dump(mode="json")
+    farm = session.get_one(Farm, session.get_one(Turbine, alert.turbine_id).farm_id)
+    others = (
+        session.scalars(select(Alert).where(Alert.group == alert.group, Alert.id != alert.id)).all()
+        if alert.group
+        else []
     )
-    for target in targets:
-        _add(session, target, f"alert.{happening}", snapshot)
+    if happening in ALL_CLEAR:
+        for each in [] if any(other.state is AlertState.FIRING for other in others) else [alert, *others]:
+            event = f"alert.{happening if each is alert else AlertEventKind.RESOLVED}"
+            for target in (target for target in targets if target.id in _worried_targets(session, each)):
+                _add(session, target, event, _snapshot(session, farm, each))
+    elif _is_news(session, farm, alert):
+        as_grave = (other for other in others if _RANKS[other.severity] >= _RANKS[alert.severity])
+        told = {target_id for other in as_grave for target_id in _worried_targets(session, other)}
+        for target in targets:
+            if _wants(target, farm, alert) and target.id not in told:
+                _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
+        untried = select(Delivery).where(
+            Delivery.alert_id.in_([other.id for other in others]), Delivery.attempts == 0
+        )
+        for delivery in session.scalars(untried) if others else ():  # it was alone then, and has not left yet
+            delivery.alert = delivery.alert | {"group": alert.group, "farm_wide": True}
+
+
+def _snapshot(session: Session, farm: Farm, alert: Alert) -> dict[str, Any]:
+    described = describe_alert(alert, farm=farm.name, turbine=session.get_one(Turbine, alert.turbine_id).name)
+    return described.priced(farm.price_per_mwh, farm.currency).model_dump(mode="json")
 
 
 def send_test(session: Session, target: Target) -> Delivery:

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.accounts.principals import checked_name
-from app.alerts.notifications.tables import Target, TargetKind
+from app.alerts.notifications.tables import DigestPeriod, Target, TargetKind
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.vocabulary import Severity
 
@@ -24,6 +24,7 @@ def create_target(
     farm_id: int | None = None,
     min_severity: Severity = Severity.WARNING,
     monthly_report: bool = False,
+    digest: DigestPeriod | None = None,
 ) -> Target:
     name, url = checked_name(name), url.strip()
     if len(url) > MAX_URL_LENGTH or not url.isprintable():
@@ -38,6 +39,7 @@ def create_target(
         raise ConflictError(f'There is a target "{name}" already. Choose another name.')
     target = Target(name=name, kind=kind, url=url, secret=secret, farm_id=farm_id, min_severity=min_severity)
     target.monthly_report = monthly_report
+    target.digest = digest
     session.add(target)
     session.flush()
     return target

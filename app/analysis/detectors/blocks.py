@@ -38,7 +38,7 @@ class Blocks:
         return self.columns([name])[:, 0]
 
     def between(self, first: int, stop: int) -> "Blocks":
-        return join([self], first, stop)
+        return self if (first, stop) == (self.first, self.stop) else join([self], first, stop)
 
 
 def average(steps: np.ndarray, summaries: Mapping[str, np.ndarray]) -> Blocks:

@@ -67,10 +67,12 @@ class Episode:
 
 def as_finding(episode: Episode, setup: Setup) -> Finding:
     evidence = episode.evidence
-    biases = evidence.shifts if evidence else []
+    biases, figures = evidence.shifts if evidence else [], {}
     if episode.kind is AlertKind.BEHAVIOUR:
         total = sum(abs(bias.bias) for bias in biases)
         causes = [in_units(bias, abs(bias.bias) / total, setup) for bias in biases]
+        if episode.worst is not None:
+            figures["worst"] = in_units(episode.worst.shifts[0], 1, setup).size
     else:  # a sensor that reports nothing, or that no model estimates, has no deviation to give
         sizes = {bias.sensor: bias.bias * float(setup.model.scaling.spread[bias.sensor]) for bias in biases}
         share = 1 / max(len(episode.sensors), 1)
@@ -86,7 +88,8 @@ def as_finding(episode: Episode, setup: Setup) -> Finding:
         detail=episode.detail,
         trend=evidence.trend if evidence else Trend.STEADY,
         evidence=(evidence.first, evidence.stop) if evidence else None,
-        level=evidence.level if evidence else 1.0,
+        level=max(evidence.level, (episode.worst or evidence).level) if evidence else 1.0,
+        figures=figures,
         milestones={} if episode.critical_from is None else {"very_large": episode.critical_from},
     )
 

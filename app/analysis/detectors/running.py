@@ -96,18 +96,27 @@ def learn_detectors(setup: Setup, signals: pd.DataFrame, modes: np.ndarray, norm
     return knowledge
 
 
+def records_of(
+    source: str, own: Record[Knowledge], neighbours: Sequence[Record[Knowledge]]
+) -> list[Record[Any]]:
+    """One detector's view: the turbine, then its neighbours over the same time. Empty if it cannot work there."""
+    if source not in own.learned.learned:
+        return []
+    return [
+        Record(each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop))
+        for each in (own, *neighbours)
+        if source in each.learned.learned
+    ]
+
+
 def compare_detectors(
     setup: Setup, own: Record[Knowledge], neighbours: Sequence[Record[Knowledge]]
 ) -> list[Finding]:
     """The findings that rest on summaries, over the time that the turbine's own blocks cover."""
-    aligned = [
-        (other.learned.learned, other.blocks.between(own.blocks.first, own.blocks.stop))
-        for other in neighbours
-    ]
     findings = []
-    for detector, learned in own.learned.detectors():
-        others = [Record(known[detector.source], kept) for known, kept in aligned if detector.source in known]
-        findings += detector.compare(setup, Record(learned, own.blocks), others)
+    for detector, _ in own.learned.detectors():
+        first, *others = records_of(detector.source, own, neighbours)
+        findings += detector.compare(setup, first, others)
     return findings
 
 

@@ -25,6 +25,8 @@ LENIENCE = 1.5
 _LONGEST_WINDOW = timedelta(days=30)
 _STRIDE = timedelta(hours=6)
 _HINTS_KEPT = 5
+_SURE = 2.0  # errors
+_MOST, _LITTLE = 0.5, 0.3  # of the alert's deviation
 _OF_SENSORS = (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
 
 
@@ -130,7 +132,14 @@ def _compare(
 ) -> SecondOpinion:
     sensor, models = catalogue.modelled_as(alert.sensor), catalogue.in_use
     suspects = {suspect.sensor: describe_suspect(catalogue, suspect) for suspect in verdict.suspects}
-    own = verdict.residuals[(models.target == models.sensors.index(sensor)) & np.isfinite(verdict.residuals)]
+    # A model that predicts the sensor from another of the alert's causes sees both rise, and so sees nothing.
+    fellows = np.isin(
+        models.sensors, [catalogue.modelled_as(cause.get("sensor", "")) for cause in alert.causes[1:]]
+    )
+    targeting = (models.target == models.sensors.index(sensor)) & np.isfinite(verdict.residuals)
+    independent = targeting & ~(models.members & fellows).any(axis=1)
+    own = verdict.residuals[independent if independent.any() else targeting]
+    error = float(np.median(models.scatter[independent])) if independent.any() else np.inf
     found = suspects.get(sensor) or SuspectOut(
         sensor=sensor,
         deviation=float(np.median(own)) if len(own) else None,
@@ -140,7 +149,7 @@ def _compare(
         hints=[],
     )
     others = [name for name, suspect in suspects.items() if suspect.flagged and name != sensor]
-    agreement, summary = _word(alert, found, others)
+    agreement, summary = _word(alert, found, others, error)
     return SecondOpinion(
         agreement=agreement,
         summary=summary,
@@ -155,7 +164,8 @@ def _compare(
     )
 
 
-def _word(alert: Alert, found: SuspectOut, others: list[str]) -> tuple[Agreement, str]:
+def _word(alert: Alert, found: SuspectOut, others: list[str], error: float) -> tuple[Agreement, str]:
+    """`error` is how far the models' mean over a window usually is from the truth."""
     hints = f"{len(found.hints)} models blame"
     if found.flagged and (found.defective or alert.kind == AlertKind.SENSOR_DEFECT):
         return Agreement.AGREE, f"The sensor models agree: {hints} {found.sensor}, which looks broken."
@@ -164,11 +174,20 @@ def _word(alert: Alert, found: SuspectOut, others: list[str]) -> tuple[Agreement
     space = "" if found.unit in ("", "°") else " "
     size = f"{float(f'{abs(found.deviation):.2g}'):g}{space}{found.unit}"
     reading = f"{size} {'above' if found.deviation > 0 else 'below'} their prediction"
-    same_way = not alert.causes or found.deviation * alert.causes[0]["deviation"] >= 0
-    if found.flagged and same_way:
+    claimed = alert.causes[0]["deviation"] if alert.causes else found.deviation
+    seen = found.deviation * np.sign(claimed)
+    if found.flagged and seen >= 0:
         return Agreement.AGREE, f"The sensor models agree: {hints} {found.sensor}, which is {reading}."
-    doubt = "which is within their usual error"
-    if found.hints:
-        doubt = "which is the other way" if found.flagged else "but only one model blames it"
-    summary = f"The sensor models do not confirm it: {found.sensor} is {reading}, {doubt}."
-    return Agreement.DISAGREE, summary + (f" They flag {', '.join(others[:3])}." if others else "")
+    if seen >= max(_MOST * abs(claimed), _SURE * error):
+        return Agreement.AGREE, f"The sensor models agree: {found.sensor} is {reading}."
+    flagged = f" They flag {', '.join(others[:3])}." if others else ""
+    of_behaviour = alert.kind == AlertKind.BEHAVIOUR and alert.sources != ["heat_model"]
+    if of_behaviour and seen < min(_LITTLE * abs(claimed), abs(claimed) - _SURE * error):
+        return Agreement.DISAGREE, f"The sensor models do not see it: {found.sensor} is {reading}.{flagged}"
+    why = "they are too rough to tell that from the alert's figure or from nothing"
+    if np.isinf(error) or not of_behaviour:
+        why = "they predict it from sensors that may have moved with it"
+    return (
+        Agreement.NO_OPINION,
+        f"The sensor models cannot say: {found.sensor} is {reading}, but {why}.{flagged}",
+    )

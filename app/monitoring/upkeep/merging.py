@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import record_change
 from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
-from app.alerts.rewording import summary_of
+from app.alerts.rewording import sentences_of
 from app.alerts.tables import Alert, AlertEventKind
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
@@ -197,7 +197,10 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
         happening = None if alert.withdrawn else AlertEventKind.WITHDRAWN
         alert.turbine_id, alert.withdrawn, alert.state, alert.episode = into.id, True, AlertState.RESOLVED, ""
         alert.ends_at = alert.ends_at or max(alert.raised_at, source.last_stamp or alert.raised_at)
-        alert.summary = summary_of(alert, alert.ends_at, session.get_one(Farm, into.farm_id).timezone)
+        for name, text in sentences_of(
+            alert, alert.ends_at, session.get_one(Farm, into.farm_id).timezone
+        ).items():
+            setattr(alert, name, text)
         record_change(
             session, alert, happening, text=f'Turbine "{source.name}" was merged into "{into.name}".'
         )

@@ -13,7 +13,7 @@ from app.alerts.feed import AlertPage, read_feed
 from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert
 from app.alerts.schemas import AlertOut
 from app.alerts.tables import AlertEventKind
-from app.times import parse_time
+from app.times import as_utc, parse_time
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.guards.access import CurrentPrincipal
@@ -49,6 +49,9 @@ class Note(_Body):
 
 class Closing(Note):
     reason: ClosingReason
+    repaired_at: datetime | None = Field(
+        None, description="For `repaired`. By default, where the turbine's data ends."
+    )
 
 
 class Comment(_Body):
@@ -148,7 +151,14 @@ def close_alert(
     alert_id: int, body: Closing, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
 ) -> AlertDetail:
     found = get_alert(session, alert_id)
-    handling.close(session, found.alert, author=principal.name, reason=body.reason, note=body.note)
+    handling.close(
+        session,
+        found.alert,
+        author=principal.name,
+        reason=body.reason,
+        note=body.note,
+        repaired_at=body.repaired_at and as_utc(body.repaired_at),
+    )
     return _detail(session, found, base_url)
 
 

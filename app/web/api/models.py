@@ -11,6 +11,7 @@ from app.analysis.training import Validation
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import Turbine
 from app.monitoring import models, reference
+from app.monitoring.blind_spots import BlindSpot, blind_spots
 from app.monitoring.new_normal import RetrainingOffer, retraining_offer
 from app.web.dependencies import Reading, Writing
 
@@ -40,6 +41,13 @@ class Sensitivity(_Body):
         le=reference.MAX_SENSITIVITY,
         description="At 2, a deviation half as large raises an alert.",
     )
+
+
+class Alerting(_Body):
+    standstill_hours: float = Field(
+        6, ge=reference.MIN_STANDSTILL_HOURS, le=reference.MAX_STANDSTILL_HOURS, description="Of usable wind."
+    )
+    colour_info: bool = Field(False, description="Whether `info` alerts count against a turbine's health.")
 
 
 class ModelVersionOut(BaseModel):
@@ -115,6 +123,24 @@ def replace_sensitivity(farm: str, body: Sensitivity, session: Writing) -> Sensi
     """A worker then scores the farm's history again."""
     reference.set_sensitivity(session, get_farm(session, farm), body.sensitivity)
     return body
+
+
+@router.get("/alerting")
+def read_alerting(farm: str, session: Reading) -> Alerting:
+    return Alerting.model_validate(get_farm(session, farm), from_attributes=True)
+
+
+@router.patch("/alerting")
+def change_alerting(farm: str, body: Alerting, session: Writing) -> Alerting:
+    """Fields that are left out stay as they are. With other hours, a worker scores the history again."""
+    reference.set_alerting(session, get_farm(session, farm), **body.model_dump(exclude_unset=True))
+    return read_alerting(farm, session)
+
+
+@router.get("/blind-spots")
+def list_blind_spots(farm: str, session: Reading) -> list[BlindSpot]:
+    """The detectors that cannot work on some of the turbines, and why."""
+    return blind_spots(session, get_farm(session, farm))
 
 
 def _turbine(session: Session, farm: str, turbine: str) -> Turbine:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications import outbox, targets
-from app.alerts.notifications.tables import DeliveryState, Target, TargetKind
+from app.alerts.notifications.tables import DeliveryState, DigestPeriod, Target, TargetKind
 from app.fleet.farms import get_farm
 from app.fleet.tables import Farm
 from app.vocabulary import Severity
@@ -24,6 +24,7 @@ class TargetFilter(BaseModel):
     farm: str | None = Field(None, description="Null for every farm.")
     min_severity: Severity = Severity.WARNING
     monthly_report: bool = Field(False, description="Also send each month's production report.")
+    digest: DigestPeriod | None = Field(None, description="Also send a list of all new alerts, `info` too.")
 
 
 class TargetIn(TargetFilter):
@@ -44,6 +45,7 @@ class TargetOut(BaseModel):
     farm: str | None
     min_severity: Severity
     monthly_report: bool
+    digest: DigestPeriod | None = None
     enabled: bool
 
 
@@ -86,6 +88,7 @@ def create_notification_target(body: TargetIn, session: Writing) -> NewTargetOut
         farm_id=_farm_id(session, body.farm),
         min_severity=body.min_severity,
         monthly_report=body.monthly_report,
+        digest=body.digest,
     )
     return NewTargetOut(**dict(_describe(session, target)), secret=target.secret)
 

@@ -9,12 +9,14 @@ import pandas as pd
 
 from app.analysis.forecast import FITTED_DAYS, Forecast
 from app.monitoring.explanations import WindowExplanation
+from app.monitoring.proof import Proof
 from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened
 from app.web.charts.heat import heat_lane, strongest_sensors
 from app.web.charts.lanes import Lane, averaged, band, stacked
 from app.web.formats import duration, number
 
 POINTS = 500
+_DIFFERENCE_BARS = 120
 HEAT_COLUMNS = 240
 HEAT_SENSORS = 14
 Window = tuple[datetime, datetime]
@@ -153,7 +155,19 @@ def _sensor_lane(
 def _difference_lane(difference: pd.Series, unit: str, zone: str, marked: Window | None) -> Lane:
     """A deviation is often far smaller than the sensor's swings with load, and then the two lines hide it."""
     means, interval = averaged(difference.to_frame("difference"), POINTS)
-    values = means["difference"]
+    return _bars_lane("Measured minus expected", means["difference"], interval, unit, zone, marked, pixels=90)
+
+
+def _bars_lane(
+    label: str,
+    values: pd.Series,
+    interval: pd.Timedelta,
+    unit: str,
+    zone: str,
+    marked: Window | None,
+    *,
+    pixels: int,
+) -> Lane:
     bars = [
         {
             "type": "bar",
@@ -165,7 +179,7 @@ def _difference_lane(difference: pd.Series, unit: str, zone: str, marked: Window
         }
         for side, colour in ((values[values >= 0], "var(--high)"), (values[values < 0], "var(--low)"))
     ]
-    lane = _sensor_lane("Measured minus expected", unit, bars, zone, marked, pixels=90)
+    lane = _sensor_lane(label, unit, bars, zone, marked, pixels=pixels)
     return replace(lane, axis=lane.axis | {"zeroline": True})
 
 
@@ -180,4 +194,33 @@ def _with_legend(
     layout["legend"] = {"itemclick": False, "itemdoubleclick": False}
     if interval is not None:
         layout["xaxis"]["title"]["text"] += f", means over {duration(interval)}"
+    return figure
+
+
+def proof_figure(proof: Proof, label: str, zone: str, marked: Window) -> Figure:
+    series, unit = proof.series, proof.unit
+    if not series.iloc[:, 0].notna().any():
+        return no_figure(
+            "There is nothing to show for this time: the turbine did not run, or it was not scored."
+        )
+    # A peak must not be averaged away, whereas single blocks would hide a slow change in their scatter.
+    points = len(series) if proof.highest else POINTS if "measured" in series else _DIFFERENCE_BARS
+    means, interval = averaged(series, points)
+    if "difference" in series:
+        lanes = [_bars_lane(label, means["difference"], interval, unit, zone, marked, pixels=190)]
+    else:
+        traces = [
+            _line(means["expected"], zone, "Expected", unit, "var(--series-2)", 1.4, dash="3px,2px"),
+            _line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5),
+        ]
+        if proof.highest:
+            ceiling = pd.Series(proof.highest, pd.DatetimeIndex(proof.window))
+            traces.append(_line(ceiling, zone, "Highest in the reference period", unit, "var(--critical)", 1))
+        lanes = [_sensor_lane(label, unit, traces, zone, marked, pixels=200)]
+    for column, (name, its_unit) in {"wind": ("Wind speed", "m/s"), "load": ("Load", "%")}.items():
+        if column in means:
+            line = _line(means[column], zone, name, its_unit, "var(--ink-faint)", 1.2)
+            lanes.append(_sensor_lane(name, its_unit, [line], zone, marked, pixels=80))
+    figure = _with_legend(stacked(lanes, zone, *proof.window), lanes, interval)
+    figure["layout"]["showlegend"] = "measured" in series
     return figure

@@ -8,7 +8,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
 
 from app.alerts import handling
-from app.alerts.queries import alert_history
+from app.alerts.new_normal import ACCEPTABLE
+from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert
 from app.errors import NotEnoughDataError
@@ -16,11 +17,21 @@ from app.fleet.farms import turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.monitoring import alert_context
+from app.monitoring.blind_spots import SOURCE_NAMES
 from app.monitoring.health import pulse
 from app.monitoring.new_normal import retraining_offer
+from app.monitoring.proof import prove
+from app.monitoring.repairs import judge_repair
 from app.vocabulary import AlertKind, ClosingReason
-from app.web.charts.alert_context import bias_figure, forecast_figure, measured_figure, neighbours_figure
+from app.web.charts.alert_context import (
+    bias_figure,
+    forecast_figure,
+    measured_figure,
+    neighbours_figure,
+    proof_figure,
+)
 from app.web.dependencies import Reading, Writing
+from app.web.formats import parse_local
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_alert
 from app.web.rendering import redirect, render
@@ -58,6 +69,10 @@ def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse
         if alert.closing_reason is ClosingReason.NEW_NORMAL
         else None,
         beat=pulse(session),
+        verdict=judge_repair(session, turbine, alert),
+        fellows=group_members(session, [alert.group]).get(alert.group, []) if alert.group else [],
+        found_by=[SOURCE_NAMES.get(source, source) for source in alert.sources],
+        acceptable=alert.kind in ACCEPTABLE,
     )
 
 
@@ -86,18 +101,24 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
     window = alert_context.surrounding_window(session, farm, alert)
     marked = max(alert.starts_at, window[0]), min(alert_context.alert_end(session, farm, alert), window[1])
     named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
-    charts: dict[str, Any] = dict.fromkeys(("measured", "neighbours", "bias", "trend"))
+    charts: dict[str, Any] = dict.fromkeys(("measured", "neighbours", "bias", "trend", "proof"))
     explanation = forecast = None
-    if alert.kind is not AlertKind.DATA_GAP:
+    if proof := prove(session, farm, turbine, alert, window):
+        shaded = max(marked[0], proof.window[0]), min(marked[1], proof.window[1])
+        charts["proof"] = proof_figure(proof, "Power" if proof.unit == "%" else alert.sensor, zone, shaded)
+    of_sensors = alert.kind in (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
+    if of_sensors:
         with suppress(NotEnoughDataError):  # the readings are still worth seeing
             explanation = alert_context.explain_surroundings(session, farm, turbine, alert)
     if named:
         measured = read_signals(session, turbine, start=window[0], end=window[1], sensors=named)
         expected = explanation.expected if explanation else None
         units = {sensor.name: sensor.unit for sensor in named}
-        charts["measured"] = measured_figure(
-            measured, expected, units, zone, window, marked, fade_unassessed=alert.kind is AlertKind.BEHAVIOUR
-        )
+        if of_sensors or not proof:
+            faded = alert.kind is AlertKind.BEHAVIOUR
+            charts["measured"] = measured_figure(
+                measured, expected, units, zone, window, marked, fade_unassessed=faded
+            )
         readings = alert_context.neighbours_readings(session, farm, turbine, named[0], *window)
         charts["neighbours"] = neighbours_figure(readings, named[0].name, named[0].unit, zone, window, marked)
     if explanation:
@@ -114,7 +135,7 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         "window": window,
         "named": named,
     }
-    return render(request, "alerts/charts.html", charts=charts, forecast=forecast, **context)
+    return render(request, "alerts/charts.html", charts=charts, forecast=forecast, proof=proof, **context)
 
 
 @router.post("/acknowledge")
@@ -130,8 +151,11 @@ def close_alert(
     alert_id: Id,
     reason: Annotated[ClosingReason, Form()],
     note: Text = "",
+    repaired_at: Text = "",
 ) -> RedirectResponse:
-    handling.close(session, find_alert(session, alert_id)[2], author=principal.name, reason=reason, note=note)
+    farm, _, alert = find_alert(session, alert_id)
+    moment = parse_local(repaired_at, farm.timezone)
+    handling.close(session, alert, author=principal.name, reason=reason, note=note, repaired_at=moment)
     return redirect(f"/alerts/{alert_id}", "The alert is closed.")
 
 

@@ -10,7 +10,15 @@ from pydantic import BaseModel, Field, model_validator
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
-from app.alerts.queries import AlertFilter, AlertOrder, FoundAlert, count_alerts, get_alert, list_alerts
+from app.alerts.queries import (
+    AlertFilter,
+    AlertOrder,
+    FoundAlert,
+    count_alerts,
+    get_alert,
+    group_members,
+    list_alerts,
+)
 from app.errors import LimitExceededError
 from app.fleet.farms import list_farms, list_turbines
 from app.fleet.store.exporting import spreadsheet_safe
@@ -32,7 +40,7 @@ MAX_EXPORTED = 200_000
 STATUSES = {"open": (AlertStatus.NEW, AlertStatus.ACKNOWLEDGED), "all": ()}
 EXPORTED_COLUMNS = (
     "id farm turbine kind severity state status closing_reason assignee starts_at raised_at ends_at "
-    "component sensor deviation unit summary url"
+    "component sensor deviation unit summary url title group energy_lost_mwh"
 )
 
 
@@ -48,6 +56,7 @@ class InboxQuery(BaseModel):
     start: str | None = None
     end: str | None = None
     order: AlertOrder = AlertOrder.URGENT
+    group: str | None = None
     page: int = Field(1, ge=1, le=1_000_000)
     format: Literal["html", "csv"] = "html"
 
@@ -86,10 +95,13 @@ def handle_selected_alerts(
     action: Annotated[Literal["acknowledge", "confirmed_fault", "sensor_defect", "false_alarm"], Form()],
     back: Annotated[str, Form(pattern=r"^(/(farms|turbines)/[0-9]+)?/alerts(\?[!-~]*)?$")] = "/alerts",
     alert: Annotated[list[int] | None, Form(max_length=PAGE_LENGTH)] = None,
+    group: Annotated[list[str] | None, Form(max_length=PAGE_LENGTH)] = None,
 ) -> RedirectResponse:
     """A new normal changes what is detected, so it is decided on the alert's own page."""
     handled = 0
-    for alert_id in alert or ():
+    with database.reading() as session:
+        grouped = [each.id for members in group_members(session, group or ()).values() for each, _ in members]
+    for alert_id in [*(alert or ()), *grouped]:
         with (
             database.writing() as session
         ):  # one each, since locks on two turbines could cross with scoring's
@@ -124,6 +136,10 @@ def _inbox(
         return _spreadsheet(list_alerts(session, wanted, order=query.order), base_url)
     pages = max(-(-total // PAGE_LENGTH), 1)
     page = min(query.page, pages)
+    found = list_alerts(
+        session, wanted, order=query.order, limit=PAGE_LENGTH, offset=(page - 1) * PAGE_LENGTH
+    )
+    one_turbine = turbine or query.turbine or query.group
     return render(
         request,
         "alerts/inbox.html",
@@ -131,10 +147,11 @@ def _inbox(
         turbine=turbine,
         query=query,
         chosen=query.model_dump(mode="json", exclude_defaults=True, exclude={"page"}),
-        found=list_alerts(
-            session, wanted, order=query.order, limit=PAGE_LENGTH, offset=(page - 1) * PAGE_LENGTH
-        ),
+        found=found,
         total=total,
+        groups={}
+        if one_turbine
+        else group_members(session, {each.alert.group for each in found if each.alert.group}),
         page=page,
         pages=pages,
         places=[place.name for place in (list_turbines(session, farm) if farm else list_farms(session))],
@@ -155,6 +172,8 @@ def _filter(query: InboxQuery, farm: Farm | None, turbine: Turbine | None) -> Al
         kinds=[query.kind] if query.kind else (),
         assignee=query.assignee,
         search=query.search,
+        group=query.group,
+        one_per_group=query.format == "html" and not query.group,
         start=parse_local(query.start, zone),
         end=parse_local(query.end, zone),
     )
@@ -171,7 +190,7 @@ def _spreadsheet(alerts: list[FoundAlert], base_url: str) -> Response:
             *(alert.status, alert.closing_reason, alert.assignee),
             *(moment and format_time(moment) for moment in (alert.starts_at, alert.raised_at, alert.ends_at)),
             *(alert.component, alert.sensor, cause.get("deviation"), cause.get("unit"), alert.summary),
-            f"{base_url}/alerts/{alert.id}",
+            *(f"{base_url}/alerts/{alert.id}", alert.title, alert.group, alert.energy_lost_mwh),
         ]
         writer.writerow(spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in cells)
     headers = {"Content-Disposition": 'attachment; filename="alerts.csv"'}

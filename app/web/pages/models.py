@@ -17,6 +17,7 @@ from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
 from app.monitoring import models, reference
+from app.monitoring.blind_spots import blind_spots
 from app.monitoring.new_normal import retraining_offer
 from app.monitoring.reference import Period
 from app.monitoring.tables import ModelVersion
@@ -48,6 +49,7 @@ def show_farm_models(request: Request, session: Reading, farm_id: Id) -> HTMLRes
     return render(
         request,
         "models/farm.html",
+        blind_spots=blind_spots(session, farm),
         farm=farm,
         turbines=turbines,
         versions={version.turbine_id: version for version in versions},
@@ -72,6 +74,19 @@ def train_farm(
     return redirect(
         f"/farms/{farm_id}/models", f"Training of {count(len(turbines), 'turbine')} was asked for."
     )
+
+
+@router.post("/farms/{farm_id}/alerting")
+def set_alerting(
+    session: Writing,
+    farm_id: Id,
+    standstill_hours: Annotated[float, Form()],
+    colour_info: Annotated[bool, Form()] = False,
+) -> RedirectResponse:
+    reference.set_alerting(
+        session, find_farm(session, farm_id), standstill_hours=standstill_hours, colour_info=colour_info
+    )
+    return redirect(f"/farms/{farm_id}/models", "Saved.")
 
 
 @router.post("/farms/{farm_id}/sensitivity")

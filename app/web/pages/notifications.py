@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Query, Request, Response
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications import outbox, targets
-from app.alerts.notifications.tables import TargetKind
+from app.alerts.notifications.tables import DigestPeriod, TargetKind
 from app.errors import RotorwatchError
 from app.fleet.farms import get_farm, list_farms
 from app.vocabulary import Severity
@@ -41,6 +41,7 @@ def create_notification_target(
     url: Text = "",
     farm: Text = "",
     monthly_report: Annotated[bool, Form()] = False,
+    digest: Annotated[DigestPeriod | None, Form()] = None,
 ) -> Response:
     try:
         target = targets.create_target(
@@ -51,6 +52,7 @@ def create_notification_target(
             farm_id=_farm_id(session, farm),
             min_severity=min_severity,
             monthly_report=monthly_report,
+            digest=digest,
         )
     except RotorwatchError as error:
         typed = {"name": name, "kind": kind, "url": url, "farm": farm, "min_severity": min_severity}
@@ -68,10 +70,11 @@ def change_notification_target(
     farm: Text = "",
     enabled: Annotated[bool, Form()] = False,
     monthly_report: Annotated[bool, Form()] = False,
+    digest: Annotated[DigestPeriod | None, Form()] = None,
 ) -> Response:
     target = targets.get_target(session, target_id)
     target.farm_id, target.min_severity, target.enabled = _farm_id(session, farm), min_severity, enabled
-    target.monthly_report = monthly_report
+    target.monthly_report, target.digest = monthly_report, digest
     return redirect(HOME, f"Saved {target.name}.")
 
 

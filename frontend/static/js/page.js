@@ -11,7 +11,7 @@ document.addEventListener("submit", (event) => {
 
 document.addEventListener("change", ({ target }) => {
   if (target.closest("[data-submit-on-change]")) target.form?.requestSubmit();
-  if (target.dataset.checkAll) for (const box of document.getElementsByName(target.dataset.checkAll)) box.checked = target.checked;
+  for (const name of target.dataset.checkAll?.split(" ") ?? []) for (const box of document.getElementsByName(name)) box.checked = target.checked;
 });
 
 document.addEventListener("click", ({ target }) => {

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
+import numpy as np
+
 from app.analysis.detectors.behaviour.parameters import PARAMETERS
+from app.analysis.detectors.drifts import trend_of
 from app.analysis.detectors.episodes import Evidence, SensorBias
 from app.vocabulary import Trend
 
@@ -23,7 +26,9 @@ class Reading:
 def weigh(histories: Sequence[list[Reading]]) -> Evidence:
     """From the readings of each sensor of an episode."""
     leading = max(histories, key=lambda history: typical_size(history[-PARAMETERS.size_windows :]))
-    trend = _trend([abs(reading.shift.bias) for reading in leading])
+    trend = trend_of(
+        np.abs([reading.shift.bias for reading in leading]), least=PARAMETERS.windows_per_day // 2
+    )
     count = (
         PARAMETERS.size_windows if trend is Trend.STEADY else PARAMETERS.windows_per_day
     )  # three days would lag behind a trend
@@ -53,15 +58,3 @@ def _typical_shift(readings: list[Reading]) -> SensorBias:
         median(shift.explained or 0 for shift in shifts),
         tuple(rival for rival, windows in rivals.most_common(3) if windows > len(shifts) / 2),
     )
-
-
-def _trend(sizes: list[float]) -> Trend:
-    """Three thirds in order, each clearly past the last. A step, or one odd day, is neither rising nor easing."""
-    third = len(sizes) // 3
-    if third < PARAMETERS.windows_per_day // 2:
-        return Trend.STEADY
-    early, middle, late = (median(part) for part in (sizes[:third], sizes[third:-third], sizes[-third:]))
-    step = 0.1 * middle
-    if early + step < middle < late - step:
-        return Trend.RISING
-    return Trend.EASING if early - step > middle > late + step else Trend.STEADY

@@ -1,0 +1,1 @@
+"""A turbine held under rated power, with no curtailment announced."""

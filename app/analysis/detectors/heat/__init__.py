@@ -1,0 +1,1 @@
+"""Each temperature against load and weather alone, and against the neighbours'."""

@@ -1,0 +1,120 @@
+"""The mean angle between wind and nacelle, which the yaw drive should keep where it was."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.detectors.blocks import BLOCK_STEPS
+from app.analysis.detectors.boundary import (
+    Detector,
+    Deviation,
+    Finding,
+    Progress,
+    Record,
+    Rows,
+    Setup,
+    parameter,
+)
+from app.analysis.detectors.drifts import Cusum, Drift, find_drifts
+from app.analysis.detectors.output import Curve, learn_output
+from app.errors import NotEnoughDataError
+from app.vocabulary import STEPS_PER_DAY, AlertKind, SensorRole, Statistic
+
+
+@dataclass(frozen=True)
+class Parameters:
+    angle: float = parameter(7.0, "°", "healthy three-day means stay within 6°, and 7° costs 1.5 %")
+    cusum: Cusum = parameter(
+        Cusum(1.0, 10.0, 2.5, 0.6, 6.0), "levels", "15° shows in about a day of production"
+    )
+    running_load: float = parameter(0.04, "of rated power", "in less wind the nacelle does not follow it")
+    tracking: float = parameter(30.0, "°", "most of a vane's readings lie this near zero, unlike a compass's")
+    exponent: float = parameter(2.0, "", "power falls with the cosine to a power of about two")
+    size_blocks: int = parameter(24, "blocks", "three days of production, over which the angle is the median")
+
+
+PARAMETERS = Parameters()
+_VANE = re.compile(
+    r"vane|yaw.?(err|mis|dev|off)|misalign|rel(ative)?.?(wind.?)?dir|dir.*rel|schr[aä]e?ganstr", re.I
+)
+
+
+@dataclass(frozen=True)
+class Vane:
+    curve: Curve
+    sensor: str
+    usual: float  # ° that the controller holds on purpose, against the rotor's swirl
+
+
+class Misalignment(Detector[Vane, None]):
+    source = "wind_vane"
+    learned_type = Vane
+
+    def learn(self, reference: Rows, normal: np.ndarray) -> Vane:
+        curve = learn_output(reference, normal)
+        running = normal & (curve.output(reference).load > PARAMETERS.running_load)
+        vanes = []
+        for name, traits in reference.setup.traits.items():
+            named = bool(_VANE.search(f"{name} {traits.description}")) and traits.unit in ("°", "")
+            if traits.statistic is Statistic.AVERAGE and (named or traits.role is SensorRole.DIRECTION):
+                angles = _wrapped(reference.readings([name])[running, 0])
+                angles = angles[np.isfinite(angles)]
+                if (
+                    len(angles) > 3 * STEPS_PER_DAY
+                    and np.mean(np.abs(angles) < PARAMETERS.tracking) > 0.7
+                    and angles.std() > 0
+                ):
+                    vanes.append((not named, name, float(np.median(angles))))
+        if not vanes:
+            raise NotEnoughDataError("No sensor gives the wind's direction relative to the nacelle.")
+        return Vane(curve, *min(vanes)[1:])
+
+    def sensors(self, learned: Vane) -> Sequence[str]:
+        return [learned.sensor]
+
+    def advance(self, learned: Vane, state: None, rows: Rows) -> Progress:
+        angle = np.clip(_wrapped(rows.readings([learned.sensor])[:, 0] - learned.usual), -60, 60)
+        running = learned.curve.output(rows).load > PARAMETERS.running_load
+        return Progress(summaries={"yaw error": np.where(running, angle, np.nan)})
+
+    def compare(self, setup: Setup, own: Record[Vane], neighbours: Sequence[Record[Vane]]) -> list[Finding]:
+        angles = own.blocks.column("yaw error")
+        for accepted in (each for each in setup.accepted if each.sensor == own.learned.sensor):
+            since = angles[max(accepted.step // BLOCK_STEPS - own.blocks.first, 0) :]
+            since -= np.clip(since, min(accepted.size, 0), max(accepted.size, 0))
+        levels = angles / PARAMETERS.angle * setup.sensitivity
+        return [
+            self._finding(own, drift)
+            for sign in (1, -1)
+            for drift in find_drifts(sign * levels, PARAMETERS.cusum)
+        ]
+
+    def _finding(self, own: Record[Vane], drift: Drift) -> Finding:
+        starts, raised, ends = drift.times(own.blocks.first)
+        shown = drift.blocks[-PARAMETERS.size_blocks if ends is None else 0 :]
+        angle = float(np.median(own.blocks.column("yaw error")[shown]))
+        share = 1 - np.cos(np.radians(angle)) ** PARAMETERS.exponent
+        load = own.blocks.column("load")[drift.blocks]
+        below_rated = float(load[load < 0.9].sum(dtype=np.float64)) * BLOCK_STEPS
+        return Finding(
+            source=self.source,
+            key=f"yaw:{starts}",
+            kind=AlertKind.MISALIGNMENT,
+            starts=starts,
+            raised=raised,
+            ends=ends,
+            causes=(Deviation(own.learned.sensor, angle),),
+            evidence=(
+                (own.blocks.first + int(shown[0])) * BLOCK_STEPS,
+                (own.blocks.first + int(shown[-1]) + 1) * BLOCK_STEPS,
+            ),
+            level=abs(angle) / PARAMETERS.angle,
+            figures={"loss_share": float(share)},
+            energy_lost_mwh=own.learned.curve.megawatt_hours(below_rated * share / (1 - share)),
+        )
+
+
+def _wrapped(degrees: np.ndarray) -> np.ndarray:
+    return (degrees + 180) % 360 - 180

@@ -1,0 +1,1 @@
+"""A turbine that stands still in wind that it could use."""

@@ -1,0 +1,1 @@
+"""Less power than the wind and the neighbours call for."""

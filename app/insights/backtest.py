@@ -1,0 +1,169 @@
+"""Would it have caught our failures? A farm's alerts against its logbook."""
+
+from datetime import datetime, timedelta
+
+from pydantic import BaseModel, Field
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from app.alerts.tables import Alert, ScoringMark
+from app.analysis.backtest import Failure, Forewarning, warned_by_chance, warns_of
+from app.errors import NotEnoughDataError
+from app.fleet.farms import list_turbines
+from app.fleet.logbook import component_of
+from app.fleet.tables import Farm, LogbookEntry, Turbine
+from app.grid import first_step_of, time_of
+from app.monitoring.tables import TurbineDay
+from app.vocabulary import AlertKind, Severity
+
+_ONE_INCIDENT = timedelta(days=3)
+_OF_PARTS = (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING, AlertKind.MISALIGNMENT)
+
+
+class Incident(BaseModel):
+    turbine: str
+    logged_at: datetime
+    component: str
+    remarks: str
+    lead_days: float | None = Field(
+        description="From the earliest warning to the entry. Null if there was none."
+    )
+    alert_id: int | None
+    alert_title: str | None
+
+
+class IdleAlert(BaseModel):
+    id: int
+    turbine: str
+    title: str
+    severity: Severity
+    raised_at: datetime
+    firing: bool = Field(description="A failure may yet follow.")
+
+
+class Backtest(BaseModel):
+    """It counts the warnings and critical alerts about a part: behaviour, overheating and misalignment."""
+
+    incidents: list[Incident]
+    warned: int
+    by_chance: float = Field(description="Incidents that the same alerts would warn of, placed at random.")
+    chance_of_as_many: float = Field(
+        description="The share of random placings that warn of at least as many."
+    )
+    alerts: int
+    turbine_years: float
+    alerts_per_turbine_year: float
+    led_to_nothing: list[IdleAlert]
+    not_scored: int = Field(
+        description="Logged failures that fall outside the scored time, and are left out."
+    )
+
+
+def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None) -> Backtest:
+    names = {each.id: each.name for each in ([turbine] if turbine else list_turbines(session, farm))}
+    if not (periods := _scored_periods(session, list(names))):
+        raise NotEnoughDataError(
+            f'Nothing of farm "{farm.name}" has been scored. Train on a period before its failures, and score.'
+        )
+    logged = select(LogbookEntry).where(LogbookEntry.turbine_id.in_(names), ~LogbookEntry.repair)
+    entries = session.scalars(logged.order_by(LogbookEntry.logged_at)).all()
+    scored = [
+        each
+        for each in entries
+        if each.turbine_id in periods
+        and periods[each.turbine_id][0] <= _days(each.logged_at) <= periods[each.turbine_id][1] + 1
+    ]
+    incidents = _incidents(scored)
+    counted = select(Alert).where(
+        Alert.turbine_id.in_(periods),
+        Alert.kind.in_(_OF_PARTS),
+        Alert.severity != Severity.INFO,
+        ~Alert.withdrawn,
+    )
+    alerts = {
+        alert: Forewarning(
+            alert.turbine_id,
+            "yaw" if alert.kind is AlertKind.MISALIGNMENT else alert.component.casefold() or "?",
+            _days(alert.raised_at),
+            _days(alert.ends_at) if alert.ends_at else periods[alert.turbine_id][1] + 1,
+        )
+        for alert in session.scalars(counted.order_by(Alert.raised_at, Alert.id))
+    }
+    warnings = {
+        entry: [alert for alert, span in alerts.items() if warns_of(span, failure)]
+        for entry, failure in incidents.items()
+    }
+    useful, warned = (
+        {alert for found in warnings.values() for alert in found},
+        sum(map(bool, warnings.values())),
+    )
+    draws = warned_by_chance(list(alerts.values()), list(incidents.values()), periods)
+    years = sum(last - first for first, last in periods.values()) / 365.25
+    return Backtest(
+        incidents=[
+            _describe(entry, names[entry.turbine_id], next(iter(found), None))
+            for entry, found in warnings.items()
+        ],
+        warned=warned,
+        by_chance=round(float(draws.mean()), 2),
+        chance_of_as_many=round(float((draws >= warned).mean()), 3),
+        alerts=len(alerts),
+        turbine_years=round(years, 2),
+        alerts_per_turbine_year=round(len(alerts) / years, 2),
+        led_to_nothing=[
+            IdleAlert(
+                id=alert.id,
+                turbine=names[alert.turbine_id],
+                title=alert.title or alert.summary,
+                severity=alert.severity,
+                raised_at=alert.raised_at,
+                firing=alert.ends_at is None,
+            )
+            for alert in alerts
+            if alert not in useful
+        ],
+        not_scored=len(entries) - len(scored),
+    )
+
+
+def _scored_periods(session: Session, turbine_ids: list[int]) -> dict[int, tuple[float, float]]:
+    """With whatever model. In days."""
+    first_days = select(TurbineDay.turbine_id, func.min(TurbineDay.day), ScoringMark.scored_until).join(
+        ScoringMark, ScoringMark.turbine_id == TurbineDay.turbine_id
+    )
+    rows = session.execute(
+        first_days.where(TurbineDay.turbine_id.in_(turbine_ids))
+        .group_by(TurbineDay.turbine_id, ScoringMark.scored_until)
+        .order_by(TurbineDay.turbine_id)
+    )
+    periods = {
+        turbine_id: (_days(time_of(first_step_of(day))), _days(until)) for turbine_id, day, until in rows
+    }
+    return {turbine_id: span for turbine_id, span in periods.items() if span[1] > span[0]}
+
+
+def _incidents(entries: list[LogbookEntry]) -> dict[LogbookEntry, Failure]:
+    """Entries on one component within three days are one incident, dated by the first."""
+    incidents: dict[LogbookEntry, Failure] = {}
+    latest: dict[tuple[int, str], datetime] = {}
+    for entry in entries:
+        part = entry.turbine_id, component_of(entry).casefold()
+        if part not in latest or entry.logged_at - latest[part] > _ONE_INCIDENT:
+            incidents[entry], latest[part] = Failure(*part, _days(entry.logged_at)), entry.logged_at
+    return incidents
+
+
+def _describe(entry: LogbookEntry, turbine: str, alert: Alert | None) -> Incident:
+    return Incident(
+        turbine=turbine,
+        logged_at=entry.logged_at,
+        component=entry.component,
+        remarks=entry.remarks,
+        lead_days=round(_days(entry.logged_at) - _days(alert.raised_at), 2) if alert else None,
+        alert_id=alert.id if alert else None,
+        alert_title=(alert.title or alert.summary) if alert else None,
+    )
+
+
+def _days(moment: datetime) -> float:
+    return moment.timestamp() / 86_400
