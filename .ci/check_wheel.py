@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -41,9 +42,14 @@ def check(command: Path, folder: Path) -> None:
             words, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True
         ).stdout
 
-    files = [EDP / "signals-T01.csv.gz", *EDP.glob("htw-failures-*.csv")]
+    files = [EDP / "signals-T07.csv.gz"]
     alerts = json.loads(run("run", *files, "--farm", "edp", "--train-until", "2017-06-01", "--json"))
     alert = next(alert for alert in alerts if alert["kind"] == "behaviour")
+    window = ["--start", "2017-08-16", "--end", "2017-08-20"]
+    explained = json.loads(run("explain", "--farm", "edp", "--turbine", "T07", *window, "--json"))["causes"]
+    assert notebook_causes(command.with_name("python"), folder, files[0]) == [
+        cause["sensor"] for cause in explained
+    ]
     headers = {"Authorization": f"Bearer {run('token', 'create', 'check', '--role', 'viewer').strip()}"}
     serve = [command, "serve", "--port", "0"]
     with subprocess.Popen(serve, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as server:
@@ -53,14 +59,32 @@ def check(command: Path, folder: Path) -> None:
                 assert len(client.get("/api/v1/alerts").json()["items"]) == len(alerts)
                 page = client.get(f"/alerts/{alert['id']}").text
                 assert alert["causes"][0]["sensor"] in page
-                assert "T01" in client.get("/farms/1").text
+                assert "T07" in client.get("/farms/1").text
                 assets = re.findall(r'"(/static/[^"]+)"', page)
                 assert assets
                 for asset in assets:
                     client.get(asset).raise_for_status()
         finally:
             server.terminate()
-    print(f"The wheel raised {len(alerts)} alerts and served its pages.")
+    print(f"The wheel raised {len(alerts)} alerts, served its pages, and ran the notebook example.")
+
+
+def notebook_causes(python: Path, folder: Path, export: Path) -> list[str]:
+    """Run the example of the manual as it stands there."""
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (CHECKOUT / "docs/notebooks.md").read_text("utf-8"), re.DOTALL
+    )
+    shutil.copy(export, folder / "export.csv.gz")
+    checks = """
+assert "site-packages" in rotorwatch.__file__
+assert scores["score"].notna().any() and "standstill" in set(alerts["kind"])
+assert heatmap.data[0].type == "heatmap" and list(bars.data[0].y) == list(causes["sensor"])
+print(*model.explain(signals["2017-08-16":"2017-08-19"])["sensor"])
+"""
+    done = subprocess.run(
+        [python, "-c", example + checks], cwd=folder, env={}, check=True, stdout=subprocess.PIPE, text=True
+    )
+    return done.stdout.splitlines()[-1].split()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,7 @@
+"""Rotorwatch for notebooks: the same reader and detectors as the service, with no database or server."""
+
+from app.errors import RotorwatchError
+from rotorwatch._model import Model, load, train
+from rotorwatch._signals import read
+
+__all__ = ["Model", "RotorwatchError", "load", "read", "train"]
