@@ -102,7 +102,7 @@ def main() -> None:
         window = model.scaling.standardise(assessed_rows()[:WINDOW_ROWS])
         training = seconds(lambda: learn_model(turbine.reference))
         scoring = seconds(lambda: score_rows(model, assessed_rows()))
-        alerting = seconds(lambda: turbine.score(signals))
+        alerting = seconds(lambda: turbine.run(signals, turbine.modes).problems())
         explaining = seconds(lambda: explain_rows(model, window))
     held_out = learned[held_out_weeks(len(learned))]
     frames = {

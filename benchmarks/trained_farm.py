@@ -4,25 +4,32 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from app.alerts.reconcile import AlertDraft
-from app.analysis.detectors.running import Trace
-from app.analysis.detectors.tracker import Tracker
+from app.analysis.detectors.boundary import Setup
+from app.analysis.detectors.running import Knowledge, Trace
+from app.analysis.judging.in_memory import ScoredRows, score_in_memory
+from app.analysis.judging.problems import Problem
+from app.analysis.judging.screening import Repair
 from app.analysis.sensor_models.models import SensorModels
 from app.analysis.training import Reference
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
+from app.fleet.logbook import component_of
 from app.fleet.status_log.modes import read_modes
+from app.fleet.status_log.notable_events import logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.grid import step_at
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.findings import describe_episode
+from app.monitoring import knowledge
+from app.monitoring.findings import draft_alert
 from app.monitoring.models import LoadedModel, load_model
 from app.monitoring.sensor_models.catalogue import open_catalogue
 from app.monitoring.threads import single_threaded
@@ -35,7 +42,7 @@ DATA = Path(os.environ.get("ROTORWATCH_TEST_DATA", "../shared/data"))
 EDP_TRAINED_UNTIL = pd.Timestamp("2017-06-01", tz="UTC")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class TrainedTurbine:
     turbine: Turbine
     loaded: LoadedModel
@@ -43,15 +50,32 @@ class TrainedTurbine:
     reference: Reference
     signals: pd.DataFrame  # from the end of training on
     modes: np.ndarray
+    setup: Setup
+    knowledge: Knowledge
+    repairs: list[Repair]
+    farm: list["TrainedTurbine"]  # itself among them
+
+    @cached_property
+    def untouched(self) -> ScoredRows:
+        return self.run(self.signals, self.modes)
+
+    def run(self, signals: pd.DataFrame, modes: np.ndarray) -> ScoredRows:
+        with single_threaded():
+            return score_in_memory(self.setup, self.knowledge, signals, modes)
+
+    def problems(self, scored: ScoredRows, repairs: Sequence[Repair] = ()) -> list[Problem]:
+        """Beside its neighbours as they really were."""
+        return scored.problems(
+            [other.untouched for other in self.farm if other is not self], [*self.repairs, *repairs]
+        )
 
     def score(self, signals: pd.DataFrame) -> tuple[list[AlertDraft], Trace]:
-        """The alerts, data gaps aside, that scoring would store for these rows."""
-        tracker = Tracker(self.loaded.model, step_at(signals.index[0]))
-        with single_threaded():
-            trace = tracker.advance(signals[self.loaded.columns], self.modes)
-        episodes = [*trace.ended, *tracker.open_episodes(tracker.position)]
-        kept = (episode for episode in episodes if episode.kind is not AlertKind.DATA_GAP)
-        return [describe_episode(episode, self.loaded, zone="UTC") for episode in kept], trace
+        """The alerts, data gaps and standstills aside, that scoring would store for these rows."""
+        scored = self.untouched if signals is self.signals else self.run(signals, self.modes)
+        drafts = (draft_alert(problem, self.setup) for problem in self.problems(scored))
+        return [
+            each for each in drafts if each.kind not in (AlertKind.DATA_GAP, AlertKind.STANDSTILL)
+        ], scored.trace
 
 
 def edp_files() -> list[Path]:
@@ -67,21 +91,34 @@ def imported(files: Sequence[Path]) -> Iterator[Database]:
         yield database
 
 
-def train_all(database: Database, until: pd.Timestamp, *, seed: int = 0) -> list[TrainedTurbine]:
+def train_all(
+    database: Database, until: pd.Timestamp, *, seed: int = 0, start: pd.Timestamp | None = None
+) -> list[TrainedTurbine]:
     with database.reading() as session:
         turbines = [
             turbine for turbine in list_turbines(session, get_farm(session, FARM)) if turbine.last_stamp
         ]
-    trained = []
+    trained: list[TrainedTurbine] = []
     for turbine in turbines:
-        version = train_turbine(database, turbine.id, end=until, seed=seed)
+        version = train_turbine(database, turbine.id, start=start, end=until, seed=seed)
         with database.reading() as session:
-            reference = read_reference(session, turbine, training_periods(session, turbine, None, until))
+            reference = read_reference(session, turbine, training_periods(session, turbine, start, until))
             signals = read_signals(session, turbine, start=until)
             modes = read_modes(session, turbine, step_at(until), step_at(until) + len(signals))
             loaded, sensor_models = (
                 load_model(session, turbine, version),
                 open_catalogue(session, turbine).in_use,
             )
-        trained.append(TrainedTurbine(turbine, loaded, sensor_models, reference, signals, modes))
+            setup = knowledge.setup_of(session, get_farm(session, FARM), turbine, loaded)
+            known = knowledge.load(session, version.id)
+            repairs = [
+                Repair(step_at(each.logged_at), component_of(each))
+                for each in logbook_entries(session, turbine)
+            ]
+        assert known is not None
+        trained.append(
+            TrainedTurbine(
+                turbine, loaded, sensor_models, reference, signals, modes, setup, known, repairs, trained
+            )
+        )
     return trained

@@ -1,5 +1,7 @@
 """Accepting an alert's deviation as the new normal, and taking that back."""
 
+from datetime import timedelta
+
 from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
@@ -9,6 +11,7 @@ from app.fleet.tables import Turbine
 from app.vocabulary import AlertKind
 
 ACCEPTABLE = (AlertKind.BEHAVIOUR, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
+_TO_BE_REVIEWED = timedelta(days=1)  # scoring that goes back so far makes all alerts be judged anew
 
 
 def accept_new_normal(session: Session, alert: Alert) -> None:
@@ -29,7 +32,7 @@ def accept_new_normal(session: Session, alert: Alert) -> None:
         )
         for cause in alert.causes
     )
-    mark_changed(turbine, since=accepted_at)
+    mark_changed(turbine, since=accepted_at - _TO_BE_REVIEWED)
 
 
 def revoke_new_normal(session: Session, alert: Alert) -> None:
@@ -39,4 +42,7 @@ def revoke_new_normal(session: Session, alert: Alert) -> None:
         .returning(AcceptedDeviation.accepted_at)
     )
     if moments := session.scalars(revoked).all():
-        mark_changed(session.get_one(Turbine, alert.turbine_id, populate_existing=True), since=min(moments))
+        mark_changed(
+            session.get_one(Turbine, alert.turbine_id, populate_existing=True),
+            since=min(moments) - _TO_BE_REVIEWED,
+        )

@@ -105,7 +105,7 @@ def title_of(facts: Facts) -> str:
     first, verb = facts.causes[0], "was" if over else "is"
     part = first.part or part_of(first.sensor, SensorTraits(first.unit, component=first.component))
     if facts.kind is AlertKind.SENSOR_DEFECT:
-        return f"{_quantity(part, first)} sensor {verb} faulty"
+        return f"{_quantity(part, first) if part else 'A'} sensor {verb} faulty"
     if first.unit not in PER_KELVIN or part == "Outdoor":
         return f"{_quantity(part, first)} {verb} unusually {'high' if first.deviation > 0 else 'low'}"
     alike = {
@@ -123,4 +123,4 @@ def _quantity(part: str, cause: CauseOut) -> str:
     if cause.unit in ("m/s", *METRES_PER_SECOND) or part in ("Power", "Blade pitch"):
         return part or "Wind speed"
     quantity = "temperature" if cause.unit in PER_KELVIN else _QUANTITIES.get(cause.unit, "reading")
-    return f"{part} {quantity}".strip().capitalize()
+    return " ".join((part or "A sensor's", quantity)).capitalize()

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +11,19 @@ from sqlalchemy import select
 
 from app.database.connection import Database
 from app.fleet.tables import LogbookEntry, Turbine
-from benchmarks.detection import report
+from benchmarks.detection import components, report, untouched
 from benchmarks.detection.care import care_scores
+from benchmarks.detection.component_faults import SUDDEN
 from benchmarks.detection.faults import draw_faults, inject, listed_faults
-from benchmarks.detection.grading import Incident, first_warning, incidents_of
-from benchmarks.detection.other_farms import alert_rates
-from benchmarks.detection.ours import SHIPPED, as_raised, our_alerts
+from benchmarks.detection.grading import Incident, incidents_of
+from benchmarks.detection.ours import SHIPPED, our_alerts
 from benchmarks.detection.report import Record
 from benchmarks.detection.theirs import Setting, rival_events
 from benchmarks.rival.environment import DEFAULT_FOLDER, rival_python
-from benchmarks.trained_farm import DATA, EDP_TRAINED_UNTIL, edp_files, imported, train_all
+from benchmarks.trained_farm import DATA, EDP_TRAINED_UNTIL, TrainedTurbine, edp_files, imported, train_all
 
 ALERT_BUDGET = 30
+PARTS = ("sensors", "components", "untouched", "other-farms")
 
 
 def main() -> None:
@@ -29,8 +31,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="for the fresh faults and the simulated farm")
     parser.add_argument("--training-seed", type=int, default=0)
     parser.add_argument(
-        "--other-seeds", type=int, default=5, metavar="N", help="more trainings, to show how much is luck"
+        "--other-seeds", type=int, default=4, metavar="N", help="more trainings, to show how much is luck"
     )
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, default=5, help="of ten fresh faults on each turbine")
     parser.add_argument("--no-rival", action="store_true", help="leave out energy-fault-detector")
     parser.add_argument("--edp-only", action="store_true", help="leave out the other farms")
@@ -46,20 +49,38 @@ def main() -> None:
         )
         return
     python = None if options.no_rival else rival_python(options.rival_environment)
-    measure_edp(python, options.seed, options.training_seed, options.rounds)
-    if options.other_seeds:
-        first = options.training_seed + 1
-        print(measure_seeds(range(first, first + options.other_seeds)), flush=True)
-    if not options.edp_only:
-        print(
-            report.table(["Farm", "Turbine-years", "Alerts", "Per turbine-year"], alert_rates(options.seed))
-        )
-
-
-def measure_edp(python: Path | None, seed: int, training_seed: int, rounds: int) -> None:
     with imported(edp_files()) as database:
-        turbines = train_all(database, EDP_TRAINED_UNTIL, seed=training_seed)
-        incidents = _incidents(database)
+        edp, incidents = (
+            train_all(database, EDP_TRAINED_UNTIL, seed=options.training_seed),
+            _incidents(database),
+        )
+    if "sensors" in options.parts:
+        measure_sensor_faults(edp, incidents, python, options.seed, options.rounds)
+    if "components" in options.parts:
+        measure_component_faults(edp, python, options.seed)
+    if "untouched" in options.parts:
+        seeds = range(options.training_seed + 1, options.training_seed + 1 + options.other_seeds)
+        print(measure_untouched(edp, seeds), flush=True)
+    if "other-farms" in options.parts and not options.edp_only:
+        farm = untouched.la_haute_borne(options.training_seed)
+        rows = [
+            untouched.counts("La Haute Borne", farm),
+            untouched.counts("Simulated, healthy", untouched.simulated(options.seed)),
+        ]
+        print(untouched.counts_table(rows))
+        print(components.sudden_table(components.sudden_trials(farm, options.seed, 20, SUDDEN[:-1])))
+
+
+def measure_component_faults(farm: list[TrainedTurbine], python: Path | None, seed: int) -> None:
+    sudden, slow = components.sudden_trials(farm, seed, 20), components.slow_trials(farm, seed, 60)
+    rival = components.rival_finds(python, [*chain(*sudden), *slow]) if python else None
+    print(components.sudden_table(sudden, rival), components.slow_table(slow, rival), sep="\n", flush=True)
+    print(components.harmless_table(components.harmless_trials(farm, seed, 12)), flush=True)
+
+
+def measure_sensor_faults(
+    turbines: list[TrainedTurbine], incidents: list[Incident], python: Path | None, seed: int, rounds: int
+) -> None:
     listed, random = listed_faults(DATA / "edp" / "injected-faults.csv"), np.random.default_rng(seed)
     records: dict[str, Record] = defaultdict(Record)
     grid: dict[Setting | None, Record] = defaultdict(Record)
@@ -85,20 +106,16 @@ def measure_edp(python: Path | None, seed: int, training_seed: int, rounds: int)
     print(report.details(records[SHIPPED], incidents), end="\n\n", flush=True)
 
 
-def measure_seeds(seeds: range) -> str:
-    """The untouched data under models that differ only in their random start."""
-    rows = []
+def measure_untouched(farm: list[TrainedTurbine], seeds: range) -> str:
+    """Also under models that differ only in their random start, and under one of two summer months."""
+    rows = [untouched.counts("EDP", farm)]
     with imported(edp_files()) as database:
-        incidents = _incidents(database)
-        for seed in seeds:
-            alerts = [
-                alert
-                for trained in train_all(database, EDP_TRAINED_UNTIL, seed=seed)
-                for alert in as_raised(trained.turbine.name, trained.score(trained.signals)[0])
-            ]
-            warned = sum(first_warning(incident, alerts) is not None for incident in incidents)
-            rows.append([seed, len(alerts), warned])
-    return report.table(["Training seed", "Alerts on untouched data", "Incidents warned of"], rows)
+        rows += [
+            untouched.counts(f"EDP, training seed {seed}", train_all(database, EDP_TRAINED_UNTIL, seed=seed))
+            for seed in seeds
+        ]
+        summer = train_all(database, EDP_TRAINED_UNTIL + pd.DateOffset(months=2), start=EDP_TRAINED_UNTIL)
+    return untouched.counts_table([*rows, untouched.counts("EDP, trained on June and July 2017", summer)])
 
 
 def _incidents(database: Database) -> list[Incident]:

@@ -1,13 +1,15 @@
 """Adding faults of whole components to a farm's signals, one turbine at a time, and grading what is raised."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from app.analysis.judging.in_memory import ScoredRows, score_in_memory
+from app.analysis.judging.in_memory import ScoredRows
 from app.analysis.judging.problems import Problem
 from app.analysis.judging.screening import Repair
 from app.grid import step_at
@@ -22,29 +24,23 @@ from benchmarks.detection.component_faults import (
     Added,
     Adder,
     Bench,
+    cooling_repair,
     heat_wave,
 )
+from benchmarks.detection.faults import Fault
+from benchmarks.detection.theirs import rival_events
+from benchmarks.trained_farm import TrainedTurbine
 
 _LOSSES = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT, AlertKind.STANDSTILL)
 
 
-@dataclass(frozen=True)
-class Subject:
-    """A turbine as it was, and as it is scored without added faults."""
-
-    signals: pd.DataFrame
-    modes: np.ndarray
-    scored: ScoredRows
-    repairs: Sequence[Repair] = ()
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
-    turbine: str
+    turbine: TrainedTurbine
+    signals: pd.DataFrame  # with this fault, and the others of its run
     added: Added
     about_it: list[Problem]  # of its kind, and on its component
     others: list[Problem]  # raised in its time, and not without it
-    rival_raised: pd.Timestamp | None = None
 
     @property
     def in_time(self) -> bool:
@@ -65,11 +61,8 @@ class Trial:
         )
 
 
-Rival = Callable[[str, pd.DataFrame, Sequence[Added]], Sequence[pd.Timestamp | None]]
-
-
 def sudden_trials(
-    farm: Mapping[str, Subject], seed: int, count: int, adders: Sequence[Adder] = SUDDEN
+    farm: Sequence[TrainedTurbine], seed: int, count: int, adders: Sequence[Adder] = SUDDEN
 ) -> list[list[Trial]]:
     """By kind. A fault that the wind never puts to the test is drawn again."""
     return [
@@ -85,17 +78,17 @@ def sudden_trials(
     ]
 
 
-def slow_trials(farm: Mapping[str, Subject], seed: int, count: int) -> list[Trial]:
+def slow_trials(farm: Sequence[TrainedTurbine], seed: int, count: int) -> list[Trial]:
     adders: list[Adder] = [partial(fault, component=component) for fault, component in SLOW]
     return _trials(farm, np.random.default_rng([seed, 99]), count, adders, 100 * DAY, GROWTH + 12 * DAY)
 
 
-def harmless_trials(farm: Mapping[str, Subject], seed: int, count: int) -> list[list[Trial]]:
+def harmless_trials(farm: Sequence[TrainedTurbine], seed: int, count: int) -> list[list[Trial]]:
     return sudden_trials(farm, seed + 1000, count, HARMLESS)
 
 
 def _trials(
-    farm: Mapping[str, Subject],
+    farm: Sequence[TrainedTurbine],
     random: np.random.Generator,
     count: int,
     adders: Sequence[Adder],
@@ -104,11 +97,8 @@ def _trials(
 ) -> list[Trial]:
     """Each run takes the next turbine, and a fault in each slot of its time."""
     trials: list[Trial] = []
-    for name in _in_turn(list(farm)):
-        subject, stamps = farm[name], farm[name].signals.index
-        bench = Bench(
-            subject.scored.setup, subject.scored.record.learned, subject.signals, subject.modes, random
-        )
+    for turbine in cycle(farm):
+        stamps, bench = turbine.signals.index, _bench(turbine, random)
         begins = [
             stamps[0] + 7 * DAY + slot * number
             for number in range((stamps[-1] - stamps[0] - 7 * DAY) // slot)
@@ -117,43 +107,44 @@ def _trials(
         added = [
             adders[(len(trials) + number) % len(adders)](bench, start) for number, start in enumerate(starts)
         ]
-        neighbours = [other.scored for other in farm.values() if other is not subject]
+        scored = turbine.run(signals := bench.finished(), bench.modes)
         if heat_wave in adders:
-            neighbours = [
-                _with_heat_waves(other, starts, random) for other in farm.values() if other is not subject
-            ]
-        repairs = [
-            *subject.repairs,
-            *(Repair(step_at(each.start), each.component) for each in added if "repair" in each.name),
-        ]
-        scored = score_in_memory(bench.setup, bench.knowledge, bench.finished(), bench.modes)
-        problems, usual = (
-            scored.problems(neighbours, repairs),
-            subject.scored.problems(neighbours, subject.repairs),
-        )
+            neighbours = [_with_heat_waves(other, starts, random) for other in farm if other is not turbine]
+            problems = scored.problems(neighbours, turbine.repairs)
+        else:
+            problems = turbine.problems(
+                scored,
+                [Repair(step_at(each.start), each.component) for each in added if cooling_repair in adders],
+            )
+        usual = turbine.problems(turbine.untouched)
         trials += [
-            _grade(name, each, problems, usual, bench) for each in added if each.deadline is not pd.NaT
+            _grade(turbine, signals, each, problems, usual) for each in added if each.deadline is not pd.NaT
         ]
         if len(trials) >= count:
             break
     return trials[:count]
 
 
+def _bench(turbine: TrainedTurbine, random: np.random.Generator) -> Bench:
+    return Bench(turbine.setup, turbine.knowledge, turbine.signals, turbine.modes, random)
+
+
 def _with_heat_waves(
-    subject: Subject, starts: Sequence[pd.Timestamp], random: np.random.Generator
+    turbine: TrainedTurbine, starts: Sequence[pd.Timestamp], random: np.random.Generator
 ) -> ScoredRows:
-    bench = Bench(subject.scored.setup, subject.scored.record.learned, subject.signals, subject.modes, random)
+    bench = _bench(turbine, random)
     for start in starts:
         heat_wave(bench, start)
-    return score_in_memory(bench.setup, bench.knowledge, bench.finished(), bench.modes)
+    return turbine.run(bench.finished(), bench.modes)
 
 
-def _in_turn(names: list[str]) -> Iterator[str]:
-    while True:
-        yield from names
-
-
-def _grade(turbine: str, added: Added, problems: list[Problem], usual: list[Problem], bench: Bench) -> Trial:
+def _grade(
+    turbine: TrainedTurbine,
+    signals: pd.DataFrame,
+    added: Added,
+    problems: list[Problem],
+    usual: list[Problem],
+) -> Trial:
     first, stop = step_at(added.start), step_at(added.end)
     meanwhile = [
         each for each in problems if each.finding.raised < stop and (each.finding.ends or stop) > first
@@ -163,7 +154,7 @@ def _grade(turbine: str, added: Added, problems: list[Problem], usual: list[Prob
         finding = problem.finding
         if not finding.causes or added.component not in (
             "",
-            bench.setup.traits[finding.sensors[0]].component,
+            turbine.setup.traits[finding.sensors[0]].component,
         ):
             return False
         if added.full_load:
@@ -186,10 +177,41 @@ def _grade(turbine: str, added: Added, problems: list[Problem], usual: list[Prob
         for each in meanwhile
         if not is_about_it(each) and each.finding.raised >= first and not is_usual(each)
     ]
-    return Trial(turbine, added, list(filter(is_about_it, meanwhile)), others)
+    return Trial(turbine, signals, added, list(filter(is_about_it, meanwhile)), others)
 
 
-def sudden_table(kinds: Sequence[Sequence[Trial]]) -> str:
+def rival_finds(python: Path, trials: Sequence[Trial]) -> set[Trial]:
+    """With its defaults. It has no kinds, so any event counts that is raised in time, that it does not raise
+    without the fault, and whose first cause is on the fault's component if that has one."""
+    found = set()
+    for turbine in dict.fromkeys(each.turbine for each in trials):
+        runs: dict[int, list[Trial]] = {}
+        for trial in (each for each in trials if each.turbine is turbine):
+            runs.setdefault(id(trial.signals), []).append(trial)
+        variants = [
+            (run[0].signals, [Fault("", "", "", each.added.start, each.added.end, 0) for each in run])
+            for run in runs.values()
+        ]
+        usual, *events = rival_events(
+            python, turbine, [(turbine.signals, variants[0][1]), *variants], tuned=False
+        )[None]
+        for run, raised in zip(runs.values(), events, strict=True):
+            new = [each for each in raised if each.raised_at not in {other.raised_at for other in usual}]
+            found |= {
+                trial
+                for trial in run
+                for each in new
+                if trial.added.start <= each.raised_at <= trial.added.deadline
+                and trial.added.component in ("", turbine.setup.traits_of(each.sensor).component)
+            }
+    return found
+
+
+def _rival_cell(trials: Sequence[Trial], rival: set[Trial] | None) -> str:
+    return "" if rival is None else f"{len(rival.intersection(trials))} of {len(trials)}"
+
+
+def sudden_table(kinds: Sequence[Sequence[Trial]], rival: set[Trial] | None = None) -> str:
     def row(trials: Sequence[Trial]) -> list[object]:
         found = [each for each in trials if each.about_it]
         hours = [max(each.about_it[0].finding.raised - step_at(each.added.start), 0) / 6 for each in found]
@@ -199,14 +221,22 @@ def sudden_table(kinds: Sequence[Sequence[Trial]]) -> str:
             f"{sum(each.in_time for each in trials)} of {len(trials)}",
             f"{np.median(hours or [np.nan]):.1f} h",
             f"{alerts:.2f}",
+            _rival_cell(trials, rival),
         ]
 
     return report.table(
-        ["Fault", "Raised in time, with its kind", "Median delay", "Alerts per fault"], map(row, kinds)
+        [
+            "Fault",
+            "Raised in time, with its kind",
+            "Median delay",
+            "Alerts per fault",
+            "energy-fault-detector",
+        ],
+        map(row, kinds),
     )
 
 
-def slow_table(trials: Sequence[Trial]) -> str:
+def slow_table(trials: Sequence[Trial], rival: set[Trial] | None = None) -> str:
     def row(name: str, some: Sequence[Trial]) -> list[object]:
         found = [each for each in some if each.about_it]
         return [
@@ -217,6 +247,7 @@ def slow_table(trials: Sequence[Trial]) -> str:
             f"{np.mean([len(each.others) for each in some]):.2f}",
             f"{np.median([each.size_error for each in found]):.0%}",
             sum(any(problem.severity is not Severity.INFO for problem in each.about_it) for each in found),
+            _rival_cell(some, rival),
         ]
 
     kinds = sorted({(each.added.name, each.added.component) for each in trials})
@@ -232,6 +263,7 @@ def slow_table(trials: Sequence[Trial]) -> str:
         "On other parts",
         "Error of size",
         "Warning or worse",
+        "energy-fault-detector",
     ]
     return report.table(header, [*rows, row("All", trials)])
 

@@ -1,4 +1,4 @@
-"""Rotorwatch's alerts, and what each of its two methods would raise alone or combined in other ways."""
+"""Rotorwatch's alerts, and what its sensor models would raise on their own."""
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from app.vocabulary import AlertKind, Assessment
 from benchmarks.detection.grading import Raised
 from benchmarks.trained_farm import TrainedTurbine
 
-SHIPPED = "Rotorwatch: the autoencoder raises, the sensor models comment"
+SHIPPED = "Rotorwatch"
 
 
 def as_raised(turbine: str, findings: list[AlertDraft]) -> list[Raised]:
@@ -43,21 +43,4 @@ def our_alerts(trained: TrainedTurbine, signals: pd.DataFrame) -> dict[str, list
         )
         for spell in find_spells(divergence)
     ]
-    return {
-        SHIPPED: autoencoder,
-        "Sensor models alone": lasso,
-        "Only where both agree": [alert for alert in autoencoder if alert.is_defect or _backed(alert, lasso)],
-        "Wherever either raises": [
-            *autoencoder,
-            *(spell for spell in lasso if not _backed(spell, autoencoder)),
-        ],
-    }
-
-
-def _backed(alert: Raised, others: list[Raised]) -> bool:
-    return any(
-        other.sensor == alert.sensor
-        and (other.ends_at is None or other.ends_at >= alert.starts_at)
-        and (alert.ends_at is None or alert.ends_at >= other.starts_at)
-        for other in others
-    )
+    return {SHIPPED: autoencoder, "Sensor models alone": lasso}

@@ -8,7 +8,7 @@ import pytest
 from app.alerts import handling
 from app.alerts.changes import record_change
 from app.alerts.feed import read_feed
-from app.alerts.queries import AlertFilter, AlertOrder, count_alerts, get_alert, list_alerts, read_changes
+from app.alerts.queries import AlertFilter, AlertOrder, count_alerts, get_alert, list_alerts
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import get_farm, get_turbine
 from app.monitoring.upkeep.merging import delete_farm, delete_turbine, rename_turbine
@@ -18,7 +18,7 @@ from tests.alerts.samples import START, add_alert
 
 
 def ids(found):
-    return [item.alert.id for item in found]
+    return [getattr(item, "alert", item).id for item in found]
 
 
 def test_filters_and_search_find_the_same_alerts_on_each_database(each_database):
@@ -47,13 +47,13 @@ def test_filters_and_search_find_the_same_alerts_on_each_database(each_database)
 def test_a_polling_client_hears_of_a_withdrawal_but_a_new_one_never_sees_the_alert(database):
     with database.writing() as session:
         first, _ = add_alert(session), add_alert(session)
-        cursor = read_changes(session, AlertFilter(), cursor=None, limit=10).next_cursor
+        cursor = read_feed(session, AlertFilter(), cursor=None, limit=10).next_cursor
         first.withdrawn = True
         record_change(session, first)
-        assert ids(read_changes(session, AlertFilter(), cursor=cursor, limit=10).items) == [1]
-        page = read_changes(session, AlertFilter(), cursor=None, limit=1)
+        assert ids(read_feed(session, AlertFilter(), cursor=cursor, limit=10).items) == [1]
+        page = read_feed(session, AlertFilter(), cursor=None, limit=1)
         assert (ids(page.items), page.has_more) == ([2], False)
-        assert read_changes(session, AlertFilter(), cursor=page.next_cursor, limit=1).next_cursor is None
+        assert read_feed(session, AlertFilter(), cursor=page.next_cursor, limit=1).next_cursor is None
 
 
 def test_polling_by_time_gives_what_changed_since_in_the_order_of_change(each_database):
@@ -64,7 +64,7 @@ def test_polling_by_time_gives_what_changed_since_in_the_order_of_change(each_da
 
         def since(hours, cursor=None, **wanted):
             wanted = AlertFilter(updated_since=START + timedelta(hours=hours), **wanted)
-            return read_changes(session, wanted, cursor=cursor, limit=2)
+            return read_feed(session, wanted, cursor=cursor, limit=2)
 
         session.flush()
         assert [ids(since(hours).items) for hours in range(5)] == [[1, 2], [2, 3], [2, 4], [2], []]
@@ -101,7 +101,7 @@ def test_a_polling_client_hears_once_that_the_alerts_of_a_deleted_turbine_or_far
 @pytest.mark.parametrize(("cursor", "error"), [("abc", InvalidInputError), ("99-99", ConflictError)])
 def test_a_cursor_that_this_database_did_not_give_is_refused(database, cursor, error):
     with database.reading() as session, pytest.raises(error, match="cursor"):
-        read_changes(session, AlertFilter(), cursor=cursor, limit=10)
+        read_feed(session, AlertFilter(), cursor=cursor, limit=10)
 
 
 def test_a_polling_client_misses_no_change_under_concurrent_writes(each_database):
@@ -121,8 +121,8 @@ def test_a_polling_client_misses_no_change_under_concurrent_writes(each_database
         while True:
             finished = all(writer.done() for writer in writers)
             with each_database.reading() as session:
-                page = read_changes(session, AlertFilter(), cursor=cursor, limit=25)
-            seen |= {item.alert.id: item.alert.assignee for item in page.items}
+                page = read_feed(session, AlertFilter(), cursor=cursor, limit=25)
+            seen |= {item.id: item.assignee for item in page.items}
             cursor = page.next_cursor or cursor
             if finished and not page.items:
                 break

@@ -1,6 +1,6 @@
-"""Data that the release with schema 0006 has stored.
+"""Data that earlier releases have stored.
 
-`revision_0006/` holds that release's backup of one simulated turbine, trained and scored, and what its
+Each `revision_*/` holds a release's backup of one simulated turbine, trained and scored, and what its
 `alerts --json` printed. Neither may be made again with later code.
 """
 
@@ -12,33 +12,38 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+import safetensors.numpy
+import zstandard
 from alembic import command
 from alembic.config import Config
-from sqlalchemy import MetaData, insert, select
+from sqlalchemy import MetaData, func, insert, select
 
-from app.alerts.queries import AlertFilter, alert_history, list_alerts
+from app.alerts.queries import AlertFilter, AlertOrder, alert_history, list_alerts
+from app.alerts.schemas import CauseOut
+from app.analysis.detectors.tracker import Tracker
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
 from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import Turbine
+from app.monitoring.models import load_model
 from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.tables import Checkpoint, ModelVersion
 from app.resources import resource_folder
 from app.settings import Settings
 
-RELEASED = Path(__file__).with_name("revision_0006")
 EXPORT_SHA256 = "8b77819dbcb6c87b73e4466edba0fc3a50ae3b00234405b5237a847c76f8300a"  # of its `export`
 
 
 @pytest.fixture
-def original(tmp_path):
+def original(tmp_path, revision):
     file = tmp_path / "original.sqlite3"
-    file.write_bytes(gzip.decompress((RELEASED / "simulated.sqlite3.gz").read_bytes()))
+    file.write_bytes(gzip.decompress((released(revision) / "simulated.sqlite3.gz").read_bytes()))
     with closing(Database(database_url(Settings(database_url=f"sqlite:///{file}")))) as database:
         yield database
 
 
 @pytest.fixture
-def upgraded(original, each_settings):
+def upgraded(original, each_settings, revision):
     with closing(Database(database_url(each_settings))) as old:
         if old.is_sqlite:
             with (
@@ -47,11 +52,24 @@ def upgraded(original, each_settings):
             ):
                 source.backup(target)
         else:
-            fill_postgresql(old, original)
+            fill_postgresql(old, original, revision)
         with old.engine.connect() as connection:
-            assert stored_revision(connection) == "0006"
+            assert stored_revision(connection) == revision
     with closing(open_database(each_settings)) as database:
         yield database
+
+
+def released(revision):
+    return Path(__file__).with_name(f"revision_{revision}")
+
+
+def printed_alerts(revision):
+    return json.loads((released(revision) / "alerts.json").read_text(encoding="utf-8"))
+
+
+def as_printed(found, like):
+    fields = dict.fromkeys(like, True) | {"causes": {"__all__": set(CauseOut.model_fields) - {"part"}}}
+    return found.describe().model_dump(mode="json", include=fields)
 
 
 def tables_of(database):
@@ -67,18 +85,27 @@ def rows_of(database, table):
         ]
 
 
-def fill_postgresql(database, original):
+def fill_postgresql(database, original, revision):
     with database.engine.begin() as connection:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(resource_folder("migrations")))
-        command.upgrade(config, "0006")
+        command.upgrade(config, revision)
     for table in tables_of(database):
         if rows := rows_of(original, table):
             with database.engine.begin() as connection:
                 connection.execute(table.delete())
                 connection.execute(insert(table), rows)
+                if "id" in table.c:
+                    connection.execute(
+                        select(
+                            func.setval(
+                                func.pg_get_serial_sequence(table.name, "id"), max(row["id"] for row in rows)
+                            )
+                        )
+                    )
 
 
+@pytest.mark.parametrize("revision", ["0006"])
 def test_data_stored_at_revision_0006_opens_whole_and_scoring_resumes_from_it(original, upgraded):
     for table in tables_of(original):
         assert rows_of(upgraded, table) == rows_of(original, table), table.name
@@ -86,8 +113,8 @@ def test_data_stored_at_revision_0006_opens_whole_and_scoring_resumes_from_it(or
         turbine = session.scalars(select(Turbine)).one()
         assert hashlib.sha256(b"".join(export_turbine(session, turbine))).hexdigest() == EXPORT_SHA256
         (found,) = list_alerts(session, AlertFilter())
-        (printed,) = json.loads((RELEASED / "alerts.json").read_text(encoding="utf-8"))
-        assert found.describe().model_dump(mode="json", include=set(printed)) == printed
+        (printed,) = printed_alerts("0006")
+        assert as_printed(found, printed) == printed
         assert alert_history(session, found.alert)[-1].text == "Größer als gedacht"
         assert due_turbines(session) == [turbine.id]  # for the detectors that its model has not met
 
@@ -97,3 +124,31 @@ def test_data_stored_at_revision_0006_opens_whole_and_scoring_resumes_from_it(or
         (again,) = list_alerts(session, AlertFilter())
         assert (again.alert.id, again.alert.sensor) == (found.alert.id, found.alert.sensor)
         assert due_turbines(session) == []
+
+
+@pytest.mark.parametrize("revision", ["0008"])
+def test_a_model_of_revision_0008_gains_the_later_detectors_and_keeps_its_alerts(original, upgraded):
+    for table in tables_of(original):
+        assert rows_of(upgraded, table) == rows_of(original, table), table.name
+    printed = printed_alerts("0008")
+    with upgraded.reading() as session:
+        found = list_alerts(session, AlertFilter(), order=AlertOrder.OLDEST)
+        assert [as_printed(each, printed[0]) for each in found] == printed
+        assert [each.alert.detail for each in found] == ["", "stuck", "silent"]
+        turbine, version = session.get(Turbine, 1), session.get(ModelVersion, 1)
+        tracker = Tracker(load_model(session, turbine, version).model, 0)
+        checkpoint = session.scalars(select(Checkpoint).order_by(Checkpoint.at.desc())).first()
+        tracker.restore(safetensors.numpy.load(zstandard.decompress(checkpoint.state)))
+        assert [each.kind for each in tracker.open_episodes(tracker.position)] == [
+            "behaviour",
+            "sensor_defect",
+        ]
+
+    assert score_turbine(upgraded, 1).raised == 1
+    with upgraded.reading() as session:
+        *kept, new = sorted(list_alerts(session, AlertFilter()), key=lambda each: each.alert.id)
+    same = ("id", "kind", "state", "starts_at", "raised_at", "ends_at", "summary")
+    assert [[as_printed(each, same)[name] for name in same] for each in kept] == [
+        [each[name] for name in same] for each in printed
+    ]
+    assert (new.alert.kind, kept[0].alert.title) == ("standstill", "Generator rear bearing is running hot")

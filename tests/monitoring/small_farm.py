@@ -3,17 +3,17 @@
 from datetime import timedelta
 from functools import cache
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
-from app.fleet.tables import Turbine
+from app.fleet.tables import Farm, Turbine
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.scoring import due_turbines, score_turbine
 
-SPEC = FarmSpec(turbines=2, days=80, training_days=60)
+SPEC = FarmSpec(turbines=2, days=80, training_days=60, trips_per_year=0)
 BEARING = "generator_rear_bearing_temperature"
 
 
@@ -37,6 +37,8 @@ def rows(name, first, last, *, hot=None):
 def feed(database, folder, name, signals):
     signals.to_csv(path := folder / "rows.csv")
     run_import(database, [file_source(path, ReadOptions(turbine=name))], farm="sim")
+    with database.writing() as session:  # the simulated stops for service last up to eight hours
+        session.execute(update(Farm).values(standstill_hours=9))
 
 
 def turbine_named(session, name):

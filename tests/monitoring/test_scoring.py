@@ -2,18 +2,26 @@ import re
 import shutil
 from itertools import pairwise
 
+import numpy as np
+import pandas as pd
 import pytest
+from fastapi.testclient import TestClient
 from pandas.testing import assert_frame_equal
 from sqlalchemy import select
 
 from app.alerts import handling
+from app.alerts.notifications import sending, targets
+from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
+from app.analysis.detectors.registry import DETECTORS
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
 from app.fleet.tables import Farm, LogbookEntry
+from app.imports.importing import file_source, run_import
 from app.imports.reverting import revert_import
+from app.ingest.results import ReadOptions
 from app.monitoring import models, new_normal, reference
 from app.monitoring.alert_context import explain_surroundings
 from app.monitoring.explanations import explain_window
@@ -23,7 +31,10 @@ from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.vocabulary import AlertKind, Assessment, ClosingReason
+from app.web.application import create_app
+from benchmarks.receiver import receiving
 from tests.monitoring.small_farm import BEARING, alerts, day, feed, findings, rows, score_due, turbine_named
+from tests.monitoring.toy_detector import CounterRunsBackwards
 
 
 @pytest.fixture(scope="module")
@@ -283,3 +294,103 @@ def test_the_timeline_shows_the_fault_in_score_and_heat(farm, layer, first):
     assert over[: day(4)].mean() < 0.1 < 0.9 < over[day(5) :].mean()
     assert len(heat) <= 50
     assert heat.mean().idxmax() == BEARING
+
+
+def test_a_new_detector_is_one_file_and_one_line_and_changes_no_other_alert(farm, tmp_path):
+    before = alerts(farm)
+    DETECTORS.append(CounterRunsBackwards())
+    try:
+        with receiving() as receiver:
+            with farm.writing() as session:
+                target = targets.create_target(
+                    session, name="hook", kind=TargetKind.WEBHOOK, url=receiver.url
+                )
+            feed(farm, tmp_path, "WT02", rows("WT02", 20 - 1 / 144, 20).assign(energy_counter=5.0))
+            score_due(farm)
+            while sending.send_next(farm, target.id, base_url=""):
+                pass
+    finally:
+        DETECTORS.pop()
+    client = TestClient(
+        create_app(farm, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
+    )
+    (toy,) = [alert for alert in client.get("/api/v1/alerts").json()["items"] if alert["sources"] == ["toy"]]
+    assert (toy["turbine"], toy["causes"][0]["sensor"]) == ("WT02", "energy_counter")
+    assert toy["summary"] in client.get("/alerts").text
+    assert [each.payload["data"]["id"] for each in receiver.received] == [toy["id"]]
+    assert [alert for alert in alerts(farm) if alert.id != toy["id"]] == before
+
+
+def test_the_order_in_which_turbines_report_makes_no_difference(open_copy, tmp_path):
+    weak = rows("WT01", 0, 20)
+    weak.loc[day(2) :, ["active_power", "grid_current_l1", "grid_current_l2", "grid_current_l3"]] *= 0.92
+    signals, results = {"WT01": weak, "WT02": rows("WT02", 0, 20)}, []
+    for order in (["WT01", "WT02"], ["WT02", "WT01"]):
+        database = open_copy()
+        for name in order:
+            feed(database, tmp_path, name, signals[name])
+            while score_due(database):
+                pass
+        results.append(findings(database))
+    assert [alert["kind"] for alert in results[0]] == ["underperformance"]
+    assert results[0] == results[1]
+
+
+def test_a_standstill_names_its_first_alarm_and_a_change_names_a_new_setting(open_copy, tmp_path):
+    database, signals = open_copy(), rows("WT01", 0, 20, hot=(14, 20))
+    stop = signals["active_power"][: day(10)].rolling(72).min().idxmax() - pd.Timedelta(hours=12)
+    idle = signals[signals["active_power"] < 0].iloc[0].drop(["wind_speed", "ambient_temperature"])
+    signals.loc[stop : stop + pd.Timedelta(hours=10), idle.index] = idle.to_numpy()
+    signals["fan_temperature_setpoint"] = np.where(signals.index < day(14), 45.0, 60.0)
+    feed(database, tmp_path, "WT01", signals)
+    ends = stop + pd.Timedelta(hours=10)
+    (log := tmp_path / "log.csv").write_text(
+        "turbine,code,message,category,start,end\n"
+        f"WT01,7001,Safety chain open,Fault,{(stop + pd.Timedelta(seconds=3)).isoformat()},{ends.isoformat()}\n"
+        f"WT01,120,Brake fault,Fault,{(stop + pd.Timedelta(seconds=9)).isoformat()},{ends.isoformat()}\n"
+    )
+    run_import(database, [file_source(log, ReadOptions())], farm="sim")
+    score_turbine(database, 1)
+    standstill, change = alerts(database)
+    assert standstill.summary.endswith("It stopped with “Safety chain open”.")
+    assert [(each.kind, each.at) for each in change.circumstances] == [("setting", day(14))]
+    assert "fan_temperature_setpoint went from 45 to 60" in change.summary
+
+
+def test_a_repair_is_judged_by_what_follows_and_a_failure_by_its_warning(open_copy, tmp_path):
+    database = open_copy()
+    feed(database, tmp_path, "WT01", rows("WT01", 0, 10, hot=(3, 20)))
+    score_turbine(database, 1)
+    client = TestClient(
+        create_app(database, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
+    )
+    (alert,) = alerts(database)
+    home = f"/api/v1/alerts/{alert.id}"
+    assert client.get(f"{home}/repair").status_code == 404
+    assert client.post(f"{home}/close", json={"reason": "repaired", "note": "Greased"}).status_code == 200
+    assert client.get(f"{home}/repair").json()["outcome"] == "too_early"
+    feed(database, tmp_path, "WT01", rows("WT01", 10, 20, hot=(3, 20)))
+    score_turbine(database, 1)
+    verdict = client.get(f"{home}/repair").json()
+    assert (verdict["outcome"], verdict["deviation"]) == ("did_not_work", pytest.approx(8, abs=1.5))
+
+    logbook = "/api/v1/farms/sim/logbook"
+    failure = {"turbine": "WT01", "logged_at": day(19).isoformat(), "component": "GENERATOR_BEARING"}
+    added = client.post(logbook, json=failure).json()
+    assert client.post(logbook, json=failure).json() == added
+    assert [(each["repair"], each["remarks"]) for each in client.get(logbook).json()] == [
+        (False, ""),
+        (True, "Greased"),
+    ]
+    backtest = client.get("/api/v1/farms/sim/backtest").json()
+    lead = (day(19) - alert.raised_at).total_seconds() / 86_400
+    assert (backtest["warned"], backtest["led_to_nothing"]) == (1, [])
+    assert [each["lead_days"] for each in backtest["incidents"]] == [pytest.approx(lead, abs=0.01)]
+    client.patch(f"{logbook}/{added['id']}", json={"component": "Gearbox"})
+    backtest = client.get("/api/v1/farms/sim/backtest").json()
+    assert (backtest["warned"], [each["id"] for each in backtest["led_to_nothing"]]) == (0, [alert.id])
+    assert (
+        client.patch(f"{logbook}/{added['id']}", json={"logged_at": "2999-01-01T00:00Z"}).status_code == 422
+    )
+    assert client.delete(f"{logbook}/{added['id']}").status_code == 204
+    assert client.get("/api/v1/farms/sim/backtest").json()["incidents"] == []

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from app.analysis.detectors.blocks import Blocks
+from app.analysis.detectors.blocks import BLOCK_STEPS, Blocks
 from app.vocabulary import AlertKind, SensorTraits, Trend
 
 T = TypeVar("T")
@@ -77,6 +77,11 @@ class Setup:
     sensitivity: float = 1.0
     standstill_hours: float = 6.0
     accepted: Sequence[AcceptedBias] = ()
+
+    def accepted_of(self, sensor: str, blocks: Blocks) -> dict[int, float]:
+        """The sensor's accepted deviations, by the place among the blocks from which each holds."""
+        own = (each for each in self.accepted if each.sensor == sensor)
+        return {max(each.step // BLOCK_STEPS - blocks.first, 0): each.size for each in own}
 
     def traits_of(self, sensor: str) -> SensorTraits:
         return self.traits.get(sensor, SensorTraits())

@@ -1,6 +1,7 @@
 """Stretches in which a series lies high, by a CUSUM (Page, 1954) for the beginning and another for the end."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,8 +45,22 @@ def find_drifts(
     *,
     weights: np.ndarray | None = None,
     ending_weights: np.ndarray | None = None,
+    breaks: Sequence[int] = (),
 ) -> list[Drift]:
-    """`levels` has one value for each block, and NaN where there is none."""
+    """`levels` has one value for each block, and NaN where there is none. At a break, all begins anew."""
+    if breaks:
+        before = np.arange(len(levels)) < (last := max(breaks))
+        options = {"weights": weights, "ending_weights": ending_weights}
+        earlier = find_drifts(
+            np.where(before, levels, np.nan),
+            cusum,
+            breaks=[each for each in breaks if each < last],
+            **options,
+        )
+        earlier = [
+            replace(drift, end=min(last, len(levels))) if drift.end is None else drift for drift in earlier
+        ]
+        return earlier + find_drifts(np.where(before, np.nan, levels), cusum, breaks=(), **options)
     known = np.flatnonzero(np.isfinite(levels))
     values = np.clip(levels[known], cusum.reference_value - cusum.cap, cusum.cap).astype(np.float64)
     weights = np.ones(len(levels)) if weights is None else weights

@@ -110,7 +110,17 @@ class Joiner:
             return False
         if cause.kind in _LOSSES:
             if symptom.kind in _LOSSES:
-                return symptom.kind is AlertKind.UNDERPERFORMANCE and cause.kind is not symptom.kind
+                together = abs(cause.starts - symptom.starts) <= PARAMETERS.together
+                return cause.kind is not symptom.kind and (
+                    together or symptom.kind is AlertKind.UNDERPERFORMANCE
+                )
+            if symptom.source == LastingHeat.source and self.excess is not None:
+                # For the little power that it now gives, every part is a bit too warm.
+                rise = self.excess.model.rise[:, self.excess.model.sensors.index(symptom.sensors[0])].sum()
+                return bool(
+                    symptom.causes[0].size
+                    <= PARAMETERS.heat_of_a_loss * cause.figures.get("loss_share", 0) * rise
+                )
             looks_stuck = cause.kind is AlertKind.DERATING and symptom.detail in (
                 "stuck",
                 "collapsed_variance",

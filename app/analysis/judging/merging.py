@@ -16,12 +16,20 @@ _PRECEDENCE = [
     AlertKind.UNDERPERFORMANCE,
 ]
 _CLEARLY_MORE = 1.3  # the autoencoder's size is the more exact, unless the component has explained itself
+_AS_WEAK = 0.7
 _TAKES_OVER = 1.4  # a problem stays known by its first sensor until another is this much hotter
 
 
 def merge(members: Sequence[Finding], joiner: Joiner) -> Finding:
     """The members come in the order in which they were raised."""
     kind = next((kind for kind in _PRECEDENCE if any(each.kind is kind for each in members)), members[0].kind)
+    if kind is AlertKind.DERATING:  # a turbine that is as weak in every wind has a flat top too
+        shares = {
+            name: [each.figures[name] for each in members if name in each.figures]
+            for name in ("loss_share", "limit_share")
+        }
+        if max(shares["loss_share"], default=0) > (1 - min(shares["limit_share"])) * _AS_WEAK:
+            kind = next(kind for kind in _PRECEDENCE[2:] if any(each.kind is kind for each in members))
     if kind is AlertKind.BEHAVIOUR and joiner.is_hot(members[0]):
         runaway = [each for each in members if each.kind is AlertKind.OVERHEATING]
         if not runaway or runaway[0].raised > members[0].raised + STEPS_PER_DAY:

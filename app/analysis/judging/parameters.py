@@ -38,6 +38,7 @@ class Parameters:
     in_proportion: float = parameter(
         0.5, "share", "of its level that the other sensors show, when a cooler fails"
     )
+    heat_of_a_loss: float = parameter(1.5, "factor", "on the share lost: heat goes with power and its square")
     after_repair: int = parameter(17_280, "steps", "120 days in which a logged repair explains a cooler part")
 
     # Risk

@@ -26,24 +26,27 @@ def test_the_models_confirm_a_stuck_sensor(client):
     assert firing_alerts(client)["generator_winding_1_temperature"]["second_opinion"]["agreement"] == "agree"
 
 
-def test_they_have_no_opinion_on_a_sensor_that_nothing_predicts(client):
-    opinion = firing_alerts(client)["yaw_error"]["second_opinion"]
-    assert opinion["agreement"] == "no_opinion"
-    assert "No sensor model covers yaw_error" in opinion["summary"]
+def test_they_cannot_say_of_a_sensor_that_nothing_predicts_or_of_less_than_their_own_error(database):
+    assert opinion_on(database, "yaw_error", 9).summary.startswith("No sensor model covers yaw_error")
+    assert opinion_on(database, "gearbox_oil_temperature", 0.001).agreement == "no_opinion"
 
 
-@pytest.mark.parametrize(("sensor", "deviation"), [("gearbox_oil_temperature", 5), (BEARING, -5)])
-def test_they_disagree_with_an_alert_on_the_wrong_sensor_or_in_the_wrong_direction(
-    database, sensor, deviation
-):
+def opinion_on(database, sensor, deviation):
     with database.reading() as session:
         true = session.scalars(select(Alert).where(Alert.sensor == BEARING)).one()
         times = {
             name: getattr(true, name)
             for name in ("starts_at", "raised_at", "evidence_from", "evidence_until")
         }
-        wrong = Alert(kind=true.kind, sensor=sensor, causes=[{"deviation": deviation}], **times)
-        opinion = second_opinion(session, open_catalogue(session, session.get(Turbine, 1)), wrong)
+        other = Alert(kind=true.kind, sensor=sensor, causes=[{"deviation": deviation}], **times)
+        return second_opinion(session, open_catalogue(session, session.get(Turbine, 1)), other)
+
+
+@pytest.mark.parametrize(("sensor", "deviation"), [("gearbox_oil_temperature", 5), (BEARING, -5)])
+def test_they_disagree_with_an_alert_on_the_wrong_sensor_or_in_the_wrong_direction(
+    database, sensor, deviation
+):
+    opinion = opinion_on(database, sensor, deviation)
     assert opinion.agreement == "disagree"
     assert BEARING in opinion.summary
 

@@ -1,13 +1,28 @@
 import re
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 from playwright.sync_api import expect
 
+from app.demo.simulation import simulate_turbine
+from app.imports.importing import file_source, run_import
+from app.ingest.results import ReadOptions
+from app.monitoring.scoring import score_turbine
 from app.vocabulary import Severity
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible, wait_for_charts
-from tests.web.dashboard.marked_up_farm import BEARING, FARM, ONSET, SPEC, TURBINE, ZONE, firing_alert
+from tests.web.dashboard.marked_up_farm import (
+    BEARING,
+    FARM,
+    HEALTHY,
+    HEATING,
+    ONSET,
+    SPEC,
+    TURBINE,
+    ZONE,
+    firing_alert,
+)
 
 
 def drag_across(page, first, last):
@@ -98,3 +113,23 @@ def test_every_page_is_accessible_and_shows_markup_as_text(page, site, client, w
         assert_accessible(page)
         expect(page.locator("body")).to_contain_text(TURBINE)
         expect(page.locator("body :is(i, b, u, img[src=x])")).to_have_count(0)
+
+
+def test_an_alert_is_closed_as_repaired_and_then_says_that_the_repair_worked(page, site, database, tmp_path):
+    page.goto(f"{site}/alerts")
+    page.get_by_role("link", name="bearing is running hot").click()
+    expect(page.locator("#checks")).to_contain_text("General guidance")
+    page.get_by_role("radio", name="Repaired").check()
+    page.get_by_label("Closing note").fill("<b>New</b> bearing")
+    page.get_by_role("button", name="Close alert").click()
+    expect(page.locator("#repair")).to_contain_text("It is too early to tell")
+
+    healthy = simulate_turbine(replace(HEALTHY, days=HEALTHY.days + 8), 0).signals[SPEC.end :]
+    healthy.rename(columns={HEATING.sensor: BEARING}).to_csv(later := tmp_path / "later.csv")
+    run_import(database, [file_source(later, ReadOptions(turbine=TURBINE))], farm=FARM)
+    score_turbine(database, 1)
+    page.locator("#repair").get_by_role("link", name="logbook").click()
+    expect(page.get_by_role("row").nth(1)).to_contain_text("<b>New</b> bearing")
+    assert_accessible(page)
+    page.get_by_role("link", name="Did it work?").click()
+    expect(page.locator("#repair")).to_contain_text("The repair worked")

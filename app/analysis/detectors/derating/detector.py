@@ -19,7 +19,7 @@ class Parameters:
     """Loads are shares of rated power."""
 
     lowest: float = parameter(0.05, "load", "below it the turbine is as good as stopped")
-    highest: float = parameter(0.94, "load", "the knee of a healthy curve is round above it")
+    highest: float = parameter(0.92, "load", "the knee of a healthy curve is round above it")
     flat: tuple[float, float] = parameter((0.02, 0.008), "load", "from row to row, with and without pitching")
     shortfall: tuple[float, float] = parameter(
         (0.06, 0.15), "load", "under the curve, with and without pitching"

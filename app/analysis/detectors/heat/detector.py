@@ -39,15 +39,15 @@ class LastingHeat(Detector[HeatModel, Warmth]):
         self, setup: Setup, own: Record[HeatModel], neighbours: Sequence[Record[HeatModel]]
     ) -> list[Finding]:
         excess = measure_excess(setup, own, neighbours)
-        sensors, values = own.learned.sensors, excess.values.copy()
-        for accepted in (each for each in setup.accepted if each.sensor in sensors and each.size > 0):
-            values[excess.place(accepted.step) :, sensors.index(accepted.sensor)] -= accepted.size
-        levels = values / excess.limits
-        return [
-            self._finding(excess, sensor, drift)
-            for sensor in np.flatnonzero((levels > 1).sum(axis=0) >= PARAMETERS.cusum.decision_limit).tolist()
-            for drift in excess.drifts(levels[:, sensor], PARAMETERS.cusum)
-        ]
+        findings = []
+        for sensor, name in enumerate(own.learned.sensors):
+            values, accepted = excess.values[:, sensor].copy(), setup.accepted_of(name, own.blocks)
+            for since, size in accepted.items():
+                values[since:] = excess.values[since:, sensor] - max(size, 0)
+            if ((levels := values / excess.limits[:, sensor]) > 1).sum() >= PARAMETERS.cusum.decision_limit:
+                drifts = excess.drifts(levels, PARAMETERS.cusum, breaks=list(accepted))
+                findings += [self._finding(excess, sensor, drift) for drift in drifts]
+        return findings
 
     def _finding(self, excess: Excess, sensor: int, drift: Drift) -> Finding:
         starts, raised, ends = drift.times(excess.first)

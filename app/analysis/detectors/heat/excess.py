@@ -32,12 +32,12 @@ class Excess:
         """Of the block in which a step lies."""
         return int(np.clip(step // BLOCK_STEPS - self.first, 0, len(self.load)))
 
-    def drifts(self, levels: np.ndarray, cusum: Cusum) -> list[Drift]:
+    def drifts(self, levels: np.ndarray, cusum: Cusum, *, breaks: Sequence[int] = ()) -> list[Drift]:
         """A block at low load can speak for a fault, but hardly against one: calm is no cure for a weak cooler."""
         against = np.clip(np.nan_to_num(self.load) / PARAMETERS.high_load, 0, 1) ** 2
         weights = np.where(levels > cusum.reference_value, 1, np.maximum(against, PARAMETERS.least_weight))
         ending = np.where(levels > cusum.lasting_level, 1, np.maximum(against, PARAMETERS.least_weight / 2))
-        return find_drifts(levels, cusum, weights=weights, ending_weights=ending)
+        return find_drifts(levels, cusum, weights=weights, ending_weights=ending, breaks=breaks)
 
     def character(self, sensor: int, starts: int, stop: int) -> dict[str, float]:
         """Its size lately at low load, and when the turbine has stood cold, as far as either has come about."""

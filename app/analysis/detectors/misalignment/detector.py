@@ -81,14 +81,14 @@ class Misalignment(Detector[Vane, None]):
 
     def compare(self, setup: Setup, own: Record[Vane], neighbours: Sequence[Record[Vane]]) -> list[Finding]:
         angles = own.blocks.column("yaw error")
-        for accepted in (each for each in setup.accepted if each.sensor == own.learned.sensor):
-            since = angles[max(accepted.step // BLOCK_STEPS - own.blocks.first, 0) :]
-            since -= np.clip(since, min(accepted.size, 0), max(accepted.size, 0))
+        accepted = setup.accepted_of(own.learned.sensor, own.blocks)
+        for since, size in accepted.items():
+            angles[since:] -= np.clip(angles[since:], min(size, 0), max(size, 0))
         levels = angles / PARAMETERS.angle * setup.sensitivity
         return [
             self._finding(own, drift)
             for sign in (1, -1)
-            for drift in find_drifts(sign * levels, PARAMETERS.cusum)
+            for drift in find_drifts(sign * levels, PARAMETERS.cusum, breaks=list(accepted))
         ]
 
     def _finding(self, own: Record[Vane], drift: Drift) -> Finding:

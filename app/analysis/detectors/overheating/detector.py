@@ -23,6 +23,7 @@ class Parameters:
     )
     alike: float = parameter(5.0, "K", "rows expected at most this much hotter count as the same conditions")
     seen: float = parameter(0.999, "quantile", "of those rows in the reference period")
+    crowd: int = parameter(8, "sensors", "so many that no one component holds two fifths of them")
     habitual: int = parameter(4, "days", "with a spike in the reference period make it nothing new")
     memory: int = parameter(72, "rows", "the half-life of the model's recent error, which is no runaway")
     jump: float = parameter(45.0, "K", "from one row to the next: more than any mass of metal could")
@@ -99,6 +100,7 @@ class Overheating(Detector[Ceilings, Watch]):
         heat: Heat = rows.shared[LastingHeat.source]
         hot = _hot_rows(learned, state, heat, rows)
         jumped = np.diff(heat.measured, axis=0, prepend=state.previous[None]) > learned.jump
+        jumped &= heat.measured > learned.highest
         before = np.vstack([state.previous, heat.measured[:-1]])
         state.previous, ended = heat.measured[-1], []
         for sensor in sorted({*np.flatnonzero((hot | jumped).any(axis=0)).tolist(), *state.spells}):
@@ -177,9 +179,13 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> np.nda
     recent, state.error = errors[np.cumsum(heat.steady) - heat.steady], errors[-1]
     excess = (residuals - recent) * rows.setup.sensitivity
     hot = (np.minimum(excess, residuals) > learned.excess) & (heat.measured > learned.highest)
-    # The model has seen little of a turbine that is held back.
     far = (excess > learned.certain) & (residuals > learned.excess.clip(max=learned.certain / 2))
-    far &= (rows.judged.assessment != Assessment.CURTAILED)[:, None]
+    if (
+        len(learned.sensors) >= PARAMETERS.crowd
+    ):  # when most parts are far off at once, it is the model or the data
+        common = np.sort(np.nan_to_num(excess), axis=1)[:, len(learned.sensors) * 3 // 5, None]
+        far &= excess - np.maximum(common - learned.excess.min() / 3, 0) * 2 > learned.certain
+    far &= (rows.judged.assessment != Assessment.CURTAILED)[:, None]  # the model has seen little of that
     for sensor in np.flatnonzero(far.any(axis=0)):
         seen = np.interp(heat.expected[:, sensor], learned.expected[:, sensor], learned.seen[:, sensor])
         hot[:, sensor] |= far[:, sensor] & (

@@ -53,7 +53,7 @@ def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Un
 
 
 def lasting_losses(
-    own: Blocks, among: Unexplained, excused: np.ndarray, sensitivity: float
+    own: Blocks, among: Unexplained, excused: np.ndarray, sensitivity: float, breaks: Sequence[int]
 ) -> Iterator[tuple[Drift, np.ndarray, bool]]:
     """Each with the loss in every block, and whether neighbours had a say. `excused` is taken off the loss."""
     # Without a neighbour's word for a week, the turbine is held against its own curve alone.
@@ -68,7 +68,7 @@ def lasting_losses(
 
     def first_drift(standing: np.ndarray, cusum: Cusum = PARAMETERS.cusum) -> Drift | None:
         levels = np.where(np.arange(len(own)) >= first, (loss - compared * standing) / limits, np.nan)
-        return next(iter(find_drifts(levels, cusum, weights=weights)), None)
+        return next(iter(find_drifts(levels, cusum, weights=weights, breaks=breaks)), None)
 
     while (drift := first_drift(standing := _recent_standing(ordinary))) is not None:
         # While it lasts, the standing from before it holds, or a lasting loss would come to excuse itself.

@@ -59,12 +59,14 @@ class Underperformance(Detector[Performance, None]):
         for drift in find_drifts(icing / PARAMETERS.ice_loss * setup.sensitivity, PARAMETERS.ice_cusum):
             findings.append(self._finding(own, drift, loss, "ice"))
             excused[drift.blocks] = np.nan
-        for accepted in (each for each in setup.accepted if each.sensor == own.learned.curve.power):
-            since = max(accepted.step // BLOCK_STEPS - own.blocks.first, 0)
-            excused[since:] -= min(accepted.size, 0) / _usual_power(own.learned)
+        accepted = setup.accepted_of(own.learned.curve.power, own.blocks)
+        for since, size in accepted.items():
+            excused[since:] -= min(size, 0) / _usual_power(own.learned)
         turbines = [(each.learned.reference, each.blocks) for each in (own, *neighbours)]
         among = unexplained(own_loss, turbines)
-        for drift, loss, compared in lasting_losses(own.blocks, among, excused, setup.sensitivity):
+        for drift, loss, compared in lasting_losses(
+            own.blocks, among, excused, setup.sensitivity, list(accepted)
+        ):
             finding = self._finding(own, drift, loss, "" if compared else "alone")
             findings.append(_weigh_anemometer(finding, setup, own, drift, turbines))
         return findings

@@ -3,7 +3,7 @@ import pytest
 
 from app.analysis.training import Reference, learn_model
 from app.demo.sensors import sensor_traits
-from tests.analysis.tracking.turbine import PRIMARY, SPEC, history
+from tests.analysis.detectors.turbine import PRIMARY, SPEC, history
 
 
 @pytest.fixture(scope="session")

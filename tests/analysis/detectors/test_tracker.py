@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from app.analysis.detectors.behaviour.detector import Acceptance
 from app.analysis.detectors.tracker import Tracker
 from app.vocabulary import AlertKind, Assessment, Trend
-from tests.analysis.tracking.turbine import (
+from tests.analysis.detectors.turbine import (
     BEARING,
     FIRST,
     TRANSFORMER,

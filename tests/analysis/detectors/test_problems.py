@@ -1,0 +1,389 @@
+"""All detectors and the step above them, on a simulated farm of three, with faults added to one turbine."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import safetensors.numpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.analysis.detectors import blocks
+from app.analysis.detectors.boundary import AcceptedBias, Setup
+from app.analysis.detectors.running import Knowledge, Runner, learn_detectors
+from app.analysis.judging.in_memory import score_in_memory
+from app.analysis.judging.screening import Repair
+from app.demo.sensors import sensor_traits
+from app.demo.simulation import simulate_turbine
+from app.demo.spec import FarmSpec
+from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity
+from tests.analysis.detectors.turbine import BEARING, FIRST, SPEC, TRANSFORMER, day_of, days, history, later
+
+POWER, WIND, AIR = "active_power", "wind_speed", "ambient_temperature"
+ELECTRICAL = [POWER, "grid_current_l1", "grid_current_l2", "grid_current_l3"]
+WEATHER = [WIND, AIR, "wind_direction", "power_setpoint"]
+GENERATOR = [name for name in history().columns if name.startswith("generator") and "temperature" in name]
+
+
+def learn(setup, signals):
+    reference = signals[: SPEC.train_until].iloc[:-1]
+    learned = learn_detectors(
+        setup, reference, np.zeros(len(reference), np.uint8), np.ones(len(reference), bool)
+    )
+    return Knowledge.from_arrays(safetensors.numpy.load(safetensors.numpy.save(learned.to_arrays())))
+
+
+@pytest.fixture(scope="module")
+def setup(trained):
+    return Setup(trained.model, trained.columns, sensor_traits(SPEC.sensors))
+
+
+@pytest.fixture(scope="module")
+def knowledge(setup):
+    return learn(setup, history())
+
+
+@pytest.fixture(scope="module")
+def neighbours(setup):
+    """Only their summaries count, so they may borrow the autoencoder."""
+    farm = FarmSpec(turbines=3, days=SPEC.days, training_days=SPEC.training_days)
+    histories = [simulate_turbine(farm, index).signals for index in (1, 2)]
+    return [
+        score_in_memory(setup, learn(setup, each), each[SPEC.train_until :], no_modes()) for each in histories
+    ]
+
+
+def no_modes():
+    return np.zeros(50 * 144, np.uint8)
+
+
+@pytest.fixture
+def problems(setup, knowledge, neighbours):
+    """Those that the healthy turbine does not have too, such as its stops for service."""
+
+    def find(signals, modes=None, *, alone=False, repairs=(), **changes):
+        def of(rows, modes):
+            scored = score_in_memory(Setup(**vars(setup) | changes), knowledge, rows, modes)
+            return scored.problems([] if alone else neighbours, repairs)
+
+        return [each for each in of(signals, no_modes() if modes is None else modes) if not is_usual(each)]
+
+    def is_usual(problem):
+        """A stop for service, or the spike before a converter trip."""
+        finding = problem.finding
+        if finding.kind == "standstill":
+            return later()[POWER].iloc[finding.starts - FIRST] <= 0
+        return finding.sensors == ["converter_temperature"] and finding.figures.get("peak", 0) > 80
+
+    return find
+
+
+def with_wind(signals, first, last, speed):
+    """Real rows of that wind, one after another."""
+    windy = history()[
+        history()[WIND].between(speed, speed + 2)
+        & (history()[POWER] > 0)
+        & (history()["power_setpoint"] == 2000)
+    ]
+    columns = [name for name in signals.columns if "temperature" not in name]
+    signals.loc[days(first, last), columns] = (
+        windy[columns].iloc[np.arange(round((last - first) * 144)) % len(windy)].to_numpy()
+    )
+    return signals
+
+
+def stopped(first, last, *, wind=9.0, signals=None):
+    signals = later() if signals is None else signals
+    idle = history()[history()[POWER].rolling(12).max() <= 0].drop(columns=WEATHER)
+    count = round((last - first) * 144)
+    signals.loc[days(first, last), idle.columns] = idle.iloc[np.arange(count) % len(idle)].to_numpy()
+    signals.loc[days(first, last), WIND] = wind + np.random.default_rng(0).uniform(-0.3, 0.3, count)
+    return signals
+
+
+def capped(level, *, set_point=2000):
+    signals = later()
+    over = signals[POWER] > level
+    over[: days(10).start] = False
+    over[days(30).start :] = False
+    signals.loc[over, ELECTRICAL] = signals.loc[over, ELECTRICAL].mul(
+        level / signals.loc[over, POWER], axis=0
+    )
+    signals.loc[over, "pitch_angle"] += 10
+    signals.loc[days(10, 30), "power_setpoint"] = set_point
+    return signals
+
+
+def weakened(factor, first=10, last=50):
+    signals = later()
+    making_up = ((signals[POWER] - 1850) / 130).clip(0, 1)  # in more wind it reaches rated power all the same
+    factors = (factor + (1 - factor) * making_up)[days(first, last)]
+    signals.loc[days(first, last), ELECTRICAL] = signals.loc[days(first, last), ELECTRICAL].mul(
+        factors, axis=0
+    )
+    return signals
+
+
+def logged(mode, first, last):
+    modes = no_modes()
+    modes[first * 144 : last * 144] = MODE_NUMBERS[mode]
+    return modes
+
+
+def test_a_healthy_turbine_has_no_problem(problems):
+    assert problems(later()) == problems(later(), alone=True) == []
+
+
+def test_a_standstill_is_raised_after_six_hours_of_wind_and_is_critical_after_a_day(problems):
+    (problem,) = problems(stopped(10, 12))
+    finding = problem.finding
+    assert (finding.kind, finding.sensors, problem.severity) == ("standstill", [POWER], "critical")
+    assert [day_of(step) for step in (finding.starts, finding.raised, problem.critical_from)] == [
+        10,
+        10.25,
+        11,
+    ]
+    at_9 = history()[POWER][history()[WIND].between(8.7, 9.3)].median()
+    assert finding.energy_lost_mwh == pytest.approx(48 * at_9 / 1000, rel=0.1)
+
+
+def test_a_farm_can_choose_the_hours(problems):
+    assert problems(stopped(10, 10.125)) == []
+    (problem,) = [
+        each
+        for each in problems(stopped(10, 10.125), standstill_hours=2)
+        if each.finding.starts >= FIRST + 1440
+    ][:1]
+    assert problem.finding.raised == FIRST + 1440 + 12
+
+
+@pytest.mark.parametrize("wind", [2.0, 26.0])
+def test_a_calm_and_a_storm_are_no_standstill(problems, wind):
+    assert problems(stopped(10, 11, wind=wind), alone=True) == []
+
+
+def test_a_dead_link_is_no_standstill_and_does_not_end_one(problems):
+    signals = stopped(10, 10.05)
+    signals.loc[days(10.05, 11)] = signals.loc[days(10, 10.05)].iloc[-1].to_numpy()
+    assert [each.finding.kind for each in problems(signals)] == ["data_gap"]
+    signals = stopped(10, 13)
+    signals.loc[days(11, 12)] = np.nan
+    assert [each.finding.kind for each in problems(signals)] == ["standstill", "data_gap"]
+
+
+@pytest.mark.parametrize(
+    ("mode", "severities"),
+    [
+        (OperatingMode.MAINTENANCE, ["info"]),
+        (OperatingMode.GRID_OUTAGE, ["info"]),
+        (OperatingMode.CURTAILED, []),
+        (OperatingMode.FAULT, ["critical"]),
+    ],
+)
+def test_what_the_log_calls_planned_is_at_most_info(problems, mode, severities):
+    assert [each.severity for each in problems(stopped(10, 12), logged(mode, 10, 12))] == severities
+
+
+def test_stops_that_follow_each_other_closely_are_one_standstill(problems):
+    signals = with_wind(stopped(10.75, 11, signals=with_wind(stopped(10, 10.5), 10.5, 10.75, 8)), 11, 12.5, 8)
+    (problem,) = [each for each in problems(signals) if each.finding.kind == "standstill"]
+    assert problem.finding.figures["hours_of_wind"] == 18
+
+
+def test_the_neighbours_speak_for_an_anemometer_that_is_down_with_its_turbine(problems):
+    windy = int(later()[POWER].resample("D").min()[5:].argmax()) + 5
+    signals = stopped(windy, windy + 1, wind=0.4)
+    assert "standstill" in [each.finding.kind for each in problems(signals)]
+    assert "standstill" not in [each.finding.kind for each in problems(signals, alone=True)]
+
+
+def test_a_power_sensor_that_reads_zero_is_no_standstill(problems):
+    signals = later()
+    signals.loc[days(10, 20), POWER] = 0.0
+    assert "standstill" not in [
+        each.finding.kind for each in problems(signals) if each.finding.starts > FIRST + 1440
+    ]
+
+
+def test_a_derating_is_one_problem_with_its_level_and_its_cost(problems):
+    signals = capped(1200)
+    (problem,) = problems(signals)
+    assert (problem.finding.kind, problem.finding.figures["limit"]) == (
+        "derating",
+        pytest.approx(1200, rel=0.02),
+    )
+    removed = (later()[POWER] - signals[POWER]).sum() / 6000
+    assert problem.finding.energy_lost_mwh == pytest.approx(removed, rel=0.15)
+
+
+def test_a_curtailment_that_a_set_point_or_the_log_announces_is_no_derating(problems):
+    assert problems(capped(1200, set_point=1200)) == []
+    assert problems(capped(1200), logged(OperatingMode.CURTAILED, 10, 30)) == []
+
+
+def test_seven_percent_less_power_is_one_problem_that_takes_neighbours_to_see(problems):
+    signals = weakened(0.93)
+    (problem,) = problems(signals)
+    finding = problem.finding
+    assert (finding.kind, finding.figures["loss_share"]) == (
+        "underperformance",
+        pytest.approx(0.07, abs=0.015),
+    )
+    assert 10 < day_of(finding.raised) < 24
+    assert "underperformance" not in [each.finding.kind for each in problems(signals, alone=True)]
+
+
+def test_a_large_loss_is_found_alone_and_says_so(problems):
+    (problem,) = problems(weakened(0.75), alone=True)
+    assert (problem.finding.kind, problem.finding.detail) == ("underperformance", "alone")
+
+
+def test_a_turbine_that_is_as_weak_in_every_wind_is_not_derated(problems):
+    signals = later()
+    signals.loc[days(10), ELECTRICAL] *= 0.8
+    assert [each.finding.kind for each in problems(signals)] == ["underperformance"]
+
+
+def test_a_loss_in_frost_looks_like_ice(problems):
+    signals = weakened(0.5, 10, 14)
+    signals.loc[days(10, 14), signals.columns.str.contains("temperature")] -= (
+        signals[AIR][days(10, 14)].max() + 1
+    )
+    assert [(each.finding.kind, each.finding.detail) for each in problems(signals)][:1] == [
+        ("underperformance", "ice")
+    ]
+
+
+def test_an_anemometer_that_reads_high_is_a_sensor_defect_and_loses_no_energy(problems):
+    signals = later()
+    signals.loc[days(10), WIND] *= 1.06
+    (problem,) = problems(signals)
+    finding = problem.finding
+    assert (finding.kind, finding.sensors, finding.energy_lost_mwh) == ("sensor_defect", [WIND], None)
+    assert finding.figures["gain"] == pytest.approx(0.06, abs=0.015)
+
+
+@pytest.mark.parametrize("angle", [15, -30])
+def test_a_yaw_error_is_one_misalignment_whatever_its_size(problems, angle):
+    signals = weakened(np.cos(np.radians(angle)) ** 2)
+    signals.loc[days(10), "yaw_error"] += angle
+    (problem,) = problems(signals)
+    (cause,) = problem.finding.causes
+    assert (problem.finding.kind, cause.sensor, cause.size) == (
+        "misalignment",
+        "yaw_error",
+        pytest.approx(angle, abs=1),
+    )
+
+
+def test_runaway_heat_is_critical_before_its_three_hours_end_and_spikes_are_counted(problems):
+    signals = later()
+    for day in (10, 12, 15):
+        signals.loc[days(day, day + 0.125), BEARING] += np.linspace(40 / 18, 40, 18)
+    (problem,) = problems(signals)
+    finding = problem.finding
+    assert (finding.kind, finding.sensors, problem.severity) == ("overheating", [BEARING], "critical")
+    assert 10 < day_of(finding.raised) < 10.125
+    assert (finding.figures["spikes"], finding.figures["peak"]) == (3, signals[BEARING].max())
+
+
+def test_a_stopped_turbine_can_overheat_too(problems):
+    signals = stopped(10, 12, wind=2.0)
+    signals.loc[days(11, 11.125), TRANSFORMER] += np.linspace(5, 90, 18)
+    assert [each.finding.kind for each in problems(signals, alone=True)] == ["overheating"]
+
+
+def test_a_jump_that_no_metal_could_make_is_the_sensor(problems):
+    signals = later()
+    signals.loc[days(10, 10.125), BEARING] = 150.0
+    assert [(each.finding.kind, each.finding.detail) for each in problems(signals)] == [
+        ("sensor_defect", "jump")
+    ]
+
+
+def cooler_fails(share, first=5, last=50):
+    signals = later()
+    rise = signals[GENERATOR].sub(signals[AIR], axis=0)
+    growth = np.clip((np.arange(len(signals)) / 144 - first) / 20, 0, 1) * (
+        np.arange(len(signals)) < last * 144
+    )
+    signals[GENERATOR] += rise.mul(share * growth, axis=0)
+    return signals, share * rise[signals[POWER] > 1900].median()
+
+
+def test_a_failing_cooler_is_one_warning_with_its_size_at_full_load(problems):
+    signals, sizes = cooler_fails(0.25)
+    (problem,) = problems(signals)
+    first = problem.finding.causes[0]
+    assert (problem.finding.kind, problem.finding.ends) == ("behaviour", None)
+    assert first.size == pytest.approx(sizes[first.sensor], rel=0.25)
+    assert problem.severity is not Severity.INFO
+    assert "heat_model" in problem.sources
+
+
+def test_a_cooler_part_is_info_and_after_a_logged_repair_nothing(problems):
+    signals = later()
+    signals.loc[days(5), TRANSFORMER] -= 12
+    (problem,) = problems(signals)
+    assert (problem.severity, problem.finding.detail) == ("info", "settled")
+    assert problem.finding.ends == problem.finding.raised + 30 * 144
+    assert problems(signals, repairs=[Repair(FIRST + 5 * 144, "Transformer")]) == []
+    assert len(problems(signals, repairs=[Repair(FIRST + 5 * 144, "Gearbox")])) == 1
+
+
+def test_a_twin_that_only_looks_hot_beside_a_cool_sensor_is_never_a_warning(problems):
+    signals = later()
+    signals.loc[days(5), ["generator_winding_1_temperature", "generator_winding_2_temperature"]] -= 7
+    assert all(each.severity == "info" and each.finding.causes[0].size < 0 for each in problems(signals))
+
+
+def test_an_accepted_deviation_ends_what_the_heat_model_finds_too(problems):
+    signals = later()
+    signals.loc[days(3), BEARING] += 8
+    (problem,) = problems(signals, accepted=[AcceptedBias(BEARING, 8, FIRST + 20 * 144)])
+    assert day_of(problem.finding.ends) == 20
+    signals.loc[days(20), BEARING] += 8
+    assert [
+        each.finding.ends for each in problems(signals, accepted=[AcceptedBias(BEARING, 8, FIRST + 20 * 144)])
+    ][-1] is None
+
+
+@pytest.fixture(scope="module")
+def eventful(setup, knowledge):
+    signals = stopped(2, 3.5, signals=capped(900)).loc[days(0, 16)]
+    signals.loc[days(5, 5.125), BEARING] += np.linspace(2, 40, 18)
+    signals.loc[days(7, 7.1), TRANSFORMER] = 190.0
+    signals.loc[days(8, 9)] = np.nan
+    runner = Runner(setup, knowledge, FIRST + 5)
+    signals = signals.iloc[5:].reindex(columns=runner.sensors)
+    trace = runner.advance(signals, no_modes()[: len(signals)])
+    findings = {each.key: each for each in [*trace.ended, *runner.ongoing(runner.position)]}
+    assert {each.kind for each in findings.values()} >= {
+        "standstill",
+        "derating",
+        "overheating",
+        "sensor_defect",
+        "data_gap",
+    }
+    return signals, findings, trace.blocks
+
+
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(
+    cuts=st.sets(st.integers(1, 15 * 144), max_size=15),
+    row_by_row=st.sampled_from([2 * 144 + 25, 5 * 144, 7 * 144 - 9]),
+)
+def test_findings_and_summaries_do_not_depend_on_the_batches(setup, knowledge, eventful, cuts, row_by_row):
+    signals, whole, whole_blocks = eventful
+    saved, ended, pieces = None, [], []
+    for first, stop in pairwise(sorted({0, *cuts, *range(row_by_row, row_by_row + 20), len(signals)})):
+        runner = Runner(setup, knowledge, FIRST + 5)
+        if saved is not None:
+            runner.restore(safetensors.numpy.load(saved))
+        trace = runner.advance(signals.iloc[first:stop], no_modes()[first:stop])
+        saved = safetensors.numpy.save(runner.to_arrays())
+        ended, pieces = ended + trace.ended, pieces + [trace.blocks] * bool(trace.blocks)
+    assert {each.key: each for each in [*ended, *runner.ongoing(runner.position)]} == whole
+    np.testing.assert_array_equal(
+        blocks.join(pieces, whole_blocks.first, whole_blocks.stop).values, whole_blocks.values
+    )
