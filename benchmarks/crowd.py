@@ -141,16 +141,17 @@ def run(settings: Settings, clients: int) -> dict[str, int]:
     with closing(open_database(settings)) as database:
         token, files = prepare(database, settings.home)
         with Process(settings, "serve", "--port", 0) as server:
-            limits = httpx.Limits(max_connections=clients, max_keepalive_connections=0)
-            headers = {"Authorization": f"Bearer {token}"}
-            with (
-                httpx.Client(base_url=server.url(), headers=headers, timeout=300, limits=limits) as client,
-                ThreadPoolExecutor(clients) as pool,
-                ExitStack() as stack,
-            ):
+            url, headers = server.url(), {"Authorization": f"Bearer {token}", "Connection": "close"}
+            with ThreadPoolExecutor(clients) as pool, ExitStack() as stack:
                 stack.callback(done.set)
+                # One each: a shared pool of connections would cost more than the server does. There is no TLS.
+                own = [
+                    httpx.Client(base_url=url, headers=headers, timeout=300, verify=False)
+                    for _ in range(clients)
+                ]
                 visits = [
-                    pool.submit(visit, client, number, numbers, record, done) for number in range(clients)
+                    pool.submit(visit, client, number, numbers, record, done)
+                    for number, client in enumerate(own)
                 ]
                 began = time.perf_counter()
                 with Process(settings, "import", *files, "--farm", FARM) as importer:
