@@ -212,7 +212,9 @@ def notification_faults(database: Database, receiver: Receiver, mail: MailServer
         owed, owed_mail = (
             set(session.scalars(by_kind(kind=kind))) for kind in (TargetKind.WEBHOOK, TargetKind.APPRISE)
         )
-        firing = set(session.scalars(select(Alert.id).filter_by(state=AlertState.FIRING)))
+        alerts = session.scalars(select(Alert)).all()
+    events = {alert.id: alert.group or alert.id for alert in alerts}  # a target hears of a group once
+    firing = {events[alert.id] for alert in alerts if alert.state is AlertState.FIRING}
     bodies, announcements = defaultdict(set), defaultdict(set)
     for message in receiver.received:
         bodies[message.headers["webhook-id"]].add(message.body)
@@ -230,7 +232,7 @@ def notification_faults(database: Database, receiver: Receiver, mail: MailServer
             (reader, each) not in copies for reader in READERS for each in owed_mail
         ),
         f"messages that came over {MOST_COPIES} times": sum(times > MOST_COPIES for times in copies.values()),
-        "firing alerts that were never announced": len(firing - set(announcements)),
+        "firing alerts that were never announced": len(firing - {events[each] for each in announcements}),
         "alerts announced under two ids": sum(len(ids) > 1 for ids in announcements.values()),
         "ids used for two messages": sum(len(each) > 1 for each in bodies.values()),
     }
