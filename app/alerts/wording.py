@@ -65,7 +65,8 @@ def _measured_sentence(facts: Facts, zone: str) -> str | None:
     match facts.kind:
         case AlertKind.STANDSTILL if "hours_of_wind" in figures:
             hours = f"{figures['hours_of_wind']:,.0f} hours of usable wind"
-            return f"The turbine {'stood' if over else 'has stood'} still {times}, through {hours}."
+            still = f"still {figures['stops']:.0f} times" if figures.get("stops", 1) > 1 else "still"
+            return f"The turbine {'stood' if over else 'has stood'} {still} {times}, through {hours}."
         case AlertKind.DERATING if "limit" in figures:
             level = f"{amount(figures['limit'], first.unit)} ({100 * figures['limit_share']:.0f} % of rated power)"
             return f"The power {'was' if over else 'has been'} held at {level} {days}, with no curtailment announced."

@@ -48,7 +48,10 @@ def turbine_named(session, name):
 def score_due(database):
     with database.reading() as session:
         due = due_turbines(session)
-    return [score_turbine(database, turbine_id) for turbine_id in due]
+    scored = [score_turbine(database, turbine_id) for turbine_id in due]
+    if scored:  # a turbine that was judged before its neighbour is due once more
+        score_due(database)
+    return scored
 
 
 def alerts(database, *kinds):

@@ -329,8 +329,7 @@ def test_the_order_in_which_turbines_report_makes_no_difference(open_copy, tmp_p
         database = open_copy()
         for name in order:
             feed(database, tmp_path, name, signals[name])
-            while score_due(database):
-                pass
+            score_due(database)
         results.append(findings(database))
     assert [alert["kind"] for alert in results[0]] == ["underperformance"]
     assert results[0] == results[1]

@@ -51,7 +51,8 @@ def merge(members: Sequence[Finding], joiner: Joiner) -> Finding:
     if kind is AlertKind.STANDSTILL and len(alike) > 1:  # they count different rows
         lead = replace(
             alike[0],
-            figures={"hours_of_wind": sum(each.figures["hours_of_wind"] for each in alike)},
+            figures=alike[0].figures
+            | {"hours_of_wind": sum(each.figures["hours_of_wind"] for each in alike)},
             milestones={name: step for each in reversed(alike) for name, step in each.milestones.items()},
         )
     energies = [each.energy_lost_mwh for each in alike if each.energy_lost_mwh is not None]

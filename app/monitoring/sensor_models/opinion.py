@@ -181,12 +181,8 @@ def _word(alert: Alert, found: SuspectOut, others: list[str], error: float) -> t
     if seen >= max(_MOST * abs(claimed), _SURE * error):
         return Agreement.AGREE, f"The sensor models agree: {found.sensor} is {reading}."
     flagged = f" They flag {', '.join(others[:3])}." if others else ""
-    of_behaviour = alert.kind == AlertKind.BEHAVIOUR and alert.sources != ["heat_model"]
-    if (
-        of_behaviour
-        and abs(claimed) > _SURE * error
-        and seen < min(_LITTLE * abs(claimed), abs(claimed) - _SURE * error)
-    ):
+    of_behaviour = alert.kind == AlertKind.BEHAVIOUR and alert.source != "heat_model"
+    if of_behaviour and seen < min(_LITTLE * abs(claimed), abs(claimed) - _SURE * error):
         return Agreement.DISAGREE, f"The sensor models do not see it: {found.sensor} is {reading}.{flagged}"
     why = "they are too rough to tell that from the alert's figure or from nothing"
     if np.isinf(error) or not of_behaviour:

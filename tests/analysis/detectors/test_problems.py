@@ -187,7 +187,7 @@ def test_what_the_log_calls_planned_is_at_most_info(problems, mode, severities):
 def test_stops_that_follow_each_other_closely_are_one_standstill(problems):
     signals = with_wind(stopped(10.75, 11, signals=with_wind(stopped(10, 10.5), 10.5, 10.75, 8)), 11, 12.5, 8)
     (problem,) = [each for each in problems(signals) if each.finding.kind == "standstill"]
-    assert problem.finding.figures["hours_of_wind"] == 18
+    assert problem.finding.figures == {"hours_of_wind": 18, "stops": 2}
 
 
 def test_the_neighbours_speak_for_an_anemometer_that_is_down_with_its_turbine(problems):

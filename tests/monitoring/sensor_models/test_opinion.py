@@ -26,19 +26,19 @@ def test_the_models_confirm_a_stuck_sensor(client):
     assert firing_alerts(client)["generator_winding_1_temperature"]["second_opinion"]["agreement"] == "agree"
 
 
-def test_they_cannot_say_of_a_sensor_that_nothing_predicts_or_of_less_than_their_own_error(database):
+def test_they_cannot_say_of_a_sensor_that_nothing_predicts_or_of_heat_that_its_component_shares(database):
     assert opinion_on(database, "yaw_error", 9).summary.startswith("No sensor model covers yaw_error")
-    assert opinion_on(database, "gearbox_oil_temperature", 0.001).agreement == "no_opinion"
+    assert opinion_on(database, "gearbox_oil_temperature", 5, source="heat_model").agreement == "no_opinion"
 
 
-def opinion_on(database, sensor, deviation):
+def opinion_on(database, sensor, deviation, **fields):
     with database.reading() as session:
         true = session.scalars(select(Alert).where(Alert.sensor == BEARING)).one()
         times = {
             name: getattr(true, name)
             for name in ("starts_at", "raised_at", "evidence_from", "evidence_until")
         }
-        other = Alert(kind=true.kind, sensor=sensor, causes=[{"deviation": deviation}], **times)
+        other = Alert(kind=true.kind, sensor=sensor, causes=[{"deviation": deviation}], **times, **fields)
         return second_opinion(session, open_catalogue(session, session.get(Turbine, 1)), other)
 
 

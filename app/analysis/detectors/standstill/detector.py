@@ -107,7 +107,7 @@ class Standstill(Detector[Curve, Spells]):
             detail="" if "unplanned" in spell.milestones or not spell.sums.get(planned) else planned,
             evidence=(spell.starts, spell.last + 1),
             level=spell.rows * HOURS_PER_ROW / setup.standstill_hours,
-            figures={"hours_of_wind": spell.rows * HOURS_PER_ROW},
+            figures={"hours_of_wind": spell.rows * HOURS_PER_ROW, "stops": spell.sums["stops"]},
             milestones=dict(spell.milestones),
             energy_lost_mwh=curve.megawatt_hours(spell.sums["lost"]),
         )
@@ -136,7 +136,9 @@ def _count(
         if running[row]:
             spells.count_against(first + row, rule)
         elif stopped[row]:
+            ran_between = spells.current is None or spells.current.against > 1
             spell = spells.count_for(first + row, rule)
+            spell.add(stops=ran_between)
             spell.add(lost=offered[row], **{_PLANNED.get(modes[row], "unplanned"): 1})
             for name, needed in milestones.items():
                 if spell.sums.get("unplanned", 0) >= needed:
