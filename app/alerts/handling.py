@@ -122,13 +122,11 @@ def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired
         raise InvalidInputError(
             f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}."
         )
-    of_a_part = alert.kind in (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING, AlertKind.SENSOR_DEFECT)
     add_entry(
         session,
         turbine,
         logged_at=repaired_at or max((turbine.last_stamp or alert.raised_at) + STEP, alert.raised_at),
-        component=(alert.component if of_a_part else "Yaw" * (alert.kind is AlertKind.MISALIGNMENT))
-        or "Turbine",
+        component=alert.component or "Turbine",
         remarks=note or f"Repaired: {alert.title or alert.summary}",
         repair=True,
         author=author,

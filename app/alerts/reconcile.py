@@ -16,6 +16,14 @@ from app.alerts.tables import Alert, AlertEventKind
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, Severity, Trend
 
+# These kinds are about the turbine, whichever component their first sensor belongs to.
+_COMPONENTS = {
+    AlertKind.STANDSTILL: "",
+    AlertKind.DERATING: "",
+    AlertKind.UNDERPERFORMANCE: "",
+    AlertKind.MISALIGNMENT: "Yaw",
+}
+
 SAME_CAUSE_SLACK = timedelta(days=3)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
 _OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
@@ -157,7 +165,7 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span) -> dict[str, An
         "causes": [cause.model_dump(mode="json") for cause in finding.causes],
         "circumstances": [each.model_dump(mode="json") for each in finding.circumstances],
         "sensor": first.sensor if first else "",
-        "component": first.component if first else "",
+        "component": _COMPONENTS.get(finding.kind, first.component if first else ""),
         "state": AlertState.FIRING if finding.ends_at is None else AlertState.RESOLVED,
         "withdrawn": False,
     }
