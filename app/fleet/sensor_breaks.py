@@ -9,9 +9,10 @@ from difflib import SequenceMatcher
 import numpy as np
 from sqlalchemy.orm import Session
 
+from app.analysis.units import KILOWATTS
 from app.fleet.farms import farm_sensors, list_turbines
 from app.fleet.status_log.outcomes import WORKING_WIND
-from app.fleet.status_log.production import KILOWATTS, read_wind
+from app.fleet.status_log.production import read_wind
 from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import time_of

@@ -13,11 +13,12 @@ from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert
 from app.analysis.energy_loss import EnergyLoss, Production, energy_loss
 from app.analysis.forecast import Forecast, forecast
+from app.analysis.units import KILOWATTS
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines, turbine_sensors
 from app.fleet.geography import nearest_first
 from app.fleet.status_log.modes import read_modes
-from app.fleet.status_log.production import KILOWATTS, sensor_for
+from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import index_of, step_at

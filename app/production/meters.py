@@ -11,7 +11,7 @@ from app.analysis.production.losses import Observed, dead_link_rows
 from app.analysis.production.parameters import PARAMETERS
 from app.analysis.production.potential import sectors_of
 from app.analysis.production.reference import TurbineRows
-from app.fleet.status_log.production import KILOWATTS
+from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES
 from app.fleet.store.signals import read_values
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
@@ -19,8 +19,6 @@ from app.ingest.lexicon.traits import primary_sensor
 from app.production.logged_causes import read_logged_causes
 from app.vocabulary import SensorRole, SensorTraits, Statistic
 
-_METRES_PER_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
-_SHARES = {"p.u.": 1.0, "%": 0.01}
 _MAX_DIRECTIONS = 4
 
 
@@ -107,7 +105,7 @@ def _choose(sensors: list[_Sensor], rated: float | None) -> Meters | None:
         by_name.get(primary_sensor(traits, role) or "")
         for role in (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
     )
-    if power is None or (power.traits.unit in _SHARES and not rated):
+    if power is None or (power.traits.unit in SHARES and not rated):
         return None
     unit = power.traits.unit
     directions = [sensor.slot for sensor in sensors if sensor.traits.role is SensorRole.DIRECTION]
@@ -119,10 +117,10 @@ def _choose(sensors: list[_Sensor], rated: float | None) -> Meters | None:
     ]
     return Meters(
         power=power.slot,
-        kilowatts=_SHARES[unit] * rated if rated and unit in _SHARES else KILOWATTS.get(unit, 1.0),
+        kilowatts=SHARES[unit] * rated if rated and unit in SHARES else KILOWATTS.get(unit, 1.0),
         rated=rated,
         wind=wind.slot if wind else None,
-        metres_per_second=_METRES_PER_SECOND.get(wind.traits.unit, 1.0) if wind else 1.0,
+        metres_per_second=METRES_PER_SECOND.get(wind.traits.unit, 1.0) if wind else 1.0,
         celsius=air.slot if air and air.traits.unit == "°C" else None,
         directions=tuple(directions[:_MAX_DIRECTIONS]),
         others=tuple(others[: PARAMETERS.telling_sensors]),

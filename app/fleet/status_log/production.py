@@ -4,14 +4,13 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.analysis.units import KILOWATTS, METRES_PER_SECOND
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.lexicon.traits import primary_sensor
 from app.vocabulary import SensorRole
 
 ASSUMED_RATED_KW = 2000.0
-KILOWATTS = {"W": 1e-3, "MW": 1e3, "Wh": 6e-3, "kWh": 6.0, "MWh": 6e3}  # energy is that of ten minutes
-METRES_PER_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704}
 
 
 def sensor_for(session: Session, turbine: Turbine, role: SensorRole) -> Sensor | None:
