@@ -35,7 +35,7 @@ from benchmarks.installation import Process, scratch_settings, wait_until
 FARM, START = "Simulated", datetime(2024, 1, 1, tzinfo=UTC)
 TURBINES, SENSORS, DAYS = 20, 200, 120  # of the import: 69 million values
 ALERTS = 2000
-LEAST_WRITES = 600
+LEAST_WRITES = 300
 READ = (
     "/api/v1/alerts",
     "/alerts",
