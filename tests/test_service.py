@@ -98,7 +98,9 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
                 request_training(session, turbine, end=SPEC.train_until)
 
         def running_on_both():
-            running = {job.worker: job for job in read(database, list_jobs, states=[JobState.RUNNING])}
+            running = {
+                job.worker: job for job in read(database, list_jobs, kind="train", states=[JobState.RUNNING])
+            }
             return running if set(running) == set(names) else None
 
         interrupted = wait_until(running_on_both)[names[0]]
