@@ -275,9 +275,9 @@ def _store(session: Session, run: _Run) -> bool:
     )
     if redone or run.blocks:
         changed = replace_blocks(session, turbine_id, run.first // BLOCK_STEPS, run.blocks)
-        mark.summaries_revision += changed is not None and changed < settled_blocks(
-            step_at(mark.silent_until)
-        )
+        settled = changed is not None and changed < settled_blocks(step_at(mark.silent_until))
+        # Until it had learned anew, its neighbours could not be compared with it, even if its summaries stay.
+        mark.summaries_revision += settled or run.learned is not None
     if run.learned is not None:
         knowledge.store(session, version, run.learned)
     session.merge(mark)

@@ -39,5 +39,7 @@ def test_an_empty_installation_leads_through_upload_and_training_to_the_first_al
         # From here on nothing is reloaded by hand: the pages follow the worker.
         page.get_by_role("link", name="See the farm's health").click(timeout=300_000)
         page.locator("#attention").get_by_role("link", name=re.compile(fault.sensor)).click(timeout=120_000)
-        expect(page.get_by_role("heading", level=1)).to_contain_text(f"WT01: {fault.sensor} is")
+        expect(page.get_by_role("heading", level=1)).to_have_text(
+            "WT01: Generator rear bearing is running hot"
+        )
         page.goto("about:blank")  # before the server goes

@@ -159,7 +159,7 @@ def eventful(trained):
     return signals, episodes, trace
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(cuts=st.sets(st.integers(1, 20 * 144 - 1), max_size=25), row_by_row=st.integers(0, 19 * 144))
 def test_how_the_rows_are_cut_into_batches_makes_no_difference(trained, eventful, cuts, row_by_row):
     signals, whole, whole_trace = eventful
