@@ -25,7 +25,7 @@ from app.ingest.results import ReadOptions
 from app.monitoring import models, new_normal, reference
 from app.monitoring.alert_context import explain_surroundings
 from app.monitoring.explanations import explain_window
-from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.scoring import due_turbines, score_rows_of, score_turbine
 from app.monitoring.tables import Checkpoint
 from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine
@@ -306,6 +306,8 @@ def test_a_new_detector_is_one_file_and_one_line_and_changes_no_other_alert(farm
                     session, name="hook", kind=TargetKind.WEBHOOK, url=receiver.url
                 )
             feed(farm, tmp_path, "WT02", rows("WT02", 20 - 1 / 144, 20).assign(energy_counter=5.0))
+            for number in (1, 2):  # all rows first, as `rotorwatch score` has it
+                score_rows_of(farm, number)
             score_due(farm)
             while sending.send_next(farm, target.id, base_url=""):
                 pass
