@@ -109,8 +109,8 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
 
         trainings = {job.id: job for job in read(database, list_jobs, kind="train")}
         assert (trainings[interrupted.id].attempts, trainings[interrupted.id].worker) == (2, names[1])
-        assert [trainings[number].state for number in (1, 2, 3)] == ["done", "done", "failed"]
-        assert "WT03: Too little data" in trainings[3].message
+        assert [trainings[number].state for number in sorted(trainings)] == ["done", "done", "failed"]
+        assert "WT03: Too little data" in trainings[max(trainings)].message
         assert len(found_alerts(scored)) >= 2
         assert found_alerts(database) == found_alerts(scored)
         assert survivor.stop() == 0
