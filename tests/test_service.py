@@ -68,7 +68,7 @@ def trained(trained_home, settings):
 @pytest.fixture
 def scored(trained, settings, signals):
     import_signals(trained, settings, signals, until=SPEC.end)
-    for turbine_id in (1, 2):
+    for turbine_id in (1, 2, 1):  # the first is due again once its neighbour has reported
         score_turbine(trained, turbine_id)
     return trained
 
