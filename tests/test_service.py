@@ -112,7 +112,9 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
         assert [trainings[number].state for number in sorted(trainings)] == ["done", "done", "failed"]
         assert "WT03: Too little data" in trainings[max(trainings)].message
         assert len(found_alerts(scored)) >= 2
-        assert found_alerts(database) == found_alerts(scored)
+        # This farm has a third turbine, so a change on two is not farm-wide.
+        alone = {"farm_wide": False, "group": None}
+        assert found_alerts(database) == [alert | alone for alert in found_alerts(scored)]
         assert survivor.stop() == 0
         assert read(database, living_workers) == []
 
