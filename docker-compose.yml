@@ -12,6 +12,7 @@ x-rotorwatch: &rotorwatch
     ROTORWATCH_PUBLIC_URL: ${ROTORWATCH_PUBLIC_URL:-http://localhost:8000}
     ROTORWATCH_TRUSTED_PROXIES: ${ROTORWATCH_TRUSTED_PROXIES:-${ROTORWATCH_NETWORK:-172.29.87}.1} # a proxy on the host comes from the gateway
     ROTORWATCH_WATCH_FOLDER: /watched
+    ROTORWATCH_WEB_PROCESSES: ${ROTORWATCH_WEB_PROCESSES:-1}
   volumes:
     - home:/data # uploads wait here for a worker
     - ${ROTORWATCH_WATCH_FOLDER:-./watched}:/watched:ro

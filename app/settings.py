@@ -19,6 +19,7 @@ class Settings(BaseSettings):
     database_url: str | None = None  # replaces the SQLite file in `home`
     public_url: str = ""  # where users reach the service, for links; a path in it is served under
     trusted_proxies: str = "127.0.0.1,::1"  # whose X-Forwarded-For and X-Forwarded-Proto are believed
+    web_processes: int = Field(default=1, ge=1, le=64)  # that `serve` runs
     worker_timeout_seconds: float = Field(default=20, ge=2)  # of silence, before others take over its jobs
     watch_folder: Path | None = None  # holds a subfolder for each farm, whose files the worker imports
     log_level: Literal["debug", "info", "warning", "error"] = "info"

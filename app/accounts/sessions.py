@@ -4,7 +4,7 @@ import hmac
 import math
 from datetime import timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from app.accounts.keys import hash_key, new_key
@@ -21,6 +21,7 @@ THROTTLE_WINDOW = timedelta(minutes=15)
 ATTEMPTS_PER_NAME_AND_ADDRESS = 5
 ATTEMPTS_PER_ADDRESS = 30
 ATTEMPTS_PER_NAME = 50
+_THROTTLE_LOCK = 0x5369676E  # any number: PostgreSQL's advisory locks are named by one
 
 
 class TooManyAttemptsError(RotorwatchError):
@@ -76,6 +77,8 @@ def _name_hash(name: str) -> str:
 
 
 def _throttle(session: Session, name_hash: str, address: str) -> None:
+    if session.get_bind().dialect.name == "postgresql":  # or attempts made at once would not count each other
+        session.execute(select(func.pg_advisory_xact_lock(_THROTTLE_LOCK)))
     horizon = wall_clock() - THROTTLE_WINDOW
     session.execute(delete(SignInAttempt).where(SignInAttempt.made_at < horizon))
     same_name, same_address = SignInAttempt.name_hash == name_hash, SignInAttempt.address == address

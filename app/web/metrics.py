@@ -1,14 +1,17 @@
 """Prometheus metrics. All but the request times come from the database, so workers need no port of their own."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
+import prometheus_client
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Gauge, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
@@ -34,13 +37,19 @@ class Metrics(Collector):
         self.database = database
         self.registry = CollectorRegistry()
         self.registry.register(self)
-        ProcessCollector(registry=self.registry)
+        # Several web processes each keep their counts in a file, and any of them adds up all the files.
+        is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+        if is_shared:
+            MultiProcessCollector(self.registry)
+        self._process = ProcessCollector(registry=None if is_shared else self.registry)
+        self._shares: dict[str, Any] = {}
+        self._seconds_noted = 0.0
         self.request_seconds = Histogram(
             "rotorwatch_request_seconds",
             "Time to answer a request.",
             ["method", "route", "status"],
             buckets=(0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
-            registry=self.registry,
+            registry=None if is_shared else self.registry,
         )
 
     def count_request(self, request: Request, status: int, seconds: float) -> None:
@@ -48,6 +57,18 @@ class Metrics(Collector):
         method = request.method if request.method in _METHODS else "other"
         route = getattr(request.scope.get("route"), "name", None) or "none"
         self.request_seconds.labels(method, route, str(status)).observe(seconds)
+
+    def note_use(self) -> None:
+        """Puts what this process uses into its files, so that the `process_` metrics are those of all together."""
+        for family in self._process.collect():
+            name, value = family.name, family.samples[0].value
+            if name not in self._shares:
+                self._shares[name] = _share_of(family)
+            if family.type == "counter":  # the only one is processor time
+                self._shares[name].inc(value - self._seconds_noted)
+                self._seconds_noted = value
+            else:
+                self._shares[name].set(value)
 
     def collect(self) -> list[GaugeMetricFamily]:
         with self.database.reading() as session:
@@ -59,6 +80,14 @@ def read_metrics(request: Request) -> Response:
     return PlainTextResponse(
         generate_latest(request.app.state.metrics.registry), media_type="text/plain; version=0.0.4"
     )
+
+
+def _share_of(family: Metric) -> prometheus_client.Counter | Gauge:
+    if family.type == "counter":
+        return prometheus_client.Counter(family.name, family.documentation, registry=None)
+    if family.name == "process_start_time_seconds":
+        return Gauge(family.name, family.documentation, registry=None, multiprocess_mode="min")
+    return Gauge(family.name, family.documentation, registry=None, multiprocess_mode="livesum")
 
 
 def _stored_gauges(session: Session) -> Iterator[GaugeMetricFamily]:

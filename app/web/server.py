@@ -4,6 +4,7 @@ import gc
 import os
 import socket
 import sys
+import threading
 from collections.abc import Callable
 
 import uvicorn
@@ -37,8 +38,14 @@ def url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def run_server(application: FastAPI, listener: socket.socket, *, on_ready: Callable[[], None]) -> None:
-    """Returns after SIGINT or SIGTERM, once the requests under way have been answered."""
+def run_server(
+    application: FastAPI,
+    listener: socket.socket,
+    *,
+    on_ready: Callable[[], None],
+    stopping: threading.Event | None = None,
+) -> None:
+    """Returns after SIGINT, SIGTERM or `stopping`, once the requests under way have been answered."""
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -47,6 +54,9 @@ def run_server(application: FastAPI, listener: socket.socket, *, on_ready: Calla
             # A writer gives way at each statement, and would wait 5 ms for each busy reader with its lock held.
             sys.setswitchinterval(SWITCH_SECONDS)
             on_ready()
+
+        async def on_tick(self, counter: int) -> bool:
+            return await super().on_tick(counter) or (stopping is not None and stopping.is_set())
 
         def handle_exit(self, sig: int, frame: object) -> None:
             # uvicorn's own handler raises the signal again, which would skip the caller's cleaning up.
@@ -58,6 +68,7 @@ def run_server(application: FastAPI, listener: socket.socket, *, on_ready: Calla
         access_log=False,
         server_header=False,
         ws="none",
+        workers=application.state.settings.web_processes,  # so that it shares the listener on Windows
         # Windows' default loop closes the listener when one connection is aborted (CPython issue 93821).
         loop="asyncio:SelectorEventLoop",
         limit_concurrency=WINDOWS_CONNECTIONS if sys.platform == "win32" else None,
