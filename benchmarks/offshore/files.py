@@ -25,6 +25,8 @@ YEAR = timedelta(days=365)
 SCORED = timedelta(days=7)
 LIVE_SAMPLES = 48
 FAULTY_EVERY = 5
+NARROW_SENSORS = 8
+NARROW_PERIODS = 6  # times the days to learn from, which makes two years at full size
 ISO_UTC = "%Y-%m-%dT%H:%M:%SZ"
 
 
@@ -74,6 +76,11 @@ class FarmFiles:
         return self.folder / "signals-1.csv"
 
     @property
+    def narrow(self) -> Path:
+        """A long history of a few sensors, only to be imported."""
+        return self.folder / "narrow.csv"
+
+    @property
     def the_rest(self) -> list[Path]:
         names = ("signals-2", "signals-veteran", "layout", "sensors", "status-log")
         return [self.folder / f"{name}.csv" for name in names]
@@ -117,6 +124,21 @@ def write_files(files: FarmFiles) -> None:
     finished.touch()
 
 
+def write_narrow_file(files: FarmFiles) -> None:
+    """Unless it is there already."""
+    if files.narrow.exists():
+        return
+    files.folder.mkdir(parents=True, exist_ok=True)
+    spec = FarmSpec(files.turbines, days=NARROW_PERIODS * files.days)
+    sensors = list(sensor_traits(spec.sensors))[:NARROW_SENSORS]
+    signals = {
+        name: simulate_turbine(spec, index).signals[sensors].to_numpy(copy=True)
+        for index, name in enumerate(spec.turbine_names)
+    }
+    _write_interleaved(unfinished := files.narrow.with_suffix(".part"), spec.stamps, sensors, signals)
+    unfinished.rename(files.narrow)
+
+
 def _simulate(files: FarmFiles, scratch: Path, index: int) -> pd.DataFrame:
     """Leaves the signals in the scratch folder, and returns the status events."""
     turbine = simulate_turbine(files.spec, index)
@@ -128,17 +150,26 @@ def _simulate(files: FarmFiles, scratch: Path, index: int) -> pd.DataFrame:
 def _write_signals(
     files: FarmFiles, scratch: Path, path: Path, indices: range, start: datetime, end: datetime
 ) -> None:
-    header = ["turbine", "timestamp", *sensor_traits(files.sensors)]
-    names = [files.spec.turbine_names[index] for index in indices]
-    sources = [np.load(scratch / f"{index}.npy", mmap_mode="r") for index in indices]
     stamps = pd.date_range(start, end, freq=STEP, inclusive="left")
+    rows_to_end = (files.spec.end - start) // STEP
+    signals = {
+        files.spec.turbine_names[index]: np.load(scratch / f"{index}.npy", mmap_mode="r")[-rows_to_end:]
+        for index in indices
+    }
+    _write_interleaved(path, stamps, list(sensor_traits(files.sensors)), signals)
+
+
+def _write_interleaved(
+    path: Path, stamps: pd.DatetimeIndex, sensors: list[str], signals: dict[str, np.ndarray]
+) -> None:
+    """Each turbine's signals begin at the first stamp."""
+    header, names = ["turbine", "timestamp", *sensors], list(signals)
     with path.open("wb") as file:
         file.write(",".join(header).encode() + b"\n")
         for first in range(0, len(stamps), STEPS_PER_DAY):
             day = stamps[first : first + STEPS_PER_DAY]
-            rows_to_end = (files.spec.end - day[0]) // STEP
-            rows = np.stack([source[-rows_to_end:][: len(day)] for source in sources], axis=1)
+            rows = np.stack([own[first : first + len(day)] for own in signals.values()], axis=1)
             keys = [pa.array(names * len(day)), pa.array(day.strftime(ISO_UTC).repeat(len(names)))]
-            values = [pa.array(column, from_pandas=True) for column in rows.reshape(-1, files.sensors).T]
+            values = [pa.array(column, from_pandas=True) for column in rows.reshape(-1, len(sensors)).T]
             table = pa.table([*keys, *values], names=header)
             csv.write_csv(table, file, csv.WriteOptions(include_header=False, quoting_style="none"))
