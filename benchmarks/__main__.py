@@ -13,6 +13,7 @@ from benchmarks.trained_farm import DATA
 
 NAMES = (
     "speed",
+    "optimiser",
     "offshore",
     "scaling",
     "detection",

@@ -67,8 +67,8 @@ def fits_in_bfloat16(recipe: Recipe) -> bool:
 
 
 def _fused_adam(parameters: list[torch.Tensor]) -> Callable[[torch.Tensor, float], None]:
-    """A step down a loss at a given rate. `torch.optim.Adam` does the same, but takes a third longer for a small
-    network and a second to import torch's compiler."""
+    """A step down a loss at a given rate. `torch.optim.Adam` does the same, but first imports torch's compiler,
+    which takes as long as fitting a small network. `benchmarks.optimiser` compares the two."""
     means, squares = ([torch.zeros_like(parameter) for parameter in parameters] for _ in range(2))
     counts = [parameter.new_zeros(()) for parameter in parameters]
 

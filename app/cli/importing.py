@@ -1,5 +1,6 @@
 """Getting data in and out."""
 
+import gc
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -104,6 +105,7 @@ def import_command(
         new_turbines=new_turbines,
         any_time=any_time,
     )
+    gc.freeze()  # spares full collections, and the exit, a walk through every library
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
     if as_json:
         print_json(report)

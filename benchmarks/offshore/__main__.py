@@ -41,14 +41,13 @@ def measure(parts: Collection[str], files: FarmFiles, postgresql: str | None) ->
             return
         write_files(files)
         if "import" in parts:
-            yield from importing.measure_import(settings, files)
+            yield from importing.measure_import(postgresql, files)
         if "training" not in parts and not SERVED.intersection(parts):
             return
         if "training" not in parts and files.trained.exists():
             run_command(settings, "restore", files.trained, "--replace")
         else:
-            if "import" not in parts:
-                run_command(settings, "import", files.first_half, "--farm", FARM)
+            run_command(settings, "import", files.first_half, "--farm", FARM)
             run_command(settings, "import", *files.the_rest, "--farm", FARM)
             vacuum(database)
             yield from training.measure_training(settings, database, files)

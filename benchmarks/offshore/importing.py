@@ -1,44 +1,58 @@
-"""Importing a large file beside `pandas.read_csv`, and the room that real signals take."""
+"""Importing large files beside `pandas.read_csv`, and the room that real signals take."""
 
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
+from statistics import median
 
 from sqlalchemy import text
 
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
 from app.fleet.store.signals import read_signals
-from app.settings import Settings
 from benchmarks.installation import scratch_settings
-from benchmarks.offshore.files import FARM, FarmFiles
-from benchmarks.offshore.processes import run_command, watch
+from benchmarks.offshore.files import FARM, NARROW_SENSORS, FarmFiles, write_narrow_file
+from benchmarks.offshore.processes import Cost, run_command, watch
 from benchmarks.offshore.report import Row
 from benchmarks.trained_farm import edp_files
 
 MAX_TIME_RATIO = 2
 MAX_MEGABYTES = 1000
 MAX_BYTES_PER_VALUE = 3
+RUNS = 3  # of each, in turns: a fresh process, timed from its start to its end
 READ_CSV = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 
 
-def measure_import(settings: Settings, files: FarmFiles) -> Iterator[Row]:
-    """Each is a fresh process, timed from its start to its end, and finds the file in the system's cache."""
-    path = files.first_half
-    with path.open("rb") as file:
-        while file.read(2**24):
-            pass
-    theirs = watch(reading := subprocess.Popen([sys.executable, "-c", READ_CSV, path]))
+def measure_import(postgresql: str | None, files: FarmFiles) -> Iterator[Row]:
+    write_narrow_file(files)
+    for path, sensors in ((files.first_half, files.sensors), (files.narrow, NARROW_SENSORS)):
+        with path.open("rb") as file:  # so that both find it in the system's cache
+            while file.read(2**24):
+                pass
+        theirs, ours = zip(*((_read_csv(path), _import(postgresql, path)) for _ in range(RUNS)), strict=True)
+        their_time, our_time = (median(cost.seconds for cost in costs) for costs in (theirs, ours))
+        work = f"Import a CSV file of {sensors} sensors and {path.stat().st_size / 1e6:,.0f} MB"
+        measured = f"{our_time / their_time:.2f} times: {our_time:.1f} s against {their_time:.1f} s"
+        yield Row(work, measured, "Twice `pandas.read_csv`", our_time <= MAX_TIME_RATIO * their_time)
+        their_peak, our_peak = (max(sum(cost.megabytes) for cost in costs) for costs in (theirs, ours))
+        measured = f"{our_peak:,.0f} MB; pandas {their_peak:,.0f} MB"
+        yield Row("Its peak memory", measured, "1 GB", our_peak < MAX_MEGABYTES)
+
+
+def _read_csv(path: Path) -> Cost:
+    cost = watch(reading := subprocess.Popen([sys.executable, "-c", READ_CSV, path]))
     if reading.returncode:
         raise RuntimeError(f"pandas could not read {path}.")
-    ours = run_command(settings, "import", path, "--farm", FARM)
-    work, ratio = f"Import a CSV file of {path.stat().st_size / 1e6:,.0f} MB", ours.seconds / theirs.seconds
-    measured = f"{ratio:.2f} times: {ours.seconds:.1f} s against {theirs.seconds:.1f} s"
-    yield Row(work, measured, "Twice `pandas.read_csv`", ratio <= MAX_TIME_RATIO)
-    memory = sum(ours.megabytes)
-    measured = f"{memory:,.0f} MB; pandas {sum(theirs.megabytes):,.0f} MB"
-    yield Row("Its peak memory", measured, "1 GB", memory < MAX_MEGABYTES)
+    return cost
+
+
+def _import(postgresql: str | None, path: Path) -> Cost:
+    """Into an empty installation."""
+    with scratch_settings(postgresql) as settings:
+        open_database(settings).close()
+        return run_command(settings, "import", path, "--farm", FARM)
 
 
 def measure_storage(postgresql: str | None) -> Iterator[Row]:

@@ -38,6 +38,20 @@ def test_every_bit_comes_back_across_days_and_tiles(session, turbine):
     pd.testing.assert_frame_equal(read_signals(session, turbine), signals, check_exact=True, check_freq=False)
 
 
+def test_weeks_with_gaps_and_columns_in_any_order_come_back_and_can_be_corrected(session, turbine):
+    slots = [40, 3, 69, 2, 33, 7]
+    names, random = [NAMES[slot] for slot in slots], np.random.default_rng(0)
+    whole = rows("2024-01-01 13:20", random.normal(60, 9, (6000, 6)).round(1), names)
+    whole.iloc[500:900, 1] = np.nan
+    whole.iloc[1200, 3] = np.pi
+    signals = whole.drop(whole.index[[*range(2000, 2600), 3001]])
+    assert write_signals(session, turbine, signals, slots) == Written(added=5399 * 6 - 400, replaced=0)
+    signals.iloc[[10, -10]] += 1
+    assert write_signals(session, turbine, signals.iloc[[10, -10]], slots) == Written(added=0, replaced=12)
+    stored = read_signals(session, turbine)[names]
+    pd.testing.assert_frame_equal(stored, signals.reindex(whole.index), check_exact=True, check_freq=False)
+
+
 def test_writing_the_same_rows_again_changes_nothing(session, turbine):
     signals = rows("2024-01-01", [[1, 2], [3, 4]], ["s0", "s40"])
     assert write_signals(session, turbine, signals, [0, 40]) == Written(added=4, replaced=0)

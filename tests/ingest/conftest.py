@@ -2,7 +2,7 @@ import pytest
 
 from app.ingest import table
 from app.ingest.assembly import spool
-from app.ingest.opening import delimited, plain_blocks
+from app.ingest.opening import delimited
 from tests.ingest.reading import read_path
 
 
@@ -21,7 +21,6 @@ def any_chunk_size(request, monkeypatch):
     """Runs the test again with a row or two in each chunk."""
     if request.param == "in pieces":
         monkeypatch.setattr(delimited, "BLOCK_BYTES", 61)
-        monkeypatch.setattr(plain_blocks, "_SLICE_BYTES", 20)
         monkeypatch.setattr(table, "CHUNK_CELLS", 7)
         monkeypatch.setattr(spool, "WINDOW_CELLS", 1)
         monkeypatch.setattr(spool, "_FENCE_ROWS", 2)

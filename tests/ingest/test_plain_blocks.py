@@ -3,7 +3,7 @@ import pytest
 
 from app.ingest.opening.plain_blocks import read_plain_block
 
-ROWS = 100_000  # enough to be read in two halves, of several slices each
+ROWS = 200_000  # enough to be read in several batches
 LINES = [f"T{row % 7},{row}.25,-{row % 1000}".encode() for row in range(ROWS)]
 
 
@@ -19,6 +19,11 @@ def test_a_large_block_keeps_every_row_in_its_place():
 
 
 @pytest.mark.parametrize("row", [3, ROWS - 3])
-@pytest.mark.parametrize("line", [b"T1,2", b"T1,2,warm"])
-def test_an_odd_line_in_either_half_leaves_the_block_to_the_full_parser(row, line):
-    assert read([*LINES[:row], line, *LINES[row + 1 :]]) is None
+def test_a_short_line_leaves_the_block_to_be_read_line_by_line(row):
+    assert read([*LINES[:row], b"T1,2", *LINES[row + 1 :]]) is None
+
+
+def test_a_word_among_numbers_makes_text_of_its_column_only():
+    chunk = read([*LINES[:-1], b"T1,2,warm"])
+    assert chunk.text(2).to_pylist()[-2:] == ["-998", "warm"]
+    assert chunk.numbers[-2:, 1].tolist() == [ROWS - 1.75, 2]

@@ -5,7 +5,7 @@ Memory stays flat however large the files are, and the database is not locked wh
 
 import tempfile
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -20,7 +20,8 @@ from app.vocabulary import STEPS_PER_DAY
 
 IN_MEMORY_BYTES = 8 << 20
 OPEN_DAYS_BYTES = 96 << 20
-DAYS_BEING_PACKED = 16
+DAYS_BEING_PACKED = 12  # stretches of days, each as long as a frame at most
+_ROWS_PACKED_AT_ONCE = 1024  # of tiles: few enough to stay in the processor's cache
 
 TilePlace = tuple[int, int]  # the day, counted from 1970, and the group of slots
 
@@ -48,6 +49,9 @@ class _OpenDay(NamedTuple):
     values: np.ndarray  # (groups, slots, steps)
 
 
+_Packed = list[tuple[TilePlace, bytes, Shape]]
+
+
 class TileSpool:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
@@ -55,23 +59,24 @@ class TileSpool:
         self._columns: dict[str, dict[int, None]] = defaultdict(dict)
         # A turbine's next block usually goes on where its last one stopped, so that day is not packed yet.
         self._open_days: dict[str, _OpenDay] = {}
-        self._packers = ThreadPoolExecutor(
-            2
-        )  # numpy and zstd let go of the GIL, so reading goes on meanwhile
-        self._packing: deque[tuple[str, _OpenDay, Future[list[tuple[bytes, Shape]]]]] = deque()
+        # numpy and zstd let go of the GIL, so reading goes on meanwhile.
+        self._packers = ThreadPoolExecutor(2)
+        self._packing: deque[tuple[str, Future[_Packed]]] = deque()
 
     def add(self, turbine: str, signals: pd.DataFrame, slots: Sequence[int]) -> None:
         """The frame's index is sorted, unique and on the grid."""
         if signals.empty:
             return
         self._columns[turbine].update(dict.fromkeys(slots))
-        groups, group_of_column = np.unique(np.asarray(slots) // SLOTS_PER_TILE, return_inverse=True)
-        rows = group_of_column * SLOTS_PER_TILE + np.asarray(slots) % SLOTS_PER_TILE
-        steps, values = steps_of(signals.index), signals.to_numpy(np.float64).T
-        days, starts = np.unique(steps // STEPS_PER_DAY, return_index=True)
-        for day, begin, stop in zip(days.tolist(), starts, [*starts[1:], len(steps)], strict=True):
-            cut = _cut(values[:, begin:stop], rows, steps[begin:stop] % STEPS_PER_DAY, len(groups))
-            self._open(turbine, _OpenDay(day, groups.tolist(), cut))
+        steps, values, places = steps_of(signals.index), signals.to_numpy(np.float64), np.asarray(slots)
+        first_day, last_day = steps[[0, -1]] // STEPS_PER_DAY
+        begin, stop = np.searchsorted(steps, np.array([first_day + 1, last_day]) * STEPS_PER_DAY)
+        self._open(turbine, _open_day(steps[:begin], values[:begin], places))
+        if begin < stop:
+            self._pack_open_day(turbine)
+            self._pack_later(turbine, partial(_pack_frame, signals.iloc[begin:stop], places))
+        if last_day > first_day:
+            self._open(turbine, _open_day(steps[stop:], values[stop:], places))
         if sum(day.values.nbytes for day in self._open_days.values()) > OPEN_DAYS_BYTES:
             self._pack_open_day(turbine)
 
@@ -85,7 +90,7 @@ class TileSpool:
         self._write_packed(leaving=0)
         for turbine in turbines:
             if (opened := self._open_days.pop(turbine, None)) is not None:
-                self._write(turbine, opened, _pack(opened.values))
+                self._write(turbine, _pack_day(opened))
             for place, pieces in self._pieces[turbine].items():
                 found[place] += pieces
         return {place: sorted(found[place]) for place in sorted(found)}
@@ -109,29 +114,70 @@ class TileSpool:
         self._open_days[turbine] = new
 
     def _pack_open_day(self, turbine: str) -> None:
-        if (opened := self._open_days.pop(turbine, None)) is None:
-            return
-        self._packing.append((turbine, opened, self._packers.submit(_pack, opened.values)))
+        if (opened := self._open_days.pop(turbine, None)) is not None:
+            self._pack_later(turbine, partial(_pack_day, opened))
+
+    def _pack_later(self, turbine: str, pack: Callable[[], _Packed]) -> None:
+        self._packing.append((turbine, self._packers.submit(pack)))
         self._write_packed(leaving=DAYS_BEING_PACKED)
 
     def _write_packed(self, *, leaving: int) -> None:
         """In the order in which the days came, which their offsets must tell."""
         while len(self._packing) > leaving:
-            turbine, opened, packed = self._packing.popleft()
-            self._write(turbine, opened, packed.result())
+            turbine, packed = self._packing.popleft()
+            self._write(turbine, packed.result())
 
-    def _write(self, turbine: str, opened: _OpenDay, packed: list[tuple[bytes, Shape]]) -> None:
-        offset = self._file.seek(0, 2)
-        self._file.write(b"".join(data for data, _ in packed))
-        for group, (data, shape) in zip(opened.groups, packed, strict=True):
+    def _write(self, turbine: str, packed: _Packed) -> None:
+        offset, pieces = self._file.seek(0, 2), self._pieces[turbine]
+        self._file.write(b"".join([data for _, data, _ in packed]))
+        for place, data, shape in packed:
             if shape.values:
-                self._pieces[turbine][opened.day, group].append(Piece(offset, len(data), shape))
+                pieces[place].append(Piece(offset, len(data), shape))
             offset += len(data)
 
 
-def _pack(values: np.ndarray) -> list[tuple[bytes, Shape]]:
-    shapes = [_shape_of(cells.tobytes()) for cells in np.packbits(~np.isnan(values), axis=2)]
-    return list(zip(tiles.pack_many(values), shapes, strict=True))
+def _open_day(steps: np.ndarray, values: np.ndarray, slots: np.ndarray) -> _OpenDay:
+    groups, group_of_column = np.unique(slots // SLOTS_PER_TILE, return_inverse=True)
+    rows = group_of_column * SLOTS_PER_TILE + slots % SLOTS_PER_TILE
+    day = np.full((len(groups) * SLOTS_PER_TILE, STEPS_PER_DAY), np.nan)
+    day[np.ix_(rows, steps % STEPS_PER_DAY)] = values.T
+    return _OpenDay(
+        int(steps[0]) // STEPS_PER_DAY, groups.tolist(), day.reshape(-1, SLOTS_PER_TILE, STEPS_PER_DAY)
+    )
+
+
+def _pack_day(opened: _OpenDay) -> _Packed:
+    return _pack([(opened.day, group) for group in opened.groups], opened.values, np.arange(SLOTS_PER_TILE))
+
+
+def _pack_frame(signals: pd.DataFrame, slots: np.ndarray) -> _Packed:
+    """Many days of one group at a time, and only the rows of a tile that have a column."""
+    steps, values = steps_of(signals.index), signals.to_numpy(np.float64)
+    days, day_of_row = np.unique(steps // STEPS_PER_DAY, return_inverse=True)
+    if len(steps) < len(days) * STEPS_PER_DAY:
+        given, values = values, np.full((len(days) * STEPS_PER_DAY, len(slots)), np.nan)
+        values[day_of_row * STEPS_PER_DAY + steps % STEPS_PER_DAY] = given
+    by_day = values.reshape(len(days), STEPS_PER_DAY, len(slots)).swapaxes(1, 2)
+    order, packed = np.argsort(slots), []
+    for group in np.unique(slots // SLOTS_PER_TILE).tolist():
+        columns = order[slots[order] // SLOTS_PER_TILE == group]
+        at_once = _ROWS_PACKED_AT_ONCE // len(columns)
+        own = (
+            slice(columns[0], columns[-1] + 1) if (np.diff(columns) == 1).all() else columns
+        )  # spares a copy
+        for begin in range(0, len(days), at_once):
+            places = [(day, group) for day in days[begin : begin + at_once].tolist()]
+            stack = np.ascontiguousarray(by_day[begin : begin + at_once, own])
+            packed += _pack(places, stack, slots[columns] % SLOTS_PER_TILE)
+    return packed
+
+
+def _pack(places: list[TilePlace], stack: np.ndarray, rows: np.ndarray) -> _Packed:
+    """`stack` is (tiles, rows, steps)."""
+    cells = np.zeros((len(stack), SLOTS_PER_TILE, STEPS_PER_DAY // 8), np.uint8)
+    cells[:, rows] = np.packbits(~np.isnan(stack)).reshape(len(stack), len(rows), -1)
+    shapes = [_shape_of(bits.tobytes()) for bits in cells]
+    return list(zip(places, tiles.pack_many(stack, rows), shapes, strict=True))
 
 
 @lru_cache(maxsize=256)
@@ -141,14 +187,3 @@ def _shape_of(bits: bytes) -> Shape:
     slots, steps = (np.packbits(given.any(axis=axis), bitorder="little").tobytes() for axis in (1, 0))
     as_number = partial(int.from_bytes, byteorder="little")
     return Shape(tiles.pack_cells(given), int(given.sum()), as_number(slots), as_number(steps))
-
-
-def _cut(values: np.ndarray, rows: np.ndarray, steps: np.ndarray, groups: int) -> np.ndarray:
-    """One day's values as (groups, slots, steps). A whole day of all sensors is usual, and needs no index."""
-    day = np.empty((groups * SLOTS_PER_TILE, STEPS_PER_DAY))
-    if len(steps) == STEPS_PER_DAY and (rows == np.arange(len(rows))).all():
-        day[: len(rows)], day[len(rows) :] = values, np.nan
-    else:
-        day.fill(np.nan)
-        day[rows if len(steps) == STEPS_PER_DAY else np.ix_(rows, steps)] = values
-    return day.reshape(groups, SLOTS_PER_TILE, STEPS_PER_DAY)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from app.fleet.store import tiles
 from app.fleet.store.spool import Piece, TilePlace, TileSpool
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import SignalTile, Turbine
-from app.grid import day_of, time_of
+from app.grid import day_of, first_step_of, time_of
 from app.vocabulary import STEPS_PER_DAY
 
 TILES_AT_ONCE = 400
@@ -133,22 +134,16 @@ def _write_batch(
     tally: Tally,
     import_id: int | None,
 ) -> None:
-    dates = {day: day_of(day * STEPS_PER_DAY) for day, _ in batch}
-    query = _TILES.where(
-        SignalTile.turbine_id == turbine_id,
-        SignalTile.slot_group.in_({group for _, group in batch}),
-        SignalTile.day.in_(dates.values()),
-    )
     connection = session.connection()
-    stored = {(day, group): data for group, day, data in connection.execute(query)}
+    stored = _stored_at(session, turbine_id, list(batch))
     new_rows: list[tuple[Any, ...]] = []
     changed_rows: list[tuple[Any, ...]] = []
     changes: list[tuple[Any, ...]] = []
     for (day, group), pieces in batch.items():
-        old = stored.get((dates[day], group))
+        old = stored.get((day, group))
         if (laid := _lay((day, group), old, pieces, spool, tally)) is None:
             continue
-        key = (turbine_id, group, dates[day].isoformat())
+        key = (turbine_id, group, _date_text(day))
         (new_rows if old is None else changed_rows).append((laid.rows, laid.data, *key))
         if import_id is not None:
             changes.append((import_id, laid.cells, laid.replaced, *key))
@@ -163,6 +158,27 @@ def _write_batch(
             dialect = connection.dialect.name
             given = rows if dialect == "sqlite" else tuple(map(list, zip(*rows, strict=True)))
             connection.exec_driver_sql(statement[dialect], given)
+
+
+def _stored_at(session: Session, turbine_id: int, places: list[TilePlace]) -> dict[TilePlace, bytes]:
+    days = {day for day, _ in places}
+    query = _TILES.where(
+        SignalTile.turbine_id == turbine_id, SignalTile.slot_group.in_({group for _, group in places})
+    )
+    first, last = min(days), max(days)
+    if last - first < 2 * len(days):  # a range is quicker to ask for, unless it is mostly unwanted
+        query = query.where(
+            SignalTile.day.between(day_of(first * STEPS_PER_DAY), day_of(last * STEPS_PER_DAY))
+        )
+    else:
+        query = query.where(SignalTile.day.in_([day_of(day * STEPS_PER_DAY) for day in days]))
+    found = session.connection().execute(query)
+    return {(first_step_of(day) // STEPS_PER_DAY, group): data for group, day, data in found}
+
+
+@lru_cache(maxsize=16384)
+def _date_text(day: int) -> str:
+    return day_of(day * STEPS_PER_DAY).isoformat()
 
 
 class _Laid(NamedTuple):

@@ -50,26 +50,32 @@ def pack(tile: np.ndarray) -> bytes:
     return pack_many(tile[np.newaxis])[0]
 
 
-def pack_many(stack: np.ndarray) -> list[bytes]:
-    """Compress each of a (tiles, slots, steps) array, which is quicker than one by one."""
-    rows = stack.reshape(-1, STEPS_PER_DAY)
-    decimals, bases, counts, exact = _as_counts(rows)
+def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]:
+    """Compress each of a (tiles, slots, steps) array, which is quicker than one by one.
+
+    It may hold only some of a tile's rows. `slots` then says which, in rising order.
+    """
+    decimals, bases, counts, exact = (
+        found.reshape(*stack.shape[:2], *found.shape[1:])
+        for found in _as_counts(stack.reshape(-1, STEPS_PER_DAY))
+    )
     filled = ~np.isnan(bases)
     counted, raw = filled & exact, filled & ~exact
-    masks = np.packbits([filled, counted], axis=1, bitorder="little").view("<u4").T.tolist()
-    planes = _byte_planes(counts.reshape(stack.shape))
-    packed = []
-    for number, (filled_mask, counted_mask) in enumerate(masks):
-        own = slice(number * SLOTS_PER_TILE, (number + 1) * SLOTS_PER_TILE)
-        chosen = slice(None) if counted_mask == 2**SLOTS_PER_TILE - 1 else counted[own]
-        body = [
-            bases[own][chosen].tobytes(),
-            decimals[own][chosen].tobytes(),
-            planes[number][:, chosen].tobytes(),
-        ]
-        if counted_mask != filled_mask:
-            body.append(_shuffled(rows[own][raw[own]].astype("<f8", copy=False)))
-        packed.append(HEADER.pack(FORMAT, filled_mask, counted_mask) + _codecs.compress(b"".join(body)))
+    bits = SLOT_BITS if slots is None else SLOT_BITS[slots]
+    alike: dict[bytes, list[int]] = defaultdict(list)
+    for number, masks in enumerate(zip((filled @ bits).tolist(), (counted @ bits).tolist(), strict=True)):
+        alike[HEADER.pack(FORMAT, *masks)].append(number)
+    planes, packed = _byte_planes(counts), [b""] * len(stack)
+    for header, numbers in alike.items():  # tiles with one header have one layout
+        own = slice(None) if len(alike) == 1 else numbers
+        as_counts, as_floats = counted[numbers[0]], raw[numbers[0]]
+        chosen = slice(None) if as_counts.all() else as_counts
+        parts = [bases[own][:, chosen], decimals[own][:, chosen], planes[own][:, :, chosen]]
+        if as_floats.any():
+            parts.append(_shuffled(stack[own][:, as_floats].astype("<f8", copy=False)))
+        bodies = np.hstack([_as_bytes(part) for part in parts])
+        for number, body in zip(numbers, bodies, strict=True):
+            packed[number] = header + _codecs.compress(body.data)
     return packed
 
 
@@ -122,7 +128,7 @@ def _as_counts(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
         bases, tops = np.fmin.reduce(whole, axis=1) - 1, np.fmax.reduce(whole, axis=1)
         exact &= (tops - bases < 2**31) & (np.abs(bases) < 2**52)
         whole -= bases[:, np.newaxis]
-        np.fmax(whole, 0, out=whole)  # NaN becomes 0
+        np.copyto(whole, 0, where=missing)
         return decimals, bases.astype("<f8", copy=False), whole.astype("<i4"), exact
 
 
@@ -142,14 +148,21 @@ def _scaled(rows: np.ndarray, missing: np.ndarray, decimals: np.ndarray) -> tupl
 def _byte_planes(counts: np.ndarray) -> np.ndarray:
     """(tiles, 4, slots, steps). Uses up `counts`: shifting is quicker than picking out every fourth byte."""
     planes = np.empty((len(counts), 4, *counts.shape[1:]), np.uint8)
-    for byte in range(4):
-        planes[:, byte] = counts
+    planes[:, 0] = counts
+    for byte in range(1, 4):
         counts >>= 8
+        planes[:, byte] = counts
     return planes
 
 
-def _shuffled(rows: np.ndarray) -> bytes:
-    return np.ascontiguousarray(rows).view(np.uint8).reshape(-1, rows.itemsize).T.tobytes()
+def _shuffled(floats: np.ndarray) -> np.ndarray:
+    """(tiles, 8, values)."""
+    return _as_bytes(floats).reshape(len(floats), -1, floats.itemsize).swapaxes(1, 2)
+
+
+def _as_bytes(stack: np.ndarray) -> np.ndarray:
+    """A row of bytes for each tile."""
+    return np.ascontiguousarray(stack).reshape(len(stack), -1).view(np.uint8)
 
 
 def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...]) -> np.ndarray:

@@ -20,6 +20,7 @@ _USUAL = (
 _SMALL = (-99, -99.9, -99.99, 999, 999.9, 999.99, 327.67, -327.68, 655.35, 3276.7, -3276.8, 6553.5)
 _UNITS_OF_SMALL_VALUES = {"°C", "m/s"}
 _CANDIDATES = np.array([*_USUAL, *_SMALL])
+_FEW_COLUMNS = 24  # numpy is slow to reduce across rows that are shorter
 
 
 class Sentinels:
@@ -71,5 +72,7 @@ class Sentinels:
 
 
 def _widen(extremes: Values, values: Values) -> None:
+    if values.shape[1] < _FEW_COLUMNS:
+        values = np.asfortranarray(values)
     np.fmin(extremes[0], np.fmin.reduce(values), out=extremes[0])
     np.fmax(extremes[1], np.fmax.reduce(values), out=extremes[1])

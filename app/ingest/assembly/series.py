@@ -98,7 +98,7 @@ class Series:
                 runs.add(times, values[:, -1])
             if len(columns) < self._width:
                 values = values[:, np.flatnonzero(is_sensor)]
-            if (is_empty := np.isnan(values).all(axis=1)).any():
+            if np.isnan(values[:, :1]).all(axis=1).any() and (is_empty := np.isnan(values).all(axis=1)).any():
                 times, values = times[~is_empty], values[~is_empty]
             if len(times):
                 yield SignalBlock(

@@ -3,18 +3,18 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from app.errors import InvalidInputError
 from app.ingest import limits
-from app.ingest.lexicon.numbers import MISSING_SPELLINGS
 from app.ingest.lexicon.stamps import looks_like_stamp
 from app.ingest.messages import quoted
 from app.ingest.opening.header import HEAD_ROWS, find_header
@@ -24,9 +24,9 @@ from app.ingest.opening.text import TextFile
 from app.ingest.table import Chunk, Notes, Table, is_remark
 
 BLOCK_BYTES = 12 * 1024**2
+_BLOCKS_AHEAD = 2
 _HEAD_BYTES = 4 * 1024**2
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_FAILED_COLUMN = re.compile(r"In CSV column #(\d+)")
 _STATED_FACT = re.compile(r"#\s*(turbine|time ?zone)\s*:", re.IGNORECASE)
 
 
@@ -132,22 +132,51 @@ class _Body:
         self._width = len(names)
         self._preamble = preamble
         self._first_line = first_line
-        self._plain_failures = 0  # in a row; after a few, the fast way is no longer tried
-        self._labels = [str(column) for column in range(usual_width)]
+        self._surplus = usual_width - len(names)
         # A quotation mark opens a cell only at its start; elsewhere it may stand for inches.
         edge = re.escape(separator.encode())
         self._quoted_cell = re.compile(rb'"(?:(?<![^\n%b]")|(?<=%b "))(?:[^"]++|"")*+("?)' % (edge, edge))
 
     def chunks(self, numeric: Collection[int], decimal: str) -> Iterator[Chunk]:
         numeric = set(numeric)
-        self._plain_failures = 0
-        for block, line, count in self._blocks():
+        for block, line, chunk in self._parsed_ahead(numeric, decimal):
             if (zero := block.find(b"\0")) >= 0:
                 line += block.count(b"\n", 0, zero)
                 raise self._error(line, "it holds zero bytes, so the file is damaged. Export it again.")
-            chunk = self._regular(block, line, count, numeric, decimal) or self._irregular(block, line)
+            if chunk is None:
+                chunk = self._irregular(block, line)
+            else:  # a column that has held text is not tried as numbers again
+                types = chunk.cells.schema.types
+                numeric -= {column for column, kind in enumerate(types) if pa.types.is_string(kind)}
             if len(chunk.lines):
                 yield chunk
+
+    def _parsed_ahead(self, numeric: set[int], decimal: str) -> Iterator[tuple[bytes, int, Chunk | None]]:
+        """Arrow lets go of the GIL, so the next blocks are parsed while the caller works on this one."""
+        read = partial(
+            read_plain_block,
+            separator=self._separator,
+            width=self._width,
+            surplus=self._surplus,
+            decimal=decimal,
+        )
+        waiting: deque[tuple[bytes, int, Future[Chunk | None]]] = deque()
+
+        def parsed(*, leaving: int) -> Iterator[tuple[bytes, int, Chunk | None]]:
+            while len(waiting) > leaving:
+                block, line, parsing = waiting.popleft()
+                yield block, line, parsing.result()
+
+        with ThreadPoolExecutor(2) as parsers:
+            try:
+                for number, (block, line, count) in enumerate(self._blocks()):
+                    lines = np.arange(line, line + count)
+                    waiting.append((block, line, parsers.submit(read, block, lines, numeric=set(numeric))))
+                    yield from parsed(leaving=min(number, _BLOCKS_AHEAD))  # some callers want only the first
+            except InvalidInputError:
+                yield from parsed(leaving=0)  # the first fault in the file is the one to report
+                raise
+            yield from parsed(leaving=0)
 
     def _blocks(self) -> Iterator[tuple[bytes, int, int]]:
         """Whole rows, with the number of their first line and the count of their lines."""
@@ -190,50 +219,6 @@ class _Body:
             if not cell[1]:
                 return row_start
         return len(block)
-
-    def _regular(self, block: bytes, line: int, count: int, numeric: set[int], decimal: str) -> Chunk | None:
-        """Read a block that has one full row on each line. Columns that prove not numeric leave `numeric`."""
-        if b'"' in block and self._separator.encode() + b' "' in block:
-            return None
-        if b"#" in block and (block.startswith(b"#") or b"\n#" in block):
-            return None
-        if self._plain_failures < 3 and len(self._labels) == self._width:
-            lines = np.arange(line, line + count)
-            chunk = read_plain_block(
-                block, lines, separator=self._separator, width=self._width, numeric=numeric, decimal=decimal
-            )
-            self._plain_failures = 0 if chunk else self._plain_failures + 1
-            if chunk:
-                return chunk
-        for attempt in range(4):
-            try:
-                cells = self._parse(block, numeric if attempt < 3 else (), decimal)
-            except pa.ArrowInvalid as error:
-                if failed := _FAILED_COLUMN.search(str(error)):
-                    numeric.discard(int(failed[1]))
-                    continue
-                return None
-            surplus = (cells.column(extra).unique() for extra in range(self._width, cells.num_columns))
-            if cells.num_rows != count or any(column.to_pylist() != [""] for column in surplus):
-                return None
-            return Chunk(cells.select(range(self._width)), np.arange(line, line + count))
-        return None
-
-    def _parse(self, block: bytes, numeric: Collection[int], decimal: str) -> pa.Table:
-        number, text = pa.float64(), pa.string()
-        return pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(
-                column_names=self._labels, use_threads=False, block_size=max(1024**2, 400 * self._width)
-            ),
-            pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types={label: number if int(label) in numeric else text for label in self._labels},
-                null_values=MISSING_SPELLINGS,
-                decimal_point=decimal,
-                check_utf8=False,
-            ),
-        )
 
     def _irregular(self, block: bytes, first_line: int) -> Chunk:
         reader = csv.reader(io.StringIO(block.decode()), delimiter=self._separator, skipinitialspace=True)

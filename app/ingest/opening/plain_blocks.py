@@ -1,25 +1,20 @@
-"""The fast way through a block of CSV that holds no quotation marks and only plain numbers.
+"""Read a block of CSV that has one full row on each line, with Arrow's parser."""
 
-A CSV parser converts column by column, which on a wide table misses the cache at every cell and then needs
-transposing. Here the cells are converted where they lie, in their own order, a cacheful at a time.
-"""
-
-from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
+import re
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 from numpy.typing import NDArray
 
-from app.ingest.opening.short_decimals import convert_short_decimals
+from app.ingest.lexicon.numbers import MISSING_SPELLINGS
 from app.ingest.table import Chunk
 
 Positions = NDArray[np.intp]
 
-_SLICE_BYTES = 400 * 1024
-_LONG_CELL_BYTES = 12  # on average; the short way would then be tried mostly in vain
-_LINE_FEED = ord("\n")
-_MARKS_SWAPPED = bytes.maketrans(b",.", b".,")
+_FAILED_COLUMN = re.compile(r"In CSV column #(\d+)")
+_ATTEMPTS = 4
 
 
 def read_plain_block(
@@ -30,85 +25,60 @@ def read_plain_block(
     width: int,
     numeric: Collection[int],
     decimal: str,
+    surplus: int = 0,
 ) -> Chunk | None:
-    """Give None for a block that needs a full parser."""
-    if not numeric or b'"' in block or decimal == separator:
-        return None
-    block = block if block.endswith(b"\n") else block + b"\n"
-    is_numeric = np.isin(np.arange(width), list(numeric))
-    text_columns = np.flatnonzero(~is_numeric)
-    numbers = np.empty((len(lines), width))
-    text_bounds = np.empty((2, len(lines), len(text_columns)), np.intp)
+    """Give None for a block that must be read line by line.
 
-    def convert(start: int, stop: int, row: int) -> bool:
-        while start < stop:
-            end = block.find(b"\n", start + _SLICE_BYTES, stop) + 1 or stop
-            piece = block[start:end]
-            ends = _cell_ends(piece, ord(separator), width)
-            if ends is None:
-                return False
-            starts = np.concatenate([[0], ends[:-1] + 1])
-            rows = len(ends) // width
-            try:
-                numbers[row : row + rows] = _numbers(piece, starts, ends, is_numeric, decimal)
-            except pa.ArrowInvalid:
-                return False
-            for bounds, found in zip(text_bounds, (starts, ends), strict=True):
-                bounds[row : row + rows] = found.reshape(rows, width)[:, text_columns] + start
-            start, row = end, row + rows
-        return True
-
-    if not _in_halves(block, convert):
+    A `numeric` column that holds anything else comes as text. Each line ends in `surplus` empty cells.
+    """
+    if b'"' in block and separator.encode() + b' "' in block:
         return None
-    columns = [pa.nulls(len(lines))] * width
-    for place, column in enumerate(text_columns):
-        columns[column] = _strings(block, text_bounds[0, :, place], text_bounds[1, :, place])
+    if b"#" in block and (block.startswith(b"#") or b"\n#" in block):
+        return None
+    numeric = set(numeric)
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        try:
+            cells = _parse(block, separator, width + surplus, numeric if attempts_left else (), decimal)
+        except pa.ArrowInvalid as error:
+            if failed := _FAILED_COLUMN.search(str(error)):
+                numeric.discard(int(failed[1]))
+                continue
+            return None
+        extras = (cells.column(extra).unique() for extra in range(width, cells.num_columns))
+        if cells.num_rows != len(lines) or any(column.to_pylist() != [""] for column in extras):
+            return None
+        return _with_matrix(cells.select(range(width)), lines)
+    return None
+
+
+def _parse(block: bytes, separator: str, width: int, numeric: Collection[int], decimal: str) -> pa.Table:
+    number, text = pa.float64(), pa.string()
+    types = {str(column): number if column in numeric else text for column in range(width)}
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(
+            column_names=list(types), use_threads=False, block_size=max(2 * 1024**2, 400 * width)
+        ),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator, quote_char=b'"' in block and '"', ignore_empty_lines=False
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=types, null_values=MISSING_SPELLINGS, decimal_point=decimal, check_utf8=False
+        ),
+    )
+
+
+def _with_matrix(cells: pa.Table, lines: NDArray[np.int64]) -> Chunk:
+    """Arrow's columns become rows here, a cacheful at a time and on the thread that parsed them."""
+    is_numeric = np.array([kind == pa.float64() for kind in cells.schema.types])
+    if not is_numeric.any():
+        return Chunk(cells, lines)
+    # A column of text needs some stand-in to keep its place.
+    sources = np.where(is_numeric, np.arange(len(is_numeric)), is_numeric.argmax()).tolist()
+    numbers, row = np.empty((len(lines), len(sources))), 0
+    for batch in cells.select(sources).to_batches():
+        numbers[row : row + len(batch)] = batch.to_tensor(null_to_nan=True, row_major=False)
+        row += len(batch)
+    nulls = pa.nulls(len(lines))
+    columns = [nulls if moved else cells.column(column) for column, moved in enumerate(is_numeric)]
     return Chunk.of_columns(columns, lines, numbers)
-
-
-def _in_halves(block: bytes, convert: Callable[[int, int, int], bool]) -> bool:
-    """Each half on a core of its own, from its first byte, its end and its first row. numpy lets go of the GIL."""
-    if len(block) < 2 * _SLICE_BYTES:
-        return convert(0, len(block), 0)
-    middle = block.find(b"\n", len(block) // 2) + 1
-    with ThreadPoolExecutor(1) as other_core:
-        first = other_core.submit(convert, 0, middle, 0)
-        rows_before = np.count_nonzero(np.frombuffer(block, np.uint8, middle) == _LINE_FEED)
-        return convert(middle, len(block), int(rows_before)) & first.result()
-
-
-def _cell_ends(piece: bytes, separator: int, width: int) -> Positions | None:
-    """Give None unless every line is full."""
-    codes = np.frombuffer(piece, np.uint8)
-    is_line_end = codes == _LINE_FEED
-    ends = np.flatnonzero((codes == separator) | is_line_end)
-    is_full = (
-        len(ends) == np.count_nonzero(is_line_end) * width and is_line_end[ends[width - 1 :: width]].all()
-    )
-    return ends if is_full else None
-
-
-def _numbers(
-    piece: bytes, starts: Positions, ends: Positions, is_numeric: NDArray[np.bool_], decimal: str
-) -> NDArray[np.float64]:
-    if len(piece) < _LONG_CELL_BYTES * len(ends):
-        values, is_other = convert_short_decimals(piece, starts, ends, decimal)
-    else:
-        values, is_other = np.empty(len(ends)), np.ones(len(ends), bool)
-    others = np.flatnonzero(is_other)
-    values[others] = np.nan
-    others = others[is_numeric[others % len(is_numeric)] & (ends[others] > starts[others])]
-    if len(others):
-        digits = piece.translate(_MARKS_SWAPPED) if decimal == "," else piece
-        values[others] = _strings(digits, starts[others], ends[others]).cast(pa.float64()).to_numpy()
-    return values.reshape(-1, len(is_numeric))
-
-
-def _strings(piece: bytes, starts: Positions, ends: Positions) -> pa.Array:
-    """Arrow's strings must adjoin, so what lies between two cells is made a string too, and dropped."""
-    offsets = np.zeros(2 * len(starts) + 1, np.int32)
-    offsets[1::2], offsets[2::2] = starts, ends
-    strings = pa.Array.from_buffers(
-        pa.string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(piece)]
-    )
-    return strings.take(np.arange(1, len(strings), 2))
