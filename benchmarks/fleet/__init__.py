@@ -1,0 +1,1 @@
+"""Many farms on one installation."""
