@@ -154,6 +154,8 @@ NAMES = {
     "app.monitoring.shifts:accept_new_normal": "app.alerts.new_normal:accept_new_normal",
     "app.monitoring.shifts:revoke_new_normal": "app.alerts.new_normal:revoke_new_normal",
     "app.monitoring.tables:AcceptedShift": "app.alerts.tables:AcceptedDeviation",
+    "app.monitoring.scoring:CHECKPOINT_STEPS": "app.monitoring.checkpoints:CHECKPOINT_STEPS",
+    "app.monitoring.scoring:due_turbines": "app.monitoring.due:due_turbines",
     "app.monitoring.tables:ScoringMark": "app.alerts.tables:ScoringMark",
     "app.web.pages.form_advice:for_the_form": "app.web.pages.older_reports:for_the_form",
 }

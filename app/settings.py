@@ -21,6 +21,7 @@ class Settings(BaseSettings):
     trusted_proxies: str = "127.0.0.1,::1"  # whose X-Forwarded-For and X-Forwarded-Proto are believed
     web_processes: int = Field(default=1, ge=1, le=64)  # that `serve` runs
     worker_timeout_seconds: float = Field(default=20, ge=2)  # of silence, before others take over its jobs
+    model_megabytes: int = Field(default=2000, ge=1)  # that each worker may keep in memory
     watch_folder: Path | None = None  # holds a subfolder for each farm, whose files the worker imports
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

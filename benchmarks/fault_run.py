@@ -34,7 +34,8 @@ from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
-from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.due import due_turbines
+from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.vocabulary import AlertState, Severity, UserRole

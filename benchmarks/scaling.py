@@ -25,7 +25,8 @@ from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.farms import get_farm, list_turbines
 from app.imports.importing import file_source, rows_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.due import due_turbines
+from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from benchmarks.installation import scratch_settings

@@ -28,7 +28,8 @@ from app.ingest.results import ReadOptions
 from app.jobs.heartbeat import living_workers
 from app.jobs.requests import list_jobs, request_training
 from app.jobs.tables import UNFINISHED, JobState
-from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.due import due_turbines
+from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.vocabulary import ClosingReason, Severity, UserRole

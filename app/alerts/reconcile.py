@@ -26,7 +26,7 @@ _COMPONENTS = {
 
 SAME_CAUSE_SLACK = timedelta(days=3)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
-_OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
+OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _inherited(alert: Alert, span: Span) -> bool:
 
 
 def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
-    of_sensors = {finding.kind, alert.kind} <= _OF_SENSORS
+    of_sensors = {finding.kind, alert.kind} <= OF_SENSORS
     if not of_sensors and finding.kind is not alert.kind:
         return False
     slack = SAME_CAUSE_SLACK if of_sensors else timedelta()

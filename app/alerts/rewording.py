@@ -1,5 +1,6 @@
 """Writing a stored alert's sentences again, when it is ended from outside or its farm gets another time zone."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
@@ -36,10 +37,10 @@ def sentences_of(alert: Alert, end: datetime | None, zone: str) -> dict[str, Any
     return {"summary": wording.summary(facts, zone), "title": title_of(facts), "checks": checks_of(facts)}
 
 
-def add_titles(session: Session, turbine: Turbine) -> None:
-    """To the alerts that were stored before there were any. The caller holds the turbine's row."""
+def add_titles(session: Session, turbine_ids: Collection[int]) -> None:
+    """To the alerts that were stored before there were any. The caller holds the turbines' rows."""
     for alert in session.scalars(
-        select(Alert).where(Alert.turbine_id == turbine.id, Alert.standalone, Alert.title == "")
+        select(Alert).where(Alert.turbine_id.in_(turbine_ids), Alert.standalone, Alert.title == "")
     ).all():
         next_change(session)
         alert.title, alert.checks = title_of(facts := _facts(alert, alert.ends_at)), checks_of(facts)

@@ -4,16 +4,15 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import BigInteger, ForeignKey, Index, text
+from sqlalchemy import BigInteger, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.database.base import Base
+from app.database.base import Base, index_where
 from app.times import wall_clock
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity, Trend
 
 _FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component", "group_id")
 _SEARCHED = ("sensor", "summary", "title")
-_OPEN = text("status != 'closed'")
 
 
 class Alert(Base):
@@ -23,7 +22,7 @@ class Alert(Base):
         Index(None, "updated_at", "change"),
         Index(None, "sensor", "starts_at"),
         # For PostgreSQL, which knows when few are open. SQLite is better off with the indexes below.
-        Index("ix_alerts_open", "status", postgresql_where=_OPEN, sqlite_where=_OPEN),
+        index_where("ix_alerts_open", "status", "status != 'closed'"),
         # Each holds all that `app.alerts.queries` asks, so that it need not read rows, which are ten times as long.
         Index("ix_alerts_by_change", "change", "updated_at", "state", "severity", *_FILTERED, *_SEARCHED),
         Index("ix_alerts_by_time", "raised_at", "id", "state", "severity", *_FILTERED, *_SEARCHED),
@@ -158,6 +157,7 @@ class ScoringMark(Base):
     """
 
     __tablename__ = "scoring_marks"
+    __table_args__ = (index_where("ix_scoring_marks_unreviewed", "turbine_id", "review_due IS TRUE"),)
 
     turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"), primary_key=True)
     model_id: Mapped[int] = mapped_column(ForeignKey("model_versions.id", ondelete="CASCADE"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from typing import Any, get_origin, get_type_hints
 
 import numpy as np
@@ -13,6 +14,8 @@ from app.analysis.detectors.sensor_defects.baseline import SensorBaseline
 from app.analysis.operation import Envelope
 from app.analysis.preparation import Scaling
 from app.analysis.scores import Whitening
+
+_hints_of = cache(get_type_hints)
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def _flatten(value: Any, name: str) -> dict[str, np.ndarray]:
 
 def _rebuild(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
+        hints = _hints_of(kind)
         return kind(**{part: _rebuild(hint, arrays, f"{name}/{part}") for part, hint in hints.items()})
     if get_origin(kind) is tuple:
         return tuple(

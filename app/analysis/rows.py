@@ -10,6 +10,7 @@ from app.analysis.arcana import repair
 from app.analysis.detectors.sensor_defects import detection
 from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.analysis.model import TurbineModel
+from app.grid import STEP_SECONDS, steps_of
 from app.vocabulary import STEP, Assessment
 
 
@@ -50,12 +51,18 @@ def judge_rows(
     model: TurbineModel, memory: RowMemory, signals: pd.DataFrame, modes: np.ndarray
 ) -> JudgedRows:
     """`signals` has the model's columns, on the full ten-minute grid."""
-    values = signals.to_numpy(np.float64)
+    return judge_values(model, memory, signals.to_numpy(np.float64), steps_of(signals.index), modes)
+
+
+def judge_values(
+    model: TurbineModel, memory: RowMemory, values: np.ndarray, steps: np.ndarray, modes: np.ndarray
+) -> JudgedRows:
+    stamps = (steps * STEP_SECONDS).astype("datetime64[s]")
     values = np.where(np.isfinite(values), values, np.nan)
     repeated = frozen_rows(values, memory.defects.last_row)
     # Whether a sensor is stuck depends on whether the turbine runs, and a stuck sensor must not decide that.
     running = operation.running_rows(model.envelope, values, modes) & ~repeated
-    found = detection.step(model.habits, memory.defects, values, signals.index, running)
+    found = detection.step(model.habits, memory.defects, values, stamps, running)
     broken = (found.codes > 0) | model.habits.implausible(values, running)
     trusted = np.where(broken, np.nan, values)
     assessment, recent_stops = operation.assess(model.envelope, trusted, modes, repeated, memory.recent_stops)

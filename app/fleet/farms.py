@@ -80,9 +80,11 @@ def get_sensor(session: Session, farm: Farm, name: str) -> Sensor:
 def farm_now(session: Session, farm: Farm) -> datetime | None:
     """Where the farm's newest row ends, so that history reads as it did then. A live farm keeps real time."""
     newest = session.scalar(select(func.max(Turbine.last_stamp)).where(Turbine.farm_id == farm.id))
-    if newest is None:
-        return None
-    return max(newest + STEP, wall_clock()) if farm.live else newest + STEP
+    return newest and now_after(newest, live=farm.live)
+
+
+def now_after(newest: datetime, *, live: bool) -> datetime:
+    return max(newest + STEP, wall_clock()) if live else newest + STEP
 
 
 def mark_changed(turbine: Turbine, *, since: datetime) -> None:

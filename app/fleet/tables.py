@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.database.base import Base
+from app.database.base import Base, index_where
 from app.times import wall_clock
 from app.vocabulary import LossCategory, OperatingMode, SensorRole, SensorTraits, Statistic
 
@@ -38,7 +38,12 @@ class Farm(Base):
 
 class Turbine(Base):
     __tablename__ = "turbines"
-    __table_args__ = (UniqueConstraint("farm_id", "name"), {"sqlite_autoincrement": True})
+    __table_args__ = (
+        UniqueConstraint("farm_id", "name"),
+        index_where("ix_turbines_unscored", "farm_id", "changed_from IS NOT NULL"),
+        index_where("ix_turbines_unaccounted", "farm_id", "unaccounted_from IS NOT NULL"),
+        {"sqlite_autoincrement": True},
+    )
 
     id: Mapped[int] = mapped_column(primary_key=True)
     farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"))

@@ -1,61 +1,114 @@
-"""Scoring that nobody has to ask for."""
+"""Scoring that nobody has to ask for. Each turbine goes to the queue of one worker, which keeps its models."""
 
 import logging
 import threading
+import time
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import timedelta
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.database.outages import is_outage
-from app.fleet.tables import Farm, Turbine
+from app.fleet.tables import Turbine
+from app.jobs import queues
+from app.jobs.heartbeat import living_workers
 from app.jobs.queues import Work
 from app.jobs.requests import request_job
+from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
-from app.monitoring import scoring
-from app.monitoring.tables import ModelVersion
+from app.monitoring.due import Due, due_in, stirred_farms
+from app.monitoring.scoring import score_together
 from app.times import wall_clock
 
 QUEUE = "live"
-BATCHES = 8  # a workflow for each turbine would cost more than scoring its one new row
+BATCHES = 8  # on each worker. A workflow for each turbine would cost more than scoring its one new row
 LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
+_TURBINES_AT_ONCE = 40  # their rows are locked together
+_ROUND_SECONDS = 2.0  # for each farm
+_REST_PER_LOOK = 20  # so that looking takes little from scoring while much is due
 
 log = logging.getLogger(__name__)
 
 
+class Lookout:
+    """Offers what is due. It looks at the farms where something has changed, and at the others in turn."""
+
+    def __init__(self, database: Database, worker: str) -> None:
+        self._database, self._worker = database, worker
+        self._rounds = Rounds(_ROUND_SECONDS)
+        self._busy: set[int] = set()  # a scoring may make the turbine's neighbours due
+        self._rests_until = 0.0
+
+    def look(self) -> None:
+        if time.monotonic() < self._rests_until:
+            return
+        began = time.thread_time()
+        with self._database.glancing() as session:
+            farm_ids = self._busy | stirred_farms(session) | self._rounds.next_farms(session)
+            due = due_in(session, farm_ids) if farm_ids else []
+            living = {worker.name for worker in living_workers(session)} if due else set()
+        self._busy = {each.farm_id for each in due}
+        if due:
+            owners = queues.own_queues(QUEUE, living | {self._worker})
+            queues.enqueue(_divide(_without_backlogs(self._database, due), owners))
+        self._rests_until = time.monotonic() + min(
+            (time.thread_time() - began) * _REST_PER_LOOK, _ROUND_SECONDS
+        )
+
+
 def due_scoring(database: Database) -> list[Work]:
-    """A few new rows are scored by the worker itself. A long backlog becomes a job, so it delays nobody."""
+    """All that is due, for one queue that every worker takes from."""
     with database.reading() as session:
-        taken = _taken_by_jobs(session)
-        due = set(scoring.due_turbines(session)) - taken
-        nearly_scored = _nearly_scored(session) if due else set()
-    if behind := due - nearly_scored:
-        with database.writing() as session:
-            for turbine_id in sorted(behind - _taken_by_jobs(session)):
-                request_job(session, "score", turbine_id=turbine_id)
-    batches = defaultdict(list)
-    for turbine_id in sorted(due & nearly_scored):
-        batches[turbine_id % BATCHES].append(turbine_id)
-    return [Work(QUEUE, str(number), turbine_ids) for number, turbine_ids in batches.items()]
+        due = due_in(session, None)
+    return _divide(_without_backlogs(database, due), [QUEUE])
 
 
 def score_live(database: Database, stopping: threading.Event, turbine_ids: list[int]) -> None:
-    for turbine_id in turbine_ids:
-        if stopping.is_set():
+    for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
+        if not stopping.is_set():
+            _score(database, turbine_ids[first : first + _TURBINES_AT_ONCE])
+
+
+def _score(database: Database, turbine_ids: list[int]) -> None:
+    try:
+        score_together(database, turbine_ids)
+        log.debug("Scored turbines %s", turbine_ids)
+    except Exception as error:
+        if is_outage(error):  # the turbines are still due when that is over
+            raise
+        if len(turbine_ids) > 1:  # one turbine's trouble must not silence the others
+            for turbine_id in turbine_ids:
+                _score(database, [turbine_id])
             return
-        try:
-            scoring.score_turbine(database, turbine_id)
-        except Exception as error:
-            if is_outage(error):  # the turbine is still due when that is over
-                raise
-            log.warning("Scoring turbine %d has failed, and is now tried as a job: %r", turbine_id, error)
-            with database.writing() as session:  # a job shows the failure to users if it recurs
-                if session.get(Turbine, turbine_id) is not None:
-                    request_job(session, "score", turbine_id=turbine_id)
+        log.warning("Scoring turbine %d has failed, and is now tried as a job: %r", turbine_ids[0], error)
+        with database.writing() as session:  # a job shows the failure to users if it recurs
+            if session.get(Turbine, turbine_ids[0]) is not None:
+                request_job(session, "score", turbine_id=turbine_ids[0])
+
+
+def _divide(due: Sequence[Due], owners: Sequence[str]) -> list[Work]:
+    """By the remainder of the id, which gives each worker its share of every farm."""
+    batches = defaultdict(list)
+    for each in due if owners else ():
+        batches[owners[each.turbine_id % len(owners)], each.farm_id % BATCHES].append(each.turbine_id)
+    return [Work(queue, str(number), turbine_ids) for (queue, number), turbine_ids in batches.items()]
+
+
+def _without_backlogs(database: Database, due: Sequence[Due]) -> list[Due]:
+    """A few new rows are scored by the worker itself. A long backlog becomes a job, so it delays nobody."""
+    with database.glancing() as session:
+        taken = _taken_by_jobs(session)
+    free = [each for each in due if each.turbine_id not in taken]
+    behind = {each.turbine_id for each in free if each.backlog is None or each.backlog > LONGEST_LIVE_BACKLOG}
+    if behind:
+        with database.writing() as session:
+            for turbine_id in sorted(behind - _taken_by_jobs(session)):
+                request_job(session, "score", turbine_id=turbine_id)
+    return [each for each in free if each.turbine_id not in behind]
 
 
 def _taken_by_jobs(session: Session) -> set[int | None]:
@@ -67,19 +120,3 @@ def _taken_by_jobs(session: Session) -> set[int | None]:
         Job.requested_by == "",
     )
     return set(session.scalars(unfinished.union(pausing)))
-
-
-def _nearly_scored(session: Session) -> set[int]:
-    query = (
-        select(Turbine.id, Turbine.last_stamp, Turbine.changed_from, ScoringMark.scored_until)
-        .join(Farm)
-        .join(ScoringMark)
-        .join(ModelVersion, ModelVersion.id == ScoringMark.model_id)
-        .where(ModelVersion.active, ScoringMark.sensitivity == Farm.sensitivity)
-        .where(ScoringMark.conditions != "")  # else its whole history is to be scored again
-    )
-    return {
-        turbine_id
-        for turbine_id, last_stamp, changed_from, scored_until in session.execute(query)
-        if last_stamp and last_stamp - min(scored_until, changed_from or scored_until) <= LONGEST_LIVE_BACKLOG
-    }

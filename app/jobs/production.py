@@ -1,15 +1,16 @@
 """Keeping the production account up to date and mailing its reports, without being asked."""
 
+from collections.abc import Collection
 from datetime import timedelta
 
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
-from app.fleet.farms import list_farms
-from app.fleet.tables import Farm
+from app.fleet.tables import Farm, Turbine
 from app.jobs.kinds import Outcome, Task
 from app.jobs.requests import list_jobs, request_job
+from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.production.accounting import update_account
 from app.production.mailing import due_reports, mail_report
@@ -20,14 +21,32 @@ KIND = "production"
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 REST_PER_WORK = 10  # so that a stream of rows takes at most a tenth of a core
 LEAST_LIVE_REST = timedelta(minutes=1)
+_ROUND_SECONDS = 9.0  # for each farm
 
 
-def request_due_accounts(database: Database) -> None:
+class Bookkeeper:
+    """Opens the books of the farms with new data, and of the others in turn, for changed settings and reports."""
+
+    def __init__(self, database: Database) -> None:
+        self._database, self._rounds = database, Rounds(_ROUND_SECONDS)
+
+    def look(self) -> None:
+        with self._database.glancing() as session:
+            changed = set(
+                session.scalars(select(Turbine.farm_id).where(Turbine.unaccounted_from.is_not(None)))
+            )
+            farm_ids = changed | self._rounds.next_farms(session)
+        if farm_ids:
+            request_due_accounts(self._database, farm_ids)
+
+
+def request_due_accounts(database: Database, farm_ids: Collection[int] | None = None) -> None:
+    farms = select(Farm) if farm_ids is None else select(Farm).where(Farm.id.in_(farm_ids))
     with database.reading() as session:
         reporting = {due.farm.id for due in due_reports(session)}
         due = [
             farm.id
-            for farm in list_farms(session)
+            for farm in session.scalars(farms).all()
             if _has_rested(session, farm)
             and (farm.id in reporting or open_books(session, farm).out_of_date())
         ]

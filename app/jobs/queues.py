@@ -5,7 +5,7 @@ import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +17,10 @@ from app.database.connection import Database, postgresql_patience
 from app.database.outages import describe_outage, is_outage
 from app.jobs.chores import log_failure
 
-WORKFLOW_VERSION = "1"  # raise it when the steps of `_work` change
+WORKFLOW_VERSION = "2"  # raise it when the steps of `_work` or the names of the queues change
 STUCK_SECONDS = 5  # far longer than DBOS takes to start a workflow, or to note its end
 POLL_SECONDS = 30  # only a safety net: `enqueue` wakes the queues that have work
+_OWN_POLL_SECONDS = 2  # another worker can fill such a queue, but cannot wake it
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 class Queue:
     handle: Callable[[list[int]], None]
     at_once: int = 1  # on each worker
+    own: bool = False  # each worker has one of its own
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def _wake(queue: str) -> None:
 
 
 def open_queues(database: Database, worker: str, queues: Mapping[str, Queue]) -> None:
-    _queues.update(queues)
+    _queues.clear()
+    _queues.update({f"{name}@{worker}" if queue.own else name: queue for name, queue in queues.items()})
     logging.getLogger("dbos").addHandler(logging.NullHandler())  # or it sets up a log format of its own
     config = DBOSConfig(
         name="rotorwatch",
@@ -82,9 +85,20 @@ def open_queues(database: Database, worker: str, queues: Mapping[str, Queue]) ->
         config["db_engine_kwargs"] = {"connect_args": postgresql_patience(database.url)}
     logging.getLogger("dbos").addFilter(_without_traceback_of_an_outage)
     DBOS(config=config)
+    DBOS.listen_queues(list(_queues))
     DBOS.launch()
-    for name, queue in queues.items():
-        DBOS.register_queue(name, worker_concurrency=queue.at_once, polling_interval_sec=POLL_SECONDS)
+    _register(_queues)
+
+
+def _register(names: Iterable[str]) -> None:
+    for name in names:
+        seconds = _OWN_POLL_SECONDS if _queues[name].own else POLL_SECONDS
+        DBOS.register_queue(name, worker_concurrency=_queues[name].at_once, polling_interval_sec=seconds)
+
+
+def own_queues(name: str, workers: Collection[str]) -> list[str]:
+    """Those that these workers have opened, in an order that all agree on."""
+    return sorted({f"{name}@{worker}" for worker in workers} & {queue.name for queue in DBOS.list_queues()})
 
 
 def close_queues(*, patience: int) -> None:
@@ -110,10 +124,22 @@ def enqueue(due: Collection[Work]) -> None:
 
 def drop_abandoned(living: Callable[[], Collection[str]]) -> None:
     """DBOS itself waits for a dead worker to return. Dropping its work frees the keys for the others."""
-    under_way = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
-    workers = living() if under_way else ()  # read second, so that a worker that has just joined is in it
-    if abandoned := [workflow.workflow_id for workflow in under_way if workflow.executor_id not in workers]:
+    held = DBOS.list_queued_workflows(load_input=False, load_output=False)
+    opened = {queue.name for queue in DBOS.list_queues()}
+    workers = {"", *living()}  # read last, so that a worker that has just joined is in it
+
+    def is_orphaned(queue: str | None) -> bool:
+        return (queue or "").partition("@")[2] not in workers
+
+    if abandoned := [
+        each.workflow_id
+        for each in held
+        if is_orphaned(each.queue_name) or (each.status == "PENDING" and each.executor_id not in workers)
+    ]:
         DBOS.delete_workflows(abandoned)
+    for name in filter(is_orphaned, opened):
+        DBOS.delete_queue(name)
+    _register(_queues.keys() - opened)  # this worker was silent for so long that the others took it for dead
 
 
 def drop_stuck(worker: str) -> None:

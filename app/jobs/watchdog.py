@@ -20,7 +20,7 @@ from app.imports.sql.sources import failing_sources
 from app.jobs.chores import repeat
 from app.jobs.stalls import NO_WORKER, Problem, disk_problems, worker_problems
 from app.jobs.tables import Stall
-from app.monitoring.scoring import due_turbines
+from app.monitoring.due import due_turbines
 from app.settings import Settings
 from app.times import wall_clock
 

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
 from functools import partial
+from importlib import import_module
 
 from sqlalchemy import delete, select
 
@@ -29,17 +30,19 @@ from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
 from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
+from app.monitoring.models import keep_models_up_to
 from app.settings import Settings
 from app.times import wall_clock
 
 NOTIFICATIONS = "notifications"
 _SOURCES = "sources"
 LOOK_SECONDS = 1.0
-LIVE_LOOK_SECONDS = 0.5
+LIVE_LOOK_SECONDS = 0.25
 WATCH_SECONDS = 5.0
 TIDY_SECONDS = 60.0
 SHUTDOWN_PATIENCE_SECONDS = 10
 JOB_RETENTION = timedelta(days=30)
+_WAITING_JOBS = select(Job.id, Job.kind).where(Job.state == JobState.WAITING).order_by(Job.id)
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +53,7 @@ def run_worker(settings: Settings, stopping: threading.Event | None = None) -> N
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     start_logging(settings.log_level, "worker")
+    keep_models_up_to(settings.model_megabytes * 10**6)
     sending.trust_system_certificates()
     if settings.watch_folder is not None and not settings.watch_folder.expanduser().is_dir():
         log.warning("ROTORWATCH_WATCH_FOLDER is %s, but there is no such folder yet.", settings.watch_folder)
@@ -82,21 +86,15 @@ class _Worker:
         chores = [self._repeat(self._beat, pulse)]
         try:
             queues.open_queues(self.database, self.name, self._queues())
-            chores += [
-                self._repeat(partial(self._enqueue, find), seconds)
-                for find, seconds in (
-                    (_waiting_jobs, LOOK_SECONDS),
-                    (live_scoring.due_scoring, LIVE_LOOK_SECONDS),
-                    (_waiting_notifications, LOOK_SECONDS),
-                    (_due_sources, LOOK_SECONDS),
-                )
-            ]
+            import_module("scipy.signal")  # or the first live sample would wait for it
             watchdog = Watchdog(self.database, self.settings, self.stopping)
             chores += [
-                self._repeat(self._cover, pulse),
+                self._repeat(live_scoring.Lookout(self.database, self.name).look, LIVE_LOOK_SECONDS),
+                self._repeat(self._enqueue, LOOK_SECONDS),
+                self._repeat(self._cover, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
                 self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
-                self._repeat(partial(production.request_due_accounts, self.database), WATCH_SECONDS),
+                self._repeat(production.Bookkeeper(self.database).look, WATCH_SECONDS),
                 self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
             ]
             if (folder := self.settings.watch_folder) is not None:
@@ -113,7 +111,7 @@ class _Worker:
         score = partial(live_scoring.score_live, self.database, self.stopping)
         lanes = {str(lane): Queue(partial(_run_job, runner)) for lane, runner in self.runners.items()}
         return lanes | {
-            live_scoring.QUEUE: Queue(score, at_once=2),
+            live_scoring.QUEUE: Queue(score, at_once=2, own=True),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
             _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
         }
@@ -139,12 +137,20 @@ class _Worker:
                 if all(runner.job_id != job.id for runner in self.runners.values()):
                     hand_back(job, "Its result was lost.")
 
-    def _enqueue(self, find: Callable[[Database], list[Work]]) -> None:
-        queues.enqueue(find(self.database))
+    def _enqueue(self) -> None:
+        """A piece of work for each notification target, so that one that is down delays no other."""
+        with self.database.glancing() as session:
+            jobs = session.execute(_WAITING_JOBS)
+            due = [
+                *(Work(str(KINDS[kind].lane), str(job), [job]) for job, kind in jobs if kind in KINDS),
+                *(Work(NOTIFICATIONS, str(target), [target]) for target in sending.due_targets(session)),
+                *(Work(_SOURCES, str(source), [source]) for source in due_sources(session)),
+            ]
+        queues.enqueue(due)
 
     def _cover(self) -> None:
         def living() -> set[str]:
-            with self.database.reading() as session:
+            with self.database.glancing() as session:
                 return set(session.scalars(select(Worker.name)))
 
         queues.drop_abandoned(living)
@@ -167,24 +173,6 @@ class _Worker:
         with self.database.writing() as session:
             self.heartbeat.leave(session)
         log.info("Worker %s has stopped", self.name)
-
-
-def _waiting_jobs(database: Database) -> list[Work]:
-    with database.reading() as session:
-        waiting = select(Job.id, Job.kind).where(Job.state == JobState.WAITING, Job.kind.in_(KINDS))
-        rows = session.execute(waiting.order_by(Job.id))
-        return [Work(str(KINDS[kind].lane), str(job_id), [job_id]) for job_id, kind in rows]
-
-
-def _waiting_notifications(database: Database) -> list[Work]:
-    """One piece of work for each target, so that one that is down delays no other."""
-    with database.reading() as session:
-        return [Work(NOTIFICATIONS, str(target), [target]) for target in sending.due_targets(session)]
-
-
-def _due_sources(database: Database) -> list[Work]:
-    with database.reading() as session:
-        return [Work(_SOURCES, str(source), [source]) for source in due_sources(session)]
 
 
 def _run_job(runner: Runner, job_ids: list[int]) -> None:

@@ -5,16 +5,20 @@ values shaped (layers, blocks, inputs): the mean residual and the mean bias of e
 sensor's normal scatter.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
 import zstandard
+from sqlalchemy import delete, insert, select
+from sqlalchemy.orm import Session
 
 from app.analysis.detectors.blocks import BLOCK_STEPS
 from app.analysis.detectors.running import Trace
 from app.analysis.model import TurbineModel
 from app.grid import day_of
+from app.monitoring.tables import TurbineDay
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, UNKNOWN_MODE, Assessment, OperatingMode
 
 ROW = np.dtype([("score", "<f4"), ("assessment", "u1"), ("mode", "u1")])
@@ -84,6 +88,33 @@ def summarise_days(
             "rows": zstandard.compress(day.tobytes(), 1),
             "heat": zstandard.compress(heat[:, number].tobytes(), 1),
         }
+
+
+def read_begun_days(session: Session, turbine_ids: Collection[int], day: date) -> dict[int, dict[str, Any]]:
+    """For `summarise_days`. One is missing only if another scoring has just finished."""
+    packed = select(TurbineDay.turbine_id, TurbineDay.rows, TurbineDay.heat).execution_options(blobs=True)
+    found = session.connection().execute(
+        packed.where(TurbineDay.turbine_id.in_(turbine_ids), TurbineDay.day == day)
+    )
+    return {turbine_id: {"rows": rows, "heat": heat} for turbine_id, rows, heat in found}
+
+
+def replace_days(
+    session: Session, days: Mapping[tuple[int, int], Mapping[date, dict[str, Any]]], first: int
+) -> None:
+    """`days` has them by turbine and model, from a scoring that began at step `first`."""
+    rows = [
+        day | {"turbine_id": turbine_id, "model_id": model_id}
+        for (turbine_id, model_id), own in days.items()
+        for day in own.values()
+    ]
+    redone = TurbineDay.day >= day_of(first if rows else first + STEPS_PER_DAY - 1)
+    connection = session.connection()
+    connection.execute(
+        delete(TurbineDay).where(TurbineDay.turbine_id.in_([each for each, _ in days]), redone)
+    )
+    if rows:
+        connection.execute(insert(TurbineDay), rows)
 
 
 def unpack_rows(data: bytes) -> np.ndarray:

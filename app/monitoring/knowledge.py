@@ -1,21 +1,24 @@
 """What the detectors have learned with a model version, and what else they are told of a turbine."""
 
 import hashlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import safetensors.numpy
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
-from app.analysis.detectors.boundary import Setup
+from app.analysis.detectors.boundary import AcceptedBias, Setup
 from app.analysis.detectors.running import Knowledge, learn_detectors, roll_call
 from app.analysis.training import Reference
 from app.fleet.tables import Farm, Turbine
 from app.monitoring import new_normal
 from app.monitoring.models import LoadedModel, cached
 from app.monitoring.tables import DetectorModel, ModelVersion
+
+_ARRAYS = select(DetectorModel.arrays).filter_by(model_id=bindparam("id")).execution_options(blobs=True)
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,16 @@ class Learned:
     arrays: bytes
 
 
-def scoring_conditions(farm: Farm) -> str:
+def scoring_conditions(standstill_hours: float) -> str:
     """History that was scored under other conditions is scored again."""
-    return f"{roll_call()} {farm.standstill_hours:g}"
+    return f"{roll_call()} {standstill_hours:g}"
 
 
 def setup_of(session: Session, farm: Farm, turbine: Turbine, loaded: LoadedModel) -> Setup:
+    return setup_with(farm, turbine, loaded, new_normal.accepted_biases(session, turbine, loaded.version))
+
+
+def setup_with(farm: Farm, turbine: Turbine, loaded: LoadedModel, accepted: Sequence[AcceptedBias]) -> Setup:
     return Setup(
         model=loaded.model,
         columns=loaded.columns,
@@ -37,7 +44,7 @@ def setup_of(session: Session, farm: Farm, turbine: Turbine, loaded: LoadedModel
         rated_power_kw=turbine.rated_power_kw,
         sensitivity=farm.sensitivity,
         standstill_hours=farm.standstill_hours,
-        accepted=new_normal.accepted_biases(session, turbine, loaded.version),
+        accepted=accepted,
     )
 
 
@@ -56,7 +63,7 @@ def store(session: Session, version: ModelVersion, learned: Learned) -> None:
     digest, earlier = hashlib.sha256(learned.arrays).hexdigest(), session.get(DetectorModel, version.id)
     if earlier is not None and earlier.digest != digest:
         scored_with_it = update(ScoringMark).filter_by(model_id=version.id)
-        session.execute(scored_with_it.values(conditions="", runs=ScoringMark.runs + 1))
+        session.execute(scored_with_it.values(conditions="", review_due=True, runs=ScoringMark.runs + 1))
     refusals = learned.knowledge.refusals
     session.merge(
         DetectorModel(
@@ -71,6 +78,17 @@ def store(session: Session, version: ModelVersion, learned: Learned) -> None:
 
 def load(session: Session, model_id: int) -> Knowledge | None:
     """None for a version that was trained before one of the detectors existed."""
-    digest = session.scalar(select(DetectorModel.digest).filter_by(model_id=model_id, roll_call=roll_call()))
-    stored = select(DetectorModel.arrays).filter_by(model_id=model_id).execution_options(blobs=True)
-    return None if digest is None else cached(digest, partial(session.scalar, stored), Knowledge.from_arrays)
+    return load_many(session, [model_id]).get(model_id)
+
+
+def load_many(session: Session, model_ids: Collection[int]) -> dict[int, Knowledge]:
+    def fetch(model_id: int) -> bytes | None:
+        return session.connection().scalar(_ARRAYS, {"id": model_id})
+
+    current = DetectorModel.model_id.in_(model_ids), DetectorModel.roll_call == roll_call()
+    return {
+        model_id: cached(digest, partial(fetch, model_id), Knowledge.from_arrays)
+        for model_id, digest in session.execute(
+            select(DetectorModel.model_id, DetectorModel.digest).where(*current)
+        )
+    }

@@ -1,14 +1,17 @@
 """Model versions: finding them, activating one, and loading it for use."""
 
+import logging
+from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import safetensors.numpy
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
 
 from app.analysis.detectors.boundary import Setup
@@ -24,8 +27,11 @@ from app.vocabulary import SensorTraits
 CACHED_BYTES = 500_000_000
 
 _T = TypeVar("_T")
-_cache: dict[str, tuple[Any, int]] = {}
+_ARRAYS = select(ModelVersion.arrays).filter_by(id=bindparam("id")).execution_options(blobs=True)
+_cache = OrderedDict[str, tuple[Any, int]]()
 _cache_lock = Lock()
+_bytes_kept = 0
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -51,17 +57,18 @@ class LoadedModel:
     def plain_setup(self) -> Setup:
         return Setup(self.model, self.columns, self.all_traits())
 
+    def slots_of(self, sensors: Sequence[str]) -> list[int | None]:
+        """`sensors` begins with the model's columns."""
+        return [
+            *self.slots,
+            *(self.farm_sensors.get(name, (None,))[0] for name in sensors[len(self.slots) :]),
+        ]
+
     def read(self, session: Session, first: int, stop: int, *, also: Sequence[str] = ()) -> pd.DataFrame:
         """The model's columns, and after them those named `also`."""
-        slots = [*self.slots, *(self.farm_sensors.get(name, (None,))[0] for name in also)]
-        known = {column: slot for column, slot in enumerate(slots) if slot is not None}
-        values = np.full((len(slots), stop - first), np.nan).T
-        values[:, list(known)] = read_values(
-            session, self.version.turbine_id, list(known.values()), first, stop
-        )
-        return pd.DataFrame(
-            values, index=index_of(np.arange(first, stop)), columns=[*self.columns, *also], copy=False
-        )
+        sensors = [*self.columns, *also]
+        values = read_values(session, self.version.turbine_id, self.slots_of(sensors), first, stop)
+        return pd.DataFrame(values, index=index_of(np.arange(first, stop)), columns=sensors, copy=False)
 
 
 def list_versions(session: Session, turbine: Turbine) -> list[ModelVersion]:
@@ -90,37 +97,64 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
         known = ", ".join(map(str, sorted(versions))) or "none"
         raise NotFoundError(f"{turbine.name} has no model version {number}. Its versions: {known}.")
     own = update(ModelVersion).where(ModelVersion.turbine_id == turbine.id)
+    if not versions[number].active:  # so that workers see it at their next look
+        turbine.changed_from, turbine.revision = (
+            turbine.changed_from or turbine.last_stamp,
+            turbine.revision + 1,
+        )
     session.execute(own.values(active=ModelVersion.number == number))
     session.refresh(versions[number])
     return versions[number]
 
 
 def load_model(session: Session, turbine: Turbine, version: ModelVersion) -> LoadedModel:
-    # Plain rows: making 300 `Sensor` objects would take longer than scoring a live sample.
-    traits = (getattr(Sensor, trait.name) for trait in fields(SensorTraits))
-    rows = session.execute(select(Sensor.name, Sensor.slot, *traits).where(Sensor.farm_id == turbine.farm_id))
-    farm_sensors = {name: (slot, SensorTraits(*values)) for name, slot, *values in rows}
-    by_name = {name_key(name): sensor for name, sensor in farm_sensors.items()}
-    sensors = [by_name.get(name_key(name), (None, SensorTraits())) for name in version.columns]
-    stored = select(ModelVersion.arrays).where(ModelVersion.id == version.id).execution_options(blobs=True)
-    return LoadedModel(
-        version,
-        cached(version.digest, lambda: session.scalar(stored), TurbineModel.from_arrays),
-        [slot for slot, _ in sensors],
-        [traits for _, traits in sensors],
-        farm_sensors,
-    )
+    return FarmSensors.read(session, turbine.farm_id).load(session, version)
+
+
+class FarmSensors:
+    """What a farm's models are joined to."""
+
+    def __init__(self, sensors: Mapping[str, tuple[int, SensorTraits]]) -> None:
+        self._sensors = sensors
+        self._by_key = {name_key(name): sensor for name, sensor in sensors.items()}
+
+    @classmethod
+    def read(cls, session: Session, farm_id: int) -> "FarmSensors":
+        # Plain rows: making 300 `Sensor` objects would take longer than scoring a live sample.
+        traits = (getattr(Sensor, trait.name) for trait in fields(SensorTraits))
+        rows = session.execute(select(Sensor.name, Sensor.slot, *traits).where(Sensor.farm_id == farm_id))
+        return cls({name: (slot, SensorTraits(*values)) for name, slot, *values in rows})
+
+    def load(self, session: Session, version: ModelVersion) -> LoadedModel:
+        sensors = [
+            self._sensors.get(name) or self._by_key.get(name_key(name), (None, SensorTraits()))
+            for name in version.columns
+        ]
+        fetch = partial(session.connection().scalar, _ARRAYS, {"id": version.id})
+        model = cached(version.digest, fetch, TurbineModel.from_arrays)
+        slots, traits = [slot for slot, _ in sensors], [traits for _, traits in sensors]
+        return LoadedModel(version, model, slots, traits, self._sensors)
 
 
 def cached(digest: str, fetch: Callable[[], Any], build: Callable[[Mapping[str, np.ndarray]], _T]) -> _T:
     """Live scoring needs every turbine's models every ten minutes, so the latest used stay in memory."""
+    global _bytes_kept
     with _cache_lock:
-        entry = _cache.pop(digest, None)
-    if entry is None:
-        data = fetch()
-        entry = build(safetensors.numpy.load(data)), len(data)
+        if digest in _cache:
+            _cache.move_to_end(digest)
+            return _cache[digest][0]
+    data = fetch()
+    model = build(safetensors.numpy.load(data))
+    _log.debug("Loaded model %s", digest)
     with _cache_lock:
-        _cache[digest] = entry
-        while sum(size for _, size in _cache.values()) > CACHED_BYTES:
-            del _cache[next(iter(_cache))]
-    return entry[0]
+        _bytes_kept += len(data) * (digest not in _cache)
+        _cache[digest] = model, len(data)
+        while _bytes_kept > CACHED_BYTES:
+            _bytes_kept -= _cache.popitem(last=False)[1][1]
+    return model
+
+
+def keep_models_up_to(size: int) -> None:
+    """In bytes, for this process."""
+    global CACHED_BYTES
+    CACHED_BYTES = size

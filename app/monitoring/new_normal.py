@@ -1,5 +1,6 @@
 """The new normal: deviations that a user has accepted, until a model has learned them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -30,7 +31,7 @@ class RetrainingOffer:
 def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | None:
     """While the active model is from before an accepted deviation."""
     version = active_version(session, turbine)
-    pending = _unlearned(session, turbine, version.trained_from) if version else []
+    pending = _unlearned(session, [version]) if version else []
     if not pending:
         return None
     since = max(each.began_at for each in pending)
@@ -42,8 +43,15 @@ def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | No
 
 
 def accepted_biases(session: Session, turbine: Turbine, version: ModelVersion) -> list[AcceptedBias]:
-    unlearned = _unlearned(session, turbine, version.trained_from)
-    return [AcceptedBias(each.sensor, each.deviation, step_at(each.accepted_at)) for each in unlearned]
+    return accepted_biases_of(session, [version])[turbine.id]
+
+
+def accepted_biases_of(session: Session, versions: Sequence[ModelVersion]) -> dict[int, list[AcceptedBias]]:
+    """By turbine."""
+    biases: dict[int, list[AcceptedBias]] = {version.turbine_id: [] for version in versions}
+    for each in _unlearned(session, versions):
+        biases[each.turbine_id].append(AcceptedBias(each.sensor, each.deviation, step_at(each.accepted_at)))
+    return biases
 
 
 def acceptances(session: Session, turbine: Turbine, loaded: LoadedModel) -> list[Acceptance]:
@@ -51,7 +59,8 @@ def acceptances(session: Session, turbine: Turbine, loaded: LoadedModel) -> list
     return standardised(accepted_biases(session, turbine, loaded.version), loaded.plain_setup())
 
 
-def _unlearned(session: Session, turbine: Turbine, trained_from: datetime) -> list[AcceptedDeviation]:
+def _unlearned(session: Session, versions: Sequence[ModelVersion]) -> list[AcceptedDeviation]:
     """A model that saw the turbine before a deviation began does not take it for normal."""
-    own = select(AcceptedDeviation).where(AcceptedDeviation.turbine_id == turbine.id)
-    return [each for each in session.scalars(own) if trained_from < each.began_at - BEGIN_SLACK]
+    trained_from = {version.turbine_id: version.trained_from for version in versions}
+    own = session.scalars(select(AcceptedDeviation).where(AcceptedDeviation.turbine_id.in_(trained_from)))
+    return [each for each in own if trained_from[each.turbine_id] < each.began_at - BEGIN_SLACK]

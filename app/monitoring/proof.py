@@ -11,12 +11,13 @@ from app.alerts.tables import Alert, ScoringMark
 from app.analysis.detectors.blocks import BLOCK_STEPS
 from app.analysis.detectors.boundary import Record, Rows
 from app.analysis.detectors.heat.detector import LastingHeat
-from app.analysis.detectors.running import Knowledge, records_of
+from app.analysis.detectors.running import Knowledge, judged_rows, records_of
 from app.analysis.detectors.standstill.detector import Standstill
 from app.analysis.detectors.underperformance.comparison import own_loss, unexplained
 from app.analysis.detectors.underperformance.detector import Underperformance
-from app.analysis.rows import RowMemory, judge_rows
+from app.analysis.rows import RowMemory
 from app.fleet.status_log.modes import read_modes
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Turbine
 from app.grid import index_of, step_at
 from app.monitoring import knowledge, models
@@ -63,7 +64,7 @@ def prove(session: Session, farm: Farm, turbine: Turbine, alert: Alert, window: 
         return Proof(
             "Power against the wind",
             note,
-            pd.DataFrame(columns, rows.signals.index)[window[0] :],
+            pd.DataFrame(columns, index_of(rows.steps))[window[0] :],
             unit,
             window,
         )
@@ -124,7 +125,7 @@ def _spikes(
         model.sensors.index(alert.sensor),
     )
     series = pd.DataFrame(
-        {"measured": heat.measured[:, sensor], "expected": heat.expected[:, sensor]}, rows.signals.index
+        {"measured": heat.measured[:, sensor], "expected": heat.expected[:, sensor]}, index_of(rows.steps)
     )
     note = "Expected is what power, speed, wind and the outdoor air explain."
     return Proof(
@@ -140,8 +141,11 @@ def _spikes(
 def _rows(session: Session, farm: Farm, turbine: Turbine, mark: ScoringMark, window: Window) -> Rows:
     loaded = models.load_model(session, turbine, session.get_one(ModelVersion, mark.model_id))
     first, stop = step_at(window[0]) - _WARM_UP, step_at(window[1])
-    signals, modes = loaded.read(session, first, stop), read_modes(session, turbine, first, stop)
-    judged = judge_rows(loaded.model, RowMemory.initial(loaded.model), signals, modes)
-    return Rows(
-        knowledge.setup_of(session, farm, turbine, loaded), np.arange(first, stop), signals, modes, judged
+    values = read_values(session, turbine.id, loaded.slots, first, stop)
+    setup, modes = (
+        knowledge.setup_of(session, farm, turbine, loaded),
+        read_modes(session, turbine, first, stop),
+    )
+    return judged_rows(
+        setup, np.arange(first, stop), loaded.columns, values, modes, RowMemory.initial(loaded.model)
     )

@@ -66,8 +66,7 @@ def set_alerting(
             raise InvalidInputError(
                 f"A standstill takes from {MIN_STANDSTILL_HOURS:g} to {MAX_STANDSTILL_HOURS:g} hours of usable wind."
             )
-        turbines = [turbine.id for turbine in lock_turbines(session, farm)]
-        session.execute(update(ScoringMark).where(ScoringMark.turbine_id.in_(turbines)).values(conditions=""))
+        _score_again(session, farm)
         farm.standstill_hours = standstill_hours
     farm.colour_info = farm.colour_info if colour_info is None else colour_info
     session.flush()
@@ -77,5 +76,12 @@ def set_sensitivity(session: Session, farm: Farm, value: float) -> None:
     """At 2, a deviation half as large raises an alert. The farm's scored history becomes due again."""
     if not MIN_SENSITIVITY <= value <= MAX_SENSITIVITY:
         raise InvalidInputError(f"The sensitivity must be from {MIN_SENSITIVITY:g} to {MAX_SENSITIVITY:g}.")
-    farm.sensitivity = value
+    if value != farm.sensitivity:
+        _score_again(session, farm)
+        farm.sensitivity = value
     session.flush()
+
+
+def _score_again(session: Session, farm: Farm) -> None:
+    own = ScoringMark.turbine_id.in_([turbine.id for turbine in lock_turbines(session, farm)])
+    session.execute(update(ScoringMark).where(own).values(conditions="", review_due=True))

@@ -1,42 +1,44 @@
-"""Scoring a turbine: resume the detectors where the data last stood still, and store what it finds.
+"""Scoring turbines: resume the detectors where the data last stood still, and store what they find.
 
 The work is done outside any write lock. If anything it relied on has changed by the time it is to be stored,
-it is simply done again.
+it is simply done again. Turbines with the same rows to go over share each query, since for a live sample the
+queries would cost more than the detectors do.
 """
 
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-import safetensors.numpy
-import zstandard
-from sqlalchemy import delete, func, insert, select, true
+from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.detectors.blocks import BLOCK_STEPS, Blocks
-from app.analysis.detectors.boundary import Finding, Setup
-from app.analysis.detectors.data_gaps.detector import PARAMETERS
 from app.analysis.detectors.running import Runner
 from app.analysis.judging.problems import settled_blocks
 from app.database.connection import Database
-from app.fleet.farms import farm_now, list_farms, turbine_by_id
-from app.fleet.status_log.modes import read_modes
+from app.fleet.farms import farm_now, turbine_by_id
+from app.fleet.status_log.modes import read_modes_of
+from app.fleet.store.signals import read_values_of
 from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, step_at, time_of
 from app.monitoring import knowledge, models
-from app.monitoring.days import summarise_days
-from app.monitoring.review import review_turbine
-from app.monitoring.stored_findings import replace_findings
+from app.monitoring.checkpoints import checkpoint_steps, pack_state, read_checkpoints, replace_checkpoints
+from app.monitoring.days import read_begun_days, replace_days, summarise_days
+from app.monitoring.review import review_turbines
+from app.monitoring.stored_findings import Found, replace_findings
+from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import replace_blocks
-from app.monitoring.tables import Checkpoint, ModelVersion, TurbineDay
+from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
 from app.monitoring.training import read_reference
 from app.times import parse_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
-CHECKPOINT_STEPS = 28 * STEPS_PER_DAY
+_ROWS_AT_ONCE = 6000  # of all turbines together, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -46,56 +48,34 @@ class Scored:
     firing: int
 
 
+class _Basis(NamedTuple):
+    """A run is out of date when one of these has changed."""
+
+    model_id: int
+    runs: int
+    sensitivity: float
+    conditions: str
+
+
 @dataclass
 class _Run:
-    mark: ScoringMark  # as it will stand afterwards
-    basis: tuple[
-        int, int, float, str
-    ]  # the model, the number of earlier runs, the sensitivity and the conditions
-    revision: int
-    first: int
+    subject: Subject
+    basis: _Basis
+    begin: int  # of all that has been scored with this model
+    now: int
     stop: int
-    afresh: bool
+    runner: Runner
     learned: knowledge.Learned | None  # if the model had not yet met all of the detectors
-    findings: list[tuple[Finding, int | None]] = field(
-        default_factory=list
-    )  # with the step that settled each
+    resumes_by: datetime | None  # the latest checkpoint that would do
+    first: int = 0
+    afresh: bool = True
+    findings: list[Found] = field(default_factory=list)
     blocks: list[Blocks] = field(default_factory=list)
     days: dict[date, dict[str, Any]] = field(default_factory=dict)
     checkpoints: dict[int, bytes] = field(default_factory=dict)
 
 
-def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
-    """Turbines with a model and new or changed data, or that have been silent while the farm's time went on.
-
-    Also those whose neighbours have reported late, once no turbine of the farm has rows to be scored.
-    """
-    due: list[int] = []
-    for each in [farm] if farm else list_farms(session):
-        if (now := farm_now(session, each)) is None:
-            continue
-        rows = session.execute(
-            select(Turbine.id, Turbine.last_stamp, Turbine.changed_from, ModelVersion.id, ScoringMark)
-            .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active)
-            .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)
-            .where(Turbine.farm_id == each.id)
-        ).all()
-        before, conditions = len(due), knowledge.scoring_conditions(each)
-        for turbine_id, last_stamp, changed_from, model_id, mark in rows:
-            if (
-                mark is None
-                or changed_from is not None
-                or mark.review_due
-                or (mark.model_id, mark.sensitivity, mark.conditions)
-                != (model_id, each.sensitivity, conditions)
-                or (last_stamp is not None and last_stamp >= mark.scored_until)
-                or _silence_is_due(mark, now)
-            ):
-                due.append(turbine_id)
-        if len(due) == before:
-            revision = sum(mark.summaries_revision for *_, mark in rows)
-            due += [mark.turbine_id for *_, mark in rows if mark.compared_with != revision]
-    return due
+_Runs = Mapping[int, _Run]  # by turbine
 
 
 def score_turbine(
@@ -109,206 +89,188 @@ def score_turbine(
     return finish_scoring(database, turbine_id, score_rows_of(database, turbine_id, start=start, end=end))
 
 
+def score_together(database: Database, turbine_ids: Collection[int]) -> None:
+    """All that is due, where that is little. Turbines that have no model, or are gone, are passed over."""
+    rows = _score_rows(database, turbine_ids, None, None)
+    review_turbines(database, rows, look_around=[each for each, count in rows.items() if _reach_back(count)])
+
+
 def score_rows_of(
     database: Database, turbine_id: int, *, start: datetime | None = None, end: datetime | None = None
 ) -> int:
     """The first half of `score_turbine`, which needs no other turbine. Returns the number of rows."""
     require_order(start, end)
-    while True:
-        with database.reading() as session, single_threaded():
-            run = _compute(session, turbine_id, start, end)
-        with database.writing() as session:
-            if _store(session, run):
-                return run.stop - run.first
+    while turbine_id not in (rows := _score_rows(database, [turbine_id], start, end)):
+        with database.reading() as session:
+            models.require_active_version(session, turbine_by_id(session, turbine_id))
+    return rows[turbine_id]
 
 
 def finish_scoring(database: Database, turbine_id: int, rows: int, *, look_around: bool = False) -> Scored:
     """The second half. Where several turbines are scored, it is best done when all have had the first."""
-    raised = review_turbine(database, turbine_id, look_around=look_around or rows > 2 * BLOCK_STEPS)
+    raised = review_turbines(
+        database, [turbine_id], look_around=[turbine_id] * (look_around or _reach_back(rows))
+    )
     firing = select(func.count()).where(Alert.turbine_id == turbine_id, Alert.ends_at.is_(None))
     with database.reading() as session:
         return Scored(rows, raised, session.execute(firing).scalar_one())
 
 
-def _silence_is_due(mark: ScoringMark, now: datetime) -> bool:
-    if now < mark.silent_until:  # the farm's newest data has been taken back
-        return True
-    gap_opens = mark.last_report + PARAMETERS.shortest * STEP
-    return mark.silent_until < gap_opens <= now
+def _reach_back(rows: int) -> bool:
+    """More than a live sample goes over, so that older data may have changed."""
+    return rows > 2 * BLOCK_STEPS
 
 
-def _compute(session: Session, turbine_id: int, start: datetime | None, end: datetime | None) -> _Run:
-    turbine = turbine_by_id(session, turbine_id)
-    farm = session.get_one(Farm, turbine.farm_id)
-    loaded = models.load_model(session, turbine, version := models.require_active_version(session, turbine))
-    earlier = session.get(ScoringMark, turbine_id)
+def _score_rows(
+    database: Database, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
+) -> dict[int, int]:
+    rows = dict[int, int]()
+    while turbine_ids:
+        with database.reading() as session, single_threaded():
+            runs = _plan(session, turbine_ids, start, end)
+            for steps, _, alike in _alike(runs):
+                _advance(session, alike, steps)
+        with database.writing() as session:
+            rows |= {each: run.stop - run.first for each, run in _store(session, runs).items()}
+        turbine_ids = runs.keys() - rows.keys()
+    return rows
+
+
+def _alike(runs: _Runs) -> Iterator[tuple[range, bool, _Runs]]:
+    """Those that go over the same steps, and whether they do so afresh."""
+    groups = defaultdict(list)
+    for turbine_id, run in runs.items():
+        groups[run.first, run.stop, run.afresh].append(turbine_id)
+    for (first, stop, afresh), ids in groups.items():
+        size = max(_ROWS_AT_ONCE // max(stop - first, STEPS_PER_DAY), 1)
+        for place in range(0, len(ids), size):
+            yield range(first, stop), afresh, {each: runs[each] for each in ids[place : place + size]}
+
+
+def _plan(
+    session: Session, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
+) -> _Runs:
+    subjects = read_subjects(session, turbine_ids)
+    times = {farm: farm_now(session, farm) for farm in {each.farm for each in subjects}}
+    runs = {each.turbine.id: _plan_run(session, each, times[each.farm], start, end) for each in subjects}
+    states = read_checkpoints(session, {each: run.resumes_by for each, run in runs.items() if run.resumes_by})
+    for turbine_id, run in runs.items():
+        if turbine_id in states:
+            run.runner.restore(states[turbine_id])
+        run.first, run.afresh = run.runner.position, turbine_id not in states
+        run.stop = max(run.stop, run.first)
+    return runs
+
+
+def _plan_run(
+    session: Session,
+    subject: Subject,
+    farm_time: datetime | None,
+    start: datetime | None,
+    end: datetime | None,
+) -> _Run:
+    turbine, farm, version, earlier = subject.turbine, subject.farm, subject.loaded.version, subject.mark
+    conditions = knowledge.scoring_conditions(farm.standstill_hours)
+    basis = _Basis(version.id, earlier.runs if earlier else 0, farm.sensitivity, conditions)
     continued = earlier if earlier is not None and earlier.model_id == version.id else None
-
-    setup, conditions = knowledge.setup_of(session, farm, turbine, loaded), knowledge.scoring_conditions(farm)
     learned = None
-    if (known := knowledge.load(session, version.id)) is None:
-        learned = _learn_detectors(session, turbine, version, setup)
+    if (known := subject.known) is None:
+        learned = _learn_detectors(session, subject)
         known = learned.knowledge
 
     begin = step_at(max(start, turbine.first_stamp or start) if start else version.trained_until)
-    now = step_at(farm_now(session, farm) or version.trained_until)
+    now = step_at(farm_time or version.trained_until)
     if end is not None:
         now = min(now, max(step_at(end), step_at(continued.silent_until) if continued else 0))
     stop = min(now, step_at(turbine.last_stamp) + 1 if turbine.last_stamp else begin)
-    checkpoint = None
+    resumes_by = None
     if continued is not None:
-        alike = (continued.sensitivity, continued.conditions) == (
-            farm.sensitivity,
-            conditions,
-        ) and learned is None
-        if alike and step_at(continued.scored_from) <= begin:
-            checkpoint = _last_valid_checkpoint(session, turbine, start, time_of(stop))
+        is_alike = (continued.sensitivity, continued.conditions) == (farm.sensitivity, conditions)
+        if is_alike and learned is None and step_at(continued.scored_from) <= begin:
+            # A day is stored anew only with a row, and it may have lost its last ones.
+            last = time_of(stop) - STEP * bool(stop % STEPS_PER_DAY)
+            resumes_by = min(moment for moment in (start, turbine.changed_from, last) if moment is not None)
         begin = min(begin, step_at(continued.scored_from))
-    runner = Runner(setup, known, begin)
-    if checkpoint is not None:
-        runner.restore(safetensors.numpy.load(zstandard.decompress(checkpoint)))
-    first, stop = runner.position, max(stop, runner.position)
-    runs = earlier.runs if earlier else 0
-    mark = ScoringMark(
-        turbine_id=turbine_id,
-        model_id=version.id,
-        sensitivity=farm.sensitivity,
-        scored_from=time_of(begin),
-        scored_until=time_of(stop),
-        silent_until=time_of(now),
-        checked_before=earlier.silent_until if earlier else None,
-        runs=runs + 1,
-        conditions=conditions,
-    )
-    run = _Run(
-        mark,
-        (version.id, runs, farm.sensitivity, conditions),
-        turbine.revision,
-        first,
-        stop,
-        checkpoint is None,
-        learned,
-    )
-    modes = read_modes(session, turbine, first, stop)
-    if checkpoint is not None and first % STEPS_PER_DAY:
-        run.days = _stored_day(session, mark, day_of(first))
-    further = runner.sensors[len(loaded.columns) :]
-    checkpoint_steps = _checkpoint_steps(first, stop)
-    for low, high in pairwise(sorted({first, *checkpoint_steps, stop})):
-        trace = runner.advance(
-            loaded.read(session, low, high, also=further), modes[low - first : high - first]
-        )
-        run.findings += [(finding, high) for finding in trace.ended]
-        run.blocks += [trace.blocks] if trace.blocks else []
-        days = summarise_days(
-            loaded.model, low, trace, modes[low - first : high - first], run.days.get(day_of(low))
-        )
-        run.days |= {day["day"]: day for day in days}
-        if high in checkpoint_steps:
-            run.checkpoints[high] = zstandard.compress(safetensors.numpy.save(runner.to_arrays()), 1)
-    mark.last_report = time_of(runner.last_report)
-    run.findings += [(finding, None) for finding in runner.ongoing(now)]
-    return run
+    return _Run(subject, basis, begin, now, stop, Runner(subject.setup, known, begin), learned, resumes_by)
 
 
-def _learn_detectors(
-    session: Session, turbine: Turbine, version: ModelVersion, setup: Setup
-) -> knowledge.Learned:
+def _learn_detectors(session: Session, subject: Subject) -> knowledge.Learned:
+    version = subject.loaded.version
     periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
     keep_failures = bool(version.settings.get("keep_failures"))
-    return knowledge.learn(setup, read_reference(session, turbine, periods, keep_failures=keep_failures))
+    reference = read_reference(session, subject.turbine, periods, keep_failures=keep_failures)
+    return knowledge.learn(subject.setup, reference)
 
 
-def _checkpoint_steps(first: int, stop: int) -> set[int]:
-    """Every four weeks for corrections, the last two midnights for late rows, and the last block for live ones."""
-    midnights = range(first - first % STEPS_PER_DAY + STEPS_PER_DAY, stop + 1, STEPS_PER_DAY)
-    kept = {step for step in midnights if step % CHECKPOINT_STEPS == 0 or step > stop - 2 * STEPS_PER_DAY}
-    last_block = stop - stop % BLOCK_STEPS
-    return kept | {last_block} if last_block > first else kept
+def _advance(session: Session, runs: _Runs, steps: range) -> None:
+    first, stop = steps.start, steps.stop
+    modes = read_modes_of(session, [run.subject.turbine for run in runs.values()], first, stop)
+    if first % STEPS_PER_DAY:
+        resumed = [each for each, run in runs.items() if not run.afresh]
+        for turbine_id, begun in read_begun_days(session, resumed, day_of(first)).items():
+            runs[turbine_id].days[day_of(first)] = begun
+    slots = {each: run.subject.loaded.slots_of(run.runner.sensors) for each, run in runs.items()}
+    kept = checkpoint_steps(first, stop)
+    for low, high in pairwise(sorted({first, *kept, stop})):
+        for turbine_id, values in read_values_of(session, slots, low, high):
+            run, own_modes = runs[turbine_id], modes[turbine_id][low - first : high - first]
+            trace = run.runner.advance(values, own_modes)
+            run.findings += [(finding, high) for finding in trace.ended]
+            run.blocks += [trace.blocks] if trace.blocks else []
+            days = summarise_days(run.subject.loaded.model, low, trace, own_modes, run.days.get(day_of(low)))
+            run.days |= {day["day"]: day for day in days}
+            if high in kept:
+                run.checkpoints[high] = pack_state(run.runner.to_arrays())
+    for run in runs.values():
+        run.findings += [(finding, None) for finding in run.runner.ongoing(run.now)]
 
 
-def _last_valid_checkpoint(
-    session: Session, turbine: Turbine, start: datetime | None, stop: datetime
-) -> bytes | None:
-    latest = min(moment for moment in (start, turbine.changed_from, stop) if moment is not None)
-    earlier = select(Checkpoint.state).where(Checkpoint.turbine_id == turbine.id, Checkpoint.at <= latest)
-    if (
-        step_at(stop) % STEPS_PER_DAY
-    ):  # a day is stored anew only with a row, and it may have lost its last ones
-        earlier = earlier.where(Checkpoint.at < stop)
-    return session.scalar(earlier.order_by(Checkpoint.at.desc()).limit(1))
-
-
-def _stored_day(session: Session, mark: ScoringMark, day: date) -> dict[date, dict[str, Any]]:
-    """Empty only if another scoring has just finished, and then this one is done again."""
-    packed = select(TurbineDay.rows, TurbineDay.heat)
-    found = session.execute(packed.filter_by(turbine_id=mark.turbine_id, model_id=mark.model_id, day=day))
-    return {day: dict(values)} if (values := found.mappings().first()) else {}
-
-
-def _store(session: Session, run: _Run) -> bool:
-    """False when the run is out of date."""
-    mark, turbine_id = run.mark, run.mark.turbine_id
-    turbine = session.get(Turbine, turbine_id, with_for_update={"key_share": True})
-    if turbine is None or (version := models.active_version(session, turbine)) is None:
-        return False
-    farm, earlier = session.get_one(Farm, turbine.farm_id), session.get(ScoringMark, turbine_id)
-    if run.basis != (
-        version.id,
-        earlier.runs if earlier else 0,
-        farm.sensitivity,
-        knowledge.scoring_conditions(farm),
+def _store(session: Session, runs: _Runs) -> _Runs:
+    """Returns those that were not out of date."""
+    locked = select(Turbine.id, Turbine.revision).where(Turbine.id.in_(runs)).order_by(Turbine.id)
+    revisions = {each: revision for each, revision in session.execute(locked.with_for_update(key_share=True))}  # noqa: C416
+    marks, stored = {}, {}
+    for turbine_id, model_id, sensitivity, hours, mark in session.execute(
+        select(Turbine.id, ModelVersion.id, Farm.sensitivity, Farm.standstill_hours, ScoringMark)
+        .join(Farm, Farm.id == Turbine.farm_id)
+        .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active)
+        .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)
+        .where(Turbine.id.in_(revisions))
     ):
-        return False
-    if turbine.revision == run.revision:  # else rows came in meanwhile, and stay due
-        turbine.changed_from = None
-    mark.summaries_revision, mark.compared_with = (
-        (earlier.summaries_revision, earlier.compared_with) if earlier else (0, 0)
-    )
-    scored_before = step_at(earlier.scored_until) if earlier else run.first
-    redone = run.afresh or run.first // BLOCK_STEPS < scored_before // BLOCK_STEPS
-    mark.review_due = (
-        replace_findings(session, turbine_id, run.findings, after=None if run.afresh else run.first)
-        or redone
-        or settled_blocks(run.stop) != settled_blocks(scored_before)
-        or (earlier is not None and earlier.review_due)
-    )
-    if redone or run.blocks:
-        changed = replace_blocks(session, turbine_id, run.first // BLOCK_STEPS, run.blocks)
-        settled = changed is not None and changed < settled_blocks(step_at(mark.silent_until))
+        basis = _Basis(model_id, mark.runs if mark else 0, sensitivity, knowledge.scoring_conditions(hours))
+        if basis == runs[turbine_id].basis:
+            marks[turbine_id], stored[turbine_id] = mark, runs[turbine_id]
+    # In the others rows came in meanwhile, and stay due.
+    caught_up = [each for each, run in stored.items() if run.subject.turbine.revision == revisions[each]]
+    session.connection().execute(update(Turbine).where(Turbine.id.in_(caught_up)).values(changed_from=None))
+    for run in stored.values():
+        if run.learned is not None:
+            knowledge.store(session, run.subject.loaded.version, run.learned)
+    for steps, afresh, alike in _alike(stored):
+        _store_alike(session, alike, marks, steps, afresh=afresh)
+    return stored
+
+
+def _store_alike(
+    session: Session, runs: _Runs, marks: Mapping[int, ScoringMark | None], steps: range, *, afresh: bool
+) -> None:
+    first_block = steps.start // BLOCK_STEPS
+    before = {each: step_at(mark.scored_until) if (mark := marks[each]) else steps.start for each in runs}
+    redone = {each for each in runs if afresh or first_block < before[each] // BLOCK_STEPS}
+    findings = {each: run.findings for each, run in runs.items()}
+    news = replace_findings(session, findings, after=None if afresh else steps.start)
+    blocks = {each: run.blocks for each, run in runs.items() if run.blocks or each in redone}
+    changed = replace_blocks(session, blocks, first_block)
+    replace_days(session, {(each, run.basis.model_id): run.days for each, run in runs.items()}, steps.start)
+    replace_checkpoints(session, {each: run.checkpoints for each, run in runs.items()}, steps, afresh=afresh)
+    for each, run in runs.items():
+        mark = marks[each] or ScoringMark(turbine_id=each, review_due=False, summaries_revision=0)
+        mark.review_due |= each in news | redone or settled_blocks(run.stop) != settled_blocks(before[each])
         # Until it had learned anew, its neighbours could not be compared with it, even if its summaries stay.
-        mark.summaries_revision += settled or run.learned is not None
-    if run.learned is not None:
-        knowledge.store(session, version, run.learned)
-    session.merge(mark)
-    _replace_days(session, run)
-    _replace_checkpoints(session, run)
-    return True
-
-
-def _replace_days(session: Session, run: _Run) -> None:
-    keys = {"turbine_id": run.mark.turbine_id, "model_id": run.mark.model_id}
-    own = TurbineDay.turbine_id == run.mark.turbine_id
-    redone = TurbineDay.day >= day_of(run.first if run.days else run.first + STEPS_PER_DAY - 1)
-    session.execute(delete(TurbineDay).where(own, redone))
-    if run.days:
-        session.execute(insert(TurbineDay), [day | keys for day in run.days.values()])
-
-
-def _replace_checkpoints(session: Session, run: _Run) -> None:
-    own = Checkpoint.turbine_id == run.mark.turbine_id
-    outdated = Checkpoint.at > time_of(run.first)
-    passing = ~Checkpoint.lasting & (Checkpoint.at <= time_of(run.stop - 2 * STEPS_PER_DAY))
-    if run.checkpoints:  # these supersede the one within a day
-        blocks = range(run.first - run.first % STEPS_PER_DAY + BLOCK_STEPS, run.first + 1, BLOCK_STEPS)
-        passing |= Checkpoint.at.in_([time_of(step) for step in blocks])
-    session.execute(delete(Checkpoint).where(own, true() if run.afresh else outdated | passing))
-    session.add_all(
-        Checkpoint(
-            turbine_id=run.mark.turbine_id,
-            at=time_of(step),
-            lasting=step % CHECKPOINT_STEPS == 0,
-            state=state,
-        )
-        for step, state in run.checkpoints.items()
-    )
+        too_late = each in changed and changed[each] < settled_blocks(run.now)
+        mark.summaries_revision += too_late or run.learned is not None
+        mark.model_id, runs_before, mark.sensitivity, mark.conditions = run.basis
+        mark.runs, mark.last_report = runs_before + 1, time_of(run.runner.last_report)
+        mark.scored_from, mark.scored_until = time_of(run.begin), time_of(run.stop)
+        mark.checked_before, mark.silent_until = mark.silent_until, time_of(run.now)
+        session.add(mark)

@@ -1,44 +1,64 @@
 """The findings of a turbine's present model, kept so that they can be judged again without scoring again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
 from functools import cache
+from typing import NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert, select, true
 from sqlalchemy.orm import Session
 
 from app.analysis.detectors.boundary import Finding
 from app.grid import time_of
 from app.monitoring.tables import StoredFinding
 
+Found = tuple[Finding, int | None]  # with the step by which its detector had let go of it, if it has
 
-def read_findings(session: Session, turbine_id: int) -> list[Finding]:
-    stored = session.scalars(select(StoredFinding.data).filter_by(turbine_id=turbine_id))
-    return [_adapter().validate_json(data)[0] for data in stored]
+
+def read_findings(session: Session, turbine_ids: Collection[int]) -> dict[int, list[Finding]]:
+    found: dict[int, list[Finding]] = {each: [] for each in turbine_ids}
+    stored = select(StoredFinding.turbine_id, StoredFinding.data).where(StoredFinding.turbine_id.in_(found))
+    for turbine_id, data in session.execute(stored):
+        found[turbine_id].append(_adapter().validate_json(data)[0])
+    return found
 
 
 def replace_findings(
-    session: Session, turbine_id: int, found: Sequence[tuple[Finding, int | None]], *, after: int | None
-) -> bool:
-    """Each comes with the step by which its detector had let go of it, if it has.
+    session: Session, found: Mapping[int, Sequence[Found]], *, after: int | None
+) -> set[int]:
+    """They replace all that had not been settled by step `after`, or all. Returns the turbines with news."""
+    unsettled = StoredFinding.settled_at.is_(None) | (StoredFinding.settled_at > time_of(after or 0))
+    outdated, connection = true() if after is None else unsettled, session.connection()
+    old: dict[int, set[_Row]] = {each: set() for each in found}
+    for row in connection.execute(select(StoredFinding).where(StoredFinding.turbine_id.in_(found), outdated)):
+        old[row.turbine_id].add(_Row(**row._asdict()))
+    new = {each: _rows_of(each, findings) for each, findings in found.items()}
+    if differing := [each for each in found if new[each] != old[each]]:
+        connection.execute(delete(StoredFinding).where(StoredFinding.turbine_id.in_(differing), outdated))
+        if rows := [row._asdict() for each in differing for row in new[each]]:
+            connection.execute(insert(StoredFinding), rows)
+    return {each for each in differing if {row.data for row in old[each]} != {row.data for row in new[each]}}
 
-    They replace all that had not been settled by step `after`, or all. Says whether anything has changed.
-    """
-    outdated = [StoredFinding.turbine_id == turbine_id]
-    if after is not None:
-        outdated.append(StoredFinding.settled_at.is_(None) | (StoredFinding.settled_at > time_of(after)))
-    columns = StoredFinding.key, StoredFinding.settled_at, StoredFinding.data
-    old = {key: (settled, data) for key, settled, data in session.execute(select(*columns).where(*outdated))}
-    new = {
-        finding.key: (None if step is None else time_of(step), _adapter().dump_json((finding,)).decode())
-        for finding, step in found
+
+class _Row(NamedTuple):
+    turbine_id: int
+    key: str
+    settled_at: datetime | None
+    data: str
+
+
+def _rows_of(turbine_id: int, found: Sequence[Found]) -> set[_Row]:
+    latest = {finding.key: (finding, step) for finding, step in found}
+    return {
+        _Row(
+            turbine_id,
+            key,
+            None if step is None else time_of(step),
+            _adapter().dump_json((finding,)).decode(),
+        )
+        for key, (finding, step) in latest.items()
     }
-    if new == old:
-        return False
-    session.execute(delete(StoredFinding).where(*outdated))
-    if rows := [{"key": key, "settled_at": settled, "data": data} for key, (settled, data) in new.items()]:
-        session.execute(insert(StoredFinding).values(turbine_id=turbine_id), rows)
-    return {data for _, data in old.values()} != {data for _, data in new.values()}
 
 
 @cache

@@ -1,48 +1,65 @@
 """The detectors' three-hour summaries, stored four weeks to a row: a zstd frame of float16, blocks by names."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import zstandard
-from sqlalchemy import delete, func, select
+from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
 from app.analysis.detectors.blocks import BLOCKS_PER_DAY, Blocks, join
 from app.monitoring.tables import BlockSummary
 
 _CHUNK = 28 * BLOCKS_PER_DAY
+_STORED = (
+    select(BlockSummary)
+    .where(
+        BlockSummary.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
+        BlockSummary.chunk.between(bindparam("low"), bindparam("high")),
+    )
+    .order_by(BlockSummary.chunk)
+    .execution_options(blobs=True)
+)
+_LAST_CHUNK = 2**31 - 1
 
 
 def read_blocks(session: Session, turbine_id: int, first: int, stop: int) -> Blocks:
-    query = select(BlockSummary.chunk, BlockSummary.names, BlockSummary.data).where(
-        BlockSummary.turbine_id == turbine_id,
-        BlockSummary.chunk.between(first // _CHUNK, (stop - 1) // _CHUNK),
-    )
-    pieces = [
-        Blocks(chunk * _CHUNK, names, np.frombuffer(zstandard.decompress(data), "<f2").reshape(_CHUNK, -1))
-        for chunk, names, data in session.execute(query.order_by(BlockSummary.chunk))
-    ]
-    return join(pieces, first, stop)
+    return join(_read(session, [turbine_id], first // _CHUNK, (stop - 1) // _CHUNK)[turbine_id], first, stop)
 
 
-def replace_blocks(session: Session, turbine_id: int, first: int, pieces: Sequence[Blocks]) -> int | None:
-    """All from block `first` on gives way to the pieces. Returns the first block that is now different, if any."""
-    own, low = BlockSummary.turbine_id == turbine_id, first - first % _CHUNK
-    last_chunk = session.scalar(select(func.max(BlockSummary.chunk)).where(own)) or 0
-    stop = max((last_chunk + 1) * _CHUNK, low, *(piece.stop for piece in pieces))
-    old = read_blocks(session, turbine_id, low, stop)
-    new = join([old.between(low, first), *pieces], low, stop)
-    names = list(dict.fromkeys([*old.names, *new.names]))
-    before, after = old.columns(names), new.columns(names)
-    differs = ((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=1)
-    if not differs.any():
-        return None
-    session.execute(delete(BlockSummary).where(own, BlockSummary.chunk >= low // _CHUNK))
-    for start in range(low, stop, _CHUNK):
-        values = new.between(start, start + _CHUNK).values
+def replace_blocks(session: Session, pieces: Mapping[int, Sequence[Blocks]], first: int) -> dict[int, int]:
+    """By turbine, all from block `first` on gives way to the pieces. Returns the first that is now different."""
+    changed, rows, low = {}, [], first - first % _CHUNK
+    for turbine_id, stored in (_read(session, pieces, low // _CHUNK, _LAST_CHUNK) if pieces else {}).items():
+        stop = max([first, *(piece.stop for piece in (*stored, *pieces[turbine_id]))])
+        old = join(stored, low, stop)
+        new = join([old.between(low, first), *pieces[turbine_id]], low, stop)
+        before, after = (each.between(first, stop).columns(new.names) for each in (old, new))
+        differs = ((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=1)
+        if differs.any():
+            changed[turbine_id] = first + int(differs.argmax())
+            rows += [row | {"turbine_id": turbine_id} for row in _chunks(new)]
+    if changed:
+        later = BlockSummary.turbine_id.in_(changed), BlockSummary.chunk >= low // _CHUNK
+        session.connection().execute(delete(BlockSummary).where(*later))
+    if rows:
+        session.connection().execute(insert(BlockSummary), rows)
+    return changed
+
+
+def _read(session: Session, turbine_ids: Collection[int], low: int, high: int) -> dict[int, list[Blocks]]:
+    pieces: dict[int, list[Blocks]] = {each: [] for each in turbine_ids}
+    for row in session.connection().execute(_STORED, {"turbine_ids": list(pieces), "low": low, "high": high}):
+        values = np.frombuffer(zstandard.decompress(row.data), "<f2").reshape(_CHUNK, -1)
+        pieces[row.turbine_id].append(Blocks(row.chunk * _CHUNK, row.names, values))
+    return pieces
+
+
+def _chunks(blocks: Blocks) -> Iterator[dict[str, Any]]:
+    for start in range(blocks.first, blocks.stop, _CHUNK):
+        values = blocks.between(start, start + _CHUNK).values
         if (used := np.isfinite(values).any(axis=0)).any():
             data = zstandard.compress(values[:, used].astype("<f2").tobytes(), 1)
-            kept = list(compress(new.names, used))
-            session.add(BlockSummary(turbine_id=turbine_id, chunk=start // _CHUNK, names=kept, data=data))
-    return low + int(differs.argmax())
+            yield {"chunk": start // _CHUNK, "names": list(compress(blocks.names, used)), "data": data}

@@ -15,7 +15,15 @@ _OF_FARMS = ("farms", "sensors", "status_codes")
 _OF_TURBINES = (
     *("turbines", "signal_tiles", "status_events", "logbook_entries"),
     *("model_versions", "detector_models", "sensor_model_sets"),
-    *("scoring_marks", "checkpoints", "turbine_days", "findings", "block_summaries", "alerts", "alert_events"),
+    *(
+        "scoring_marks",
+        "checkpoints",
+        "turbine_days",
+        "findings",
+        "block_summaries",
+        "alerts",
+        "alert_events",
+    ),
 )
 
 

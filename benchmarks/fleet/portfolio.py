@@ -40,7 +40,10 @@ class Portfolio:
     def spec(self) -> FarmSpec:
         """One turbine has a fault that has grown for weeks. Another's shows at once, in the last rows of history."""
         healthy = FarmSpec(
-            self.originals, self.sensors, days=_TRAINING_DAYS + self.scored_days + 2, training_days=_TRAINING_DAYS
+            self.originals,
+            self.sensors,
+            days=_TRAINING_DAYS + self.scored_days + 2,
+            training_days=_TRAINING_DAYS,
         )
         midnight = healthy.end - timedelta(days=2)
         slow = Fault.usual(FaultKind.BEARING_HEATING, turbine="WT01", starts_at=midnight - timedelta(days=30))
@@ -60,7 +63,8 @@ class Portfolio:
         """One farm's live sample."""
         originals = [frame.loc[stamp].dropna().to_dict() for frame in self._live_signals]
         return [
-            {"turbine": turbine_name(place + 1), "timestamp": f"{stamp:{ISO_UTC}}"} | originals[place % self.originals]
+            {"turbine": turbine_name(place + 1), "timestamp": f"{stamp:{ISO_UTC}}"}
+            | originals[place % self.originals]
             for place in range(self.turbines_per_farm)
         ]
 
@@ -77,6 +81,14 @@ def build(settings: Settings, database: Database, portfolio: Portfolio) -> None:
             table[table[times[0]] < f"{portfolio.live_from:{ISO_UTC}}"].to_csv(path, index=False)
     with database.writing() as session:
         session.add(Farm(name=farm_name(1), simulated=True, price_per_mwh=80, currency="EUR"))
-    run_command(settings, "run", *paths, "--farm", farm_name(1), "--train-until", portfolio.spec.train_until.isoformat())
+    run_command(
+        settings,
+        "run",
+        *paths,
+        "--farm",
+        farm_name(1),
+        "--train-until",
+        portfolio.spec.train_until.isoformat(),
+    )
     with database.writing() as session:
         copy_turbines(session, farms=portfolio.farms, turbines_per_farm=portfolio.turbines_per_farm)

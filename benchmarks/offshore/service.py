@@ -13,7 +13,7 @@ from sqlalchemy import text
 
 from app.accounts.tokens import create_token
 from app.database.connection import Database
-from app.monitoring.scoring import due_turbines
+from app.monitoring.due import due_turbines
 from app.settings import Settings
 from app.vocabulary import UserRole
 from benchmarks.installation import Process, wait_until

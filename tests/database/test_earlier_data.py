@@ -25,8 +25,9 @@ from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
 from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import Turbine
+from app.monitoring.due import due_turbines
 from app.monitoring.models import load_model
-from app.monitoring.scoring import due_turbines, score_turbine
+from app.monitoring.scoring import score_turbine
 from app.monitoring.tables import Checkpoint, ModelVersion
 from app.resources import resource_folder
 from app.settings import Settings

@@ -24,8 +24,9 @@ from app.imports.reverting import revert_import
 from app.ingest.results import ReadOptions
 from app.monitoring import models, new_normal, reference
 from app.monitoring.alert_context import explain_surroundings
+from app.monitoring.due import due_turbines
 from app.monitoring.explanations import explain_window
-from app.monitoring.scoring import due_turbines, score_rows_of, score_turbine
+from app.monitoring.scoring import score_rows_of, score_turbine
 from app.monitoring.tables import Checkpoint
 from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,31 +29,42 @@ class Blocks:
         return self.first + len(self)
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
-        places = {name: place for place, name in enumerate(self.names)}
-        values = np.full((len(self), len(names)), np.nan, np.float32)
-        known = [number for number, name in enumerate(names) if name in places]
-        values[:, known] = self.values[:, [places[names[number]] for number in known]]
-        return values
+        return self._by_name[[self._places.get(name, -1) for name in names]].T
 
     def column(self, name: str) -> np.ndarray:
-        return self.columns([name])[:, 0]
+        return self._by_name[self._places.get(name, -1)].copy()
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    @cached_property
+    def _by_name(self) -> np.ndarray:
+        """Widened once, since several neighbours ask. The last row stands for any unknown name."""
+        rows = np.full((len(self.names) + 1, len(self)), np.nan, np.float32)
+        rows[:-1] = self.values.T
+        return rows
 
     def between(self, first: int, stop: int) -> "Blocks":
         return self if (first, stop) == (self.first, self.stop) else join([self], first, stop)
 
 
 def average(steps: np.ndarray, summaries: Mapping[str, np.ndarray]) -> Blocks:
+    rows = np.array(list(summaries.values()), np.float32).reshape(len(summaries), len(steps)).T
+    return average_rows(steps, list(summaries), rows)
+
+
+def average_rows(steps: np.ndarray, names: list[str], values: np.ndarray) -> Blocks:
     """Half precision, so that a block is the same whether it was just made or has been stored."""
     numbers = steps // BLOCK_STEPS
     first = int(numbers[0]) if len(steps) else 0
     count = int(numbers[-1]) - first + 1 if len(steps) else 0
-    rows = np.full((count * BLOCK_STEPS, len(summaries)), np.nan, np.float32)
-    for place, values in enumerate(summaries.values()):
-        rows[steps - first * BLOCK_STEPS, place] = values
-    cut = rows.reshape(count, BLOCK_STEPS, len(summaries))
+    rows = np.full((count * BLOCK_STEPS, len(names)), np.nan, np.float32)
+    rows[steps - first * BLOCK_STEPS] = values
+    cut = rows.reshape(count, BLOCK_STEPS, len(names))
     known = np.isfinite(cut).sum(axis=1)
     means = np.where(known >= _LEAST_ROWS, np.nansum(cut, axis=1) / np.maximum(known, 1), np.nan)
-    return Blocks(first, list(summaries), np.clip(means, -6e4, 6e4).astype(np.float16))
+    return Blocks(first, names, np.clip(means, -6e4, 6e4).astype(np.float16))
 
 
 def join(pieces: Sequence[Blocks], first: int, stop: int) -> Blocks:

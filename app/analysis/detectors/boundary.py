@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
-import pandas as pd
 
 from app.analysis.detectors.blocks import BLOCK_STEPS, Blocks
 from app.vocabulary import AlertKind, SensorTraits, Trend
@@ -93,7 +92,8 @@ class Rows:
 
     setup: Setup
     steps: np.ndarray
-    signals: pd.DataFrame  # the model's columns, then those that detectors have asked for
+    sensors: Sequence[str]  # the model's columns, then those that detectors have asked for
+    values: np.ndarray  # rows by sensors
     modes: np.ndarray
     judged: Any  # `JudgedRows`
     shared: dict[str, Any] = field(default_factory=dict)  # from the detectors before, by source
@@ -107,22 +107,31 @@ class Rows:
 
     def readings(self, sensors: Sequence[str]) -> np.ndarray:
         """Rows by sensors. NaN where the link is dead, or where there is no such sensor."""
-        places = self.signals.columns.get_indexer(list(sensors))
-        values = self._values[:, places]
-        values[:, places < 0] = np.nan
-        return values
+        return self._readings[:, [self._places.get(name, -1) for name in sensors]]
 
     def sound(self, sensors: Sequence[str]) -> np.ndarray:
         """The same, and NaN too where a sensor is known to be broken."""
-        values, places = self.readings(sensors), self.signals.columns.get_indexer(list(sensors))
-        watched = (places >= 0) & (places < len(self.setup.columns))
-        values[:, watched] = np.where(self.judged.broken[:, places[watched]], np.nan, values[:, watched])
-        return values
+        places = [self._places.get(name, -1) for name in sensors]
+        return np.where(self._broken[:, places], np.nan, self._readings[:, places])
 
     @cached_property
-    def _values(self) -> np.ndarray:
-        values = self.signals.to_numpy(np.float64)
-        return np.where(np.isfinite(values) & self.judged.reporting[:, None], values, np.nan)
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.sensors)}
+
+    @cached_property
+    def _readings(self) -> np.ndarray:
+        """With a last column that stands for any unknown sensor."""
+        readings = np.full((len(self.sensors) + 1, len(self)), np.nan).T
+        np.copyto(
+            readings[:, :-1], self.values, where=np.isfinite(self.values) & self.judged.reporting[:, None]
+        )
+        return readings
+
+    @cached_property
+    def _broken(self) -> np.ndarray:
+        broken = np.zeros_like(self._readings, bool)
+        broken[:, : len(self.setup.columns)] = self.judged.broken
+        return broken
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from app.analysis.detectors.blocks import BLOCK_STEPS, Blocks
 from app.analysis.detectors.boundary import Detector, Finding, Record, Rows, Setup
 from app.analysis.detectors.packing import pack, unpack
 from app.analysis.detectors.registry import DETECTORS
-from app.analysis.rows import RowMemory, judge_rows
+from app.analysis.rows import RowMemory, judge_values
 from app.errors import NotEnoughDataError
 from app.grid import steps_of
 
@@ -81,11 +81,24 @@ def roll_call() -> str:
     return " ".join(each.source for each in DETECTORS)
 
 
+def judged_rows(
+    setup: Setup,
+    steps: np.ndarray,
+    sensors: Sequence[str],
+    values: np.ndarray,
+    modes: np.ndarray,
+    memory: RowMemory,
+) -> Rows:
+    judged = judge_values(setup.model, memory, values[:, : len(setup.columns)], steps, modes)
+    return Rows(setup, steps, sensors, values, modes, judged)
+
+
 def learn_detectors(setup: Setup, signals: pd.DataFrame, modes: np.ndarray, normal: np.ndarray) -> Knowledge:
     """`signals` holds all of the turbine's sensors over the reference period."""
-    signals = signals.reindex(columns=list(dict.fromkeys([*setup.columns, *signals.columns])))
-    judged = judge_rows(setup.model, RowMemory.initial(setup.model), signals[list(setup.columns)], modes)
-    reference, knowledge = Rows(setup, steps_of(signals.index), signals, modes, judged), Knowledge({}, {})
+    sensors = list(dict.fromkeys([*setup.columns, *signals.columns]))
+    values, memory = signals.reindex(columns=sensors).to_numpy(np.float64), RowMemory.initial(setup.model)
+    reference = judged_rows(setup, steps_of(signals.index), sensors, values, modes, memory)
+    knowledge = Knowledge({}, {})
     for detector in DETECTORS:
         try:
             learned = detector.learn(reference, normal)
@@ -144,11 +157,12 @@ class Runner:
             for finding in each.ongoing(learned, self._states[each.source], self.setup, now)
         ]
 
-    def advance(self, signals: pd.DataFrame, modes: np.ndarray) -> Trace:
+    def advance(self, signals: pd.DataFrame | np.ndarray, modes: np.ndarray) -> Trace:
         """Take in the next rows, at least one: `sensors` at every step from the position on."""
-        place, setup = self._place, self.setup
-        judged = judge_rows(setup.model, place.memory, signals.iloc[:, : len(setup.columns)], modes)
-        rows = Rows(setup, place.position + np.arange(len(signals)), signals, modes, judged)
+        place, values = self._place, np.asarray(signals, np.float64)
+        steps = place.position + np.arange(len(values))
+        rows = judged_rows(self.setup, steps, self.sensors, values, modes, place.memory)
+        judged = rows.judged
         ended: list[Finding] = []
         summaries: dict[str, np.ndarray] = {}
         for detector, learned in self._detectors:
@@ -180,9 +194,9 @@ class Runner:
         if not summaries:
             return None
         place = self._place
-        rows = np.column_stack(list(summaries.values())).astype(np.float32)
+        rows = np.array(list(summaries.values()), np.float32).T
         rows = np.concatenate([place.pending, rows]) if len(place.pending) else rows
         whole = max(len(rows) - place.position % BLOCK_STEPS, 0)
         place.pending = rows[whole:]
         steps = place.position - len(rows) + np.arange(whole)
-        return blocks.average(steps, dict(zip(summaries, rows[:whole].T, strict=True))) if whole else None
+        return blocks.average_rows(steps, list(summaries), rows[:whole]) if whole else None

@@ -3,6 +3,8 @@
 A step's mode depends neither on the range that is asked for, nor on any later step's signals.
 """
 
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -27,6 +29,7 @@ _RUNNING = (OperatingMode.PRODUCING, OperatingMode.CURTAILED)
 # Built once, since a view of a farm and a live sample ask them of every turbine.
 _WITH_A_MODE = (
     select(
+        StatusEvent.turbine_id,
         StatusEvent.starts_at,
         StatusEvent.ends_at,
         StatusEvent.code,
@@ -37,7 +40,7 @@ _WITH_A_MODE = (
         StatusCode.full_power_kw,
     )
     .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
-    .where(StatusEvent.turbine_id == bindparam("turbine_id"), StatusCode.mode.is_not(None))
+    .where(StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)), StatusCode.mode.is_not(None))
 )
 _STILL_OPEN = _WITH_A_MODE.where(StatusEvent.ends_at.is_(None), StatusEvent.starts_at >= bindparam("since"))
 # Every event has a start. The function hides its index, by which SQLite would read the whole log for a live row.
@@ -70,14 +73,27 @@ def read_modes(session: Session, turbine: Turbine, first: int, stop: int) -> np.
     return read_modes_with_codes(session, turbine, first, stop)[0]
 
 
+def read_modes_of(
+    session: Session, turbines: Sequence[Turbine], first: int, stop: int
+) -> dict[int, np.ndarray]:
+    """The same for several turbines, by their ids."""
+    events = _events(session, turbines, first, stop)
+    return {each.id: _modes(session, each, events[each.id], first, stop)[0] for each in turbines}
+
+
 def read_modes_with_codes(
     session: Session, turbine: Turbine, first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Also, for each step, the place in the list of the code that first claimed its mode, or -1."""
+    return _modes(session, turbine, _events(session, [turbine], first, stop)[turbine.id], first, stop)
+
+
+def _modes(
+    session: Session, turbine: Turbine, events: list[_Event], first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
     modes = np.full(max(stop - first, 0), UNKNOWN_MODE, np.uint8)
     places, codes = np.full(len(modes), -1), dict[str, int]()
-    events = _events(session, turbine, first, stop) if stop > first else []
-    if not events:
+    if not events or stop <= first:
         return modes, places, []
     needs_power = any(event.mode is not OperatingMode.PRODUCING for event in events)
     power = sensor_for(session, turbine, SensorRole.POWER) if needs_power else None
@@ -160,16 +176,26 @@ def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
     return ends[::-1]
 
 
-def _events(session: Session, turbine: Turbine, first: int, stop: int) -> list[_Event]:
-    """Oldest first: those that may touch the range, and those that may end an open one."""
+def _events(session: Session, turbines: Sequence[Turbine], first: int, stop: int) -> dict[int, list[_Event]]:
+    """By turbine, oldest first: those that may touch the range, and those that may end an open one."""
     session.flush()
+    events: dict[int, list[_Event]] = {turbine.id: [] for turbine in turbines}
 
-    def found(query: Executable, **times: datetime) -> list[_Event]:
-        wanted = {"turbine_id": turbine.id, "farm_id": turbine.farm_id, **times}
-        return [_Event._make(row) for row in session.connection().execute(query, wanted).all()]
+    def add(query: Executable, since: Callable[[Turbine], datetime], **times: datetime) -> None:
+        alike = defaultdict(list)
+        for turbine in turbines:
+            alike[turbine.farm_id, since(turbine)].append(turbine.id)
+        for (farm_id, moment), ids in alike.items():
+            wanted = {"turbine_ids": ids, "farm_id": farm_id, "since": moment, **times}
+            for turbine_id, *fields in session.connection().execute(query, wanted).all():
+                events[turbine_id].append(_Event._make(fields))
 
-    still_open = found(_STILL_OPEN, since=time_of(first - OPEN_STEPS))
-    since = min([time_of(first), *(event.starts_at for event in still_open)])
+    def first_open(turbine: Turbine) -> datetime:
+        return min([time_of(first), *(event.starts_at for event in events[turbine.id])])
+
+    add(_STILL_OPEN, lambda _: time_of(first - OPEN_STEPS))
     # The first step past the range tells whether an open event covers the range's last step as a whole.
-    events = [*still_open, *found(_ENDED, since=since, before=time_of(stop + 1))]
-    return sorted(events, key=lambda event: (event.starts_at, event.code))
+    add(_ENDED, first_open, before=time_of(stop + 1))
+    return {
+        each: sorted(own, key=lambda event: (event.starts_at, event.code)) for each, own in events.items()
+    }

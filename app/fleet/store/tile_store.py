@@ -1,7 +1,7 @@
 """Laying new tiles over the stored ones."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
@@ -43,11 +43,15 @@ _UPDATE_TILE = {
         WHERE (tile.turbine_id, tile.slot_group, tile.day) = (given.turbine_id, given.slot_group, given.day)""",
 }
 _TILES = select(SignalTile.slot_group, SignalTile.day, SignalTile.data).execution_options(blobs=True)
-# Built once, since a view of a farm asks it of every turbine.
-_IN_RANGE = _TILES.where(
-    SignalTile.turbine_id == bindparam("turbine_id"),
-    SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
-    SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
+# Built once, since every live sample asks it.
+_IN_RANGE = (
+    select(SignalTile.turbine_id, SignalTile.slot_group, SignalTile.day, SignalTile.data)
+    .where(
+        SignalTile.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
+        SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
+        SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
+    )
+    .execution_options(blobs=True)
 )
 
 
@@ -77,7 +81,19 @@ class Tally:
 def stored_tiles(
     session: Session, turbine_id: int, groups: list[int], first_day: date, last_day: date
 ) -> Sequence[tuple[int, date, bytes]]:
-    wanted = {"turbine_id": turbine_id, "groups": groups, "first_day": first_day, "last_day": last_day}
+    return [row[1:] for row in tiles_of(session, [turbine_id], groups, first_day, last_day)]
+
+
+def tiles_of(
+    session: Session, turbine_ids: Iterable[int], groups: Iterable[int], first_day: date, last_day: date
+) -> Sequence[tuple[int, int, date, bytes]]:
+    """Each with its turbine, its group of slots and its day."""
+    wanted = {
+        "turbine_ids": [*turbine_ids],
+        "groups": [*groups],
+        "first_day": first_day,
+        "last_day": last_day,
+    }
     return session.connection().execute(_IN_RANGE, wanted).all()
 
 

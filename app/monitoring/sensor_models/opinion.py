@@ -1,7 +1,8 @@
 """What the sensor models make of an alert. The opinion is evidence only: it opens no alert and sets no severity."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
+from app.alerts.reconcile import OF_SENSORS
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.sensor_models.blame import Verdict, judge_window
 from app.database.connection import Database
@@ -27,26 +29,34 @@ _STRIDE = timedelta(hours=6)
 _HINTS_KEPT = 5
 _SURE = 2.0  # errors
 _MOST, _LITTLE = 0.5, 0.3  # of the alert's deviation
-_OF_SENSORS = (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
 
 
 def update_second_opinions(database: Database, turbine_id: int, *, renew: bool = False) -> None:
+    update_opinions_of(database, [turbine_id], renew=renew)
+
+
+def update_opinions_of(database: Database, turbine_ids: Collection[int], *, renew: bool = False) -> None:
     """Where an alert's window has moved; with `renew`, for all that are firing. The lock is held only to store them."""
-    with database.reading() as session:
-        mark, turbine = session.get(ScoringMark, turbine_id), session.get(Turbine, turbine_id)
-        if mark is None or turbine is None:
-            return
-        of_this_model = Alert.ends_at.is_(None) | (Alert.ends_at > mark.scored_from)
+    with database.reading() as session, single_threaded():
         alerts = session.scalars(
-            select(Alert).where(Alert.turbine_id == turbine_id, of_this_model).order_by(Alert.id)
+            select(Alert)
+            .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
+            .where(Alert.turbine_id.in_(turbine_ids), Alert.kind.in_(OF_SENSORS), ~Alert.withdrawn)
+            .where(Alert.ends_at.is_(None) | (Alert.ends_at > ScoringMark.scored_from))
+            .order_by(Alert.turbine_id, Alert.id)
         )
         due = [alert for alert in alerts if (renew and alert.ends_at is None) or not _is_current(alert)]
-        with single_threaded():
-            opinions = _form_opinions(session, turbine, due)
-    if opinions:
+        opinions = {
+            turbine_id: _form_opinions(session, turbine, own)
+            for turbine_id, own in groupby(due, lambda alert: alert.turbine_id)
+            if (turbine := session.get(Turbine, turbine_id)) is not None
+        }
+    if changed := [turbine_id for turbine_id, own in opinions.items() if own]:
         with database.writing() as session:
-            session.execute(select(Turbine.id).filter_by(id=turbine_id).with_for_update(key_share=True))
-            _store_opinions(session, opinions)
+            held = select(Turbine.id).where(Turbine.id.in_(changed)).order_by(Turbine.id)
+            session.execute(held.with_for_update(key_share=True))
+            for turbine_id in changed:
+                _store_opinions(session, opinions[turbine_id])
 
 
 def renew_second_opinions(session: Session, turbine: Turbine) -> None:
@@ -84,7 +94,7 @@ def _floor(moment: datetime) -> datetime:
 
 def _form_opinions(session: Session, turbine: Turbine, alerts: Iterable[Alert]) -> dict[int, dict[str, Any]]:
     """Those that have changed, by the alert's id."""
-    alerts = [alert for alert in alerts if alert.kind in _OF_SENSORS and alert.causes and not alert.withdrawn]
+    alerts = [alert for alert in alerts if alert.kind in OF_SENSORS and alert.causes and not alert.withdrawn]
     if not alerts:
         return {}
     try:

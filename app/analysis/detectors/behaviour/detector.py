@@ -158,8 +158,7 @@ class ChangedBehaviour(Detector[None, Windows]):
     def advance(self, learned: None, state: Windows, rows: Rows) -> Progress:
         setup = rows.setup
         accepted = standardised(setup.accepted, setup)
-        values = rows.signals.to_numpy(np.float64)
-        found = state.advance(setup.model, rows.first, values, rows.judged, setup.sensitivity, accepted)
+        found = state.advance(setup.model, rows.first, rows.values, rows.judged, setup.sensitivity, accepted)
         return Progress([as_finding(episode, setup) for episode in found.ended], shared=found)
 
     def ongoing(self, learned: None, state: Windows, setup: Setup, now: int) -> list[Finding]:

@@ -11,7 +11,7 @@ from app.analysis.detectors.spells import Rule, Spell, Spells
 from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.operation import FREE_MODES, corroborated_power, pitched_out
 from app.analysis.units import KILOWATTS, SHARES
-from app.vocabulary import AlertKind, SensorRole
+from app.vocabulary import STEPS_PER_DAY, AlertKind, SensorRole
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,12 @@ class Derating(Detector[Limits, Tops]):
         limits = Limits(curve, _set_points(reference, curve), [])
         held, load, _ = _held_rows(limits, reference, np.nan)
         levels = np.round(load[held] / PARAMETERS.same_level)
-        days = reference.signals.index[held].floor("D")
+        days = reference.steps[held] // STEPS_PER_DAY
         habitual = [
             float(np.median(load[held][levels == level]))
             for level in np.unique(levels)
-            if (days[levels == level].value_counts() >= PARAMETERS.reopens).sum() >= PARAMETERS.habitual
+            if (np.unique_counts(days[levels == level]).counts >= PARAMETERS.reopens).sum()
+            >= PARAMETERS.habitual
         ]
         return replace(limits, habitual=habitual)
 

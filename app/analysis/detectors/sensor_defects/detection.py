@@ -89,7 +89,7 @@ def step(
     habits: SensorBaseline,
     state: DefectState | None,
     values: np.ndarray,
-    stamps: pd.DatetimeIndex,
+    stamps: pd.DatetimeIndex | np.ndarray,
     running: np.ndarray,
 ) -> Defects:
     """Judge the next rows (rows × sensors, as in `learn_baseline`). Pass None as the first `state`.
@@ -98,7 +98,7 @@ def step(
     """
     series = np.ascontiguousarray(np.asarray(values, dtype=float).T)
     state = DefectState.initial(len(series)) if state is None else DefectState.from_arrays(vars(state))
-    batch = _Batch(state, stamps.to_numpy(dtype="datetime64[s]").view(np.int64))
+    batch = _Batch(state, np.asarray(stamps, "datetime64[s]").view(np.int64))
     frozen = streaks.frozen_rows(series.T, state.last_row)
     if len(stamps):
         present = ~np.isnan(series)

@@ -1,0 +1,77 @@
+"""Where scoring can resume. Turbines that are at the same step, as live ones are, share each query."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import datetime
+
+import numpy as np
+import safetensors.numpy
+import zstandard
+from sqlalchemy import delete, insert, select, true
+from sqlalchemy.orm import Session
+
+from app.analysis.detectors.blocks import BLOCK_STEPS
+from app.grid import time_of
+from app.monitoring.tables import Checkpoint
+from app.vocabulary import STEPS_PER_DAY
+
+CHECKPOINT_STEPS = 28 * STEPS_PER_DAY
+
+State = Mapping[str, np.ndarray]
+
+
+def checkpoint_steps(first: int, stop: int) -> set[int]:
+    """Every four weeks for corrections, the last two midnights for late rows, and the last block for live ones."""
+    midnights = range(first - first % STEPS_PER_DAY + STEPS_PER_DAY, stop + 1, STEPS_PER_DAY)
+    kept = {step for step in midnights if step % CHECKPOINT_STEPS == 0 or step > stop - 2 * STEPS_PER_DAY}
+    last_block = stop - stop % BLOCK_STEPS
+    return kept | {last_block} if last_block > first else kept
+
+
+def pack_state(state: State) -> bytes:
+    return zstandard.compress(safetensors.numpy.save(dict(state)), 1)
+
+
+def read_checkpoints(session: Session, latest: Mapping[int, datetime]) -> dict[int, State]:
+    """Each turbine's last one up to its given time, if it has any."""
+    listed = select(Checkpoint.turbine_id, Checkpoint.at).where(Checkpoint.turbine_id.in_(latest))
+    chosen = {each: at for each, at in session.execute(listed.order_by(Checkpoint.at)) if at <= latest[each]}
+    alike = defaultdict(list)
+    for turbine_id, at in chosen.items():
+        alike[at].append(turbine_id)
+    states = select(Checkpoint.turbine_id, Checkpoint.state).execution_options(blobs=True)
+    return {
+        turbine_id: safetensors.numpy.load(zstandard.decompress(state))
+        for at, ids in alike.items()
+        for turbine_id, state in session.execute(
+            states.where(Checkpoint.turbine_id.in_(ids), Checkpoint.at == at)
+        )
+    }
+
+
+def replace_checkpoints(
+    session: Session, new: Mapping[int, Mapping[int, bytes]], steps: range, *, afresh: bool
+) -> None:
+    """`new` has them by turbine and step, from a scoring of those `steps`."""
+    rows = [
+        {
+            "turbine_id": turbine_id,
+            "at": time_of(step),
+            "lasting": step % CHECKPOINT_STEPS == 0,
+            "state": state,
+        }
+        for turbine_id, states in new.items()
+        for step, state in states.items()
+    ]
+    first = steps.start
+    outdated = Checkpoint.at > time_of(first)
+    passing = ~Checkpoint.lasting & (Checkpoint.at <= time_of(steps.stop - 2 * STEPS_PER_DAY))
+    if rows:  # these supersede the one within a day
+        blocks = range(first - first % STEPS_PER_DAY + BLOCK_STEPS, first + 1, BLOCK_STEPS)
+        passing |= Checkpoint.at.in_([time_of(step) for step in blocks])
+    connection = session.connection()
+    connection.execute(
+        delete(Checkpoint).where(Checkpoint.turbine_id.in_(new), true() if afresh else outdated | passing)
+    )
+    if rows:
+        connection.execute(insert(Checkpoint), rows)

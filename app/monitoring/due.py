@@ -1,0 +1,104 @@
+"""Which turbines are to be scored or reviewed. It follows from what is stored, so no job can lose it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import Any
+
+from sqlalchemy import Row, bindparam, literal_column, select, union
+from sqlalchemy.orm import Session
+
+from app.alerts.tables import ScoringMark
+from app.analysis.detectors.data_gaps.detector import PARAMETERS
+from app.fleet.farms import now_after
+from app.fleet.tables import Farm, Turbine
+from app.monitoring.knowledge import scoring_conditions
+from app.monitoring.tables import ModelVersion
+from app.vocabulary import STEP
+
+_IS_ACTIVE = (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active
+# Each half is read from an index that holds only such rows.
+_STIRRED = union(
+    select(Turbine.farm_id).where(
+        Turbine.changed_from.is_not(None), select(ModelVersion.id).where(_IS_ACTIVE).exists()
+    ),
+    select(select(Turbine.farm_id).filter_by(id=ScoringMark.turbine_id).scalar_subquery()).where(
+        ScoringMark.review_due.is_(literal_column("TRUE"))
+    ),
+)
+_STATES = (
+    select(
+        *(Turbine.id, Turbine.farm_id, Turbine.last_stamp, Turbine.changed_from),
+        *(Farm.live, Farm.standstill_hours, Farm.sensitivity.label("farm_sensitivity")),
+        ModelVersion.id.label("active_id"),
+        *ScoringMark.__table__.columns,
+    )
+    .join(Farm, Farm.id == Turbine.farm_id)
+    .outerjoin(ModelVersion, _IS_ACTIVE)
+    .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)
+    .order_by(Turbine.farm_id, Turbine.id)
+)
+_STATES_IN = _STATES.where(Turbine.farm_id.in_(bindparam("farm_ids", expanding=True)))
+
+
+@dataclass(frozen=True)
+class Due:
+    turbine_id: int
+    farm_id: int
+    backlog: timedelta | None  # of data; None where its whole history is to be scored
+
+
+def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
+    """Turbines with a model and new or changed data, or that have been silent while the farm's time went on.
+
+    Also those whose neighbours have reported late, once no turbine of the farm has rows to be scored.
+    """
+    return [each.turbine_id for each in due_in(session, [farm.id] if farm else None)]
+
+
+def stirred_farms(session: Session) -> set[int]:
+    """Those with a change that waits. Where there is none, this costs the same for any number of turbines.
+
+    What falls due by the clock alone, or with a new release, shows only in `due_in`.
+    """
+    return set(session.connection().scalars(_STIRRED))
+
+
+def due_in(session: Session, farm_ids: Collection[int] | None) -> list[Due]:
+    """None stands for all farms."""
+    query, given = (_STATES, {}) if farm_ids is None else (_STATES_IN, {"farm_ids": list(farm_ids)})
+    session.flush()
+    rows = session.connection().execute(query, given)
+    return [due for _, own in groupby(rows, lambda row: row.farm_id) for due in _due_in_farm(list(own))]
+
+
+def _due_in_farm(rows: list[Any]) -> list[Due]:
+    if not (stamps := [row.last_stamp for row in rows if row.last_stamp]):
+        return []
+    now, conditions = now_after(max(stamps), live=rows[0].live), scoring_conditions(rows[0].standstill_hours)
+    trained, due = [row for row in rows if row.active_id], []
+    for row in trained:
+        if (row.model_id, row.sensitivity, row.conditions) != (
+            row.active_id,
+            row.farm_sensitivity,
+            conditions,
+        ):
+            due.append(Due(row.id, row.farm_id, None))
+        elif (
+            row.changed_from is not None
+            or row.review_due
+            or (row.last_stamp is not None and row.last_stamp >= row.scored_until)
+            or _silence_is_due(row, now)
+        ):
+            since = min(row.scored_until, row.changed_from or row.scored_until)
+            due.append(Due(row.id, row.farm_id, row.last_stamp and row.last_stamp - since))
+    revision = sum(row.summaries_revision or 0 for row in rows)
+    return due or [Due(row.id, row.farm_id, timedelta()) for row in trained if row.compared_with != revision]
+
+
+def _silence_is_due(mark: Row[Any], now: datetime) -> bool:
+    if now < mark.silent_until:  # the farm's newest data has been taken back
+        return True
+    gap_opens = mark.last_report + PARAMETERS.shortest * STEP
+    return bool(mark.silent_until < gap_opens <= now)
