@@ -1,6 +1,8 @@
 """Finding farms, turbines and sensors."""
 
 import zlib
+from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
 
 from sqlalchemy import func, select
@@ -32,6 +34,14 @@ def get_farm(session: Session, name: str) -> Farm:
 
 def list_turbines(session: Session, farm: Farm) -> list[Turbine]:
     return list(session.scalars(select(Turbine).where(Turbine.farm_id == farm.id).order_by(Turbine.name)))
+
+
+def turbines_by_farm(session: Session) -> dict[Farm, list[Turbine]]:
+    """Every farm, and each one's turbines, in the order of their names."""
+    turbines = defaultdict(list)
+    for turbine in session.scalars(select(Turbine).order_by(Turbine.name)):
+        turbines[turbine.farm_id].append(turbine)
+    return {farm: turbines[farm.id] for farm in list_farms(session)}
 
 
 def get_turbine(session: Session, farm: Farm, name: str) -> Turbine:
@@ -85,6 +95,12 @@ def farm_now(session: Session, farm: Farm) -> datetime | None:
 
 def now_after(newest: datetime, *, live: bool) -> datetime:
     return max(newest + STEP, wall_clock()) if live else newest + STEP
+
+
+def now_among(farm: Farm, turbines: Iterable[Turbine]) -> datetime | None:
+    """`farm_now`, for a caller that has read the farm's turbines."""
+    newest = max((each.last_stamp for each in turbines if each.last_stamp), default=None)
+    return newest and now_after(newest, live=farm.live)
 
 
 def mark_changed(turbine: Turbine, *, since: datetime) -> None:

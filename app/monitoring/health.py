@@ -1,19 +1,21 @@
 """How each turbine of a farm is, now or at the end of an earlier day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from enum import StrEnum
+from functools import cached_property
+from typing import Any
 
-from sqlalchemy import ColumnElement, func, or_, select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, Select, func, or_, select, true
+from sqlalchemy.orm import Session, load_only
 
 from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
-from app.fleet.farms import farm_now, list_turbines
+from app.fleet.farms import farm_now, list_turbines, now_after
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
-from app.monitoring.health_days import count_days, mode_shares
+from app.monitoring.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.monitoring.tables import ModelVersion
 from app.times import local_day, midnight, wall_clock
 from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason, OperatingMode, Severity
@@ -27,6 +29,13 @@ COUNTS_AGAINST_HEALTH: ColumnElement[bool] = ~Alert.withdrawn & or_(
     Alert.closing_reason.is_(None),
     Alert.closing_reason.not_in([ClosingReason.FALSE_ALARM, ClosingReason.NEW_NORMAL]),
 )
+_HEADLINES = load_only(
+    *(Alert.turbine_id, Alert.kind, Alert.severity, Alert.state, Alert.raised_at, Alert.critical_from),
+    *(Alert.title, Alert.summary, Alert.component, Alert.energy_lost_mwh, Alert.farm_wide),
+    *(Alert.status, Alert.closing_reason, Alert.assignee),
+    raiseload=True,
+)
+_Span = tuple[datetime, datetime]
 
 
 class Health(StrEnum):
@@ -86,18 +95,18 @@ class FarmHealth:
     def replayed_at(self) -> datetime | None:
         return self.at if self.replayed else None
 
-    @property
+    @cached_property
     def counts(self) -> dict[Health, int]:
         found = Counter(turbine.health for turbine in self.turbines)
         return {health: found[health] for health in Health}
 
-    @property
+    @cached_property
     def alerts(self) -> list[tuple[Turbine, Alert]]:
         """The most urgent first."""
         pairs = [(entry.turbine, alert) for entry in self.turbines for alert in entry.alerts]
         return sorted(pairs, key=lambda pair: _urgency(pair[1], self.replayed_at))
 
-    @property
+    @cached_property
     def doubts(self) -> dict[Doubt, list[Turbine]]:
         """The turbines in doubt, except those whose silence or stop has an alert of its own."""
         doubted = defaultdict(list)
@@ -119,39 +128,50 @@ def farm_health(
 ) -> FarmHealth:
     """Days begin at midnight in `zone`."""
     turbines = list_turbines(session, farm) if turbines is None else turbines
-    now = farm_now(session, farm)
-    if now is None:
-        silent = [TurbineHealth(turbine, Health.UNASSESSED, Doubt.NO_SIGNALS, [], {}) for turbine in turbines]
-        return FarmHealth(farm, None, False, silent, zone)
+    if (now := farm_now(session, farm)) is None:
+        return _without_signals(farm, turbines, zone)
     latest = last_day_before(now, zone)
     shown = min(day or latest, latest)
-    replayed, ends_at = shown < latest, midnight(shown + DAY, zone)
-    at = ends_at if replayed else now
-    ids = [turbine.id for turbine in turbines]
-    alerts = _alerts_by_turbine(session, ids, at, midnight(shown, zone) if replayed else None)
-    modelled = set(
-        session.scalars(
-            select(ModelVersion.turbine_id).where(ModelVersion.active, ModelVersion.turbine_id.in_(ids))
-        )
+    replayed = shown < latest
+    at = midnight(shown + DAY, zone) if replayed else now
+    own = [turbine.id for turbine in turbines]
+    alerts = _alerts_by_turbine(
+        session, select(Alert).where(Alert.turbine_id.in_(own)), at if replayed else None, zone
     )
-    marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(ids)))
-    scored = {mark.turbine_id: mark for mark in marks}
-    # A day that has only begun says too little, so the one before it counts too.
-    counts = count_days(
-        session, ids, shown if at == ends_at else shown - DAY, shown, zone, enough=MIN_ASSESSED_ROWS
-    )
-    present, assessed = counts.present.sum(axis=1), counts.assessed.sum(axis=1)
+    days = _telling_days(turbines, at, zone)
+    (counts,) = count_ranges(session, [days], enough=MIN_ASSESSED_ROWS)
+    doubts = _doubts(turbines, at, _scored_spans(session, ModelVersion.turbine_id.in_(own)), counts)
     modes = mode_shares(session, turbines, shown, zone, until=at)
-    entries = []
-    for row, turbine in enumerate(turbines):
-        mark = scored.get(turbine.id)
-        doubt = _doubt(turbine, at, turbine.id in modelled, mark, present[row], assessed[row])
-        colouring = [
-            alert for alert in alerts[turbine.id] if farm.colour_info or alert.severity is not Severity.INFO
-        ]
-        health = _health(colouring, doubt, at if replayed else None)
-        entries.append(TurbineHealth(turbine, health, doubt, alerts[turbine.id], modes[row]))
+    entries = [
+        _turbine_health(farm, turbine, doubt, alerts[turbine.id], shares, at if replayed else None)
+        for turbine, doubt, shares in zip(turbines, doubts, modes, strict=True)
+    ]
     return FarmHealth(farm, at, replayed, entries, zone)
+
+
+def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> list[FarmHealth]:
+    """Of every farm now, each in its own zone, in a fixed number of queries.
+
+    `modes` stay empty, and the alerts come without their causes, checks and figures.
+    """
+    nows = {farm: now_after(farm, (each.last_stamp for each in own)) for farm, own in fleet.items()}
+    days = {farm: _telling_days(fleet[farm], now, farm.timezone) for farm, now in nows.items() if now}
+    counts = dict(
+        zip(days, count_ranges(session, list(days.values()), enough=MIN_ASSESSED_ROWS), strict=True)
+    )
+    alerts = _alerts_by_turbine(session, select(Alert).options(_HEADLINES))
+    scored = _scored_spans(session, true())
+    healths = []
+    for farm, turbines in fleet.items():
+        if (now := nows[farm]) is None:
+            healths.append(_without_signals(farm, turbines, farm.timezone))
+            continue
+        entries = [
+            _turbine_health(farm, turbine, doubt, alerts[turbine.id], {}, None)
+            for turbine, doubt in zip(turbines, _doubts(turbines, now, scored, counts[farm]), strict=True)
+        ]
+        healths.append(FarmHealth(farm, now, False, entries, farm.timezone))
+    return healths
 
 
 def alert_health(kind: AlertKind, severity: Severity) -> Health:
@@ -181,18 +201,41 @@ def pulse(session: Session) -> str:
     return "-".join(map(str, session.execute(select(*(query.scalar_subquery() for query in counters))).one()))
 
 
+def _without_signals(farm: Farm, turbines: Sequence[Turbine], zone: str) -> FarmHealth:
+    silent = [TurbineHealth(turbine, Health.UNASSESSED, Doubt.NO_SIGNALS, [], {}) for turbine in turbines]
+    return FarmHealth(farm, None, False, silent, zone)
+
+
+def _telling_days(turbines: Sequence[Turbine], at: datetime, zone: str) -> DayRange:
+    """A day that has only begun says too little, so the one before it counts too."""
+    shown = last_day_before(at, zone)
+    first = shown if at == midnight(shown + DAY, zone) else shown - DAY
+    return DayRange([turbine.id for turbine in turbines], first, shown, zone)
+
+
+def _scored_spans(session: Session, wanted: ColumnElement[bool]) -> dict[int, _Span | None]:
+    """For each turbine that has a model. None until it is scored."""
+    query = (
+        select(ModelVersion.turbine_id, ScoringMark.scored_from, ScoringMark.scored_until)
+        .outerjoin(ScoringMark, ScoringMark.turbine_id == ModelVersion.turbine_id)
+        .where(ModelVersion.active, wanted)
+    )
+    return {key: (since, until) if since else None for key, since, until in session.execute(query)}
+
+
 def _alerts_by_turbine(
-    session: Session, ids: list[int], at: datetime, replayed_from: datetime | None
+    session: Session, query: Select[Any], replayed_at: datetime | None = None, zone: str = "UTC"
 ) -> dict[int, list[Alert]]:
     """On an earlier day: all that were firing at any time of it."""
     firing: ColumnElement[bool] = Alert.ends_at.is_(None)
-    if replayed_from:
-        firing = (Alert.raised_at < at) & (
-            firing | (Alert.ends_at > replayed_from) | (Alert.raised_at >= replayed_from)
+    if replayed_at:
+        since = midnight(last_day_before(replayed_at, zone), zone)
+        firing = (Alert.raised_at < replayed_at) & (
+            firing | (Alert.ends_at > since) | (Alert.raised_at >= since)
         )
-    found = session.scalars(select(Alert).where(Alert.turbine_id.in_(ids), firing, COUNTS_AGAINST_HEALTH))
+    found = session.scalars(query.where(firing, COUNTS_AGAINST_HEALTH))
     alerts = defaultdict(list)
-    for alert in sorted(found, key=lambda each: _urgency(each, at if replayed_from else None)):
+    for alert in sorted(found, key=lambda each: _urgency(each, replayed_at)):
         alerts[alert.turbine_id].append(alert)
     return alerts
 
@@ -203,24 +246,45 @@ def _urgency(alert: Alert, at: datetime | None) -> tuple[bool, int, bool, bool, 
     return closed, gravity, seen, alert.farm_wide, -alert.raised_at.timestamp()
 
 
+def _doubts(
+    turbines: Sequence[Turbine], at: datetime, scored: Mapping[int, _Span | None], counts: DayCounts
+) -> list[Doubt | None]:
+    rows = zip(
+        turbines, counts.present.sum(axis=1).tolist(), counts.assessed.sum(axis=1).tolist(), strict=True
+    )
+    return [_doubt(turbine, at, scored, present, assessed) for turbine, present, assessed in rows]
+
+
 def _doubt(
-    turbine: Turbine, at: datetime, has_model: bool, mark: ScoringMark | None, present: int, assessed: int
+    turbine: Turbine, at: datetime, scored: Mapping[int, _Span | None], present: int, assessed: int
 ) -> Doubt | None:
     if turbine.first_stamp is None or turbine.last_stamp is None or turbine.first_stamp >= at:
         return Doubt.NO_SIGNALS
     if turbine.last_stamp + STEP < at - STALE_AFTER:
         return Doubt.NO_DATA
-    if not has_model:
+    if turbine.id not in scored:
         return Doubt.NO_MODEL
-    if mark is None or mark.scored_from >= at or mark.scored_until < at - STALE_AFTER:
+    if (span := scored[turbine.id]) is None or span[0] >= at or span[1] < at - STALE_AFTER:
         return Doubt.NOT_SCORED
     if not present:
         return Doubt.NO_DATA
     return Doubt.NOT_PRODUCING if assessed < MIN_ASSESSED_ROWS else None
 
 
-def _health(alerts: list[Alert], doubt: Doubt | None, at: datetime | None) -> Health:
-    verdicts = [alert_health(alert.kind, severity_at(alert, at)) for alert in alerts]
+def _turbine_health(
+    farm: Farm,
+    turbine: Turbine,
+    doubt: Doubt | None,
+    alerts: list[Alert],
+    modes: dict[OperatingMode, float],
+    replayed_at: datetime | None,
+) -> TurbineHealth:
+    verdicts = [
+        alert_health(alert.kind, severity_at(alert, replayed_at))
+        for alert in alerts
+        if farm.colour_info or alert.severity is not Severity.INFO
+    ]
     if doubt is not None:
         verdicts.append(Health.STALE if doubt is Doubt.NO_DATA else Health.UNASSESSED)
-    return min(verdicts, key=lambda health: health.rank, default=Health.NORMAL)
+    health = min(verdicts, key=lambda health: health.rank, default=Health.NORMAL)
+    return TurbineHealth(turbine, health, doubt, alerts, modes)

@@ -1,15 +1,15 @@
 """What scoring found on the days of any time zone. It is stored by UTC day, which a local midnight cuts in two."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 import zstandard
-from sqlalchemy import select
+from sqlalchemy import or_, select
 from sqlalchemy.orm import Session, undefer
 
 from app.fleet.status_log.modes import read_modes
@@ -30,35 +30,72 @@ class DayCounts:
     anomalous: np.ndarray
 
 
+@dataclass(frozen=True)
+class DayRange:
+    """For the turbines with these ids, from `first` to `last`, both included."""
+
+    ids: Sequence[int]
+    first: date
+    last: date
+    zone: str
+
+
 def count_days(
     session: Session, ids: Sequence[int], first: date, last: date, zone: str, *, enough: int | None = None
 ) -> DayCounts:
-    """For the turbines with these ids, from `first` to `last`, both included.
+    """With `enough`, a day that surely has that many assessed rows gets lower bounds. That spares most unpacking."""
+    return count_ranges(session, [DayRange(ids, first, last, zone)], enough=enough)[0]
 
-    With `enough`, a day that surely has that many assessed rows gets lower bounds. That spares most unpacking.
-    """
-    length = (last - first).days + 1
-    edges = np.array([step_at(midnight(first + timedelta(days=day), zone)) for day in range(length + 1)])
-    turbines, starts, whole = _stored_counts(session, ids, day_of(edges[0]), day_of(edges[-1] - 1))
-    early, late = (np.searchsorted(edges, step, "right") for step in (starts, starts + STEPS_PER_DAY - 1))
-    cuts = np.minimum(edges[early] - starts, STEPS_PER_DAY)[:, None]
+
+def count_ranges(
+    session: Session, ranges: Sequence[DayRange], *, enough: int | None = None
+) -> list[DayCounts]:
+    """`count_days` for several farms, in two queries. No turbine may be in two of the ranges."""
+    if not ranges:
+        return []
+    ids = [turbine_id for each in ranges for turbine_id in each.ids]
+    lengths = [(each.last - each.first).days + 1 for each in ranges]
+    edges = [
+        np.array(
+            [step_at(midnight(each.first + timedelta(days=day), each.zone)) for day in range(length + 1)]
+        )
+        for each, length in zip(ranges, lengths, strict=True)
+    ]
+    spans: dict[tuple[date, date], list[int]] = defaultdict(list)
+    for each, own in zip(ranges, edges, strict=True):
+        spans[day_of(own[0]), day_of(own[-1] - 1)] += each.ids
+    turbines, starts, whole = _stored_counts(session, ids, spans)
+    bounds = np.cumsum([0, *(len(each.ids) for each in ranges)]).tolist()
+    early, late, cuts = np.zeros((3, len(starts)), np.int64)
+    for own, (low, high) in zip(edges, pairwise(bounds), strict=True):
+        part = (low <= turbines) & (turbines < high)
+        early[part] = np.searchsorted(own, starts[part], "right")
+        late[part] = np.searchsorted(own, starts[part] + STEPS_PER_DAY - 1, "right")
+        cuts[part] = np.minimum(own[early[part]] - starts[part], STEPS_PER_DAY)
+    cuts = cuts[:, None]
     # The least that can lie on each side of the cut. Where the two add up to the whole, they are exact.
     before, after = np.maximum(whole - (STEPS_PER_DAY - cuts), 0), np.maximum(whole - cuts, 0)
 
-    def totals() -> DayCounts:
-        sums = np.zeros((len(ids), length + 2, 3), np.int64)  # with a spare day at each end
+    def totals() -> np.ndarray:
+        sums = np.zeros((len(ids), max(lengths) + 2, 3), np.int64)  # with a spare day at each end
         np.add.at(sums, (turbines, early), before)
         np.add.at(sums, (turbines, late), after)
-        return DayCounts(*np.moveaxis(sums[:, 1:-1], 2, 0))
+        return np.moveaxis(sums, 2, 0)
 
     unsure = (before + after < whole).any(axis=1)
     if enough is not None:
-        short = np.pad(totals().assessed < enough, ((0, 0), (1, 1)))
+        days = np.arange(max(lengths) + 2)
+        asked = (days > 0) & (days <= np.repeat(lengths, np.diff(bounds))[:, None])
+        short = asked & (totals()[1] < enough)
         unsure &= short[turbines, early] | short[turbines, late]
-    for turbine in np.unique(turbines[unsure]):
-        own = unsure & (turbines == turbine)
-        before[own], after[own] = _cut_counts(session, ids[turbine], starts[own], cuts[own])
-    return totals()
+    if unsure.any():
+        owners = np.array(ids)[turbines[unsure]]
+        before[unsure], after[unsure] = _cut_counts(session, owners, starts[unsure], cuts[unsure])
+    sums = totals()
+    return [
+        DayCounts(*sums[:, low:high, 1 : length + 1])
+        for (low, high), length in zip(pairwise(bounds), lengths, strict=True)
+    ]
 
 
 def mode_shares(
@@ -96,36 +133,43 @@ def mode_shares(
 
 
 def _stored_counts(
-    session: Session, ids: Sequence[int], first: date, last: date
+    session: Session, ids: Sequence[int], spans: Mapping[tuple[date, date], list[int]]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each stored day: its turbine's place in `ids`, its first step, and its three counts."""
     counts = TurbineDay.rows_present, TurbineDay.rows_assessed, TurbineDay.rows_anomalous
     query = select(TurbineDay.turbine_id, TurbineDay.day, *counts).where(
-        TurbineDay.turbine_id.in_(ids), TurbineDay.day.between(first, last)
+        or_(
+            *(TurbineDay.turbine_id.in_(some) & TurbineDay.day.between(*span) for span, some in spans.items())
+        )
     )
     places, start_of = {turbine_id: place for place, turbine_id in enumerate(ids)}, cache(first_step_of)
     found = (
         (places[turbine_id], start_of(day), present, assessed, anomalous)
-        for turbine_id, day, present, assessed, anomalous in session.connection().execute(query)
+        for turbine_id, day, present, assessed, anomalous in session.connection().execute(query).all()
     )
     table = np.fromiter(chain.from_iterable(found), np.int64).reshape(-1, 5)
     return table[:, 0], table[:, 1], table[:, 2:]
 
 
 def _cut_counts(
-    session: Session, turbine_id: int, starts: np.ndarray, cuts: np.ndarray
+    session: Session, owners: np.ndarray, starts: np.ndarray, cuts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The three counts before and after the cut of each stored day."""
-    places = {day_of(start): place for place, start in enumerate(starts.tolist())}
-    query = select(TurbineDay.day, TurbineDay.threshold, TurbineDay.rows).where(
-        TurbineDay.turbine_id == turbine_id, TurbineDay.day.in_(places)
+    days = list(map(cache(day_of), starts.tolist()))
+    places = {key: place for place, key in enumerate(zip(owners.tolist(), days, strict=True))}
+    # Days that are wanted of only some of the turbines come for all, which costs less than naming each pair.
+    query = select(TurbineDay.turbine_id, TurbineDay.day, TurbineDay.threshold, TurbineDay.rows).where(
+        TurbineDay.turbine_id.in_(set(owners.tolist())), TurbineDay.day.in_(set(days))
     )
     # A day that rescoring has taken away in the meantime stays empty.
     packed = [empty_rows(STEPS_PER_DAY).tobytes()] * len(starts)
     thresholds = np.zeros((len(starts), 1), np.float32)
     unpack = zstandard.ZstdDecompressor().decompress  # making one for each day would take most of the time
-    for day, threshold, data in session.connection().execute(query):
-        packed[places[day]], thresholds[places[day]] = unpack(data), threshold
+    for turbine_id, day, threshold, data in (
+        session.connection().execute(query.execution_options(blobs=True)).all()
+    ):
+        if (place := places.get((turbine_id, day))) is not None:
+            packed[place], thresholds[place] = unpack(data), threshold
     rows = np.frombuffer(b"".join(packed), ROW).reshape(-1, STEPS_PER_DAY)
     assessed = rows["assessment"] == Assessment.ASSESSED.value
     flags = np.stack([rows["assessment"] > 0, assessed, assessed & (rows["score"] > thresholds)])

@@ -1,13 +1,15 @@
 """Reading the stored account for any period."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import zstandard
-from sqlalchemy import select
+from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from app.analysis.production import ledger
@@ -52,30 +54,85 @@ class Account:
         return figures_of(ledger.added(sums), spells, rows=rows * turbines, price=self.farm.price_per_mwh)
 
 
+@dataclass(frozen=True)
+class Extract:
+    """The part of a farm's books that is asked for."""
+
+    books: Books
+    start: datetime
+    end: datetime
+    only: Turbine | None = None
+
+    @property
+    def wanted(self) -> list[Turbine]:
+        return self.books.turbines if self.only is None else [self.only]
+
+    @cached_property
+    def turbines(self) -> dict[int, Turbine]:
+        return {each.id: each for each in self.wanted if each.id in self.books.meters}
+
+
 def read_account(
     session: Session, books: Books, start: datetime, end: datetime, *, turbine: Turbine | None = None
 ) -> Account:
     """As it is stored. `app.production.accounting.update_account` brings it up to date."""
-    require_order(start, end)
-    wanted = books.turbines if turbine is None else [turbine]
-    turbines = {each.id: each for each in wanted if each.id in books.meters}
+    return read_accounts(session, [Extract(books, start, end, turbine)])[0]
+
+
+def read_accounts(session: Session, extracts: Sequence[Extract]) -> list[Account]:
+    """Each of a different farm. It takes two queries, and one for each month that has to be cut."""
+    if not extracts:
+        return []
+    by_months: dict[tuple[date, ...], list[int]] = defaultdict(list)
+    for each in extracts:
+        require_order(each.start, each.end)
+        months = tuple(month.first_day for month in each.books.months if month.overlaps(each.start, each.end))
+        by_months[months] += each.turbines
+    touching = (
+        select(MovedStop)
+        .join(Turbine)
+        .where(
+            Turbine.farm_id.in_([each.books.farm.id for each in extracts]),
+            MovedStop.starts_at < max(each.end for each in extracts),
+            MovedStop.ends_at > min(each.start for each in extracts),
+        )
+    )
+    decisions = session.scalars(touching.order_by(MovedStop.id)).all()
+    columns = (TurbineMonth.turbine_id, TurbineMonth.month, TurbineMonth.first_step, TurbineMonth.stop_step)
+    query = select(*columns, TurbineMonth.sums, TurbineMonth.spells).where(
+        or_(
+            *(
+                TurbineMonth.turbine_id.in_(ids) & TurbineMonth.month.in_(months)
+                for months, ids in by_months.items()
+            )
+        )
+    )
+    stored = defaultdict(list)
+    for row in session.execute(query.order_by(TurbineMonth.month).execution_options(blobs=True)).all():
+        stored[row[0]].append(row)
+    return [
+        _account(session, each, decisions, [row for key in sorted(each.turbines) for row in stored[key]])
+        for each in extracts
+    ]
+
+
+def _account(
+    session: Session, extract: Extract, decisions: Sequence[MovedStop], stored: list[Any]
+) -> Account:
+    books, start, end, turbines = extract.books, extract.start, extract.end, extract.turbines
     first, stop = step_at(start), step_at(end)
-    touching = (MovedStop.turbine_id.in_(turbines), MovedStop.starts_at < end, MovedStop.ends_at > start)
-    decisions = list(session.scalars(select(MovedStop).where(*touching).order_by(MovedStop.id)))
+    decisions = [
+        each
+        for each in decisions
+        if each.turbine_id in turbines and each.starts_at < end and each.ends_at > start
+    ]
     moves = defaultdict(list)
     for each in decisions:
         span = step_at(each.starts_at), step_at(each.ends_at)
         moves[each.turbine_id].append(ledger.Move(each.id, *span, Loss[each.category.name]))
-
-    columns = (TurbineMonth.turbine_id, TurbineMonth.month, TurbineMonth.first_step, TurbineMonth.stop_step)
-    stored = select(*columns, TurbineMonth.sums, TurbineMonth.spells).where(
-        TurbineMonth.turbine_id.in_(turbines),
-        TurbineMonth.month.in_([month.first_day for month in books.months if month.overlaps(start, end)]),
-    )
-    stored = stored.order_by(TurbineMonth.turbine_id, TurbineMonth.month).execution_options(blobs=True)
     sums: dict[int, list[bytes]] = {key: [] for key in turbines}
     spells = []
-    for key, month, begins, ends, month_sums, month_spells in session.execute(stored).all():
+    for key, month, begins, ends, month_sums, month_spells in stored:
         own_moves = [move for move in moves[key] if move.first < ends and move.stop > begins]
         found, edges = np.frombuffer(month_spells, ledger.SPELL), ledger.edges_of(own_moves)
         last_row = turbines[key].last_stamp
@@ -90,9 +147,9 @@ def read_account(
         books.farm,
         start,
         end,
-        turbine,
+        extract.only,
         turbines,
-        [each for each in wanted if each.id not in turbines],
+        [each for each in extract.wanted if each.id not in turbines],
         {key: np.frombuffer(b"".join(parts), ledger.SUMS) for key, parts in sums.items()},
         ledger.joined(np.frombuffer(b"".join(spells), ledger.SPELL)),
         {each.id: each for each in decisions},

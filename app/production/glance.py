@@ -1,5 +1,6 @@
 """A farm in one line: what it makes now, and its month so far."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -7,12 +8,12 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.production.availability import Figures
-from app.fleet.farms import farm_now
-from app.fleet.store.signals import read_values
-from app.fleet.tables import Farm
+from app.fleet.farms import farm_now, now_after
+from app.fleet.store.latest import read_latest
+from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
-from app.production.account import read_account
-from app.production.months import Books, month_of, month_span, open_books
+from app.production.account import Extract, read_accounts
+from app.production.months import Books, month_of, month_span, open_all_books, open_books
 from app.vocabulary import STEP
 
 RECENT = timedelta(minutes=40)  # a row comes once its ten minutes are over, and may take a while
@@ -33,32 +34,46 @@ class Glance:
 def glance_at(session: Session, farm: Farm, at: datetime | None = None) -> Glance | None:
     """At the farm's present, or at an earlier time. None without a power sensor."""
     books, at = open_books(session, farm), at or farm_now(session, farm)
-    if at is None or not books.months:
-        return None
-    power, wind = _latest_readings(session, books, at)
-    month = month_of(at - STEP, farm.timezone)
-    start = month_span(month, farm.timezone)[0]
-    accounted = all(each.is_accounted for each in books.months if each.first_day == month)
-    return Glance(
-        at=at,
-        power_kw=sum(power) if power else None,
-        wind_speed=float(np.median(wind)) if wind else None,
-        running=sum(each > 0 for each in power),
-        reporting=len(power),
-        turbines=len(books.meters),
-        month=month,
-        month_so_far=read_account(session, books, start, at).total if accounted else None,
-    )
+    return _glances(session, [(books, at)]).get(farm.id)
 
 
-def _latest_readings(session: Session, books: Books, at: datetime) -> tuple[list[float], list[float]]:
-    power: list[float] = []
-    wind: list[float] = []
-    for key, meters in books.meters.items():
-        slots = [meters.power] if meters.wind is None else [meters.power, meters.wind]
-        values = read_values(session, key, slots, step_at(at - RECENT), step_at(at))
-        for column, factor, readings in zip(
-            values.T, (meters.kilowatts, meters.metres_per_second), (power, wind), strict=False
-        ):
-            readings += (column[np.isfinite(column)][-1:] * factor).tolist()
-    return power, wind
+def fleet_glances(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> dict[int, Glance]:
+    """At each farm's present, by its id, in a fixed number of queries. Those without a power sensor are left out."""
+    nows = [now_after(farm, (each.last_stamp for each in turbines)) for farm, turbines in fleet.items()]
+    return _glances(session, list(zip(open_all_books(session, fleet), nows, strict=True)))
+
+
+def _glances(session: Session, moments: list[tuple[Books, datetime | None]]) -> dict[int, Glance]:
+    metered = [(books, at) for books, at in moments if at is not None and books.months]
+    months = {books.farm.id: month_of(at - STEP, books.farm.timezone) for books, at in metered}
+    extracts = [
+        Extract(books, month_span(months[books.farm.id], books.farm.timezone)[0], at)
+        for books, at in metered
+        if all(each.is_accounted for each in books.months if each.first_day == months[books.farm.id])
+    ]
+    totals = {account.farm.id: account.total for account in read_accounts(session, extracts)}
+    wanted = {}
+    for books, at in metered:
+        steps = range(step_at(at - RECENT), step_at(at))
+        for key, meters in books.meters.items():
+            wanted[key] = (meters.power,) if meters.wind is None else (meters.power, meters.wind), steps
+    latest = read_latest(session, wanted)
+    glances = {}
+    for books, at in metered:
+        power, wind = list[float](), list[float]()
+        for key, meters in books.meters.items():
+            factors = meters.kilowatts, meters.metres_per_second
+            for value, factor, readings in zip(latest[key], factors, (power, wind), strict=False):
+                if value is not None:
+                    readings.append(value * factor)
+        glances[books.farm.id] = Glance(
+            at=at,
+            power_kw=sum(power) if power else None,
+            wind_speed=float(np.median(wind)) if wind else None,
+            running=sum(each > 0 for each in power),
+            reporting=len(power),
+            turbines=len(books.meters),
+            month=months[books.farm.id],
+            month_so_far=totals.get(books.farm.id),
+        )
+    return glances

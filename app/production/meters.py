@@ -1,5 +1,6 @@
 """The sensors that the account reads, and their rows in kW and m/s."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,19 +52,24 @@ class _Sensor:
 
 
 def find_meters(session: Session, turbines: list[Turbine]) -> dict[int, Meters]:
-    """By turbine id, for those of one farm whose power can be told in kW."""
+    """By turbine id, for those whose power can be told in kW."""
     if not turbines:
         return {}
-    columns = (Sensor.name, Sensor.slot, Sensor.unit, Sensor.role, Sensor.description)
-    averages = select(*columns).filter_by(farm_id=turbines[0].farm_id, statistic=Statistic.AVERAGE)
-    sensors = [
-        _Sensor(name, slot, SensorTraits(unit=unit, role=role, description=description))
-        for name, slot, unit, role, description in session.execute(averages.order_by(Sensor.slot))
-    ]
-    kinds = {turbine.id: (frozenset(turbine.slots), turbine.rated_power_kw) for turbine in turbines}
+    columns = (Sensor.farm_id, Sensor.name, Sensor.slot, Sensor.unit, Sensor.role, Sensor.description)
+    averages = select(*columns).where(
+        Sensor.farm_id.in_({turbine.farm_id for turbine in turbines}), Sensor.statistic == Statistic.AVERAGE
+    )
+    sensors = defaultdict(list)
+    for farm_id, name, slot, unit, role, description in session.execute(averages.order_by(Sensor.slot)):
+        sensors[farm_id].append(
+            _Sensor(name, slot, SensorTraits(unit=unit, role=role, description=description))
+        )
+    kinds = {each.id: (each.farm_id, frozenset(each.slots), each.rated_power_kw) for each in turbines}
     chosen = {
-        (slots, rated): _choose([sensor for sensor in sensors if sensor.slot in slots], rated)
-        for slots, rated in set(kinds.values())
+        (farm_id, slots, rated): _choose(
+            [sensor for sensor in sensors[farm_id] if sensor.slot in slots], rated
+        )
+        for farm_id, slots, rated in set(kinds.values())
     }
     return {key: meters for key, kind in kinds.items() if (meters := chosen[kind]) is not None}
 

@@ -1,6 +1,7 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -65,15 +66,36 @@ def month_span(month: date, zone: str) -> tuple[datetime, datetime]:
 
 
 def open_books(session: Session, farm: Farm) -> Books:
-    turbines = [turbine for turbine in list_turbines(session, farm) if turbine.first_stamp]
-    meters = find_meters(session, turbines)
+    return open_all_books(session, {farm: list_turbines(session, farm)})[0]
+
+
+def open_all_books(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> list[Books]:
+    """Of each farm with all its turbines, in two queries."""
+    reporting = {farm: [turbine for turbine in own if turbine.first_stamp] for farm, own in fleet.items()}
+    meters = find_meters(session, [turbine for own in reporting.values() for turbine in own])
+    stored: dict[int, dict[date, FarmMonth]] = {farm.id: {} for farm in fleet}
+    for month in session.scalars(select(FarmMonth).where(FarmMonth.farm_id.in_(stored))):
+        stored[month.farm_id][month.month] = month
+    return [
+        _books(farm, own, {each.id: meters[each.id] for each in own if each.id in meters}, stored[farm.id])
+        for farm, own in reporting.items()
+    ]
+
+
+def account_pulse(session: Session) -> str:
+    """A short text that changes whenever a month of any farm has been accounted."""
+    return _fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
+
+
+def _books(
+    farm: Farm, turbines: list[Turbine], meters: dict[int, Meters], stored: dict[date, FarmMonth]
+) -> Books:
     metered = [turbine for turbine in turbines if turbine.id in meters]
     stamps = [stamp for each in metered for stamp in (each.first_stamp, each.last_stamp) if stamp]
     if not stamps:
         return Books(farm, turbines, meters, [])
     zone = farm.timezone
     first, last = month_of(min(stamps), zone), month_of(max(stamps), zone)
-    stored = {each.month: each for each in session.scalars(select(FarmMonth).filter_by(farm_id=farm.id))}
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
     setup = _fingerprint(METHOD, PARAMETERS, zone, sorted(meters.items()))
     months, day = [], first
@@ -101,11 +123,6 @@ def open_books(session: Session, farm: Farm) -> Books:
         )
         day = months_after(day, 1)
     return Books(farm, turbines, meters, months)
-
-
-def account_pulse(session: Session) -> str:
-    """A short text that changes whenever a month of any farm has been accounted."""
-    return _fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
 
 
 def _reference_months(month: date, first: date, last: date) -> tuple[date, date]:

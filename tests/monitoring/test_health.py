@@ -4,9 +4,10 @@ import pytest
 import zstandard
 
 from app.alerts.tables import ScoringMark
+from app.fleet.farms import turbines_by_farm
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.days import empty_rows
-from app.monitoring.health import Doubt, Health, farm_health, pulse
+from app.monitoring.health import Doubt, Health, farm_health, fleet_health, pulse
 from app.monitoring.health_history import health_history
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import MODE_NUMBERS, STEP, AlertKind, AlertStatus, Assessment, ClosingReason, Severity
@@ -87,6 +88,28 @@ def test_only_a_turbine_that_was_assessed_lately_is_normal(session, farm):
         (Health.UNASSESSED, Doubt.NO_SIGNALS),
     ]
     assert turbines[0].modes == {"producing": 0.75, "fault": 0.25}
+
+
+def test_each_farm_of_the_fleet_is_judged_at_its_own_present_and_in_its_own_zone(session, farm):
+    add_alert(session, severity=Severity.CRITICAL)
+    # In both zones, today and yesterday hold the first rows of only one UTC day, the 7th.
+    zoned = [Farm(name="South", timezone="Asia/Karachi"), Farm(name="West", timezone="America/Lima")]
+    session.add_all([*zoned, empty := Farm(name="Zero")])
+    session.flush()
+    for each in zoned:
+        add_turbine(session, each, "T01", data_until=8, assessed=5)
+        add_turbine(session, each, "T02", data_until=8, assessed=6)
+        add_turbine(session, each, "T03", data_until=8, modelled=False)
+        add_turbine(session, each, "T04", data_until=7)
+    session.add(Turbine(farm_id=empty.id, name="T01"))
+    healths = fleet_health(session, turbines_by_farm(session))
+    assert [health.at for health in healths] == [march(11), march(8), march(8), None]
+    assert healths[0].turbines[0].health is Health.CRITICAL
+    assert [[entry.doubt for entry in health.turbines] for health in healths] == [
+        [None],
+        *[[Doubt.NOT_PRODUCING, None, Doubt.NO_MODEL, Doubt.NO_DATA]] * 2,
+        [Doubt.NO_SIGNALS],
+    ]
 
 
 def test_a_live_farm_goes_stale_by_the_clock(session, farm):

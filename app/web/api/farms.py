@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 
 from app.alerts.schemas import AlertOut, describe_alert
 from app.errors import InvalidInputError
-from app.fleet.farms import farm_now, get_farm, get_turbine, list_farms, list_turbines
-from app.fleet.tables import Farm
+from app.fleet.farms import farm_now, get_farm, get_turbine, list_turbines, now_after, turbines_by_farm
+from app.fleet.tables import Farm, Turbine
 from app.monitoring.health import Doubt, Health, farm_health, last_day_before
 from app.monitoring.health_history import health_history
 from app.times import YEARS, wall_clock
@@ -85,7 +85,7 @@ class HealthHistoryOut(BaseModel):
 
 @router.get("")
 def read_farms(session: Reading) -> FarmList:
-    return FarmList(items=[describe_farm(session, farm) for farm in list_farms(session)])
+    return FarmList(items=[_describe(*each) for each in turbines_by_farm(session).items()])
 
 
 @router.get("/{farm}")
@@ -163,7 +163,11 @@ def read_health_history(
 
 
 def describe_farm(session: Session, farm: Farm) -> FarmOut:
-    derived = {"turbines": len(list_turbines(session, farm)), "now": farm_now(session, farm)}
+    return _describe(farm, list_turbines(session, farm))
+
+
+def _describe(farm: Farm, turbines: list[Turbine]) -> FarmOut:
+    derived = {"turbines": len(turbines), "now": now_after(farm, (each.last_stamp for each in turbines))}
     stored = {name: getattr(farm, name) for name in FarmOut.model_fields if name not in derived}
     return FarmOut.model_validate(stored | derived)
 

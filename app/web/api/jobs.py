@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import get_farm, select_turbines
@@ -64,11 +65,24 @@ class TrainingRequest(BaseModel):
 
 
 def describe_job(session: Session, job: Job) -> JobOut:
-    farm = session.get(Farm, job.farm_id) if job.farm_id else None
-    turbine = session.get(Turbine, job.turbine_id) if job.turbine_id else None
-    names = {"farm": farm.name if farm else None, "turbine": turbine.name if turbine else None}
-    stored = {name: getattr(job, name) for name in JobOut.model_fields if name not in names}
-    return JobOut.model_validate(stored | names)
+    return describe_jobs(session, [job])[0]
+
+
+def describe_jobs(session: Session, jobs: list[Job]) -> list[JobOut]:
+    def names(table: type[Farm | Turbine], ids: set[int | None]) -> dict[int | None, str]:
+        return dict(session.execute(select(table.id, table.name).where(table.id.in_(ids - {None}))).all())
+
+    farms = names(Farm, {job.farm_id for job in jobs})
+    turbines = names(Turbine, {job.turbine_id for job in jobs})
+    stored = JobOut.model_fields.keys() - {"farm", "turbine"}
+    return [
+        JobOut(
+            farm=farms.get(job.farm_id),
+            turbine=turbines.get(job.turbine_id),
+            **{name: getattr(job, name) for name in stored},
+        )
+        for job in jobs
+    ]
 
 
 @router.get("/jobs")
@@ -85,7 +99,7 @@ def list_jobs(
     jobs = requests.list_jobs(
         session, kind=kind, farm_id=farm_id, states=state or (), before=cursor, limit=limit + 1
     )
-    items = [describe_job(session, job) for job in jobs[:limit]]
+    items = describe_jobs(session, jobs[:limit])
     return JobPage(items=items, next_cursor=str(items[-1].id) if len(jobs) > limit else None)
 
 

@@ -8,11 +8,11 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 from pydantic import BeforeValidator
 from sqlalchemy.orm import Session
 
-from app.fleet.farms import farm_now, list_farms, list_turbines
+from app.fleet.farms import farm_now, list_farms, list_turbines, turbines_by_farm
 from app.fleet.tables import Farm
-from app.monitoring.health import farm_health, last_day_before, pulse, severity_at
+from app.monitoring.health import farm_health, fleet_health, last_day_before, pulse, severity_at
 from app.monitoring.health_history import first_scored_day, health_history
-from app.production.glance import glance_at
+from app.production.glance import fleet_glances, glance_at
 from app.production.months import account_pulse
 from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
@@ -38,9 +38,9 @@ def show_home(request: Request, session: Reading) -> HTMLResponse:
 
 @router.get("/farms")
 def show_farms(request: Request, session: Reading) -> HTMLResponse:
-    healths = [farm_health(session, farm, zone=farm.timezone) for farm in list_farms(session)]
+    fleet = turbines_by_farm(session)
+    healths, glances = fleet_health(session, fleet), fleet_glances(session, fleet)
     healths.sort(key=lambda health: [-count for count in health.counts.values()][:3])
-    glances = {health.farm.id: glance_at(session, health.farm) for health in healths}
     return render(
         request, "farms/all.html", healths=healths, glances=glances, beat=_beat(session), shown_path="/farms"
     )

@@ -8,7 +8,7 @@ from app.jobs import requests
 from app.jobs.heartbeat import living_workers
 from app.jobs.kinds import KINDS
 from app.jobs.tables import JobState
-from app.web.api.jobs import describe_job
+from app.web.api.jobs import describe_job, describe_jobs
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id
@@ -30,7 +30,7 @@ def show_jobs(
     return render(
         request,
         "jobs/list.html",
-        jobs=[describe_job(session, job) for job in jobs[:PAGE_SIZE]],
+        jobs=describe_jobs(session, jobs[:PAGE_SIZE]),
         more=len(jobs) > PAGE_SIZE,
         state=state,
         counts=requests.count_jobs(session),
