@@ -6,7 +6,7 @@ here is in standardised units.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ PLAUSIBLE = 6.0
 REPAIR_ROUNDS = 3
 IMPUTATION_ROUNDS = 8  # a missing value starts from the mean, which can be far off
 MAX_MISSING_SHARE = 0.25
+_ROWS_AT_ONCE = 256  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -52,19 +53,41 @@ class Solution:
     unknown: np.ndarray  # sensors that were too often missing to be judged
     white: np.ndarray  # the whitened mean residual that was to be explained
     repaired: np.ndarray  # the rows, with estimates in place of missing and heavily biased values
+    residuals: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # of the repaired rows
 
 
 def repair(network: Autoencoder, rows: np.ndarray, doubted: np.ndarray) -> np.ndarray:
     """Replace the doubted values by what the other sensors imply."""
     if not doubted.any():
         return rows
-    rounds = np.where(np.isnan(rows).any(axis=1), IMPUTATION_ROUNDS, REPAIR_ROUNDS)
-    rows = np.where(doubted, np.clip(np.nan_to_num(rows), -PLAUSIBLE, PLAUSIBLE), rows)
-    rounds *= doubted.any(axis=1)
-    for done in range(rounds.max()):
-        part = slice(None) if rounds.min() > done else rounds > done
-        rows[part] -= network.residuals(rows[part]) * doubted[part]
+    gappy, rows = np.isnan(rows).any(axis=1), rows.copy()
+    for rounds, kind in ((IMPUTATION_ROUNDS, gappy), (REPAIR_ROUNDS, ~gappy)):
+        places = np.flatnonzero(kind & doubted.any(axis=1))
+        for begin in range(0, len(places), _ROWS_AT_ONCE):
+            some = places[begin : begin + _ROWS_AT_ONCE]
+            part, columns = rows[some], np.flatnonzero(doubted[some].any(axis=0))
+            cells, reconstruct = np.ix_(some, columns), network.reconstructor(part, columns)
+            given, is_doubted = part[:, columns], doubted[cells]
+            values = np.where(is_doubted, np.clip(np.nan_to_num(given), -PLAUSIBLE, PLAUSIBLE), given)
+            for _ in range(rounds):
+                values = np.where(is_doubted, reconstruct(values), given)
+            rows[cells] = values
     return rows
+
+
+class Repairs:
+    """Rows with some sensors replaced by their estimates, and their residuals. Each choice is worked out once."""
+
+    def __init__(self, network: Autoencoder, rows: np.ndarray) -> None:
+        self._network, self._rows = network, rows
+        self._known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def replacing(self, sensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Missing values are replaced too."""
+        if (key := sensors.tobytes()) not in self._known:
+            repaired = repair(self._network, self._rows, np.isnan(self._rows) | sensors)
+            self._known[key] = repaired, self._network.residuals(repaired)
+        return self._known[key]
 
 
 def solve(
@@ -75,21 +98,23 @@ def solve(
     suspects: Sequence[int] = (),
     forced: Sequence[int] = (),
     favoured: Sequence[int] = (),
+    repairs: Repairs | None = None,
 ) -> Solution:
     """Explain rows, in which NaN is a missing value.
 
     `suspects` are replaced by their estimates from the start. They and the `favoured` win where sensors cannot be
-    told apart. `forced` sensors get a bias whatever the evidence.
+    told apart. `forced` sensors get a bias whatever the evidence. Solutions for the same rows can share `repairs`.
     """
+    repairs = repairs or Repairs(network, rows)
     missing = np.isnan(rows)
     unknown = missing.mean(axis=0) > MAX_MISSING_SHARE
     replaced = unknown | (np.abs(rows) > 2 * PLAUSIBLE).any(axis=0)
     replaced[[*suspects, *forced]] = True
     fixed = list(dict.fromkeys([*np.flatnonzero(unknown).tolist(), *forced]))
     for _ in range(3):
-        repaired = repair(network, rows, missing | replaced)
+        repaired, residuals = repairs.replacing(replaced)
         removed = np.where(missing, 0, rows - repaired).mean(axis=0, dtype=np.float64) * ~unknown
-        residual = network.residuals(repaired).mean(axis=0, dtype=np.float64) + removed @ signatures.response
+        residual = residuals.mean(axis=0, dtype=np.float64) + removed @ signatures.response
         white = (residual - signatures.whitening.centre) @ signatures.whitening.matrix
         matches = signatures.white @ white
         chosen = _select(signatures.gram, matches, fixed, [*suspects, *favoured])
@@ -103,7 +128,7 @@ def solve(
             break
         replaced |= large
     error = np.sqrt(np.maximum((covariance @ shifts * shifts).sum(axis=0), 0)) * ~unknown
-    return Solution(tuple(chosen), sizes, covariance, bias, error, unknown, white, repaired)
+    return Solution(tuple(chosen), sizes, covariance, bias, error, unknown, white, repaired, residuals)
 
 
 def explained_shares(signatures: Signatures, solution: Solution) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A trained autoencoder as plain arrays. Running one needs no torch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,23 @@ class Autoencoder:
     def residuals(self, rows: np.ndarray) -> np.ndarray:
         """The reconstruction error, `x - AE(x)`."""
         return rows - self._forward(rows)[0]
+
+    def reconstructor(self, rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Gives those columns of `AE(x)` for any values in them, while the other columns stay as they are.
+
+        The outer layers, which are most of the work, then shrink to the few columns.
+        """
+        others = rows.copy()
+        others[:, columns] = 0
+        fixed, first, last = self._layer(0, others), self.weights[0][columns], self.weights[3][:, columns]
+
+        def reconstruct(values: np.ndarray) -> np.ndarray:
+            encoder = np.dot(values, first)  # `@` is slow for a single column
+            encoder += fixed
+            decoder = self._layer(2, self._layer(1, np.maximum(encoder, 0, out=encoder)))
+            return np.maximum(decoder, 0, out=decoder) @ last + self.offsets[3][columns]
+
+        return reconstruct
 
     def residual_gradient(self, rows: np.ndarray, upstream: np.ndarray) -> np.ndarray:
         """The gradient of `sum(upstream * residuals(rows))` with respect to the rows."""

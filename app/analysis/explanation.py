@@ -1,7 +1,7 @@
 """Explaining any stretch of assessed rows, whatever its length. Results are standardised."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,7 @@ class Explanation:
     anomalous: bool
     biases: np.ndarray  # rows by sensors
     expected: np.ndarray
+    stride: int = 1
 
 
 def explain_signals(
@@ -66,8 +67,12 @@ def explain_signals(
     solver: Solver = Solver.SPARSE,
     sensitivity: float = 1.0,
     known_causes: Sequence[str] = (),
+    max_rows: int | None = None,
 ) -> tuple[Explanation, np.ndarray]:
-    """The model's columns in their own units. Also says which of the rows after the `lead_in` were assessed."""
+    """The model's columns in their own units. Also says which of the rows after the `lead_in` were assessed.
+
+    Of more than `max_rows` assessed rows, only every `Explanation.stride`-th is explained.
+    """
     judged = judge_rows(model, RowMemory.initial(model), signals, modes)
     assessment, measured = judged.assessment[lead_in:], signals.iloc[lead_in:, : model.inputs]
     assessed = assessment == Assessment.ASSESSED
@@ -77,15 +82,16 @@ def explain_signals(
             "gave too few rows" if assessed.any() else NOT_ASSESSED[Assessment(int(commonest))]
         )
     broken = judged.defects.codes[lead_in:][assessed, : model.inputs].any(axis=0)
+    stride = -(-int(assessed.sum()) // max_rows) if max_rows else 1
     found = explain_rows(
         model,
-        model.scaling.standardise(measured.to_numpy()[assessed]),
+        model.scaling.standardise(measured.to_numpy()[np.flatnonzero(assessed)[::stride]]),
         solver=solver,
         sensitivity=sensitivity,
         named=np.flatnonzero(broken | measured.columns.isin(known_causes)).tolist(),
         max_pieces=1 if known_causes else MAX_PIECES,
     )
-    return found, assessed
+    return replace(found, stride=stride), assessed
 
 
 def explain_rows(
@@ -103,9 +109,10 @@ def explain_rows(
     """
     network = model.network
     missing = np.isnan(rows)
-    complete = arcana.repair(network, rows, missing)
-    errors = np.where(missing, np.nan, network.residuals(complete))
-    sensors, anomalous = _notable_sensors(model, rows, sensitivity, named, max_pieces)
+    repairs = arcana.Repairs(network, rows)
+    complete, errors = repairs.replacing(np.zeros(model.inputs, bool))
+    errors = np.where(missing, np.nan, errors)
+    sensors, anomalous = _notable_sensors(model, rows, repairs, sensitivity, named, max_pieces)
     if solver == Solver.RECONSTRUCTION:
         return Explanation(_ranked(errors), _ranked(errors), anomalous, errors, rows - errors)
     if solver == Solver.PUBLISHED:
@@ -114,13 +121,13 @@ def explain_rows(
         biases[sample] = np.where(missing[sample], np.nan, published_bias(network, complete[sample]))
         return Explanation(_ranked(biases), _ranked(errors), anomalous, biases, rows - biases)
 
-    solution = arcana.solve(network, model.signatures, rows, forced=sensors)
+    solution = arcana.solve(network, model.signatures, rows, forced=sensors, repairs=repairs)
     sensors = [sensor for sensor in sensors if not solution.unknown[sensor]]
     # The rows give the bias its shape in time; the whitened fit gives its size.
     shapes = (rows - solution.repaired)[:, sensors]
     biases = np.where(missing, np.nan, np.float32(0))
     biases[:, sensors] = shapes - np.nanmean(shapes, axis=0) + solution.bias[sensors]
-    expected = solution.repaired - network.residuals(solution.repaired)
+    expected = solution.repaired - solution.residuals
     expected[:, sensors] = np.where(missing, expected, rows - biases)[:, sensors]
     shares = arcana.explained_shares(model.signatures, solution)
     widening = np.sqrt(max(WINDOW_ROWS / len(rows), 1))
@@ -139,14 +146,19 @@ def explain_rows(
 
 
 def _notable_sensors(
-    model: TurbineModel, rows: np.ndarray, sensitivity: float, named: Sequence[int], max_pieces: int
+    model: TurbineModel,
+    rows: np.ndarray,
+    repairs: arcana.Repairs,
+    sensitivity: float,
+    named: Sequence[int],
+    max_pieces: int,
 ) -> tuple[list[int], bool]:
     """Sensors with a bias overall or for a good part of the time, and whether any would raise an alert."""
 
     def levels(solution: Solution) -> np.ndarray:
         return sensitivity * np.abs(solution.bias) / model.limits.at(solution)
 
-    whole = arcana.solve(model.network, model.signatures, rows, suspects=named)
+    whole = arcana.solve(model.network, model.signatures, rows, suspects=named, repairs=repairs)
     level = levels(whole)
     if (count := min(len(rows) // WINDOW_ROWS, max_pieces)) > 1:
         suspects = [*named, *np.flatnonzero(level >= 1).tolist()]

@@ -38,20 +38,31 @@ class Forecast:
 
 
 def forecast(
-    measured: pd.Series, expected: pd.Series, *, since: pd.Timestamp, limit: float | None
+    measured: pd.Series,
+    expected: pd.Series,
+    *,
+    since: pd.Timestamp,
+    limit: float | None,
+    assessed: np.ndarray | None = None,
 ) -> Forecast:
-    """`expected` is NaN where a row was not assessed. The line is fitted to the last two weeks after `since`."""
+    """`expected` is NaN where a row was not assessed. The line is fitted to the last two weeks after `since`.
+
+    Where only a sample of the assessed rows has an expected value, `assessed` marks them all.
+    """
     from scipy.stats import theilslopes  # slow to import, and few pages need it
 
     deviation = (measured - expected).dropna()
-    by_day = deviation.groupby(deviation.index.floor("D"))
-    daily = by_day.median()[by_day.size() >= MIN_ROWS_A_DAY].to_frame("deviation")
+    readings = measured[deviation.index if assessed is None else assessed].dropna()
+    medians = deviation.groupby(deviation.index.floor("D")).median()
+    daily = medians[readings.index.floor("D").value_counts()[medians.index] >= MIN_ROWS_A_DAY].to_frame(
+        "deviation"
+    )
     recent = daily["deviation"][daily.index >= since.floor("D")].tail(FITTED_DAYS)
     rising = bool(recent.tail(3).sum() >= 0 if limit is None else limit >= expected.median())
     hardest = float(expected.quantile(0.95 if rising else 0.05))
     daily["level"] = daily["deviation"] + hardest
     side = 1 if rising else -1
-    last_readings = measured[deviation.index[-MIN_ROWS_A_DAY * 12 :]]
+    last_readings = readings.tail(MIN_ROWS_A_DAY * 12)
     passed = (
         limit is not None and (side * (last_readings - limit) >= 0).sum() >= 3
     )  # one reading may be a glitch

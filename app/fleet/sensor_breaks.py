@@ -90,11 +90,11 @@ def describe_breaks(breaks: Iterable[SensorBreak]) -> list[str]:
     return sentences[:_MOST_SENTENCES] + [f"{more} more sensors have such a break."] * (more > 0)
 
 
-def farm_breaks(session: Session, farm: Farm) -> list[SensorBreak]:
+def farm_breaks(session: Session, farm: Farm, turbines: Sequence[Turbine] | None = None) -> list[SensorBreak]:
     """Each turbine's last day, against its first week and against a week a month back."""
     by_slot = {sensor.slot: sensor for sensor in farm_sensors(session, farm.id)}
     found = {}
-    for turbine in list_turbines(session, farm):
+    for turbine in list_turbines(session, farm) if turbines is None else turbines:
         steps = stored_steps(turbine, None, None)
         after = steps[-min(STEPS_PER_DAY, len(steps) // 2) :]
         for history in {steps, steps[-35 * STEPS_PER_DAY :]}:

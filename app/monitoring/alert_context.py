@@ -15,7 +15,7 @@ from app.analysis.energy_loss import EnergyLoss, Production, energy_loss
 from app.analysis.forecast import Forecast, forecast
 from app.analysis.units import KILOWATTS
 from app.errors import NotEnoughDataError
-from app.fleet.farms import farm_now, list_turbines, turbine_sensors
+from app.fleet.farms import farm_now, list_turbines
 from app.fleet.geography import nearest_first
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for
@@ -33,6 +33,7 @@ LONGEST_VIEW = timedelta(days=90)
 MAX_NEIGHBOURS = 12
 MAX_SIMILAR = 8
 MIN_SHARED_IMPORTANCE = 0.2
+_EXPLAINED_ROWS = 1500  # three for each point of a chart
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,13 @@ def surrounding_window(session: Session, farm: Farm, alert: Alert) -> tuple[date
 
 def explain_surroundings(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> WindowExplanation:
     causes = [cause["sensor"] for cause in alert.causes]
-    return explain_window(session, turbine, *surrounding_window(session, farm, alert), known_causes=causes)
+    return explain_window(
+        session,
+        turbine,
+        *surrounding_window(session, farm, alert),
+        known_causes=causes,
+        max_rows=_EXPLAINED_ROWS,
+    )
 
 
 def reconstruction_error(session: Session, turbine: Turbine, alert: Alert) -> list[CauseOut]:
@@ -68,26 +75,45 @@ def reconstruction_error(session: Session, turbine: Turbine, alert: Alert) -> li
         return []
     start = max(alert.evidence_from, alert.evidence_until - LONGEST_VIEW)
     try:
-        found = explain_window(session, turbine, start, alert.evidence_until, solver=Solver.RECONSTRUCTION)
+        found = explain_window(
+            session,
+            turbine,
+            start,
+            alert.evidence_until,
+            solver=Solver.RECONSTRUCTION,
+            known_causes=[alert.sensor],
+        )
     except NotEnoughDataError:
         return []
     return found.reconstruction
 
 
+def has_trend(alert: Alert) -> bool:
+    return alert.kind is AlertKind.BEHAVIOUR and alert.ends_at is None
+
+
 def forecast_of(alert: Alert, explanation: WindowExplanation) -> Forecast | None:
     """For the first cause of a behaviour alert that is still firing."""
-    if alert.kind is not AlertKind.BEHAVIOUR or alert.ends_at or alert.sensor not in explanation.expected:
+    if not has_trend(alert) or alert.sensor not in explanation.expected:
         return None
     measured, expected = explanation.measured[alert.sensor], explanation.expected[alert.sensor]
     if (measured - expected).isna().all():
         return None
-    return forecast(measured, expected, since=pd.Timestamp(alert.starts_at), limit=alert.limit)
+    return forecast(
+        measured,
+        expected,
+        since=pd.Timestamp(alert.starts_at),
+        limit=alert.limit,
+        assessed=explanation.assessed,
+    )
 
 
 def sensors_to_show(session: Session, turbine: Turbine, alert: Alert) -> list[Sensor]:
     """The alert's causes. A gap has none, and shows best in the power."""
-    sensors = {sensor.name: sensor for sensor in turbine_sensors(session, turbine)}
-    named = [sensors.get(cause["sensor"]) for cause in alert.causes]
+    names = [cause["sensor"] for cause in alert.causes]
+    found = session.scalars(select(Sensor).where(Sensor.farm_id == turbine.farm_id, Sensor.name.in_(names)))
+    sensors = {sensor.name: sensor for sensor in found if sensor.slot in turbine.slots}
+    named = [sensors.get(name) for name in names]
     return [sensor for sensor in named or [sensor_for(session, turbine, SensorRole.POWER)] if sensor]
 
 

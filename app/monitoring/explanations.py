@@ -47,6 +47,8 @@ class WindowExplanation:
     expected: pd.DataFrame
     bias: pd.DataFrame
     scatter: pd.Series
+    stride: int = 1  # one in so many assessed rows has an `expected` and a `bias`
+    assessed: np.ndarray | None = None  # a mask of the frames' rows
 
 
 class ExplanationOut(BaseModel):
@@ -73,8 +75,12 @@ def explain_window(
     *,
     solver: Solver = Solver.SPARSE,
     known_causes: Sequence[str] = (),
+    max_rows: int | None = None,
 ) -> WindowExplanation:
-    """The `known_causes` get a bias even if they show it only now and then, and no passing others are sought."""
+    """The `known_causes` get a bias even if they show it only now and then, and no passing others are sought.
+
+    With `max_rows`, a long window is explained by an even sample of its rows.
+    """
     require_order(start, end)
     steps = stored_steps(turbine, start, end)
     if len(steps) * STEP > MAX_WINDOW:
@@ -96,6 +102,7 @@ def explain_window(
                 solver=solver,
                 sensitivity=session.get_one(Farm, turbine.farm_id).sensitivity,
                 known_causes=known_causes,
+                max_rows=max_rows,
             )
     except NothingToExplainError as error:
         raise NotEnoughDataError(
@@ -105,8 +112,8 @@ def explain_window(
 
     def over_time(values: np.ndarray) -> pd.DataFrame:
         frame = np.full(measured.shape, np.nan)
-        frame[assessed] = values
-        return pd.DataFrame(frame, index=measured.index, columns=measured.columns)
+        frame[np.flatnonzero(assessed)[:: found.stride]] = values
+        return pd.DataFrame(frame, index=measured.index, columns=measured.columns, copy=False)
 
     causes = describe_causes(found.causes, loaded)
     summary = "Nothing stands out in this window."
@@ -126,6 +133,8 @@ def explain_window(
         expected=over_time(found.expected * model.scaling.spread + model.scaling.centre),
         bias=over_time(found.biases * model.scaling.spread),
         scatter=pd.Series(model.scatter * model.scaling.spread, index=measured.columns),
+        stride=found.stride,
+        assessed=assessed,
     )
 
 

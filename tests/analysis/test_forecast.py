@@ -37,3 +37,12 @@ def test_no_date_is_promised_without_grounds(per_day, limit, days, outlook):
     found = drifting(per_day, limit, days=days)
     assert found.outlook is outlook
     assert not found.days
+
+
+def test_readings_over_the_limit_count_though_only_a_sample_of_rows_has_an_expected_value():
+    index = pd.date_range("2024-03-01", periods=5 * 144, freq="10min", tz="UTC")
+    measured, sampled = pd.Series(70.0, index), np.arange(len(index)) % 20 == 0
+    measured.iloc[-3:] = 95
+    expected = pd.Series(60.0, index).where(sampled)
+    found = forecast(measured, expected, since=index[0], limit=90, assessed=np.ones(len(index), bool))
+    assert (found.outlook, found.daily["deviation"].tolist()) == (Outlook.REACHED, [10] * 5)

@@ -114,6 +114,12 @@ def test_thinning_keeps_peaks_outliers_and_gaps(client, site):
     assert {50, -40, 20} <= set(cloud["y"])
 
 
+def test_a_days_coverage_is_that_of_its_best_covered_group_of_sensors(client, site):
+    site.load(signals(**{f"s{number}": [1, 2] for number in range(32)}))
+    site.load(signals(late=list(range(180))))
+    assert client.get(f"{FARM}/coverage").json()["shares"] == {"A": [1, 0.25]}
+
+
 def test_coverage_and_csv_tell_what_is_stored(client, site):
     site.load(signals(x=range(216), y=[*range(72), *[None] * 144]), signals("B", first=144, x=range(36)))
     assert client.get(f"{FARM}/coverage").json()["shares"] == {"A": [1, 0.5], "B": [0, 0.25]}

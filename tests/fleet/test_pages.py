@@ -1,3 +1,4 @@
+import html
 import re
 
 import numpy as np
@@ -86,6 +87,17 @@ def test_an_admin_converts_a_unit_and_deletes_a_span_and_an_analyst_may_not(site
         assert analyst.post(f"/farms/1/settings/{path}", data=form).status_code == 403
         assert admin.post(f"/farms/1/settings/{path}", data=form).status_code == 303
     assert site.values() == {"oil_temp": [51, 52, 53]}
+
+
+def test_a_large_farm_is_searched_for_breaks_in_steps_and_gets_one_offer_for_all(site, client, monkeypatch):
+    monkeypatch.setattr("app.web.pages.mending._SENSORS_AT_ONCE", 1)
+    for turbine, later in (("A", [325.15, 326.15]), ("B", [52, 53]), ("C", [325.15, 326.15])):
+        site.load(signals(turbine=turbine, oil_temp=[50, 51]))
+        site.load(signals(turbine=turbine, first=2, oil_temp=later))
+    text, steps = client.get("/farms/1/settings/sensors").text, 0
+    while following := re.search('data-fragment="([^"]*)"', text):
+        text, steps = client.get(html.unescape(following[1])).text, steps + 1
+    assert steps == 3 and text.count("oil_temp jumps by 273") == 1 and ">A, C, from" in text
 
 
 def test_a_large_upload_waits_for_a_worker(client, site, settings, monkeypatch):

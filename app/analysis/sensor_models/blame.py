@@ -80,10 +80,12 @@ def judge_window(window: Divergence, *, sensitivity: float = 1.0, published: boo
 
 
 def _means(matrix: np.ndarray) -> np.ndarray:
-    known = ~np.isnan(matrix)
-    counts = known.sum(axis=1)
+    sums, counts = matrix.sum(axis=1), np.full(len(matrix), matrix.shape[1])
+    if (gappy := np.isnan(sums)).any():
+        known = ~np.isnan(matrix[gappy])
+        sums[gappy], counts[gappy] = np.where(known, matrix[gappy], 0).sum(axis=1), known.sum(axis=1)
     enough = counts >= max(MIN_ROWS, matrix.shape[1] // 3)
-    return np.where(enough, matrix.sum(axis=1, where=known) / np.maximum(counts, 1), np.nan)
+    return np.where(enough, sums / np.maximum(counts, 1), np.nan)
 
 
 def _hints(blaming: np.ndarray, rule: Rule, residuals: np.ndarray, limit: np.ndarray) -> tuple[Hint, ...]:
@@ -111,7 +113,9 @@ def _blame_set_aside(window: Divergence, residuals: np.ndarray, limit: np.ndarra
     size = np.copysign(_means(np.abs(window.raw_residuals)), raw)
     healthy_size = _means(np.abs(window.residuals))
     diverging = (np.abs(size) > limit) & ~(healthy_size > 0.5 * np.abs(size)) & ~(np.abs(residuals) > limit)
-    reach = np.abs(_patterns(window)[:, broken]) * models.scaling.deviation[broken]
+    patterns = np.zeros(models.members.shape)
+    patterns[models.pairs] = _patterns(window)
+    reach = np.abs(patterns[:, broken]) * models.scaling.deviation[broken]
     culprit = np.where(reach.any(axis=1), broken[reach.argmax(axis=1)], -1)
     culprit = np.where(np.isin(models.target, broken), models.target, culprit)
     return [
@@ -133,57 +137,57 @@ def _collapsed(window: Divergence) -> np.ndarray:
 
 
 def _movement(matrix: np.ndarray) -> np.ndarray:
-    return np.sqrt(_means(np.square(matrix - _means(matrix)[:, None])))
+    centred = matrix - _means(matrix)[:, None]
+    return np.sqrt(_means(np.square(centred, out=centred)))
 
 
 def _patterns(window: Divergence) -> np.ndarray:
-    """Models × sensors: how each residual moves when the sensor reads one unit too high."""
+    """For each of `models.pairs`: how the model's residual moves when the sensor reads one unit too high."""
     models, scaling = window.models, window.models.scaling
     levels = _means(np.where(window.set_aside, np.nan, window.measured))
     slopes = scaling.slopes(np.where(np.isnan(levels), scaling.mean, levels))
-    every, sensor = np.arange(len(models)), models.features % len(models.sensors)
-    effects = models.weights * slopes[models.features] * scaling.deviation[models.target, None]
-    patterns = np.zeros(models.members.shape)
-    np.subtract.at(patterns, (every[:, None], sensor), effects / scaling.deviation[sensor])
-    patterns[every, models.target] = 1
-    return patterns
+    (model, sensor), (places, features, weights) = models.pairs, models.terms
+    patterns = -np.bincount(places, weights * slopes[features], len(model)) / scaling.deviation[sensor]
+    return np.where(models.target[model] == sensor, 1, patterns)
 
 
 def _blame_across_models(window: Divergence, residuals: np.ndarray, limit: np.ndarray) -> list[Suspect]:
     """Take the best-correlated sensor, remove what it explains, and go on while diverging models are left."""
-    known = ~np.isnan(residuals)
-    patterns = _patterns(window) * known[:, None]
-    patterns[:, 2 * window.set_aside.sum(axis=1) > len(window.stamps)] = 0
+    known, count = ~np.isnan(residuals), len(window.models.sensors)
+    model, member = window.models.pairs
+    mostly_aside = 2 * window.set_aside.sum(axis=1) > len(window.stamps)
+    patterns = _patterns(window) * (known[model] & ~mostly_aside[member])
     left, noise = np.where(known, residuals, 0), limit / SCATTERS
     unexplained, defective = np.abs(left) > limit, _collapsed(window)
     suspects = []
     for _ in range(_MAX_SUSPECTS):
         if not unexplained.any():
             break
-        weighted = patterns / noise[:, None]
-        overlap, power = (left / noise) @ weighted, np.maximum(np.square(weighted).sum(axis=0), 1e-300)
-        deviation = overlap / power
-        explains = unexplained[:, None] & (
-            np.abs(left[:, None] - patterns * deviation) < 0.6 * np.abs(left[:, None])
-        )
+        weighted = patterns / noise[model]
+        overlap = np.bincount(member, (left / noise)[model] * weighted, count)
+        deviation = overlap / np.maximum(np.bincount(member, np.square(weighted), count), 1e-300)
+        remainder = left[model] - patterns * deviation[member]
+        explains = unexplained[model] & (np.abs(remainder) < 0.6 * np.abs(left[model]))
         if not explains.any():
             break
-        able = explains.any(axis=0)
+        able = np.bincount(member[explains], minlength=count) > 0
         if (able & defective).any():
             able &= defective
         sensor = int((overlap * deviation * able).argmax())
-        rule, blaming = Rule.DEFECT if defective[sensor] else Rule.CORRELATION, explains[:, sensor]
-        effect = patterns[:, sensor] * deviation[sensor]
+        rule, own = Rule.DEFECT if defective[sensor] else Rule.CORRELATION, member == sensor
+        pattern, blaming = np.zeros(len(left)), np.zeros(len(left), bool)
+        pattern[model[own]], blaming[model[own]] = patterns[own], explains[own]
+        effect = pattern * deviation[sensor]
         # What is left of a large effect is the error of a linear guess, and no sign of a second fault.
         left, noise = left - effect, np.hypot(noise, 0.15 * effect)
         if rule is Rule.DEFECT:
-            users = patterns[:, sensor] != 0
+            users = pattern != 0
             blaming = unexplained & users
-            left[users] = patterns[users] = 0
+            left[users] = patterns[users[model]] = 0
         hints = _hints(blaming, rule, residuals, limit)
         suspects.append(Suspect(window.models.sensors[sensor], float(deviation[sensor]), hints))
         unexplained &= ~blaming & (np.abs(left) > SCATTERS * noise)
-        patterns[:, sensor] = 0
+        patterns[own] = 0
     return suspects
 
 

@@ -73,18 +73,37 @@ class SensorModels:
         return members
 
     @cached_property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The models and the sensors of `members`, which is nearly empty."""
+        models, sensors = np.nonzero(self.members)
+        return models, sensors
+
+    @cached_property
+    def terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each term that has a weight: its place in `pairs`, its feature, and its weight in the target's unit."""
+        models, slots = np.nonzero(self.weights)
+        features, count = self.features[models, slots], len(self.sensors)
+        places = np.searchsorted(np.flatnonzero(self.members), models * count + features % count)
+        return places, features, self.weights[models, slots] * self.scaling.deviation[self.target[models]]
+
+    @cached_property
     def keys(self) -> list[tuple[str, str]]:
         return [
             (self.sensors[target], self.sensors[lead])
             for target, lead in zip(self.target, self.lead, strict=True)
         ]
 
+    @cached_property
+    def _of_used_sensors(self) -> tuple[np.ndarray, sparse.csr_array, Scaling]:
+        used = np.flatnonzero(self.members.any(axis=0))
+        matrix = self.matrix[:, (np.arange(len(TERMS))[:, None] * len(self.sensors) + used).ravel()]
+        return used, matrix, Scaling(*(array[used] for array in vars(self.scaling).values()))
+
     def predict(self, series: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Models × `rows`, in each target's unit. NaN only where a predictor of that model is absent."""
         predicted = np.empty((len(self), len(rows)))
-        used = np.flatnonzero(self.members.any(axis=0))
-        matrix = self.matrix[:, (np.arange(len(TERMS))[:, None] * len(self.sensors) + used).ravel()]
-        scaling, series = Scaling(*(array[used] for array in vars(self.scaling).values())), series[used]
+        used, matrix, scaling = self._of_used_sensors
+        series = series[used]
         for first in range(0, len(rows), _CHUNK_ROWS):
             chunk = slice(first, first + _CHUNK_ROWS)
             predicted[:, chunk] = matrix @ scaling.expand(series, rows[chunk])

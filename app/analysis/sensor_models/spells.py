@@ -1,6 +1,6 @@
 """Follow the verdicts of trailing windows through time, to say since when a sensor has been flagged."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -57,3 +57,18 @@ def find_spells(divergence: Divergence, *, sensitivity: float = 1.0, published: 
                 spells[place] = replace(spells[place], ongoing=False)
                 del open_spells[sensor]
     return spells
+
+
+def follow_back(first_row: int, first_flagged: Callable[[range], int | None]) -> int:
+    """Where a spell begins whose earliest known window starts at `first_row`, which counts from the known rows.
+
+    `first_flagged` judges the windows that start at some rows before those. A spell bridges any lull shorter than
+    the grace, so the furthest window within that is tried first, and most are never judged.
+    """
+    untried = 0
+    while True:
+        reach = range(first_row - GRACE_ROWS, untried, _STRIDE_ROWS)
+        earlier = first_flagged(reach[:1])
+        if earlier is None and (earlier := first_flagged(reach[1:])) is None:
+            return first_row
+        first_row, untried = earlier, reach.start

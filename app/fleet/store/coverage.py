@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import turbine_sensors
 from app.fleet.store.exploring import Selection, check_size
-from app.fleet.store.signals import read_values
+from app.fleet.store.signals import stored_steps
+from app.fleet.store.tile_store import stored_tiles
+from app.fleet.store.tiles import SLOTS_PER_TILE, count_values
 from app.fleet.tables import SignalTile
 from app.grid import day_of, step_of
 from app.vocabulary import STEPS_PER_DAY
@@ -17,6 +19,19 @@ from app.vocabulary import STEPS_PER_DAY
 MAX_COLUMNS = 750
 MAX_CELLS = 150_000
 DAYS_AT_ONCE = 30
+
+_OF_GROUPS = select(SignalTile.day).where(
+    SignalTile.turbine_id == bindparam("turbine_id"),
+    SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
+)
+_IN_RANGE = _OF_GROUPS.add_columns(SignalTile.rows).where(
+    SignalTile.day.between(bindparam("first"), bindparam("last"))
+)
+_BEST_ON_DAYS = (
+    _OF_GROUPS.add_columns(func.max(SignalTile.rows))
+    .where(SignalTile.day.in_(bindparam("days", expanding=True)))
+    .group_by(SignalTile.day)
+)
 
 
 @dataclass(frozen=True)
@@ -32,10 +47,19 @@ def turbine_coverage(session: Session, selection: Selection) -> Coverage:
     days = _days(selection)
     rows = np.zeros((len(selection.turbines), len(days)), np.uint8)
     first, last = day_of(days[0] * STEPS_PER_DAY), day_of(days[-1] * STEPS_PER_DAY)
-    per_day = select(SignalTile.day, func.max(SignalTile.rows)).where(SignalTile.day.between(first, last))
     for place, turbine in enumerate(selection.turbines):
-        for day, count in session.execute(per_day.filter_by(turbine_id=turbine.id).group_by(SignalTile.day)):
+        groups = sorted({slot // SLOTS_PER_TILE for slot in turbine.slots})
+        wanted = {"turbine_id": turbine.id, "groups": groups[:1], "first": first, "last": last}
+        for day, count in session.connection().execute(_IN_RANGE, wanted).all():
             rows[place, (day - first).days] = count
+        # A day that the first group fills is full, so the others are asked only about the rest.
+        short = days[0] + np.flatnonzero(rows[place] < STEPS_PER_DAY)
+        own = stored_steps(turbine, None, None)
+        short = short[(short >= own.start // STEPS_PER_DAY) & (short * STEPS_PER_DAY < own.stop)]
+        if groups[1:] and len(short):
+            wanted |= {"groups": groups[1:], "days": [day_of(day * STEPS_PER_DAY) for day in short.tolist()]}
+            for day, count in session.connection().execute(_BEST_ON_DAYS, wanted).all():
+                rows[place, (day - first).days] = max(count, rows[place, (day - first).days])
     return _coverage([turbine.name for turbine in selection.turbines], days, rows)
 
 
@@ -44,14 +68,16 @@ def sensor_coverage(session: Session, selection: Selection) -> Coverage:
     turbine, days = selection.turbines[0], _days(selection)
     sensors = selection.sensors or turbine_sensors(session, turbine)
     check_size(selection, len(sensors))
-    slots, rows = [sensor.slot for sensor in sensors], np.zeros((len(sensors), len(days)), np.uint8)
+    slots = [sensor.slot for sensor in sensors]
+    groups = sorted({slot // SLOTS_PER_TILE for slot in slots})
+    counts = np.zeros((len(days), max(groups, default=0) + 1, SLOTS_PER_TILE), np.uint8)
+    first = day_of(days[0] * STEPS_PER_DAY)
     for begin in range(0, len(days), DAYS_AT_ONCE):
         some = days[begin : begin + DAYS_AT_ONCE]
-        values = read_values(
-            session, turbine.id, slots, some.start * STEPS_PER_DAY, some.stop * STEPS_PER_DAY
-        )
-        present = ~np.isnan(values.T).reshape(len(slots), len(some), STEPS_PER_DAY)
-        rows[:, begin : begin + len(some)] = present.sum(axis=2)
+        span = day_of(some[0] * STEPS_PER_DAY), day_of(some[-1] * STEPS_PER_DAY)
+        for group, day, data in stored_tiles(session, turbine.id, groups, *span):
+            counts[(day - first).days, group] = count_values(data)
+    rows = counts.reshape(len(days), -1).T[slots]
     return _coverage([sensor.name for sensor in sensors], days, rows)
 
 

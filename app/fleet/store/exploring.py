@@ -118,16 +118,17 @@ def thin_cloud(turbine: Turbine, first: int, pairs: np.ndarray, max_points: int)
     """Keep one point in each cell of a grid, so crowded places thin out and lone points stay."""
     rows = kept = np.flatnonzero(np.isfinite(pairs).all(axis=1))
     if len(rows) > max_points:
-        low, high = pairs[rows].min(axis=0), pairs[rows].max(axis=0)
-        shares = (pairs[rows] - low) / np.where(high > low, high - low, 1)
-        extremes = np.concatenate([shares.argmin(axis=0), shares.argmax(axis=0)])
-        cells, chosen = 512, np.arange(len(rows))
+        points = np.ascontiguousarray(pairs[rows].T)
+        low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+        shares = (points - low) / np.where(high > low, high - low, 1)
+        extremes = np.concatenate([shares.argmin(axis=1), shares.argmax(axis=1)])
+        # In any order, since always keeping a cell's leftmost would draw stripes.
+        cells, chosen = min(512, max_points), np.random.default_rng(0).permutation(len(rows))
         while len(chosen) + len(extremes) > max_points and cells:
-            chosen = np.random.default_rng(0).permutation(
-                chosen
-            )  # always a cell's leftmost would draw stripes
-            grid = (shares[chosen] * (cells - 1)).astype(np.int64)
-            chosen = chosen[np.unique(grid[:, 0] * cells + grid[:, 1], return_index=True)[1]]
+            across, up = (shares[:, chosen] * (cells - 1)).astype(np.int64)
+            places, holder = across * cells + up, np.empty(cells * cells, np.int64)
+            holder[places] = chosen
+            chosen = chosen[holder[places] == chosen]
             cells = cells * 2 // 3
         kept = rows[np.union1d(chosen, extremes)]
     return Cloud(turbine, first + kept, pairs[kept, 0], pairs[kept, 1], len(rows))

@@ -25,6 +25,7 @@ SLOTS_PER_TILE = 32
 FORMAT = 2
 HEADER = struct.Struct("<BII")
 SLOT_BITS = 1 << np.arange(SLOTS_PER_TILE, dtype=np.int64)
+_ALL_SLOTS = tuple(range(SLOTS_PER_TILE))
 SCALES = 10.0 ** np.arange(7)
 SAMPLE_STRIDE = 36
 UNPACKED_AT_ONCE = 16  # few enough to stay in the processor's cache
@@ -81,7 +82,7 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
 
 def unpack(data: bytes) -> np.ndarray:
     """The (slots, steps) array."""
-    return _unpack_alike([data], tuple(range(SLOTS_PER_TILE)))[:, 0]
+    return _unpack_alike([data], _ALL_SLOTS)[:, 0]
 
 
 def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
@@ -95,6 +96,18 @@ def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
             some = numbers[begin : begin + UNPACKED_AT_ONCE]
             values[:, some] = _unpack_alike([packed[number] for number in some], wanted)
     return values
+
+
+def count_values(data: bytes) -> np.ndarray:
+    """How many values each slot holds. A count need not be turned into a number for that."""
+    version, filled, counted = HEADER.unpack_from(data)
+    if version != FORMAT or filled != counted:
+        return np.count_nonzero(~np.isnan(unpack(data)), axis=1)
+    body = np.frombuffer(_codecs.decompress(data[HEADER.size :]), np.uint8, offset=9 * counted.bit_count())
+    present = np.bitwise_or.reduce(body.reshape(4, -1, STEPS_PER_DAY)) != 0
+    counts = np.zeros(SLOTS_PER_TILE, np.int64)
+    counts[_places(counted, _ALL_SLOTS)[0]] = present.sum(axis=1, dtype=np.uint8)
+    return counts
 
 
 def count_rows(tile: np.ndarray) -> int:

@@ -44,7 +44,10 @@ class Catalogue:
             SensorModelOut(
                 target=model.target,
                 r2=model.r2,
-                predictors=[PredictorOut.model_validate(predictor) for predictor in model.predictors],
+                predictors=[
+                    PredictorOut.model_validate(vars(each) | {"weight": round(each.weight, 6)})
+                    for each in model.predictors
+                ],
                 lead=model.lead,
                 unit=self.unit(model.target),
                 limit=limit,

@@ -6,6 +6,7 @@ Nothing is stored: a month of 750 models takes a fraction of a second, and a dis
 import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,9 @@ from sqlalchemy.orm import Session
 from app.alerts.tables import Alert
 from app.analysis.sensor_models.blame import Suspect, judge_window
 from app.analysis.sensor_models.divergence import Divergence, limits, measure_divergence
-from app.analysis.sensor_models.features import LONGEST_LAG
-from app.analysis.sensor_models.spells import GRACE_ROWS, Spell, find_spells
+from app.analysis.sensor_models.features import LONGEST_LAG, has_history
+from app.analysis.sensor_models.learning import WINDOW_ROWS
+from app.analysis.sensor_models.spells import GRACE_ROWS, Spell, find_spells, follow_back
 from app.errors import LimitExceededError
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
@@ -84,50 +86,94 @@ def review_range(
     session: Session, catalogue: Catalogue, start: datetime | None = None, end: datetime | None = None
 ) -> Review:
     """Judges the rows that scoring assessed, with the sensors that it found broken set aside."""
-    turbine, models = catalogue.turbine, catalogue.in_use
-    start, end = choose_range(turbine, start, end)
+    start, end = choose_range(catalogue.turbine, start, end)
     if end - start > longest_span(catalogue):
         raise LimitExceededError(
             f"These sensor models are applied to at most {longest_span(catalogue).days} days at a time. "
             "Choose a shorter range."
         )
-    names = [part for name in models.sensors for part in models.sums.get(name, (name,))]
-    sensors = [catalogue.sensors[name] for name in names if name in catalogue.sensors]
-    first = start - LONGEST_LAG * STEP
-    assessment = read_scores(session, turbine, first, end).assessment
-    assessed = assessment.index[assessment == Assessment.ASSESSED]
-    signals = read_signals(
-        session, turbine, start=assessed[0] if len(assessed) else end, end=end, sensors=sensors
-    )
-    signals = signals[signals.index.isin(assessed)]
-    set_aside = _set_aside(session, turbine, signals, first, end)
-    return Review(catalogue, start, end, measure_divergence(models, signals, set_aside=set_aside))
+    assessed = _assessed_stamps(session, catalogue.turbine, start, end)
+    return Review(catalogue, start, end, _divergence(session, catalogue, assessed, end))
 
 
 def find_flags(session: Session, review: Review) -> list[FlagOut]:
     """Flagged sensors, ongoing ones first. One that was flagged from the start is followed further back."""
-    spells = review.spells()
-    if any(_from_the_start(review, spell) for spell in spells):
-        earlier = max(review.start - LOOK_BACK, review.end - longest_span(review.catalogue))
-        start, review = review.start, review_range(session, review.catalogue, earlier, review.end)
-        spells = [spell for spell in review.spells() if spell.until > start]
-    flags = [
-        FlagOut(
-            **dict(describe_suspect(review.catalogue, spell.latest)),
-            since=spell.since,
-            or_earlier=_from_the_start(review, spell) and spell.since < review.start + timedelta(days=4),
-            raised_at=spell.raised_at,
-            hints_from=spell.latest_from,
-            until=spell.until,
-            ongoing=spell.ongoing,
+    flags, past = [], _Past(session, review)
+    for spell in review.spells():
+        since, raised_at, or_earlier = spell.since, spell.raised_at, False
+        if (row := int(review.divergence.stamps.searchsorted(spell.since))) < GRACE_ROWS:
+            row = follow_back(row, partial(past.first_flagged, spell.latest.sensor))
+            if row < 0:
+                stamps = past.stamps_between(row, row + WINDOW_ROWS)
+                since, raised_at = stamps[0], stamps[-1] + STEP
+            or_earlier = len(past.stamps) + row < GRACE_ROWS and since < past.start + timedelta(days=4)
+        flags.append(
+            FlagOut(
+                **dict(describe_suspect(review.catalogue, spell.latest)),
+                since=since,
+                or_earlier=or_earlier,
+                raised_at=raised_at,
+                hints_from=spell.latest_from,
+                until=spell.until,
+                ongoing=spell.ongoing,
+            )
         )
-        for spell in spells
-    ]
     return sorted(flags, key=lambda flag: (flag.ongoing, flag.until, len(flag.hints)), reverse=True)
 
 
-def _from_the_start(review: Review, spell: Spell) -> bool:
-    return review.divergence.stamps.searchsorted(spell.since) < GRACE_ROWS
+class _Past:
+    """The windows that begin before a review, read and judged only when asked for. Rows count back from 0."""
+
+    def __init__(self, session: Session, review: Review) -> None:
+        self.session, self.review = session, review
+        self.start = max(review.start - LOOK_BACK, review.end - longest_span(review.catalogue))
+        self._flagged: dict[int, set[str]] = {}
+
+    @cached_property
+    def _assessed(self) -> pd.DatetimeIndex:
+        return _assessed_stamps(self.session, self.review.catalogue.turbine, self.start, self.review.end)
+
+    @cached_property
+    def stamps(self) -> pd.DatetimeIndex:
+        judged = self._assessed[has_history(self._assessed)]
+        return judged[judged < self.review.divergence.stamps[0]]
+
+    def stamps_between(self, first: int, stop: int) -> pd.DatetimeIndex:
+        return self.stamps[first:].append(self.review.divergence.stamps[:WINDOW_ROWS])[: stop - first]
+
+    def first_flagged(self, sensor: str, rows: range) -> int | None:
+        possible = [row for row in rows if row >= -len(self.stamps)]
+        if unjudged := [row for row in possible if row not in self._flagged]:
+            stamps, catalogue = (
+                self.stamps_between(unjudged[0], unjudged[-1] + WINDOW_ROWS),
+                self.review.catalogue,
+            )
+            with_lags = self._assessed[
+                self._assessed.slice_indexer(stamps[0] - LONGEST_LAG * STEP, stamps[-1])
+            ]
+            stretch = _divergence(self.session, catalogue, with_lags, stamps[-1] + STEP)
+            for row in unjudged:
+                window = stretch.columns(slice(row - unjudged[0], row - unjudged[0] + WINDOW_ROWS))
+                verdict = judge_window(window, sensitivity=catalogue.sensitivity)
+                self._flagged[row] = {suspect.sensor for suspect in verdict.flagged}
+        return next((row for row in possible if sensor in self._flagged[row]), None)
+
+
+def _assessed_stamps(session: Session, turbine: Turbine, start: datetime, end: datetime) -> pd.DatetimeIndex:
+    """With the rows before `start` that serve as lags."""
+    assessment = read_scores(session, turbine, start - LONGEST_LAG * STEP, end).assessment
+    return assessment.index[assessment == Assessment.ASSESSED]
+
+
+def _divergence(
+    session: Session, catalogue: Catalogue, assessed: pd.DatetimeIndex, end: datetime
+) -> Divergence:
+    turbine, models, first = catalogue.turbine, catalogue.in_use, assessed[0] if len(assessed) else end
+    names = [part for name in models.sensors for part in models.sums.get(name, (name,))]
+    sensors = [catalogue.sensors[name] for name in names if name in catalogue.sensors]
+    signals = read_signals(session, turbine, start=first, end=end, sensors=sensors)
+    signals = signals[signals.index.isin(assessed)]
+    return measure_divergence(models, signals, set_aside=_set_aside(session, turbine, signals, first, end))
 
 
 def describe_suspect(catalogue: Catalogue, suspect: Suspect) -> SuspectOut:

@@ -59,7 +59,7 @@ def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> Evidenc
     return EvidenceOut(
         window=Period(start=start, end=end),
         reconstruction=alert_context.reconstruction_error(session, turbine, alert),
-        forecast=_forecast(session, found),
+        forecast=_forecast(session, found) if alert_context.has_trend(alert) else None,
         lost_energy=energy,
         lost_energy_note=note,
         status_events=list(map(StatusEventOut.model_validate, events)),

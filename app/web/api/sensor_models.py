@@ -110,9 +110,7 @@ def read_divergence(
     return DivergenceOut(
         models=[ModelName(target=target, lead=lead) for target, lead in heat.models],
         stamps=list(heat.stamps),
-        values=[
-            [value if np.isfinite(value) else None for value in row] for row in heat.values.round(3).tolist()
-        ],
+        values=np.where(np.isfinite(heat.values), heat.values.round(2), None).tolist(),  # type: ignore[call-overload]
     )
 
 

@@ -83,9 +83,11 @@ def neighbours_figure(
 def bias_figure(
     explanation: WindowExplanation, components: Mapping[str, str], zone: str, *, always: Sequence[str] = ()
 ) -> Figure:
-    heat, _ = averaged(explanation.bias / explanation.scatter, HEAT_COLUMNS)
     # Most biases are zero. The sensors with the largest plain errors are shown too, to say that they are cleared.
     suspects = [cause.sensor for cause in explanation.reconstruction[:5]]
+    bias = explanation.bias
+    bias = bias.loc[:, (np.abs(bias.to_numpy()) > 0).any(axis=0) | bias.columns.isin([*suspects, *always])]
+    heat, _ = averaged(bias / explanation.scatter[bias.columns], HEAT_COLUMNS)
     biased = heat.loc[:, (heat.abs().max() > 0) | heat.columns.isin(suspects)]
     shown = heat.columns.isin([*strongest_sensors(biased, HEAT_SENSORS), *always])
     lane = heat_lane(heat.loc[:, shown], components, zone, explanation.end, gap=0)

@@ -3,9 +3,10 @@
 from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Form, Request
+from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from app.alerts import handling
 from app.alerts.new_normal import ACCEPTABLE
@@ -16,20 +17,23 @@ from app.errors import NotEnoughDataError
 from app.fleet.farms import turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
+from app.fleet.tables import Farm, Turbine
 from app.monitoring import alert_context
 from app.monitoring.blind_spots import SOURCE_NAMES
 from app.monitoring.health import pulse
 from app.monitoring.new_normal import retraining_offer
-from app.monitoring.proof import prove
+from app.monitoring.proof import Proof, prove
 from app.monitoring.repairs import judge_repair
 from app.vocabulary import AlertKind, ClosingReason
 from app.web.charts.alert_context import (
+    Window,
     bias_figure,
     forecast_figure,
     measured_figure,
     neighbours_figure,
     proof_figure,
 )
+from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.dependencies import Reading, Writing
 from app.web.formats import parse_local
 from app.web.guards.access import CurrentPrincipal
@@ -96,31 +100,28 @@ def show_reconstruction_error(request: Request, session: Reading, alert_id: Id) 
 
 @router.get("/charts")
 def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
+    """The chart that makes the case, with its trend. The supporting ones follow by themselves."""
     farm, turbine, alert = find_alert(session, alert_id)
     zone, sensors = farm.timezone, {sensor.name: sensor for sensor in turbine_sensors(session, turbine)}
-    window = alert_context.surrounding_window(session, farm, alert)
-    marked = max(alert.starts_at, window[0]), min(alert_context.alert_end(session, farm, alert), window[1])
+    window, marked = _windows(session, farm, alert)
     named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
-    charts: dict[str, Any] = dict.fromkeys(("measured", "neighbours", "bias", "trend", "proof"))
+    charts: dict[str, Any] = dict.fromkeys(("measured", "bias", "trend"))
     explanation = forecast = None
-    if proof := prove(session, farm, turbine, alert, window):
-        shaded = max(marked[0], proof.window[0]), min(marked[1], proof.window[1])
-        charts["proof"] = proof_figure(proof, "Power" if proof.unit == "%" else alert.sensor, zone, shaded)
     of_sensors = alert.kind in (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
+    proof = None if of_sensors else _proof(session, farm, turbine, alert)
     if of_sensors:
         with suppress(NotEnoughDataError):  # the readings are still worth seeing
             explanation = alert_context.explain_surroundings(session, farm, turbine, alert)
-    if named:
-        measured = read_signals(session, turbine, start=window[0], end=window[1], sensors=named)
-        expected = explanation.expected if explanation else None
-        units = {sensor.name: sensor.unit for sensor in named}
-        if of_sensors or not proof:
-            faded = alert.kind is AlertKind.BEHAVIOUR
-            charts["measured"] = measured_figure(
-                measured, expected, units, zone, window, marked, fade_unassessed=faded
-            )
-        readings = alert_context.neighbours_readings(session, farm, turbine, named[0], *window)
-        charts["neighbours"] = neighbours_figure(readings, named[0].name, named[0].unit, zone, window, marked)
+    if named and not proof:
+        charts["measured"] = measured_figure(
+            read_signals(session, turbine, start=window[0], end=window[1], sensors=named),
+            explanation.expected if explanation else None,
+            {sensor.name: sensor.unit for sensor in named},
+            zone,
+            window,
+            marked,
+            fade_unassessed=alert.kind is AlertKind.BEHAVIOUR,
+        )
     if explanation:
         components = {name: sensor.component for name, sensor in sensors.items()}
         charts["bias"] = bias_figure(explanation, components, zone, always=[each.name for each in named])
@@ -128,14 +129,54 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
             charts["trend"] = forecast_figure(
                 forecast, alert.limit, sensors[alert.sensor].unit, zone, since=alert.starts_at
             )
-    context: dict[str, Any] = {
-        "farm": farm,
-        "turbine": turbine,
-        "alert": alert,
-        "window": window,
-        "named": named,
-    }
-    return render(request, "alerts/charts.html", charts=charts, forecast=forecast, proof=proof, **context)
+    return render(
+        request,
+        "alerts/charts.html",
+        farm=farm,
+        turbine=turbine,
+        alert=alert,
+        window=window,
+        named=named,
+        charts=charts,
+        forecast=forecast,
+        proof=proof,
+        proof_follows=of_sensors,
+        stride=explanation.stride if explanation else 1,
+    )
+
+
+@router.get("/charts/proof")
+def show_alert_proof(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
+    return render(request, "alerts/proof.html", proof=_proof(session, *find_alert(session, alert_id)))
+
+
+@router.get("/charts/neighbours")
+def draw_neighbours(session: Reading, alert_id: Id) -> Response:
+    farm, turbine, alert = find_alert(session, alert_id)
+    if not (named := alert_context.sensors_to_show(session, turbine, alert)):
+        return figure_response(no_figure("This alert names no sensor that the turbine has."))
+    sensor, (window, marked) = named[0], _windows(session, farm, alert)
+    readings = alert_context.neighbours_readings(session, farm, turbine, sensor, *window)
+    return figure_response(
+        neighbours_figure(readings, sensor.name, sensor.unit, farm.timezone, window, marked)
+    )
+
+
+def _windows(session: Session, farm: Farm, alert: Alert) -> tuple[Window, Window]:
+    """What the charts show, and the alert's part of it."""
+    start, end = alert_context.surrounding_window(session, farm, alert)
+    return (start, end), (
+        max(alert.starts_at, start),
+        min(alert_context.alert_end(session, farm, alert), end),
+    )
+
+
+def _proof(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> tuple[Proof, Figure] | None:
+    window, marked = _windows(session, farm, alert)
+    if (proof := prove(session, farm, turbine, alert, window)) is None:
+        return None
+    shaded = max(marked[0], proof.window[0]), min(marked[1], proof.window[1])
+    return proof, proof_figure(proof, "Power" if proof.unit == "%" else alert.sensor, farm.timezone, shaded)
 
 
 @router.post("/acknowledge")

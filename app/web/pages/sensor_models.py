@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Form, Request, Response
+from fastapi import APIRouter, Depends, Form, Query, Request, Response
 
 from app.errors import NotEnoughDataError, NotFoundError
-from app.fleet.farms import turbine_sensors
 from app.monitoring.sensor_models import virtual_sensors
 from app.monitoring.sensor_models.catalogue import open_catalogue, set_discarded
 from app.monitoring.sensor_models.opinion import LENIENCE, update_second_opinions
 from app.monitoring.sensor_models.review import find_flags, review_range
+from app.web.charts.figures import figure_response
 from app.web.charts.sensor_models import divergence_heatmap, heatmap_height, measured_and_predicted
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.formats import parse_local
@@ -19,6 +19,8 @@ from app.web.rendering import address, redirect, render
 
 router = APIRouter(prefix="/turbines/{turbine_id}/sensor-models")
 Text = Annotated[str, Form()]
+_HEAT_COLUMNS = 240
+_HEAT_CELLS = 140_000  # at 4 bytes each, in base 64, under 1 MB with the rows' names
 
 
 def _home(turbine_id: int) -> str:
@@ -37,10 +39,7 @@ def show_sensor_models(
     review = review_range(
         session, catalogue, parse_local(start, farm.timezone), parse_local(end, farm.timezone)
     )
-    flags, models = find_flags(session, review), catalogue.describe(include_discarded=True)
-    by_target: dict[str, list] = {sensor: [] for sensor in catalogue.learned.sensors}
-    for model in models:
-        by_target[model.target].append(model)
+    flags = find_flags(session, review)
     return render(
         request,
         "sensor_models/overview.html",
@@ -49,11 +48,46 @@ def show_sensor_models(
         home=_home(turbine_id),
         review=review,
         flags=flags,
-        heatmap=divergence_heatmap(review.heat(), farm.timezone, flagged={flag.sensor for flag in flags}),
         heatmap_height=heatmap_height(len(catalogue.in_use)),
-        by_target=by_target,
         virtual_sensors=virtual_sensors.list_virtual_sensors(session, farm.id),
-        sensor_names=[sensor.name for sensor in turbine_sensors(session, turbine)],
+        sensor_names=[name for name, sensor in catalogue.sensors.items() if sensor.slot in turbine.slots],
+    )
+
+
+@router.get("/charts/divergence")
+def draw_divergence(
+    session: Reading,
+    turbine_id: Id,
+    start: str = "",
+    end: str = "",
+    flagged: Annotated[list[str] | None, Query()] = None,
+) -> Response:
+    """The rows of the `flagged` sensors are labelled first."""
+    farm, turbine = find_turbine(session, turbine_id)
+    catalogue, zone = open_catalogue(session, turbine), farm.timezone
+    review = review_range(session, catalogue, parse_local(start, zone), parse_local(end, zone))
+    heat = review.heat(max_columns=min(_HEAT_CELLS // max(len(catalogue.in_use), 1), _HEAT_COLUMNS))
+    return figure_response(divergence_heatmap(heat, zone, flagged=set(flagged or ())))
+
+
+@router.get("/table")
+def show_model_table(
+    request: Request, session: Reading, turbine_id: Id, start: str = "", end: str = ""
+) -> Response:
+    """A part of the overview, loaded after the rest. Its links lead to the same range."""
+    farm, turbine = find_turbine(session, turbine_id)
+    catalogue = open_catalogue(session, turbine)
+    by_target: dict[str, list[tuple[str, float, bool]]] = {sensor: [] for sensor in catalogue.learned.sensors}
+    for (target, lead), r2 in zip(catalogue.learned.keys, catalogue.learned.r2.tolist(), strict=True):
+        by_target[target].append((lead, r2, (target, lead) in catalogue.discarded))
+    return render(
+        request,
+        "sensor_models/table.html",
+        farm=farm,
+        turbine=turbine,
+        by_target=by_target,
+        start=start,
+        end=end,
     )
 
 
