@@ -24,6 +24,7 @@ from benchmarks.offshore.past_alerts import ALERTS, add_past_alerts
 from benchmarks.offshore.processes import run_command
 from benchmarks.offshore.report import HEADER, Row
 from benchmarks.offshore.service import Service, serving, vacuum
+from benchmarks.offshore.subjects import add_insights, prepare_subjects
 
 PARTS = ("help", "storage", "import", "training", "live", "pages", "polling")
 SERVED = {"live", "pages", "polling"}
@@ -52,6 +53,8 @@ def measure(parts: Collection[str], files: FarmFiles, postgresql: str | None) ->
             vacuum(database)
             yield from training.measure_training(settings, database, files)
             write_backup(database, files.trained, overwrite=True)
+        if "pages" in parts and add_insights(settings, database, files):
+            write_backup(database, files.trained, overwrite=True)
         if SERVED.intersection(parts):
             vacuum(database)
             with serving(settings, database) as service:
@@ -63,16 +66,16 @@ def _measure_service(
 ) -> Iterator[Row]:
     if "live" in parts:
         yield from live.measure_live(service, files)
-    if "pages" in parts:
-        yield from pages.measure_pages(service, files)
+    if subjects := prepare_subjects(service, files) if "pages" in parts else None:
+        yield from pages.measure_pages(service, subjects)
         with training.training_again(settings) as is_training:
-            yield from pages.measure_during_training(service, files, is_training)
+            yield from pages.measure_during_training(service, subjects, is_training)
         service.wait_until_scored()
     add_past_alerts(service.database, files)
     if "live" in parts:
         yield from live.measure_with_many_alerts(service, files, ALERTS)
-    if "pages" in parts:
-        yield from pages.measure_with_many_alerts(service, files, ALERTS)
+    if subjects:
+        yield from pages.measure_with_many_alerts(service, subjects, ALERTS)
     if "polling" in parts:
         yield from polling.measure_polling(service, files)
 
