@@ -123,6 +123,22 @@ def count_alerts(session: Session, wanted: AlertFilter) -> int:
     return session.execute(query).scalar_one()
 
 
+def page_of_alerts(
+    session: Session, wanted: AlertFilter, *, order: AlertOrder, page: int, length: int
+) -> tuple[list[FoundAlert], int]:
+    """And how many match in all. Pages count from 1, and one past the end gives the last."""
+    if wanted.search:  # which reads every alert, so it counts as it goes
+        query = _matching_ids(session, wanted).where(LISTED).add_columns(func.count().over())
+        rows = session.execute(
+            query.order_by(*_sort_keys(order)).limit(length).offset((page - 1) * length)
+        ).all()
+        if rows or page == 1:
+            return _load(session, [row[0] for row in rows]), rows[0][1] if rows else 0
+    total = count_alerts(session, wanted)
+    offset = min(page - 1, max(total - 1, 0) // length) * length
+    return list_alerts(session, wanted, order=order, limit=length, offset=offset), total
+
+
 def group_members(session: Session, groups: Collection[str]) -> dict[str, list[tuple[Alert, Turbine]]]:
     members: dict[str, list[tuple[Alert, Turbine]]] = {}
     query = select(Alert, Turbine).join(Turbine).where(Alert.group.in_(groups)).order_by(Turbine.name)
@@ -256,12 +272,11 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
         # SQLite's LIKE ignores case already, and lower-casing every row would triple the time.
         return column.like(pattern, escape="/") if on_sqlite else column.ilike(pattern, escape="/")
 
-    places = [
-        has_word(Alert.summary),
-        has_word(Alert.title),
-        has_word(Alert.sensor),
-        has_word(Alert.component),
-    ]
+    texts = (Alert.summary, Alert.title, Alert.sensor, Alert.component)
+    if on_sqlite or not word.isascii():
+        places = [has_word(column) for column in texts]
+    else:  # ILIKE would fold each text by the locale's rules, which takes twice as long. A word holds no space.
+        places = [func.lower(func.concat_ws(" ", *texts).collate("C")).like(pattern.lower(), escape="/")]
     for column, elsewhere in (
         (Alert.turbine_id, select(Turbine.id).where(has_word(Turbine.name))),
         (Alert.id, select(AlertEvent.alert_id).where(AlertEvent.author > "", has_word(AlertEvent.text))),

@@ -1,15 +1,15 @@
 """How each turbine of a farm is, now or at the end of an earlier day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, func, or_, select, true
-from sqlalchemy.orm import Session, load_only
+from sqlalchemy import ColumnElement, func, or_, select, true
+from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
 from app.fleet.farms import farm_now, list_turbines, now_after
@@ -18,7 +18,7 @@ from app.grid import step_at
 from app.monitoring.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.monitoring.tables import ModelVersion
 from app.times import local_day, midnight, wall_clock
-from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason, OperatingMode, Severity
+from app.vocabulary import STEP, AlertKind, AlertState, AlertStatus, ClosingReason, OperatingMode, Severity
 
 DAY = timedelta(days=1)
 STALE_AFTER = timedelta(hours=3)
@@ -28,12 +28,6 @@ MIN_ASSESSED_ROWS = 6  # less than an hour of normal production says nothing abo
 COUNTS_AGAINST_HEALTH: ColumnElement[bool] = ~Alert.withdrawn & or_(
     Alert.closing_reason.is_(None),
     Alert.closing_reason.not_in([ClosingReason.FALSE_ALARM, ClosingReason.NEW_NORMAL]),
-)
-_HEADLINES = load_only(
-    *(Alert.turbine_id, Alert.kind, Alert.severity, Alert.state, Alert.raised_at, Alert.critical_from),
-    *(Alert.title, Alert.summary, Alert.component, Alert.energy_lost_mwh, Alert.farm_wide),
-    *(Alert.status, Alert.closing_reason, Alert.assignee),
-    raiseload=True,
 )
 _Span = tuple[datetime, datetime]
 
@@ -54,6 +48,7 @@ class Health(StrEnum):
 
 
 _RANKS = {health: rank for rank, health in enumerate(Health)}
+_BY_SEVERITY = {severity: Health(severity.value) for severity in Severity}
 
 
 class Doubt(StrEnum):
@@ -64,6 +59,26 @@ class Doubt(StrEnum):
     NO_MODEL = "no_model"
     NOT_SCORED = "not_scored"
     NOT_PRODUCING = "not_producing"
+
+
+class _Headline(NamedTuple):
+    """Stands in for an `Alert` in a list of thousands, at a quarter of the cost."""
+
+    id: int
+    turbine_id: int
+    kind: AlertKind
+    severity: Severity
+    state: AlertState
+    raised_at: datetime
+    critical_from: datetime | None
+    title: str
+    summary: str
+    component: str
+    energy_lost_mwh: float | None
+    farm_wide: bool
+    status: AlertStatus
+    closing_reason: ClosingReason | None
+    assignee: str | None
 
 
 @dataclass(frozen=True)
@@ -135,9 +150,8 @@ def farm_health(
     replayed = shown < latest
     at = midnight(shown + DAY, zone) if replayed else now
     own = [turbine.id for turbine in turbines]
-    alerts = _alerts_by_turbine(
-        session, select(Alert).where(Alert.turbine_id.in_(own)), at if replayed else None, zone
-    )
+    firing = select(Alert).where(Alert.turbine_id.in_(own), _firing(at if replayed else None, zone))
+    alerts = _by_turbine(session.scalars(firing), at if replayed else None)
     days = _telling_days(turbines, at, zone)
     (counts,) = count_ranges(session, [days], enough=MIN_ASSESSED_ROWS)
     doubts = _doubts(turbines, at, _scored_spans(session, ModelVersion.turbine_id.in_(own)), counts)
@@ -152,14 +166,15 @@ def farm_health(
 def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> list[FarmHealth]:
     """Of every farm now, each in its own zone, in a fixed number of queries.
 
-    `modes` stay empty, and the alerts come without their causes, checks and figures.
+    `modes` stay empty, and each alert has only the fields of `_Headline`.
     """
     nows = {farm: now_after(farm, (each.last_stamp for each in own)) for farm, own in fleet.items()}
     days = {farm: _telling_days(fleet[farm], now, farm.timezone) for farm, now in nows.items() if now}
     counts = dict(
         zip(days, count_ranges(session, list(days.values()), enough=MIN_ASSESSED_ROWS), strict=True)
     )
-    alerts = _alerts_by_turbine(session, select(Alert).options(_HEADLINES))
+    firing = select(*(getattr(Alert, name) for name in _Headline._fields)).where(_firing())
+    alerts = _by_turbine(map(_Headline._make, session.connection().execute(firing).all()), None)
     scored = _scored_spans(session, true())
     healths = []
     for farm, turbines in fleet.items():
@@ -175,7 +190,7 @@ def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
 
 
 def alert_health(kind: AlertKind, severity: Severity) -> Health:
-    return Health.STALE if kind is AlertKind.DATA_GAP else Health(severity.value)
+    return Health.STALE if kind is AlertKind.DATA_GAP else _BY_SEVERITY[severity]
 
 
 def severity_at(alert: Alert, at: datetime | None) -> Severity:
@@ -220,12 +235,13 @@ def _scored_spans(session: Session, wanted: ColumnElement[bool]) -> dict[int, _S
         .outerjoin(ScoringMark, ScoringMark.turbine_id == ModelVersion.turbine_id)
         .where(ModelVersion.active, wanted)
     )
-    return {key: (since, until) if since else None for key, since, until in session.execute(query)}
+    return {
+        key: (since, until) if since else None
+        for key, since, until in session.connection().execute(query).all()
+    }
 
 
-def _alerts_by_turbine(
-    session: Session, query: Select[Any], replayed_at: datetime | None = None, zone: str = "UTC"
-) -> dict[int, list[Alert]]:
+def _firing(replayed_at: datetime | None = None, zone: str = "UTC") -> ColumnElement[bool]:
     """On an earlier day: all that were firing at any time of it."""
     firing: ColumnElement[bool] = Alert.ends_at.is_(None)
     if replayed_at:
@@ -233,7 +249,10 @@ def _alerts_by_turbine(
         firing = (Alert.raised_at < replayed_at) & (
             firing | (Alert.ends_at > since) | (Alert.raised_at >= since)
         )
-    found = session.scalars(query.where(firing, COUNTS_AGAINST_HEALTH))
+    return firing & COUNTS_AGAINST_HEALTH
+
+
+def _by_turbine(found: Iterable[Any], replayed_at: datetime | None) -> dict[int, list[Alert]]:
     alerts = defaultdict(list)
     for alert in sorted(found, key=lambda each: _urgency(each, replayed_at)):
         alerts[alert.turbine_id].append(alert)

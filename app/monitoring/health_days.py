@@ -12,6 +12,7 @@ import zstandard
 from sqlalchemy import or_, select
 from sqlalchemy.orm import Session, undefer
 
+from app.database.id_lists import among
 from app.fleet.status_log.modes import read_modes
 from app.fleet.tables import Turbine
 from app.grid import day_of, first_step_of, step_at
@@ -139,7 +140,10 @@ def _stored_counts(
     counts = TurbineDay.rows_present, TurbineDay.rows_assessed, TurbineDay.rows_anomalous
     query = select(TurbineDay.turbine_id, TurbineDay.day, *counts).where(
         or_(
-            *(TurbineDay.turbine_id.in_(some) & TurbineDay.day.between(*span) for span, some in spans.items())
+            *(
+                among(TurbineDay.turbine_id, some) & TurbineDay.day.between(*span)
+                for span, some in spans.items()
+            )
         )
     )
     places, start_of = {turbine_id: place for place, turbine_id in enumerate(ids)}, cache(first_step_of)
@@ -159,7 +163,7 @@ def _cut_counts(
     places = {key: place for place, key in enumerate(zip(owners.tolist(), days, strict=True))}
     # Days that are wanted of only some of the turbines come for all, which costs less than naming each pair.
     query = select(TurbineDay.turbine_id, TurbineDay.day, TurbineDay.threshold, TurbineDay.rows).where(
-        TurbineDay.turbine_id.in_(set(owners.tolist())), TurbineDay.day.in_(set(days))
+        among(TurbineDay.turbine_id, set(owners.tolist())), TurbineDay.day.in_(set(days))
     )
     # A day that rescoring has taken away in the meantime stays empty.
     packed = [empty_rows(STEPS_PER_DAY).tobytes()] * len(starts)

@@ -15,6 +15,7 @@ from sqlalchemy.orm import Session
 from app.analysis.production import ledger
 from app.analysis.production.availability import Figures, figures_of
 from app.analysis.production.losses import Loss
+from app.database.id_lists import among
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.grid import step_at
 from app.production.months import Books
@@ -36,7 +37,7 @@ class Account:
 
     @cached_property
     def total(self) -> Figures:
-        sums = np.concatenate([np.empty(0, ledger.SUMS), *self.sums.values()])
+        sums = np.frombuffer(b"".join(each.tobytes() for each in self.sums.values()), ledger.SUMS)
         return self._figures(sums, self.spells, len(self.turbines))
 
     @cached_property
@@ -102,7 +103,7 @@ def read_accounts(session: Session, extracts: Sequence[Extract]) -> list[Account
     query = select(*columns, TurbineMonth.sums, TurbineMonth.spells).where(
         or_(
             *(
-                TurbineMonth.turbine_id.in_(ids) & TurbineMonth.month.in_(months)
+                among(TurbineMonth.turbine_id, ids) & TurbineMonth.month.in_(months)
                 for months, ids in by_months.items()
             )
         )

@@ -60,7 +60,7 @@ def find_meters(session: Session, turbines: list[Turbine]) -> dict[int, Meters]:
         Sensor.farm_id.in_({turbine.farm_id for turbine in turbines}), Sensor.statistic == Statistic.AVERAGE
     )
     sensors = defaultdict(list)
-    for farm_id, name, slot, unit, role, description in session.execute(averages.order_by(Sensor.slot)):
+    for farm_id, name, slot, unit, role, description in session.execute(averages.order_by(Sensor.slot)).all():
         sensors[farm_id].append(
             _Sensor(name, slot, SensorTraits(unit=unit, role=role, description=description))
         )

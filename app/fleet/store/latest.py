@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import false, or_, select
 from sqlalchemy.orm import Session
 
+from app.database.id_lists import among
 from app.fleet.store.tiles import SLOTS_PER_TILE, unpack_many
 from app.fleet.tables import SignalTile
 from app.grid import day_of, first_step_of
@@ -22,15 +23,17 @@ def read_latest(
     for key, asked in wanted.items():
         alike[asked].append(key)
     conditions = [
-        SignalTile.turbine_id.in_(keys)
+        among(SignalTile.turbine_id, keys)
         & SignalTile.slot_group.in_({slot // SLOTS_PER_TILE for slot in slots})
         & SignalTile.day.between(day_of(steps.start), day_of(steps.stop - 1))
         for (slots, steps), keys in alike.items()
     ]
     query = select(SignalTile.turbine_id, SignalTile.slot_group, SignalTile.day, SignalTile.data)
     found: dict[tuple[date, int, tuple[int, ...], range], dict[int, bytes]] = defaultdict(dict)
-    for key, group, day, data in session.execute(
-        query.where(or_(false(), *conditions)).execution_options(blobs=True)
+    for key, group, day, data in (
+        session.connection()
+        .execute(query.where(or_(false(), *conditions)).execution_options(blobs=True))
+        .all()
     ):
         found[day, group, *wanted[key]][key] = data
     for (day, group, slots, steps), packed in sorted(found.items(), key=lambda item: item[0][0]):

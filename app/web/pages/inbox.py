@@ -18,6 +18,7 @@ from app.alerts.queries import (
     get_alert,
     group_members,
     list_alerts,
+    page_of_alerts,
 )
 from app.errors import LimitExceededError
 from app.fleet.farms import list_farms, list_turbines
@@ -127,18 +128,15 @@ def _inbox(
     turbine: Turbine | None = None,
 ) -> Response:
     wanted = _filter(query, farm, turbine)
-    total = count_alerts(session, wanted)
     if query.format == "csv":
-        if total > MAX_EXPORTED:
+        if (total := count_alerts(session, wanted)) > MAX_EXPORTED:
             raise LimitExceededError(
                 f"That is {total:,} alerts. Narrow the filter to {MAX_EXPORTED:,} or fewer."
             )
         return _spreadsheet(list_alerts(session, wanted, order=query.order), base_url)
+    found, total = page_of_alerts(session, wanted, order=query.order, page=query.page, length=PAGE_LENGTH)
     pages = max(-(-total // PAGE_LENGTH), 1)
     page = min(query.page, pages)
-    found = list_alerts(
-        session, wanted, order=query.order, limit=PAGE_LENGTH, offset=(page - 1) * PAGE_LENGTH
-    )
     one_turbine = turbine or query.turbine or query.group
     return render(
         request,

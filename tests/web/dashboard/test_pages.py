@@ -35,6 +35,8 @@ def test_the_inbox_filters_searches_and_pages(client, database):
         ids = [add_alert(session, state=AlertState.RESOLVED).id for _ in range(55)]
     assert listed(client, farm="North", order="oldest", severity="") == ids[:50]
     assert listed(client, farm="North", order="oldest", page=2) == ids[50:]
+    for page in (2, 9):
+        assert listed(client, farm="North", search="t01", order="oldest", page=page) == ids[50:]
     assert listed(client, search="%{x}") == [firing_alert(client)["id"]]
     assert not set(ids) & set(listed(client, state="firing") + listed(client, "/farms/1/alerts"))
     assert "No alert matches" in read(client, "/turbines/1/alerts", status="closed")
