@@ -17,7 +17,21 @@ from sqlalchemy import (
     TypeDecorator,
     text,
 )
-from sqlalchemy.orm import DeclarativeBase
+from sqlalchemy.orm import DeclarativeBase, InstanceState
+
+
+def _prevent_crash_on_closing() -> None:
+    """Has Python 3.11 make room in every `InstanceState` for the two attributes that closing a session sets.
+
+    It keeps room only for those that it sees on a class's first few instances. For any other it builds a dictionary,
+    which may start a garbage collection. If that collects the state's own record, SQLAlchemy's callback builds the
+    dictionary too, and the interpreter goes on with freed memory.
+    """
+    state = object.__new__(InstanceState)
+    state.session_id = state._strong_obj = None
+
+
+_prevent_crash_on_closing()
 
 
 class UtcDateTime(TypeDecorator[datetime]):
