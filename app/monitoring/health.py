@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
-from app.fleet.farms import farm_now, list_turbines, now_after
+from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
 from app.monitoring.health_days import DayCounts, DayRange, count_ranges, mode_shares
@@ -168,7 +168,7 @@ def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
 
     `modes` stay empty, and each alert has only the fields of `_Headline`.
     """
-    nows = {farm: now_after(farm, (each.last_stamp for each in own)) for farm, own in fleet.items()}
+    nows = {farm: now_among(farm, own) for farm, own in fleet.items()}
     days = {farm: _telling_days(fleet[farm], now, farm.timezone) for farm, now in nows.items() if now}
     counts = dict(
         zip(days, count_ranges(session, list(days.values()), enough=MIN_ASSESSED_ROWS), strict=True)

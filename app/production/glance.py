@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.production.availability import Figures
-from app.fleet.farms import farm_now, now_after
+from app.fleet.farms import farm_now, now_among
 from app.fleet.store.latest import read_latest
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
@@ -39,7 +39,7 @@ def glance_at(session: Session, farm: Farm, at: datetime | None = None) -> Glanc
 
 def fleet_glances(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> dict[int, Glance]:
     """At each farm's present, by its id, in a fixed number of queries. Those without a power sensor are left out."""
-    nows = [now_after(farm, (each.last_stamp for each in turbines)) for farm, turbines in fleet.items()]
+    nows = [now_among(farm, turbines) for farm, turbines in fleet.items()]
     return _glances(session, list(zip(open_all_books(session, fleet), nows, strict=True)))
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.schemas import AlertOut, describe_alert
 from app.errors import InvalidInputError
-from app.fleet.farms import farm_now, get_farm, get_turbine, list_turbines, now_after, turbines_by_farm
+from app.fleet.farms import farm_now, get_farm, get_turbine, list_turbines, now_among, turbines_by_farm
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.health import Doubt, Health, farm_health, last_day_before
 from app.monitoring.health_history import health_history
@@ -167,7 +167,7 @@ def describe_farm(session: Session, farm: Farm) -> FarmOut:
 
 
 def _describe(farm: Farm, turbines: list[Turbine]) -> FarmOut:
-    derived = {"turbines": len(turbines), "now": now_after(farm, (each.last_stamp for each in turbines))}
+    derived = {"turbines": len(turbines), "now": now_among(farm, turbines)}
     stored = {name: getattr(farm, name) for name in FarmOut.model_fields if name not in derived}
     return FarmOut.model_validate(stored | derived)
 
