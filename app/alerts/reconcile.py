@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import or_, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
@@ -27,6 +27,17 @@ _COMPONENTS = {
 SAME_CAUSE_SLACK = timedelta(days=3)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
 OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
+_IN_REACH = (
+    select(Alert)
+    .where(Alert.turbine_id == bindparam("turbine_id"), Alert.source.in_(bindparam("sources", expanding=True)))
+    .where(
+        Alert.ends_at.is_(None)
+        | (Alert.ends_at >= bindparam("start"))
+        | (Alert.raised_at > bindparam("start"))
+        | Alert.episode.in_(bindparam("earlier", expanding=True))
+    )
+    .order_by(Alert.id)
+)
 
 
 @dataclass(frozen=True)
@@ -73,19 +84,9 @@ def reconcile(
     sources: Collection[str] = _TRACKED,
 ) -> int:
     """Returns the number of new alerts. Only those of the `sources` are touched. The caller holds the turbine's row."""
-    in_reach = or_(
-        Alert.ends_at.is_(None),
-        Alert.ends_at >= span.start,
-        Alert.episode.in_([finding.episode for finding in findings if finding.raised_at <= span.start]),
-        Alert.raised_at > span.start,
-    )
-    alerts = list(
-        session.scalars(
-            select(Alert)
-            .where(Alert.turbine_id == turbine.id, Alert.source.in_({*sources, ""}), in_reach)
-            .order_by(Alert.id)
-        )
-    )
+    earlier = [finding.episode for finding in findings if finding.raised_at <= span.start]
+    wanted = {"turbine_id": turbine.id, "sources": [*sources, ""], "start": span.start, "earlier": earlier}
+    alerts = list(session.scalars(_IN_REACH, wanted))
     pairs = _pair(findings, alerts, span)
     updates = [(alert, _found(finding, alert, span)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}

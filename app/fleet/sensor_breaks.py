@@ -1,7 +1,7 @@
 """Breaks in a sensor's record that an export causes and no turbine could: another unit, or another name."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import SequenceMatcher
@@ -13,7 +13,7 @@ from app.analysis.units import KILOWATTS
 from app.fleet.farms import farm_sensors, list_turbines
 from app.fleet.status_log.outcomes import WORKING_WIND
 from app.fleet.status_log.production import read_wind
-from app.fleet.store.signals import read_values, stored_steps
+from app.fleet.store.signals import read_values, read_values_of, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import time_of
 from app.ingest.lexicon.conversion import find_conversion, units_like
@@ -110,15 +110,35 @@ def find_breaks(
     session: Session, turbine: Turbine, sensors: Sequence[Sensor], before: range, after: range
 ) -> list[SensorBreak]:
     """Those between two stretches of a turbine's rows."""
-    if not (before and after and sensors):
-        return []
-    slots = [sensor.slot for sensor in sensors]
-    if before.stop == after.start:  # so that a tile which holds both is unpacked once
-        old, new = np.split(read_values(session, turbine.id, slots, before.start, after.stop), [len(before)])
-    else:
-        old, new = (
-            read_values(session, turbine.id, slots, steps.start, steps.stop) for steps in (before, after)
-        )
+    return list(find_breaks_of(session, {turbine: sensors}, before, after))
+
+
+def find_breaks_of(
+    session: Session, sensors: Mapping[Turbine, Sequence[Sensor]], before: range, after: range
+) -> Iterator[SensorBreak]:
+    """The same for several turbines."""
+    if not (before and after):
+        return
+    turbines = {turbine.id: turbine for turbine, own in sensors.items() if own}
+    slots = {each: [sensor.slot for sensor in sensors[turbine]] for each, turbine in turbines.items()}
+    # One stretch where they touch, so that a tile which holds both is unpacked once.
+    stretches = [range(before.start, after.stop)] if before.stop == after.start else [before, after]
+    for parts in zip(
+        *(read_values_of(session, slots, each.start, each.stop) for each in stretches), strict=True
+    ):
+        turbine, old, new = turbines[parts[0][0]], parts[0][1][: len(before)], parts[-1][1][-len(after) :]
+        yield from _breaks_between(session, turbine, sensors[turbine], (before, after), old, new)
+
+
+def _breaks_between(
+    session: Session,
+    turbine: Turbine,
+    sensors: Sequence[Sensor],
+    stretches: tuple[range, range],
+    old: np.ndarray,
+    new: np.ndarray,
+) -> list[SensorBreak]:
+    before, after = stretches
     had, has = (~np.isnan(values).all(axis=0) for values in (old, new))
     span = range(before.start, after.stop)
     breaks = []
@@ -217,7 +237,8 @@ def _full_scale(turbine: Turbine, sensor: Sensor, values: np.ndarray) -> float:
 
 
 def _peak(values: np.ndarray) -> float:
-    return float(np.quantile(np.abs(values), 0.9))
+    """The 0.9 quantile. For a few values `np.quantile` takes ten times as long."""
+    return float(np.interp(0.9 * (len(values) - 1), np.arange(len(values)), np.sort(np.abs(values))))
 
 
 def _successions(

@@ -1,6 +1,7 @@
 """The second half of an import: lay what was read over what is stored, within the caller's transaction."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cache, lru_cache
 from typing import Any
@@ -14,15 +15,15 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_sensors, name_key
 from app.fleet.logbook import store_entries
-from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks
+from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks_of
 from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
-from app.fleet.status_log.outcomes import review_outcomes
+from app.fleet.status_log.outcomes import review_outcomes_of
 from app.fleet.status_log.status_codes import codes_in_doubt, refresh_codes
-from app.fleet.store.feeds import KEPT, bring_to_grid
+from app.fleet.store.feeds import KEPT, Gridded, bring_to_grid
 from app.fleet.store.journal import Journal
 from app.fleet.store.samples import Rows
-from app.fleet.store.tile_store import Replacement, Tally, write_tiles
+from app.fleet.store.tile_store import Replacement, Tally, write_tiles_of
 from app.fleet.tables import EventTiming, Farm, Sensor, StatusCode, Turbine
 from app.grid import index_of, step_of, time_of
 from app.imports.plausibility import check_turbines
@@ -38,6 +39,7 @@ from app.times import format_time
 from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 _ROWS_BEFORE_A_LIVE_ONE = 12  # mostly in the tiles of its own day
+_COMPARED_AT_ONCE = 40  # turbines
 
 
 class Storing:
@@ -125,47 +127,62 @@ class Storing:
         for key, name in self._staged.turbines.items():
             keys_by_turbine[self._roster.turbine(name)].append(key)
         places: dict[int, SamplePlace] = {}
-        for turbine, keys in keys_by_turbine.items():
-            days_before = _days(turbine)
-            samples = self._spool_feed(turbine, keys)
-            tally = write_tiles(self._session, turbine, self._staged.spool, keys, import_id=self._import_id)
+        days_before, averaged = (
+            {each: _days(each) for each in keys_by_turbine},
+            self._spool_feeds(keys_by_turbine),
+        )
+        tallies = write_tiles_of(
+            self._session, keys_by_turbine, self._staged.spool, import_id=self._import_id
+        )
+        for turbine, tally in tallies.items():
             _check_limits(turbine)
-            if samples:  # a mean that a further row moves is no correction
+            if samples := averaged.get(turbine):  # a mean that a further row moves is no correction
                 self._report(turbine, samples_added=samples)
-                if not self._staged.gridded_turbines.intersection(keys):
+                if not self._staged.gridded_turbines.intersection(keys_by_turbine[turbine]):
                     tally.replaced, tally.replacements = 0, []
             self.has_corrected |= tally.replaced > 0
             self._report_signals(turbine, tally)
-            if tally.added or tally.replaced:
-                self._look_for_breaks(turbine, tally.steps)
             self.given_signals.append(turbine)
             if tally.changed_from is not None:
                 self._note_change(turbine, tally.changed_from, tally.steps.stop)
             # A live feed adds a row at a time, and a fresh look at its sensors once a day is enough.
-            grew = tally.added and (tally.rows > 1 or _days(turbine) != days_before)
+            grew = tally.added and (tally.rows > 1 or _days(turbine) != days_before[turbine])
             for slot, first in tally.first_steps.items():
                 if slot not in places and (grew or slot in self._staged.new_sensors):
                     places[slot] = (turbine, first)
+        self._look_for_breaks(
+            {each: tally.steps for each, tally in tallies.items() if tally.added or tally.replaced}
+        )
         return places
 
-    def _spool_feed(self, turbine: Turbine, keys: list[str]) -> int:
+    def _spool_feeds(self, keys: Mapping[Turbine, list[str]]) -> dict[Turbine, int]:
         """Returns how many rows were averaged in."""
-        if not (feeds := [self._staged.feeds[key] for key in keys if key in self._staged.feeds]):
-            return 0
-        given = Rows.joined([part for feed in feeds for part in feed.parts])
-        gridded = bring_to_grid(self._session, turbine, given, self._traits_of, marks_end=feeds[0].marks_end)
+        feeds = {
+            turbine: own
+            for turbine, names in keys.items()
+            if (own := [self._staged.feeds[name] for name in names if name in self._staged.feeds])
+        }
+        given = {
+            turbine: (Rows.joined([part for feed in own for part in feed.parts]), own[0].marks_end)
+            for turbine, own in feeds.items()
+        }
+        found = bring_to_grid(self._session, given, self._traits_of)
+        for turbine, gridded in found.items():
+            self._spool_gridded(turbine, keys[turbine][0], gridded, feeds[turbine][0].state_meanings)
+        return {turbine: gridded.samples_added for turbine, gridded in found.items()}
+
+    def _spool_gridded(self, turbine: Turbine, key: str, gridded: Gridded, meanings: dict[str, str]) -> None:
         rows = gridded.rows
-        self._staged.spool.add(keys[0], pd.DataFrame(rows.values, index_of(rows.times)), rows.slots.tolist())
+        self._staged.spool.add(key, pd.DataFrame(rows.values, index_of(rows.times)), rows.slots.tolist())
         if gridded.steps_averaged:
             self.journal.sampled_steps[turbine.id] = gridded.steps_averaged
         if rows.states:
-            self._state_logs.append(_state_log(turbine, rows.states, feeds[0].state_meanings))
+            self._state_logs.append(_state_log(turbine, rows.states, meanings))
         if gridded.too_late:
             self.notes.append(
                 f"Set aside: {counted(gridded.too_late, 'row')} of {turbine.name} for ten minutes whose other rows "
                 f"came over {KEPT.days} days ago. To change such a value, send all of its rows in one request."
             )
-        return gridded.samples_added
 
     def _summing_traits(self, slot: int) -> SensorTraits:
         """Not from its values, since what is made of a row must not depend on which rows came before."""
@@ -175,18 +192,15 @@ class Storing:
         statistic, role = corrected.get("statistic", named.statistic), corrected.get("role", named.role)
         return SensorTraits(corrected.get("unit", named.unit), Statistic(statistic), role=SensorRole(role))
 
-    def _look_for_breaks(self, turbine: Turbine, steps: range) -> None:
-        """Hold the newest of these rows against those before them, or against the first of them."""
-        after = steps[-STEPS_PER_DAY:]
-        before = range(
-            steps.start - (7 * STEPS_PER_DAY if len(steps) > 1 else _ROWS_BEFORE_A_LIVE_ONE), steps.start
-        )
-        if turbine.first_stamp == time_of(steps.start):
-            before = steps[: min(7 * STEPS_PER_DAY, len(steps) // 2)]
-            after = after[-(len(steps) - len(before)) :]
-        self.breaks += find_breaks(
-            self._session, turbine, [self._sensors[slot] for slot in turbine.slots], before, after
-        )
+    def _look_for_breaks(self, changed: Mapping[Turbine, range]) -> None:
+        alike = defaultdict(list)
+        for turbine, steps in changed.items():
+            alike[_stretches_to_compare(turbine, steps)].append(turbine)
+        for (before, after), turbines in alike.items():
+            for first in range(0, len(turbines), _COMPARED_AT_ONCE):
+                some = turbines[first : first + _COMPARED_AT_ONCE]
+                sensors = {turbine: [self._sensors[slot] for slot in turbine.slots] for turbine in some}
+                self.breaks += find_breaks_of(self._session, sensors, before, after)
 
     def _report_signals(self, turbine: Turbine, tally: Tally) -> None:
         def worded(example: Replacement) -> str:
@@ -237,11 +251,7 @@ class Storing:
             if change.before is None or change.before.timing is not EventTiming.SAMPLED
         }
         if codes or self._session.scalar(select(StatusCode.code).filter_by(farm_id=self._farm.id).limit(1)):
-            outcomes = {
-                each
-                for turbine, steps in self._changed_steps.items()
-                for each in review_outcomes(self._session, turbine, steps)
-            }
+            outcomes = review_outcomes_of(self._session, self._changed_steps)
             codes |= codes_in_doubt(self._session, self._farm, outcomes)
         if codes:
             self.new_codes = refresh_codes(self._session, self._farm, codes)
@@ -293,6 +303,16 @@ def _state_log(turbine: Turbine, states: dict[int, str], meanings: dict[str, str
     return pd.DataFrame(
         texts | {"starts_at": starts, "ends_at": starts + STEP, "timing": EventTiming.SAMPLED}
     )
+
+
+def _stretches_to_compare(turbine: Turbine, steps: range) -> tuple[range, range]:
+    """The newest of these rows are held against those before them, or against the first of them."""
+    after = steps[-STEPS_PER_DAY:]
+    if turbine.first_stamp == time_of(steps.start):
+        before = steps[: min(7 * STEPS_PER_DAY, len(steps) // 2)]
+        return before, after[-(len(steps) - len(before)) :]
+    rows = 7 * STEPS_PER_DAY if len(steps) > 1 else _ROWS_BEFORE_A_LIVE_ONE
+    return range(steps.start - rows, steps.start), after
 
 
 def _days(turbine: Turbine) -> int:

@@ -77,9 +77,10 @@ def _flattened(place: str, row: object) -> dict[str, tuple[str, object]]:
     for key, value in row.items():
         for label, cell in value.items() if key in _NESTS and isinstance(value, Mapping) else [(key, value)]:
             label = cell_text(label).strip()
-            if isinstance(cell, Mapping | list | tuple):
+            folded = label.casefold()
+            if not isinstance(cell, float | str) and isinstance(cell, Mapping | list | tuple):
                 raise InvalidInputError(f"{place}: {quoted(label)} must be a number, a text or null.")
-            if label.casefold() in flat:
+            if folded in flat:
                 raise InvalidInputError(f"{place}: {quoted(label)} is given twice.")
-            flat[label.casefold()] = label, cell
+            flat[folded] = label, cell
     return flat

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, defer
 
 from app.alerts.tables import ScoringMark
 from app.analysis.detectors.boundary import Setup
@@ -13,6 +13,8 @@ from app.fleet.tables import Farm, Turbine
 from app.monitoring import knowledge, models
 from app.monitoring.new_normal import accepted_biases_of
 from app.monitoring.tables import ModelVersion
+
+_UNUSED = (ModelVersion.sensors, ModelVersion.dropped, ModelVersion.validation)  # long, and slow to decode
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ def read_subjects(
         select(Turbine, ScoringMark, ModelVersion)
         .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)
         .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & chosen)
+        .options(*map(defer, _UNUSED))
         .where(Turbine.id.in_(turbine_ids))
         .order_by(Turbine.id)
     ).all()

@@ -11,6 +11,7 @@ from app.vocabulary import STEPS_PER_DAY
 BLOCK_STEPS = 18
 BLOCKS_PER_DAY = STEPS_PER_DAY // BLOCK_STEPS
 _LEAST_ROWS = 6
+_MOST_MERGED = 12
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,24 @@ def median_across(layers: np.ndarray) -> np.ndarray:
     """The median along the first axis, skipping NaN. Several times as fast as `np.nanmedian`, and quiet."""
     if not len(layers):
         return np.full(layers.shape[1:], np.nan, np.float32)
+    if len(layers) <= _MOST_MERGED and layers.size > 1000:
+        return _median_of_few(layers)
     ordered, known = np.sort(layers, axis=0), np.isfinite(layers).sum(axis=0, keepdims=True)
     low, high = (
         np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(known - 1, 0) // 2, known // 2)
     )
+    return (low + high) / 2
+
+
+def _median_of_few(layers: np.ndarray) -> np.ndarray:
+    """An insertion sort of whole layers, which keeps only the lower half. numpy would sort each cell's few apart."""
+    lowest = [np.full_like(layers[0], np.nan) for _ in range(len(layers) // 2 + 1)]
+    known = np.zeros_like(layers[0], np.int8)
+    for count, layer in enumerate(layers, 1):
+        known += np.isfinite(layer)
+        for place, held in enumerate(lowest[:count]):  # NaN sorts last
+            lowest[place], layer = np.fmin(held, layer), np.maximum(held, layer)
+    low = high = lowest[0]
+    for place, held in enumerate(lowest[1:], 1):
+        low, high = np.where(known > 2 * place, held, low), np.where(known >= 2 * place, held, high)
     return (low + high) / 2

@@ -83,7 +83,7 @@ class Setup:
         return {max(each.step // BLOCK_STEPS - blocks.first, 0): each.size for each in own}
 
     def traits_of(self, sensor: str) -> SensorTraits:
-        return self.traits.get(sensor, SensorTraits())
+        return self.traits.get(sensor) or SensorTraits()
 
 
 @dataclass(frozen=True)
@@ -147,6 +147,7 @@ class Record(Generic[Learned]):
 
     learned: Learned
     blocks: Blocks
+    shared: Mapping[str, Any] = field(default_factory=dict)  # what has been worked out already, by source
 
 
 class Detector(Generic[Learned, State]):

@@ -116,7 +116,7 @@ def records_of(
     if source not in own.learned.learned:
         return []
     return [
-        Record(each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop))
+        Record(each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop), each.shared)
         for each in (own, *neighbours)
         if source in each.learned.learned
     ]

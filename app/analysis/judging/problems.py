@@ -52,6 +52,7 @@ def find_problems(
 ) -> list[Problem]:
     """In the order in which they were raised. Findings with a `standalone` key are problems in any case, and apart."""
     excess = heat_excess(setup, own, neighbours)
+    own = replace(own, shared={LastingHeat.source: excess})
     found = screen(
         [*findings, *compare_detectors(setup, own, neighbours)],
         setup,

@@ -1,7 +1,8 @@
 """What the power did after each status event. It tells alarms from routine messages in any language."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from sqlalchemy import select, update
@@ -52,13 +53,34 @@ def judge_outcomes(rows: np.ndarray, load: np.ndarray, wind: np.ndarray) -> list
 
 def review_outcomes(session: Session, turbine: Turbine, steps: range) -> set[tuple[str, EventOutcome | None]]:
     """Judge the events that new rows or events in these steps bear on. Returns the codes and outcomes that changed."""
-    query = select(StatusEvent.id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.outcome).where(
-        StatusEvent.turbine_id == turbine.id,
-        StatusEvent.starts_at >= time_of(steps.start - STEPS_AFTER),
-        StatusEvent.starts_at < time_of(steps.stop + 1),
-    )
-    if not (events := session.connection().execute(query).all()):
-        return set()
+    return review_outcomes_of(session, {turbine: steps})
+
+
+def review_outcomes_of(
+    session: Session, changed: Mapping[Turbine, range]
+) -> set[tuple[str, EventOutcome | None]]:
+    """The same for several turbines."""
+    alike: dict[range, dict[int, Turbine]] = defaultdict(dict)
+    for turbine, steps in changed.items():
+        alike[steps][turbine.id] = turbine
+    found = set()
+    for steps, turbines in alike.items():
+        query = select(StatusEvent.id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.outcome).where(
+            StatusEvent.starts_at >= time_of(steps.start - STEPS_AFTER),
+            StatusEvent.starts_at < time_of(steps.stop + 1),
+        )
+        with_events = query.with_only_columns(StatusEvent.turbine_id).where(
+            StatusEvent.turbine_id.in_(turbines)
+        )
+        for turbine_id in session.connection().scalars(with_events.distinct()).all():
+            events = session.connection().execute(query.where(StatusEvent.turbine_id == turbine_id)).all()
+            found |= _judge_anew(session, turbines[turbine_id], events)
+    return found
+
+
+def _judge_anew(
+    session: Session, turbine: Turbine, events: Sequence[Any]
+) -> set[tuple[str, EventOutcome | None]]:
     outcomes = _outcomes_at(session, turbine, [step_of(event.starts_at) for event in events])
     changed = [(event, new) for event, new in zip(events, outcomes, strict=True) if new is not event.outcome]
     ids = defaultdict(list)

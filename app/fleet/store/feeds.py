@@ -7,7 +7,8 @@ second row comes.
 Within this module time runs from the edge that stamps mark, so backwards where they mark the end.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
@@ -43,14 +44,32 @@ class Gridded:
 
 
 def bring_to_grid(
-    session: Session, turbine: Turbine, rows: Rows, traits: Callable[[int], SensorTraits], *, marks_end: bool
-) -> Gridded:
-    """`traits` gives those of a slot. The caller holds the turbine's row, and stores the result."""
-    if marks_end:
-        states = {-time: code for time, code in rows.states.items()}
-        rows = Rows(-rows.times[::-1], rows.slots, rows.values[::-1], states)
-    rows = rows.take(~np.isnan(rows.values).all(axis=1) | np.isin(rows.times, list(rows.states)))
-    return _Feed(session, turbine, traits, marks_end).take(rows) if len(rows.times) else Gridded()
+    session: Session, given: Mapping[Turbine, tuple[Rows, bool]], traits: Callable[[int], SensorTraits]
+) -> dict[Turbine, Gridded]:
+    """Each turbine's rows come with whether their stamps mark the end. `traits` gives those of a slot.
+
+    The caller holds the turbines' rows, and stores the result.
+    """
+    gridded, alike = {turbine: Gridded() for turbine in given}, defaultdict(list)
+    for turbine, (rows, marks_end) in given.items():
+        if marks_end:
+            states = {-time: code for time, code in rows.states.items()}
+            rows = Rows(-rows.times[::-1], rows.slots, rows.values[::-1], states)
+        rows = rows.take(~np.isnan(rows.values).all(axis=1) | _are_among(rows.times, rows.states))
+        if len(rows.times):
+            feed = _Feed(session, turbine, traits, marks_end)
+            alike[feed.steps_near(rows)].append((turbine, feed, rows))
+    for (low, high), feeds in alike.items():
+        sets: dict[int, list[SampleSet]] = {turbine.id: [] for turbine, *_ in feeds}
+        near = select(SampleSet).where(SampleSet.turbine_id.in_(sets), SampleSet.step.between(low, high))
+        for each in session.scalars(near):
+            sets[each.turbine_id].append(each)
+        gridded |= {turbine: feed.take(rows, sets[turbine.id]) for turbine, feed, rows in feeds}
+    return gridded
+
+
+def _are_among(numbers: np.ndarray, others: Collection[int]) -> np.ndarray:
+    return np.isin(numbers, list(others)) if others else np.zeros(len(numbers), bool)
 
 
 def forget_samples(session: Session, turbine: Turbine, steps: range | None = None) -> None:
@@ -71,15 +90,17 @@ class _Feed:
         self._sets: dict[int, SampleSet] = {}
         self._rows: dict[int, Rows] = {}
 
-    def take(self, rows: Rows) -> Gridded:
+    def steps_near(self, rows: Rows) -> tuple[int, int]:
+        """The first and the last whose sets the rows may touch."""
+        first, last = (rows.times[[0, -1]] // STEP_LENGTH).tolist()
+        low, high = sorted((self._step(first - 2), self._step(last + 2)))
+        return low, high
+
+    def take(self, rows: Rows, near: list[SampleSet]) -> Gridded:
         periods, offsets = np.divmod(rows.times, STEP_LENGTH)
-        low, high = sorted((self._step(int(periods[0]) - 2), self._step(int(periods[-1]) + 2)))
-        near = select(SampleSet).where(
-            SampleSet.turbine_id == self._turbine.id, SampleSet.step.between(low, high)
-        )
-        self._sets = {self._step(each.step): each for each in self._session.scalars(near)}
+        self._sets = {self._step(each.step): each for each in near}
         kept = [*self._sets, *periods[offsets > 0].tolist(), *(periods[offsets > _EARLY] + 1).tolist()]
-        is_kept = np.isin(periods, kept)
+        is_kept = _are_among(periods, kept)
         plain = rows.take(~is_kept)
         states = {self._step(time // STEP_LENGTH): code for time, code in plain.states.items()}
         parts = [

@@ -1,10 +1,11 @@
 """Laying new tiles over the stored ones."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,16 +43,14 @@ _UPDATE_TILE = {
         FROM {_GIVEN_TILES} AS given (count, data, turbine_id, slot_group, day)
         WHERE (tile.turbine_id, tile.slot_group, tile.day) = (given.turbine_id, given.slot_group, given.day)""",
 }
-_TILES = select(SignalTile.slot_group, SignalTile.day, SignalTile.data).execution_options(blobs=True)
+_TILES = select(
+    SignalTile.turbine_id, SignalTile.slot_group, SignalTile.day, SignalTile.data
+).execution_options(blobs=True)
 # Built once, since every live sample asks it.
-_IN_RANGE = (
-    select(SignalTile.turbine_id, SignalTile.slot_group, SignalTile.day, SignalTile.data)
-    .where(
-        SignalTile.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
-        SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
-        SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
-    )
-    .execution_options(blobs=True)
+_IN_RANGE = _TILES.where(
+    SignalTile.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
+    SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
+    SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
 )
 
 
@@ -106,19 +105,43 @@ def write_tiles(
     import_id: int | None = None,
 ) -> Tally:
     """Store what was spooled under a turbine's names. The caller holds the turbine's row."""
-    pieces = spool.pieces(names)
-    tally = _survey(pieces)
-    places = list(pieces)
-    for begin in range(0, len(places), TILES_AT_ONCE):
-        batch = {place: pieces[place] for place in places[begin : begin + TILES_AT_ONCE]}
-        _write_batch(session, turbine.id, spool, batch, tally, import_id)
-    if tally.changed_from is not None:
-        turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names)]))
-        first, last = time_of(tally.steps[0]), time_of(tally.steps[-1])
-        turbine.first_stamp = min(first, turbine.first_stamp or first)
-        turbine.last_stamp = max(last, turbine.last_stamp or last)
-        mark_changed(turbine, since=time_of(tally.changed_from))
-    return tally
+    return write_tiles_of(session, {turbine: names}, spool, import_id=import_id)[turbine]
+
+
+def write_tiles_of(
+    session: Session,
+    names: Mapping[Turbine, Sequence[str]],
+    spool: TileSpool,
+    *,
+    import_id: int | None = None,
+) -> dict[Turbine, Tally]:
+    """The same for several turbines, whose tiles share each query."""
+    tallies: dict[Turbine, Tally] = {}
+
+    def given() -> Iterator[_Given]:
+        for turbine, own in names.items():
+            pieces = spool.pieces(own)
+            tallies[turbine] = tally = _survey(pieces)
+            yield from (_Given(turbine.id, place, parts, tally) for place, parts in pieces.items())
+
+    remaining = given()
+    while batch := list(islice(remaining, TILES_AT_ONCE)):
+        _write_batch(session, spool, batch, import_id)
+    for turbine, tally in tallies.items():
+        if tally.changed_from is not None:
+            turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names[turbine])]))
+            first, last = time_of(tally.steps[0]), time_of(tally.steps[-1])
+            turbine.first_stamp = min(first, turbine.first_stamp or first)
+            turbine.last_stamp = max(last, turbine.last_stamp or last)
+            mark_changed(turbine, since=time_of(tally.changed_from))
+    return tallies
+
+
+class _Given(NamedTuple):
+    turbine_id: int
+    place: TilePlace
+    pieces: list[Piece]
+    tally: Tally
 
 
 def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
@@ -142,25 +165,17 @@ def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
     return tally
 
 
-def _write_batch(
-    session: Session,
-    turbine_id: int,
-    spool: TileSpool,
-    batch: dict[TilePlace, list[Piece]],
-    tally: Tally,
-    import_id: int | None,
-) -> None:
+def _write_batch(session: Session, spool: TileSpool, batch: list[_Given], import_id: int | None) -> None:
     connection = session.connection()
-    stored = _stored_at(session, turbine_id, list(batch))
+    stored = _stored_at(session, batch)
     new_rows: list[tuple[Any, ...]] = []
     changed_rows: list[tuple[Any, ...]] = []
     changes: list[tuple[Any, ...]] = []
-    for (day, group), pieces in batch.items():
-        old = stored.get((day, group))
-        if (laid := _lay((day, group), old, pieces, spool, tally)) is None:
-            continue
+    for (turbine_id, (day, group), _, tally), laid in _lay(batch, stored, spool):
         key = (turbine_id, group, _date_text(day))
-        (new_rows if old is None else changed_rows).append((laid.rows, laid.data, *key))
+        (changed_rows if (turbine_id, (day, group)) in stored else new_rows).append(
+            (laid.rows, laid.data, *key)
+        )
         if import_id is not None:
             changes.append((import_id, laid.cells, laid.replaced, *key))
         step = day * STEPS_PER_DAY + laid.first_step
@@ -176,20 +191,24 @@ def _write_batch(
             connection.exec_driver_sql(statement[dialect], given)
 
 
-def _stored_at(session: Session, turbine_id: int, places: list[TilePlace]) -> dict[TilePlace, bytes]:
-    days = {day for day, _ in places}
-    query = _TILES.where(
-        SignalTile.turbine_id == turbine_id, SignalTile.slot_group.in_({group for _, group in places})
-    )
-    first, last = min(days), max(days)
-    if last - first < 2 * len(days):  # a range is quicker to ask for, unless it is mostly unwanted
-        query = query.where(
-            SignalTile.day.between(day_of(first * STEPS_PER_DAY), day_of(last * STEPS_PER_DAY))
+def _stored_at(session: Session, batch: list[_Given]) -> dict[tuple[int, TilePlace], bytes]:
+    alike = defaultdict(list)
+    for turbine_id, own in groupby(batch, lambda given: given.turbine_id):
+        alike[tuple(given.place for given in own)].append(turbine_id)
+    stored = {}
+    for places, turbine_ids in alike.items():
+        days, groups = map(set, zip(*places, strict=True))
+        first, last = min(days), max(days)
+        if last - first < 2 * len(days):  # a range is quicker to ask for, unless it is mostly unwanted
+            wanted = SignalTile.day.between(day_of(first * STEPS_PER_DAY), day_of(last * STEPS_PER_DAY))
+        else:
+            wanted = SignalTile.day.in_([day_of(day * STEPS_PER_DAY) for day in days])
+        query = _TILES.where(
+            SignalTile.turbine_id.in_(turbine_ids), SignalTile.slot_group.in_(groups), wanted
         )
-    else:
-        query = query.where(SignalTile.day.in_([day_of(day * STEPS_PER_DAY) for day in days]))
-    found = session.connection().execute(query)
-    return {(first_step_of(day) // STEPS_PER_DAY, group): data for group, day, data in found}
+        for turbine_id, group, day, data in session.connection().execute(query):
+            stored[turbine_id, (first_step_of(day) // STEPS_PER_DAY, group)] = data
+    return stored
 
 
 @lru_cache(maxsize=16384)
@@ -206,41 +225,60 @@ class _Laid(NamedTuple):
 
 
 def _lay(
-    place: TilePlace, stored: bytes | None, pieces: list[Piece], spool: TileSpool, tally: Tally
-) -> _Laid | None:
-    """None when the stored tile already says the same."""
-    data = spool.read(first := pieces[0])
-    if len(pieces) == 1 and stored is None:
-        tally.added += first.shape.values
-        return _Laid(
-            data, first.shape.steps.bit_count(), first.shape.cells, None, _lowest_bit(first.shape.steps)
+    batch: list[_Given], stored: Mapping[tuple[int, TilePlace], bytes], spool: TileSpool
+) -> Iterator[tuple[_Given, _Laid]]:
+    """Leaves out the tiles that are stored with the same values already."""
+    mixed = []
+    for given in batch:
+        data, shape = spool.read(given.pieces[0]), given.pieces[0].shape
+        old = stored.get((given.turbine_id, given.place))
+        if len(given.pieces) == 1 and old is None:
+            given.tally.added += shape.values
+            yield given, _Laid(data, shape.steps.bit_count(), shape.cells, None, _lowest_bit(shape.steps))
+        elif len(given.pieces) == 1 and old == data:
+            given.tally.unchanged += shape.values
+        else:
+            mixed.append((given, data, old or _empty_tile()))
+    for begin in range(0, len(mixed), tiles.UNPACKED_AT_ONCE):
+        yield from _mix(*zip(*mixed[begin : begin + tiles.UNPACKED_AT_ONCE], strict=True), spool=spool)
+
+
+def _mix(
+    batch: Sequence[_Given], first_pieces: Sequence[bytes], stored: Sequence[bytes], *, spool: TileSpool
+) -> Iterator[tuple[_Given, _Laid]]:
+    rows = np.arange(SLOTS_PER_TILE)
+    news, olds = (tiles.unpack_many(packed, rows).swapaxes(0, 1) for packed in (first_pieces, stored))
+    changed = []
+    for given, new, tile in zip(batch, news, olds, strict=True):
+        place, tally = given.place, given.tally
+        for piece in given.pieces[1:]:
+            later = tiles.unpack(spool.read(piece))
+            differs = ~np.isnan(later) & (later != new)
+            tally.conflicts += _note(place, differs & ~np.isnan(new), new, later, tally.conflict_examples)
+            np.copyto(new, later, where=differs)
+        has_value = ~np.isnan(new)
+        differs = has_value & (new != tile)
+        overwritten = differs & ~np.isnan(tile)
+        written, replaced = (
+            int(np.count_nonzero(differs)),
+            _note(place, overwritten, tile, new, tally.replacements),
         )
-    if len(pieces) == 1 and stored == data:
-        tally.unchanged += first.shape.values
-        return None
-    new = tiles.unpack(data)
-    for piece in pieces[1:]:
-        later = tiles.unpack(spool.read(piece))
-        differs = ~np.isnan(later) & (later != new)
-        tally.conflicts += _note(place, differs & ~np.isnan(new), new, later, tally.conflict_examples)
-        np.copyto(new, later, where=differs)
-    tile = tiles.empty_tile() if stored is None else tiles.unpack(stored)
-    given = ~np.isnan(new)
-    differs = given & (new != tile)
-    overwritten = differs & ~np.isnan(tile)
-    written, replaced = (
-        int(np.count_nonzero(differs)),
-        _note(place, overwritten, tile, new, tally.replacements),
-    )
-    tally.added += written - replaced
-    tally.replaced += replaced
-    tally.unchanged += int(np.count_nonzero(given)) - written
-    if not written:
-        return None
-    before = tiles.pack(np.where(overwritten, tile, np.nan)) if replaced else None
-    np.copyto(tile, new, where=differs)
-    first_step = int(differs.any(axis=0).argmax())
-    return _Laid(tiles.pack(tile), tiles.count_rows(tile), tiles.pack_cells(differs), before, first_step)
+        tally.added += written - replaced
+        tally.replaced += replaced
+        tally.unchanged += int(np.count_nonzero(has_value)) - written
+        if written:
+            before = tiles.pack(np.where(overwritten, tile, np.nan)) if replaced else None
+            np.copyto(tile, new, where=differs)
+            changed.append((given, tile, differs, before))
+    packed = tiles.pack_many(np.array([tile for _, tile, *_ in changed])) if changed else []
+    for (given, tile, differs, before), data in zip(changed, packed, strict=True):
+        first_step = int(differs.any(axis=0).argmax())
+        yield given, _Laid(data, tiles.count_rows(tile), tiles.pack_cells(differs), before, first_step)
+
+
+@cache
+def _empty_tile() -> bytes:
+    return tiles.pack(tiles.empty_tile())
 
 
 def _note(

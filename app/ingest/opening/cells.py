@@ -14,6 +14,8 @@ from app.ingest.table import Chunk
 def cell_text(cell: object) -> str:
     """Spell a cell so that it reads back as the same value whatever the decimal mark."""
     match cell:
+        case str() if cell.isascii():
+            return cell
         case None:
             return ""
         case float() if cell.is_integer() and 0 < abs(cell) < 1e18:

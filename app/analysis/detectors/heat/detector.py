@@ -38,16 +38,21 @@ class LastingHeat(Detector[HeatModel, Warmth]):
     def compare(
         self, setup: Setup, own: Record[HeatModel], neighbours: Sequence[Record[HeatModel]]
     ) -> list[Finding]:
-        excess = measure_excess(setup, own, neighbours)
-        findings = []
-        for sensor, name in enumerate(own.learned.sensors):
-            values, accepted = excess.values[:, sensor].copy(), setup.accepted_of(name, own.blocks)
+        excess: Excess = own.shared.get(self.source) or measure_excess(setup, own, neighbours)
+        levels, cusum = excess.values / excess.limits, PARAMETERS.cusum
+        breaks = {}
+        for name in {each.sensor for each in setup.accepted}.intersection(own.learned.sensors):
+            sensor, accepted = own.learned.sensors.index(name), setup.accepted_of(name, own.blocks)
+            breaks[sensor] = list(accepted)
             for since, size in accepted.items():
-                values[since:] = excess.values[since:, sensor] - max(size, 0)
-            if ((levels := values / excess.limits[:, sensor]) > 1).sum() >= PARAMETERS.cusum.decision_limit:
-                drifts = excess.drifts(levels, PARAMETERS.cusum, breaks=list(accepted))
-                findings += [self._finding(excess, sensor, drift) for drift in drifts]
-        return findings
+                levels[since:, sensor] = (excess.values[since:, sensor] - max(size, 0)) / excess.limits[since:, sensor]
+        most_evidence = np.fmax(np.minimum(levels, cusum.cap) - cusum.reference_value, 0).sum(axis=0)
+        may_drift = np.minimum((levels > 1).sum(axis=0), most_evidence) >= cusum.decision_limit
+        return [
+            self._finding(excess, sensor, drift)
+            for sensor in np.flatnonzero(may_drift).tolist()
+            for drift in excess.drifts(levels[:, sensor], cusum, breaks=breaks.get(sensor, ()))
+        ]
 
     def _finding(self, excess: Excess, sensor: int, drift: Drift) -> Finding:
         starts, raised, ends = drift.times(excess.first)

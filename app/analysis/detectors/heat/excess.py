@@ -81,8 +81,8 @@ def measure_excess(setup: Setup, own: Record[HeatModel], neighbours: Sequence[Re
     model, columns = own.learned, [column_of(sensor) for sensor in own.learned.sensors]
     values = own.blocks.columns(columns)
     # The zero stands for the turbine's own model, so that one neighbour's fault is not taken for the weather.
-    others = [other.blocks.columns(columns) for other in neighbours]
-    common = median_across(np.array([np.zeros_like(values), *others]))
+    layers = [np.zeros_like(values), *(other.blocks.columns(columns) for other in neighbours)]
+    common = median_across(np.array([layer.T for layer in layers])).T  # as they lie in memory
     values -= np.maximum(common, np.minimum(values, 0) - 1)
     # What most of a turbine's components share is the air in it, and no part's fault.
     components = np.array([setup.traits_of(sensor).component for sensor in model.sensors])
@@ -91,7 +91,8 @@ def measure_excess(setup: Setup, own: Record[HeatModel], neighbours: Sequence[Re
         values -= np.fmax(median_across(np.array(parts)), 0)[:, None]
     load = own.blocks.column(LOAD)
     kelvin = np.array([PER_KELVIN.get(setup.traits_of(sensor).unit, 1.0) for sensor in model.sensors])
-    errors = np.column_stack([np.interp(load, PARAMETERS.load_bands, each) for each in model.block_errors.T])
+    nearness = [np.interp(load, PARAMETERS.load_bands, band) for band in np.eye(len(model.block_errors))]
+    errors = np.transpose(nearness) @ model.block_errors
     rise = model.rise[0] + np.outer(load, model.rise[1])
     air = own.blocks.column(AIR)
     widening = (1 + PARAMETERS.unfamiliar * np.nan_to_num(np.abs(air - air.clip(*model.familiar_air))))[

@@ -34,18 +34,19 @@ def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Un
     """Against each neighbour on its own, and then the median. NaN where none of them has a value."""
     (past, present), before, after = turbines[0], [], []
     then, now = _conditions(past), _conditions(present)
+    own_past, own_present = quantity(past), quantity(present)
+    penalty = np.diag([0, *np.full(then.shape[1] - 1, PARAMETERS.ridge)])
     for other_past, other_present in turbines[1:]:
-        difference = quantity(past) - quantity(other_past.between(past.first, past.stop))
+        difference = own_past - quantity(other_past.between(past.first, past.stop))
         if (known := np.isfinite(difference)).sum() < PARAMETERS.least_blocks:
             continue
         design, target = then[known], difference[known].astype(np.float64)
-        penalty = np.diag([0, *np.full(design.shape[1] - 1, PARAMETERS.ridge)])
-        solver = np.linalg.solve(design.T @ design + penalty, design.T)
+        solver = np.linalg.inv(design.T @ design + penalty) @ design.T
         fitted = design @ (solver @ target)
         bound = 3 * np.median(np.abs(target - fitted))
         weights = solver @ (fitted + np.clip(target - fitted, -bound, bound))
         before.append(difference - then @ weights)
-        after.append(quantity(present) - quantity(other_present) - now @ weights)
+        after.append(own_present - quantity(other_present) - now @ weights)
     return Unexplained(
         median_across(np.reshape(before, (-1, len(past)))),
         median_across(np.reshape(after, (-1, len(present)))),
