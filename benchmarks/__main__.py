@@ -15,6 +15,7 @@ NAMES = (
     "speed",
     "optimiser",
     "offshore",
+    "fleet",
     "scaling",
     "detection",
     "sensor_models",
@@ -32,6 +33,8 @@ def runs_of(name: str, rival: Path, postgresql: str | None) -> list[list[str]]:
         return [["--rival-environment", str(rival)]]
     if name in ("offshore", "crowd", "fault_run") and postgresql:
         return [[], ["--postgresql", postgresql]]
+    if name == "fleet":
+        return [["--postgresql", postgresql]] if postgresql else []
     return [[str(DATA)]] if name == "causal" else [[]]
 
 

@@ -22,7 +22,9 @@ Found = TypeVar("Found")
 
 
 @contextmanager
-def scratch_settings(postgresql_server: str | None = None, parent: Path | None = None) -> Iterator[Settings]:
+def scratch_settings(
+    postgresql_server: str | None = None, parent: Path | None = None, *, template: str = "template1"
+) -> Iterator[Settings]:
     """An empty installation that is deleted afterwards: on SQLite, or in a new database on that server."""
     with tempfile.TemporaryDirectory(prefix="rotorwatch-", dir=parent) as home:
         if postgresql_server is None:
@@ -31,7 +33,7 @@ def scratch_settings(postgresql_server: str | None = None, parent: Path | None =
         url, name = database_url(Settings(database_url=postgresql_server)), f"rotorwatch_{uuid.uuid4().hex}"
         engine = create_engine(url, isolation_level="AUTOCOMMIT", poolclass=NullPool)
         with engine.connect() as connection:
-            connection.execute(text(f"CREATE DATABASE {name}"))
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
         try:
             yield Settings(home=Path(home), database_url=url.set(database=name).render_as_string(False))
         finally:

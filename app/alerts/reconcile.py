@@ -29,7 +29,9 @@ _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
 OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
 _IN_REACH = (
     select(Alert)
-    .where(Alert.turbine_id == bindparam("turbine_id"), Alert.source.in_(bindparam("sources", expanding=True)))
+    .where(
+        Alert.turbine_id == bindparam("turbine_id"), Alert.source.in_(bindparam("sources", expanding=True))
+    )
     .where(
         Alert.ends_at.is_(None)
         | (Alert.ends_at >= bindparam("start"))

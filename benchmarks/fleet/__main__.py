@@ -7,7 +7,7 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 from sqlalchemy import make_url
 
@@ -73,7 +73,9 @@ def _worker(settings: Settings) -> Process:
 def _look_row(fleet: Fleet, server: str) -> Row:
     with scratch_settings(server) as settings, closing(open_database(settings)) as empty:
         full, none = (live.look_seconds(database) for database in (fleet.service.database, empty))
-    return Row("A look for changes", f"{1000 * full:.2f} ms: {full / none:.1f} times that without any turbine")
+    return Row(
+        "A look for changes", f"{1000 * full:.2f} ms: {full / none:.1f} times that without any turbine"
+    )
 
 
 def main() -> None:
@@ -83,9 +85,18 @@ def main() -> None:
     parser.add_argument("--template", metavar="NAME", help="a database that holds the portfolio already")
     options = parser.parse_args()
     portfolio, began, missed = Portfolio(farms=options.farms), time.monotonic(), 0
-    print(f"Simulated: {portfolio.turbines:,} turbines of {portfolio.sensors} sensors in {portfolio.farms} farms.")
-    print(f"{portfolio.originals} are trained and scored, and the others are copies of them.\n\n{HEADER}", flush=True)
-    with nullcontext(options.template) if options.template else _built(portfolio, options.postgresql) as template:
+    print(
+        f"Simulated: {portfolio.turbines:,} turbines of {portfolio.sensors} sensors in {portfolio.farms} farms."
+    )
+    print(
+        f"{portfolio.originals} are trained and scored, and the others are copies of them.\n\n{HEADER}",
+        flush=True,
+    )
+    with (
+        nullcontext(options.template)
+        if options.template
+        else _built(portfolio, options.postgresql) as template
+    ):
         for row in measure(portfolio, options.postgresql, template):
             print(row, flush=True)
             missed += row.met is False

@@ -12,6 +12,7 @@ from pathlib import Path
 from sqlalchemy import func, select, text
 
 from app.alerts.tables import ScoringMark
+from app.database.connection import Database
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
@@ -39,8 +40,7 @@ class Fleet:
 
     def push(self, meanwhile: Callable[[], None] = lambda: None) -> float:
         """Seconds from the first request until every turbine is scored and its alerts are up to date."""
-        with self.service.database.reading() as session:
-            stamp = session.execute(select(func.max(Turbine.last_stamp))).scalar_one() + STEP
+        stamp = self.last_stamp() + STEP
         rows = self.portfolio.rows_at(stamp)
 
         def push_farm(name: str) -> None:
@@ -54,6 +54,12 @@ class Fleet:
             list(pushes)
         wait_until(lambda: self._is_scored(stamp))
         return time.perf_counter() - began
+
+    def last_stamp(self) -> datetime:
+        with self.service.database.reading() as session:
+            last = session.scalar(select(func.max(Turbine.last_stamp)))
+        assert last is not None
+        return last
 
     def settle(self) -> None:
         def is_settled() -> bool:
@@ -69,7 +75,9 @@ class Fleet:
 
     def megabytes(self) -> tuple[float, float]:
         """Of Rotorwatch, and of PostgreSQL."""
-        own, database = (sum(map(proportional_megabytes, pids)) for pids in (self.pids, self._database_processes()))
+        own, database = (
+            sum(map(proportional_megabytes, pids)) for pids in (self.pids, self._database_processes())
+        )
         return own, database
 
     def _database_processes(self) -> list[int]:
@@ -77,7 +85,11 @@ class Fleet:
         with self.service.database.reading() as session:
             pid = session.scalar(text("SELECT pg_backend_pid()"))
             status = Path(f"/proc/{pid}/status")
-            found = re.search(r"Name:\s+postgres.*PPid:\s+(\d+)", status.read_text(), re.S) if status.exists() else None
+            found = (
+                re.search(r"Name:\s+postgres.*PPid:\s+(\d+)", status.read_text(), re.S)
+                if status.exists()
+                else None
+            )
         return [int(found[1])] if found else []
 
     def _is_scored(self, stamp: datetime) -> bool:
@@ -113,10 +125,10 @@ def measure_idle(fleet: Fleet, setting: str) -> Iterator[Row]:
     yield Row(f"Idle for {IDLE_SECONDS} s, {setting}", measured, "5 %", share < MAX_IDLE_SHARE)
 
 
-def look_seconds(service: Service) -> float:
+def look_seconds(database: Database) -> float:
     """What it takes a worker to find that nothing has changed."""
     seconds = []
-    with service.database.glancing() as session:
+    with database.glancing() as session:
         for _ in range(300):
             began = time.perf_counter()
             stirred_farms(session)

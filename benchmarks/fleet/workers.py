@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from app.alerts.tables import Alert
 from app.database.connection import Database
@@ -45,7 +45,9 @@ def measure_kill(fleet: Fleet, victim: Process) -> Iterator[Row]:
 
     seconds = fleet.push(kill)
     later = [fleet.push() for _ in range(SAMPLES_AFTER_KILL)]
-    yield Row("The sample in which one is killed; the slowest after it", f"{seconds:.0f} s; {max(later):.1f} s")
+    yield Row(
+        "The sample in which one is killed; the slowest after it", f"{seconds:.0f} s; {max(later):.1f} s"
+    )
 
 
 def outcome(database: Database) -> dict[str, Counter[Any]]:
@@ -61,10 +63,11 @@ def outcome(database: Database) -> dict[str, Counter[Any]]:
 
 def measure_losses(fleet: Fleet, undisturbed: dict[str, Counter[Any]]) -> Iterator[Row]:
     portfolio, database = fleet.portfolio, fleet.service.database
-    lost, found = 0, outcome(database)
+    lost, found, last = 0, outcome(database), fleet.last_stamp()
     with database.reading() as session:
-        last = session.execute(select(func.max(Turbine.last_stamp))).scalar_one()
-        stamps = [portfolio.live_from + number * STEP for number in range((last - portfolio.live_from) // STEP + 1)]
+        stamps = [
+            portfolio.live_from + number * STEP for number in range((last - portfolio.live_from) // STEP + 1)
+        ]
         sent = {(row["turbine"], stamp): row for stamp in stamps for row in portfolio.rows_at(stamp)}
         for turbine in session.scalars(select(Turbine)):
             stored = read_signals(session, turbine, start=portfolio.live_from).reindex(stamps)
@@ -73,7 +76,12 @@ def measure_losses(fleet: Fleet, undisturbed: dict[str, Counter[Any]]) -> Iterat
     yield Row("Rows lost or changed", f"{lost} of {len(stamps) * portfolio.turbines:,}", "0", lost == 0)
     for name, expected in undisturbed.items():
         wrong = (found[name] - expected).total() + (expected - found[name]).total()
-        yield Row(f"{name.capitalize()} unlike an undisturbed run's", f"{wrong} of {expected.total():,}", "0", not wrong)
+        yield Row(
+            f"{name.capitalize()} unlike an undisturbed run's",
+            f"{wrong} of {expected.total():,}",
+            "0",
+            not wrong,
+        )
     late = sum(raised_at > stamps[-SAMPLES_AFTER_KILL - 1] for _, _, _, raised_at, *_ in found["alerts"])
     yield Row("Alerts raised from the kill on", f"{late}", "some", late > 0)
 

@@ -19,7 +19,7 @@ from benchmarks.offshore.processes import processor_seconds
 from benchmarks.offshore.report import Row
 from benchmarks.offshore.service import Client, Service
 
-MAX_SECONDS = 10
+MAX_SECONDS = 2.5
 SAMPLES = (
     12  # as many as lie between two of the tracker's windows, so that each turbine's dearest is among them
 )
@@ -53,9 +53,11 @@ class Feed:
         return Latency(time.perf_counter() - began, processor_seconds(self.service.pid) - used)
 
     def _last_scored(self, turbines: Collection[str]) -> dict[str, datetime]:
-        """A turbine's mark is committed together with its alerts."""
+        """Without those whose alerts still wait for their review."""
         marks = (
-            select(Turbine.name, ScoringMark.scored_until).join(ScoringMark).where(Turbine.name.in_(turbines))
+            select(Turbine.name, ScoringMark.scored_until)
+            .join(ScoringMark)
+            .where(Turbine.name.in_(turbines), ~ScoringMark.review_due)
         )
         with self.service.database.reading() as session:
             return {name: until - STEP for name, until in session.execute(marks)}

@@ -49,6 +49,12 @@ def processor_seconds(pid: int) -> float:
     return sum(int(each[11]) + int(each[12]) for each in fields if each) / os.sysconf("SC_CLK_TCK")
 
 
+def proportional_megabytes(pid: int) -> float:
+    """Of a process and its living descendants, counting once what they share."""
+    sizes = (re.search(r"Pss:\s*(\d+)", _read(each, "smaps_rollup")) for each in _family(pid))
+    return sum(int(size[1]) for size in sizes if size) * 1024 / 1e6
+
+
 def _family(pid: int) -> list[int]:
     children = []
     with suppress(OSError):

@@ -70,11 +70,12 @@ class Client:
 
 
 @contextmanager
-def serving(settings: Settings, database: Database) -> Iterator[Service]:
+def serving(settings: Settings, database: Database, *options: str) -> Iterator[Service]:
     with database.writing() as session:
         token = create_token(session, name="benchmark", role=UserRole.ANALYST).secret
-    with Process(settings, "serve", "--port", 0) as server:
-        server.wait_for("is ready")
+    with Process(settings, "serve", "--port", 0, *options) as server:
+        if "--no-worker" not in options:
+            server.wait_for("is ready")
         yield Service(database, server.process.pid, urlsplit(server.url()).netloc, token)
         server.stop()
 

@@ -16,7 +16,7 @@ from benchmarks.offshore.processes import processor_seconds, run_command
 from benchmarks.offshore.report import Row
 from benchmarks.offshore.service import serving
 
-MAX_MINUTES = 30
+MAX_MINUTES = 10
 MAX_MEGABYTES = 2000
 START_UP_SECONDS = 6  # of processor time, for the command and its children to load their libraries
 

@@ -116,7 +116,9 @@ def records_of(
     if source not in own.learned.learned:
         return []
     return [
-        Record(each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop), each.shared)
+        Record(
+            each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop), each.shared
+        )
         for each in (own, *neighbours)
         if source in each.learned.learned
     ]

@@ -45,7 +45,9 @@ class LastingHeat(Detector[HeatModel, Warmth]):
             sensor, accepted = own.learned.sensors.index(name), setup.accepted_of(name, own.blocks)
             breaks[sensor] = list(accepted)
             for since, size in accepted.items():
-                levels[since:, sensor] = (excess.values[since:, sensor] - max(size, 0)) / excess.limits[since:, sensor]
+                levels[since:, sensor] = (excess.values[since:, sensor] - max(size, 0)) / excess.limits[
+                    since:, sensor
+                ]
         most_evidence = np.fmax(np.minimum(levels, cusum.cap) - cusum.reference_value, 0).sum(axis=0)
         may_drift = np.minimum((levels > 1).sum(axis=0), most_evidence) >= cusum.decision_limit
         return [
