@@ -15,7 +15,10 @@ def handled(database, monkeypatch):
     queues.open_queues(
         database,
         "worker",
-        {"sample": Queue(lambda ids: (calls.append(ids), ids == [0] and go_on.wait(30)), 2)},
+        {
+            "sample": Queue(lambda ids: (calls.append(ids), ids == [0] and go_on.wait(30)), 2),
+            "own": Queue(calls.append, own=True),
+        },
     )
     yield calls
     go_on.set()
@@ -51,3 +54,20 @@ def test_work_that_was_left_pending_or_to_an_older_version_does_not_block_its_ke
         DBOS.enqueue_workflow("sample", queues._work, "sample", [3])
     offer_until(handled, Work("sample", "old", [4]))
     assert handled.count([0]) == 1  # what is really under way was left alone
+
+
+def test_a_dead_workers_own_queue_goes_with_its_work_and_comes_back_if_the_worker_does(handled):
+    DBOS.register_queue("own@gone")
+    with SetEnqueueOptions(deduplication_id="left"):
+        DBOS.enqueue_workflow("own@gone", queues._work, "own@gone", [5])
+    assert queues.own_queues("own", ["worker", "gone", "starting"]) == ["own@gone", "own@worker"]
+    offer_until(handled, Work("own@worker", "mine", [6]))
+    assert handled == [[6]]
+
+    queues.drop_abandoned(lambda: ["worker"])
+    assert queues.own_queues("own", ["worker", "gone"]) == ["own@worker"]
+    assert DBOS.list_queued_workflows(queue_name="own@gone") == []
+
+    DBOS.delete_queue("own@worker")
+    queues.drop_abandoned(lambda: ["worker"])
+    offer_until(handled, Work("own@worker", "mine", [7]))
