@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: demo test lint install lock
+# The tests start many processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint install tools lock
 
 demo: install
 	@$(BIN)/rotorwatch demo $(if $(PORT),--port $(PORT))
 
 test: .venv/has-tools
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .
@@ -17,6 +20,8 @@ lint: .venv/has-tools
 	$(BIN)/lint-imports --no-cache
 
 install: .venv/has-rotorwatch
+
+tools: .venv/has-tools
 
 # Takes the newest versions that pyproject.toml allows, but keeps the torch that is locked.
 lock:

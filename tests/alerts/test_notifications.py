@@ -16,9 +16,9 @@ from app.alerts.tables import Alert, AlertEventKind
 from app.errors import InvalidInputError
 from app.times import wall_clock
 from app.vocabulary import AlertState, Severity
-from app.web.application import create_app
 from benchmarks.receiver import receiving
 from tests.alerts.samples import START, add_alert, add_turbine
+from tests.conftest import application_for
 from tests.web.visitors import with_token
 
 SITE = "https://rotorwatch.example.com"
@@ -201,7 +201,7 @@ def test_an_unusable_url_is_refused(database, kind, url):
 
 
 def test_an_administrator_adds_tests_and_pauses_a_target_through_the_api(database, settings, receiver):
-    admin = with_token(create_app(database, settings), "admin")
+    admin = with_token(application_for(database, settings), "admin")
     created = admin.post("/api/v1/notification-targets", json={"name": "cmms", "url": receiver.url}).json()
     admin.post("/api/v1/notification-targets/1/test")
     send_all(database)

@@ -11,7 +11,7 @@ from app.monitoring.reference import set_periods
 from app.times import parse_time
 from app.vocabulary import UserRole
 from app.web import receiving
-from app.web.application import create_app
+from tests.conftest import application_for
 from tests.fleet.samples import at, log, signals
 
 FARM = "/api/v1/farms/north"
@@ -20,7 +20,7 @@ FARM = "/api/v1/farms/north"
 def client_of(database, settings, role):
     with database.writing() as session:
         secret = create_token(session, name=role, role=role).secret
-    return TestClient(create_app(database, settings), headers={"Authorization": f"Bearer {secret}"})
+    return TestClient(application_for(database, settings), headers={"Authorization": f"Bearer {secret}"})
 
 
 def test_a_file_is_taken_as_the_body_or_as_a_form_and_can_be_reverted(client, site, settings):

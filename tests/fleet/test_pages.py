@@ -9,9 +9,9 @@ from app.fleet.tables import Farm, Sensor, StatusCode, StatusEvent
 from app.jobs.kinds import Task
 from app.jobs.tables import Job, JobState
 from app.jobs.uploads import import_uploaded
-from app.web.application import create_app
 from app.web.pages import upload
 from tests.browsing import assert_accessible, wait_for_charts
+from tests.conftest import application_for
 from tests.fleet.samples import log, signals
 from tests.web.visitors import signed_in
 
@@ -20,7 +20,7 @@ MARKUP = "<b>x<i>%{y}"
 
 @pytest.fixture
 def url(serve, database, settings):
-    return serve(create_app(database, settings, open_access=True))
+    return serve(application_for(database, settings, open_access=True))
 
 
 def test_an_upload_is_previewed_corrected_and_only_then_stored(page, url, site):
@@ -79,7 +79,7 @@ def test_a_file_read_as_the_wrong_kind_is_put_right_and_the_next_needs_nothing(p
 def test_an_admin_converts_a_unit_and_deletes_a_span_and_an_analyst_may_not(site, database, settings):
     site.load(signals(oil_temp=[50, 51]))
     site.load(signals(first=2, oil_temp=[325.15, 326.15]))
-    application = create_app(database, settings)
+    application = application_for(database, settings)
     admin, analyst = signed_in(application, "admin"), signed_in(application, "analyst")
     offer = admin.get("/farms/1/settings/sensor-breaks").text
     fields = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', offer))

@@ -10,7 +10,7 @@ from app.fleet.tables import SqlSource, StatusEvent
 from app.imports.sql import reading, sources
 from app.imports.sql.connecting import parse_url, shown_url
 from app.imports.sql.sources import SourceSettings
-from app.web.application import create_app
+from tests.conftest import application_for
 from tests.web.visitors import signed_in, with_token
 
 START = datetime(2024, 3, 1)
@@ -195,7 +195,7 @@ def test_only_an_admin_sets_a_source_up_and_nothing_shows_its_password(
     password = url.password or "s3cret"
     scada = Scada(url.set(password=password).render_as_string(hide_password=False), site)
     scada.add([0])
-    application = create_app(site.database, settings)
+    application = application_for(site.database, settings)
     admin, path = signed_in(application, "admin"), "/farms/1/settings/sources"
     given = {"name": "scada", "url": scada.url, "query": "Ten Minutes", "time_column": "TimeStamp"}
     assert (

@@ -9,7 +9,6 @@ import pytest
 
 from app.analysis.causal.graph import CausalSettings
 from app.analysis.diagnosis.report import DiagnosisSettings
-from app.database.connection import open_database
 from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
 from app.insights.store import Scope, find_scope
@@ -62,18 +61,17 @@ def small_farm_files(tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def analysed_home(tmp_path_factory, small_farm_files):
-    settings = Settings(home=tmp_path_factory.mktemp("home"), database_url=None)
-    database = open_database(settings)
-    with database.writing() as session:
-        import_files(session, small_farm_files, farm="North", options=ReadOptions())
-        scope = find_scope(session, "North", "T01")
-        request_sequences(session, Scope(scope.farm))
-        request_diagnosis(session, Scope(scope.farm), settings=DiagnosisSettings())
-        request_causal_graphs(session, scope.turbine, settings=CausalSettings(training_steps=150))
-    run_waiting_jobs(database, settings)
-    database.close()
-    return settings.home
+def analysed_home(built_once, small_farm_files):
+    def build(database, settings):
+        with database.writing() as session:
+            import_files(session, small_farm_files, farm="North", options=ReadOptions())
+            scope = find_scope(session, "North", "T01")
+            request_sequences(session, Scope(scope.farm))
+            request_diagnosis(session, Scope(scope.farm), settings=DiagnosisSettings())
+            request_causal_graphs(session, scope.turbine, settings=CausalSettings(training_steps=150))
+        run_waiting_jobs(database, settings)
+
+    return built_once("insights", build)
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from playwright.sync_api import expect
 from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
 from app.vocabulary import AlertKind
-from app.web.application import create_app
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible
+from tests.conftest import application_for
 from tests.insights.conftest import HOT_ROWS, OIL, RANDOM_ROWS, STAMPS, run_waiting_jobs
 
 
@@ -61,7 +61,7 @@ def test_new_data_marks_results_as_outdated_and_a_new_farm_says_what_to_do(clien
 
 
 def test_the_pages_work_on_a_phone_and_show_markup_as_text(page, serve, database, settings):
-    site = serve(create_app(database, settings, open_access=True))
+    site = serve(application_for(database, settings, open_access=True))
     page.set_viewport_size({"width": 390, "height": 800})
     for path in ("/turbines/1/causal-graph", "/farms/1/diagnosis", "/farms/1/sequences"):
         page.goto(site + path)

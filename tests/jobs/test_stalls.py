@@ -8,10 +8,10 @@ from app.jobs import stalls, watchdog
 from app.jobs.heartbeat import Heartbeat
 from app.jobs.watchdog import Watchdog
 from app.times import wall_clock
-from app.web.application import create_app
 from benchmarks.receiver import receiving
 from tests.alerts.samples import add_turbine
 from tests.alerts.test_notifications import add_target, delivery_log
+from tests.conftest import application_for
 from tests.web.visitors import signed_in, stranger
 
 ON_SQLITE = pytest.mark.parametrize("each_settings", ["sqlite"], indirect=True)
@@ -49,7 +49,7 @@ def start_worker(database):
 def test_without_a_worker_pages_say_so_and_targets_hear_of_it_once_and_of_its_end(
     each_database, each_settings, look
 ):
-    application = create_app(each_database, each_settings)
+    application = application_for(each_database, each_settings)
     viewer = signed_in(application, "viewer")
     for path in ("/farms", "/alerts", "/account", "/nothing-here", "/stalls"):
         assert "No worker is running, so new data" in viewer.get(path).text

@@ -32,8 +32,8 @@ from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine
 from app.settings import Settings
 from app.vocabulary import AlertKind, Assessment, ClosingReason
-from app.web.application import create_app
 from benchmarks.receiver import receiving
+from tests.conftest import application_for
 from tests.monitoring.small_farm import BEARING, alerts, day, feed, findings, rows, score_due, turbine_named
 from tests.monitoring.toy_detector import CounterRunsBackwards
 
@@ -53,8 +53,8 @@ def trained_home(tmp_path_factory):
 def open_copy(trained_home, tmp_path):
     opened = []
 
-    def copy():
-        home = shutil.copytree(trained_home, tmp_path / str(len(opened)))
+    def copy(original=trained_home):
+        home = shutil.copytree(original, tmp_path / str(len(opened)))
         opened.append(open_database(Settings(home=home, database_url=None)))
         return opened[-1]
 
@@ -63,14 +63,21 @@ def open_copy(trained_home, tmp_path):
         database.close()
 
 
-@pytest.fixture
-def farm(open_copy, tmp_path):
-    """Twenty scored days, in which WT01's bearing runs hot from the fifth on."""
-    database = open_copy()
-    feed(database, tmp_path, "WT01", rows("WT01", 0, 20, hot=(5, 20)))
-    feed(database, tmp_path, "WT02", rows("WT02", 0, 20))
+@pytest.fixture(scope="module")
+def scored_home(trained_home, tmp_path_factory):
+    home = shutil.copytree(trained_home, tmp_path_factory.mktemp("scored"), dirs_exist_ok=True)
+    database = open_database(Settings(home=home, database_url=None))
+    feed(database, home, "WT01", rows("WT01", 0, 20, hot=(5, 20)))
+    feed(database, home, "WT02", rows("WT02", 0, 20))
     score_due(database)
-    return database
+    database.close()
+    return home
+
+
+@pytest.fixture
+def farm(open_copy, scored_home):
+    """Twenty scored days, in which WT01's bearing runs hot from the fifth on."""
+    return open_copy(scored_home)
 
 
 def comment_on(database, alert_id):
@@ -315,7 +322,7 @@ def test_a_new_detector_is_one_file_and_one_line_and_changes_no_other_alert(farm
     finally:
         DETECTORS.pop()
     client = TestClient(
-        create_app(farm, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
+        application_for(farm, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
     )
     (toy,) = [alert for alert in client.get("/api/v1/alerts").json()["items"] if alert["sources"] == ["toy"]]
     assert (toy["turbine"], toy["causes"][0]["sensor"]) == ("WT02", "energy_counter")
@@ -364,7 +371,7 @@ def test_a_repair_is_judged_by_what_follows_and_a_failure_by_its_warning(open_co
     feed(database, tmp_path, "WT01", rows("WT01", 0, 10, hot=(3, 20)))
     score_turbine(database, 1)
     client = TestClient(
-        create_app(database, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
+        application_for(database, Settings(home=tmp_path), open_access=True), base_url="http://127.0.0.1"
     )
     (alert,) = alerts(database)
     home = f"/api/v1/alerts/{alert.id}"

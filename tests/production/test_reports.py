@@ -16,13 +16,12 @@ from app.jobs.kinds import Task
 from app.jobs.requests import list_jobs
 from app.production import mailing
 from app.vocabulary import AlertKind
-from app.web.application import create_app
 from benchmarks.mail_server import receiving_mail
 from benchmarks.production.added_losses import DATA_SETS, FAULTS, import_data_set, trials
 from tests.alerts.samples import add_alert
 from tests.alerts.test_notifications import add_target, send_all
 from tests.browsing import assert_accessible
-from tests.conftest import run_command
+from tests.conftest import application_for, run_command
 from tests.production.windy_farm import FARM, at, healthy, load, stop
 
 HOSTILE = ("=1+1<script>alert(1)</script>", "<r><t>=A1</t></r>", "{=SUM(1)}", "http://example.com/")
@@ -95,7 +94,7 @@ def test_users_text_stays_text_in_the_page_and_the_workbook(removed, client):
 def test_an_analyst_goes_from_the_farm_to_a_loss_moves_it_and_reaches_its_alert(
     removed, database, settings, page, serve
 ):
-    site = serve(create_app(database, settings, open_access=True))
+    site = serve(application_for(database, settings, open_access=True))
     page.goto(f"{site}/farms/1/production?month=2024-03")
     assert_accessible(page)
     page.locator(".waterfall").get_by_role("link", name="Forced outage").click()

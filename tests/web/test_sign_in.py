@@ -8,16 +8,15 @@ from app.accounts import users
 from app.accounts.tables import SignInAttempt, UserSession
 from app.jobs.requests import request_job
 from app.times import wall_clock
-from app.web.application import create_app
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible
-from tests.conftest import run_command
+from tests.conftest import application_for, run_command
 from tests.web.visitors import PASSWORD, signed_in, stranger
 
 
 @pytest.fixture
 def application(database, settings):
-    return create_app(database, settings)
+    return application_for(database, settings)
 
 
 def sign_in(browser, name="viewer", password=PASSWORD, **fields):

@@ -1,24 +1,21 @@
 import shutil
-from contextlib import closing
 
 import pytest
 
-from app.database.connection import open_database
 from app.fleet.tables import Farm
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.monitoring.scoring import score_turbine
 from app.monitoring.training import train_turbine
-from app.settings import Settings
-from app.web.application import create_app
+from tests.conftest import application_for
 from tests.web.dashboard.marked_up_farm import FARM, SPEC, ZONE, write_files
 
 
 @pytest.fixture(scope="session")
-def trained_home(tmp_path_factory):
+def trained_home(built_once, tmp_path_factory):
     """Training is slow, so it is done once. Turbine 3 stays without a model."""
-    home = tmp_path_factory.mktemp("trained")
-    with closing(open_database(Settings(home=home, database_url=None))) as database:
+
+    def build(database, _settings):
         with database.writing() as session:
             session.add(Farm(name=FARM, timezone=ZONE, simulated=True))
         paths = write_files(tmp_path_factory.mktemp("files"))
@@ -26,7 +23,8 @@ def trained_home(tmp_path_factory):
         for turbine_id in (1, 2):
             train_turbine(database, turbine_id, end=SPEC.train_until)
             score_turbine(database, turbine_id)
-    return home
+
+    return built_once("dashboard", build)
 
 
 @pytest.fixture
@@ -38,4 +36,4 @@ def settings(settings, trained_home):
 
 @pytest.fixture
 def site(serve, database, settings):
-    return serve(create_app(database, settings, open_access=True))
+    return serve(application_for(database, settings, open_access=True))

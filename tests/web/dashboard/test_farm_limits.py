@@ -25,8 +25,8 @@ from app.production.decisions import move_stop
 from app.settings import Settings
 from app.times import wall_clock
 from app.vocabulary import STEP, LossCategory, UserRole
-from app.web.application import create_app
 from tests.alerts.samples import add_alert
+from tests.conftest import application_for
 from tests.fleet.samples import Site, log, signals
 from tests.web.dashboard.marked_up_farm import FARM, TURBINE
 from tests.web.dashboard.route_table import least_body, requests_for
@@ -83,7 +83,7 @@ def two_farms(request, database, settings, tmp_path):
         if request.param == "postgresql":
             restore_backup(both, tmp_path / "backup")
         yield SimpleNamespace(
-            database=both, application=create_app(both, settings), other=add_other_farm(both, tmp_path)
+            database=both, application=application_for(both, settings), other=add_other_farm(both, tmp_path)
         )
 
 
@@ -160,7 +160,7 @@ def test_a_limited_analyst_works_on_their_farm_but_can_neither_add_nor_name_one(
 
 def test_a_job_is_held_to_the_farms_of_whoever_asked_for_it(database, settings, tmp_path):
     other_id = add_other_farm(database, tmp_path)["farm_id"]
-    program = with_token(create_app(database, settings), "analyst")
+    program = with_token(application_for(database, settings), "analyst")
     limit_everyone(database, [1])
     job_id = program.post(f"/api/v1/farms/{FARM}/imports?background=true", content=signals(power=[1])).json()[
         "id"
@@ -178,7 +178,7 @@ def test_a_job_is_held_to_the_farms_of_whoever_asked_for_it(database, settings, 
 
 
 def test_an_administrator_sets_the_farms_of_others_and_cannot_be_limited(database, settings):
-    application = create_app(database, settings)
+    application = application_for(database, settings)
     admin, viewer = signed_in(application, "admin"), signed_in(application, "viewer")
     with database.writing() as session:
         add_alert(session, farm=OTHER)

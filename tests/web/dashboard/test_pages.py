@@ -13,9 +13,9 @@ from app.jobs.tables import Job
 from app.monitoring import reference
 from app.monitoring.health_history import HealthHistory
 from app.vocabulary import AlertKind, AlertState
-from app.web.application import create_app
 from app.web.charts.health_history import health_history_figure
 from tests.alerts.samples import add_alert
+from tests.conftest import application_for
 from tests.web.dashboard.marked_up_farm import BEARING, FARM, ONSET, SPEC, TURBINE, firing_alert
 from tests.web.visitors import signed_in
 
@@ -154,7 +154,7 @@ def test_reference_periods_are_read_in_the_farms_zone_and_training_is_asked_for(
 
 
 def test_a_viewer_sees_everything_and_is_offered_no_change(client, database, settings):
-    viewer = signed_in(create_app(database, settings), "viewer")
+    viewer = signed_in(application_for(database, settings), "viewer")
     alert = f"/alerts/{firing_alert(client)['id']}"
     for path in ("/alerts", alert, f"{alert}/charts", "/farms/1/models", "/turbines/1/model"):
         buttons = re.findall(r"<button[^>]*>(?:<svg.*?</svg>)?\s*([^<]*)", read(viewer, path))
