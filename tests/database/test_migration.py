@@ -59,3 +59,10 @@ def test_a_file_that_is_no_database_is_named(settings):
     (settings.home / SQLITE_FILE).write_text("not a database, but long enough to have a header" * 9)
     with pytest.raises(RotorwatchError, match="file is not a database"):
         open_database(settings)
+
+
+@pytest.mark.parametrize("each_settings", ["postgresql"], indirect=True)
+def test_postgresql_does_not_compress_tiles_a_second_time(each_database):
+    query = "SELECT attstorage FROM pg_attribute WHERE attrelid = 'signal_tiles'::regclass AND attname = 'data'"
+    with each_database.reading() as session:
+        assert session.scalar(text(query)) == "e"  # external

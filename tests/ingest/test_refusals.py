@@ -131,3 +131,10 @@ def test_sheets_name_their_turbines_and_a_cover_sheet_is_skipped(tmp_path):
             )
     signals = read_path(tmp_path / "farm.xlsx", decimal=",").signals
     assert {name: frame.iloc[0, 0] for name, frame in signals.items()} == {"T01": 1.234, "T02": 1.234}
+
+
+def test_of_two_faults_the_first_is_named_although_blocks_are_read_ahead(read_text, any_chunk_size):
+    lines = [f"2024-03-01T{hour:02}:00Z,{hour}.5" for hour in range(20)]
+    lines[-3:] = ["2024-03-02T00:00Z", lines[-2], '2024-03-02T00:20Z,"7']
+    with refused("export.csv, line 19", "1 of the header's 2 columns"):
+        read_text("\n".join(["time,power", *lines, ""]))
