@@ -63,6 +63,8 @@ def test_a_file_that_is_no_database_is_named(settings):
 
 @pytest.mark.parametrize("each_settings", ["postgresql"], indirect=True)
 def test_postgresql_does_not_compress_tiles_a_second_time(each_database):
-    query = "SELECT attstorage FROM pg_attribute WHERE attrelid = 'signal_tiles'::regclass AND attname = 'data'"
+    query = (
+        "SELECT attstorage FROM pg_attribute WHERE attrelid = 'signal_tiles'::regclass AND attname = 'data'"
+    )
     with each_database.reading() as session:
         assert session.scalar(text(query)) == "e"  # external
