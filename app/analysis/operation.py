@@ -4,7 +4,7 @@ A row is only set aside on the word of two sensors. One sensor that disagrees wi
 not weather or curtailment.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,9 +82,17 @@ def learn_envelope(
     )  # fmt: skip
 
 
+def is_among(codes: np.ndarray, choices: Iterable[int]) -> np.ndarray:
+    """`np.isin` for modes and assessments. That takes longer to choose its method than this to answer."""
+    found = np.zeros(codes.shape, bool)
+    for choice in choices:
+        found |= codes == int(choice)
+    return found
+
+
 def producing_rows(values: np.ndarray, modes: np.ndarray, power: int) -> np.ndarray:
     """By the status log where it speaks, and by power where there is such a sensor."""
-    producing = np.isin(modes, FREE_MODES)
+    producing = is_among(modes, FREE_MODES)
     producing &= np.isfinite(values).any(axis=1)
     if power == ABSENT or not np.isfinite(values[:, power]).any():
         return producing & (power == ABSENT)
@@ -93,7 +101,7 @@ def producing_rows(values: np.ndarray, modes: np.ndarray, power: int) -> np.ndar
 
 def running_rows(envelope: Envelope, values: np.ndarray, modes: np.ndarray) -> np.ndarray:
     """Rows of free production, in which every sensor should be alive."""
-    running = np.isin(modes, FREE_MODES) & ~np.isnan(values).all(axis=1)
+    running = is_among(modes, FREE_MODES) & ~np.isnan(values).all(axis=1)
     if envelope.power == ABSENT:
         return running
     power = _trusted_power(envelope, values)
@@ -108,7 +116,7 @@ def assess(
     `recent_stops` marks the stops among the `WARM_UP_ROWS` rows before these. Broken sensors are NaN in `values`.
     """
     logged_curtailment = modes == MODE_NUMBERS[OperatingMode.CURTAILED]
-    stopped = ~logged_curtailment & ~np.isin(modes, FREE_MODES)
+    stopped = ~logged_curtailment & ~is_among(modes, FREE_MODES)
     curtailed = logged_curtailment
     unknown = np.isnan(values).mean(axis=1) > 0.5
     if envelope.power != ABSENT:

@@ -28,8 +28,9 @@ BATCHES = 8  # on each worker. A workflow for each turbine would cost more than 
 LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 _TURBINES_AT_ONCE = 40  # their rows are locked together
-_ROUND_SECONDS = 2.0  # for each farm
+_ROUND_SECONDS = 3.0  # for each farm
 _REST_PER_LOOK = 20  # so that looking takes little from scoring while much is due
+_LONGEST_REST_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ class Lookout:
             owners = queues.own_queues(QUEUE, living | {self._worker})
             queues.enqueue(_divide(_without_backlogs(self._database, due), owners))
         self._rests_until = time.monotonic() + min(
-            (time.thread_time() - began) * _REST_PER_LOOK, _ROUND_SECONDS
+            (time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS
         )
 
 

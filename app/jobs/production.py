@@ -1,9 +1,10 @@
 """Keeping the production account up to date and mailing its reports, without being asked."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import timedelta
+from itertools import islice
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
@@ -12,6 +13,7 @@ from app.jobs.kinds import Outcome, Task
 from app.jobs.requests import list_jobs, request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
+from app.monitoring.due import stirred_farms
 from app.production.accounting import update_account
 from app.production.mailing import due_reports, mail_report
 from app.production.months import open_books
@@ -19,9 +21,17 @@ from app.times import wall_clock
 
 KIND = "production"
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
-REST_PER_WORK = 10  # so that a stream of rows takes at most a tenth of a core
+REST_PER_WORK = 10  # so that a farm's stream of rows takes at most a tenth of a core
 LEAST_LIVE_REST = timedelta(minutes=1)
 _ROUND_SECONDS = 9.0  # for each farm
+_LONGEST_WAIT_FOR_SCORING = timedelta(minutes=5)  # a stream of rows must not keep the books shut for good
+_FARMS_AT_ONCE = 4
+_CHANGED = (
+    select(Turbine.farm_id)
+    .where(Turbine.unaccounted_from.is_not(None))
+    .group_by(Turbine.farm_id)
+    .order_by(func.min(Turbine.unaccounted_from))
+)
 
 
 class Bookkeeper:
@@ -29,28 +39,41 @@ class Bookkeeper:
 
     def __init__(self, database: Database) -> None:
         self._database, self._rounds = database, Rounds(_ROUND_SECONDS)
+        self._caught_up_at = wall_clock()
 
     def look(self) -> None:
         with self._database.glancing() as session:
-            changed = set(
-                session.scalars(select(Turbine.farm_id).where(Turbine.unaccounted_from.is_not(None)))
-            )
-            farm_ids = changed | self._rounds.next_farms(session)
-        if farm_ids:
-            request_due_accounts(self._database, farm_ids)
+            changed, due = list(session.scalars(_CHANGED)), list[int]()
+            if not (changed and self._must_wait(session)):
+                farm_ids = [*self._rounds.next_farms(session).difference(changed), *changed]
+                due = list(islice(_due_accounts(session, farm_ids), _FARMS_AT_ONCE))
+                if len(due) < _FARMS_AT_ONCE:
+                    self._caught_up_at = wall_clock()
+        _request(self._database, due)
+
+    def _must_wait(self, session: Session) -> bool:
+        """Alerts go first. A long queue of accounts could not give way to the next live sample."""
+        if list_jobs(session, kind=KIND, states=[JobState.WAITING], limit=1):
+            return True
+        return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(stirred_farms(session))
 
 
 def request_due_accounts(database: Database, farm_ids: Collection[int] | None = None) -> None:
-    farms = select(Farm) if farm_ids is None else select(Farm).where(Farm.id.in_(farm_ids))
     with database.reading() as session:
-        reporting = {due.farm.id for due in due_reports(session)}
-        due = [
-            farm.id
-            for farm in session.scalars(farms).all()
-            if _has_rested(session, farm)
-            and (farm.id in reporting or open_books(session, farm).out_of_date())
-        ]
-    for farm_id in due:
+        farm_ids = session.scalars(select(Farm.id)).all() if farm_ids is None else farm_ids
+        due = list(_due_accounts(session, farm_ids))
+    _request(database, due)
+
+
+def _due_accounts(session: Session, farm_ids: Collection[int]) -> Iterator[int]:
+    reporting = {due.farm.id for due in due_reports(session)} if farm_ids else set()
+    for farm in filter(None, (session.get(Farm, each) for each in farm_ids)):
+        if _has_rested(session, farm) and (farm.id in reporting or open_books(session, farm).out_of_date()):
+            yield farm.id
+
+
+def _request(database: Database, farm_ids: Collection[int]) -> None:
+    for farm_id in farm_ids:
         with database.writing() as session:
             if session.get(Farm, farm_id) is not None:
                 # Only the latest run is worth a line among the jobs.

@@ -15,10 +15,12 @@ from datetime import timedelta
 from functools import partial
 from importlib import import_module
 
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, exists, select
 
 from app.alerts.notifications import digest, sending
+from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.database.connection import Database, open_database
+from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
 from app.jobs import live_scoring, production, queues, watched_folder
@@ -43,6 +45,11 @@ TIDY_SECONDS = 60.0
 SHUTDOWN_PATIENCE_SECONDS = 10
 JOB_RETENTION = timedelta(days=30)
 _WAITING_JOBS = select(Job.id, Job.kind).where(Job.state == JobState.WAITING).order_by(Job.id)
+_ANY_WAITS = select(
+    exists().where(Job.state == JobState.WAITING)
+    | exists().where(Delivery.state == DeliveryState.PENDING)
+    | exists().where(SqlSource.active, SqlSource.due_at <= bindparam("now"))
+)
 
 log = logging.getLogger(__name__)
 
@@ -140,6 +147,8 @@ class _Worker:
     def _enqueue(self) -> None:
         """A piece of work for each notification target, so that one that is down delays no other."""
         with self.database.glancing() as session:
+            if not session.connection().scalar(_ANY_WAITS, {"now": wall_clock()}):
+                return
             jobs = session.execute(_WAITING_JOBS)
             due = [
                 *(Work(str(KINDS[kind].lane), str(job), [job]) for job, kind in jobs if kind in KINDS),

@@ -35,7 +35,7 @@ from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.stored_findings import read_findings
 from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import read_blocks
-from app.monitoring.threads import single_threaded
+from app.monitoring.threads import in_turn
 from app.vocabulary import AlertKind
 
 _BLOCKS_KEPT = 40  # turbines' worth: the rows of a farm on either side of the one that is being reviewed
@@ -58,7 +58,7 @@ def review_turbines(
     """
     raised = 0
     while turbine_ids:
-        with database.reading() as session, single_threaded():
+        with in_turn(), database.reading() as session:
             if not (reviews := _compute(session, turbine_ids, look_around)):
                 break
         with database.writing() as session:

@@ -33,7 +33,7 @@ from app.monitoring.stored_findings import Found, replace_findings
 from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import replace_blocks
 from app.monitoring.tables import ModelVersion
-from app.monitoring.threads import single_threaded
+from app.monitoring.threads import in_turn
 from app.monitoring.training import read_reference
 from app.times import parse_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
@@ -126,7 +126,7 @@ def _score_rows(
 ) -> dict[int, int]:
     rows = dict[int, int]()
     while turbine_ids:
-        with database.reading() as session, single_threaded():
+        with in_turn(), database.reading() as session:
             runs = _plan(session, turbine_ids, start, end)
             for steps, _, alike in _alike(runs):
                 _advance(session, alike, steps)

@@ -7,6 +7,7 @@ from app.fleet.tables import SqlSource
 from app.jobs import stalls, watchdog
 from app.jobs.heartbeat import Heartbeat
 from app.jobs.watchdog import Watchdog
+from app.monitoring.due import Due
 from app.times import wall_clock
 from benchmarks.receiver import receiving
 from tests.alerts.samples import add_turbine
@@ -88,7 +89,8 @@ def test_scoring_that_stands_still_is_told_to_the_targets_of_its_farm(
         north, south = add_turbine(session), add_turbine(session, farm="South")
     told = add_target(each_database, "http://127.0.0.1:9/unused", name="north", farm_id=north.farm_id)
     add_target(each_database, "http://127.0.0.1:9/unused", name="south", farm_id=south.farm_id)
-    monkeypatch.setattr(watchdog, "due_turbines", lambda _session: [north.id])
+    due = [Due(north.id, north.farm_id, None)]
+    monkeypatch.setattr(watchdog, "due_in", lambda _session, farm_ids: due * (north.farm_id in farm_ids))
     look(0, 14)
     assert stalls.current_problems(each_database, each_settings) == []
     look(15, 16)

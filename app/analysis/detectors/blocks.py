@@ -84,7 +84,7 @@ def median_across(layers: np.ndarray) -> np.ndarray:
     """The median along the first axis, skipping NaN. Several times as fast as `np.nanmedian`, and quiet."""
     if not len(layers):
         return np.full(layers.shape[1:], np.nan, np.float32)
-    if len(layers) <= _MOST_MERGED and layers.size > 1000:
+    if len(layers) <= _MOST_MERGED and layers.size > 10_000:
         return _median_of_few(layers)
     ordered, known = np.sort(layers, axis=0), np.isfinite(layers).sum(axis=0, keepdims=True)
     low, high = (
@@ -95,13 +95,14 @@ def median_across(layers: np.ndarray) -> np.ndarray:
 
 def _median_of_few(layers: np.ndarray) -> np.ndarray:
     """An insertion sort of whole layers, which keeps only the lower half. numpy would sort each cell's few apart."""
-    lowest = [np.full_like(layers[0], np.nan) for _ in range(len(layers) // 2 + 1)]
-    known = np.zeros_like(layers[0], np.int8)
-    for count, layer in enumerate(layers, 1):
-        known += np.isfinite(layer)
-        for place, held in enumerate(lowest[:count]):  # NaN sorts last
-            lowest[place], layer = np.fmin(held, layer), np.maximum(held, layer)
-    low = high = lowest[0]
-    for place, held in enumerate(lowest[1:], 1):
-        low, high = np.where(known > 2 * place, held, low), np.where(known >= 2 * place, held, high)
-    return (low + high) / 2
+    flat, cells = layers.reshape(len(layers), -1), np.arange(layers[0].size)
+    lowest = np.full((len(layers) // 2 + 1, len(cells)), np.nan, layers.dtype)
+    for count, layer in enumerate(flat, 1):
+        for held in lowest[:count]:
+            greater = np.maximum(held, layer)  # NaN sorts last
+            np.fmin(held, layer, out=held)
+            layer = greater
+    known = np.isfinite(flat).sum(axis=0, dtype=np.int8)
+    places = np.maximum(known - 1, 0) >> 1, known >> 1
+    low, high = (lowest.take(place.astype(np.intp) * len(cells) + cells) for place in places)
+    return ((low + high) / 2).reshape(layers.shape[1:])

@@ -9,7 +9,7 @@ from app.analysis.detectors.boundary import Detector, Deviation, Finding, Progre
 from app.analysis.detectors.output import Curve, learn_output
 from app.analysis.detectors.spells import Rule, Spell, Spells
 from app.analysis.energy_loss import HOURS_PER_ROW
-from app.analysis.operation import FREE_MODES, corroborated_power, pitched_out
+from app.analysis.operation import FREE_MODES, corroborated_power, is_among, pitched_out
 from app.analysis.units import KILOWATTS, SHARES
 from app.vocabulary import STEPS_PER_DAY, AlertKind, SensorRole
 
@@ -136,7 +136,7 @@ def _held_rows(limits: Limits, rows: Rows, previous: float) -> tuple[np.ndarray,
     others = corroborated_power(envelope, values) / curve.rated
     alive = np.where(np.isnan(others), change > 0, others < load + PARAMETERS.same_level)
     held |= alive & (change < PARAMETERS.flat[1]) & (short > PARAMETERS.shortfall[1])
-    held &= (load > PARAMETERS.lowest) & (load < PARAMETERS.highest) & np.isin(rows.modes, FREE_MODES)
+    held &= (load > PARAMETERS.lowest) & (load < PARAMETERS.highest) & is_among(rows.modes, FREE_MODES)
     ordered = rows.readings(list(limits.set_points)) * list(limits.set_points.values())
     for limit in (*ordered.T, *limits.habitual):
         held &= ~(np.abs(limit - load) < PARAMETERS.same_level)

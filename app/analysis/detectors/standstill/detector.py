@@ -19,7 +19,7 @@ from app.analysis.detectors.boundary import (
 from app.analysis.detectors.output import Curve, learn_output
 from app.analysis.detectors.spells import Rule, Spell, Spells
 from app.analysis.energy_loss import HOURS_PER_ROW
-from app.analysis.operation import corroborated_power
+from app.analysis.operation import corroborated_power, is_among
 from app.vocabulary import MODE_NUMBERS, AlertKind, Assessment, OperatingMode
 
 
@@ -58,13 +58,13 @@ class Standstill(Detector[Curve, Spells]):
         # A power sensor that reads zero while the others say that the turbine runs is no stop.
         others = corroborated_power(rows.setup.model.envelope, rows.sound(rows.setup.columns)) / learned.rated
         running = (output.load >= PARAMETERS.running_load) | (others >= 2 * PARAMETERS.running_load)
-        idle = (output.load < PARAMETERS.idle_load) & ~running & ~np.isin(rows.judged.assessment, _RUNNING)
-        idle &= ~np.isin(rows.modes, _ORDERED)
+        idle = (output.load < PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, _RUNNING)
+        idle &= ~is_among(rows.modes, _ORDERED)
         usable = output.offered >= PARAMETERS.usable_load
         stopped = idle & usable & (output.wind < PARAMETERS.cut_out)
         _count(state, rows.setup, rows.first, stopped, running, output.offered, rows.modes)
         ended = state.take_over(rows.first + len(rows), _rule(rows.setup))
-        unexplained = idle & ~usable & ~np.isin(rows.modes, list(_PLANNED))
+        unexplained = idle & ~usable & ~is_among(rows.modes, _PLANNED)
         summaries = {
             "load": output.load,
             "idle without wind": np.where(np.isnan(output.load), np.nan, unexplained),

@@ -32,25 +32,34 @@ def log_wind(blocks: Blocks) -> np.ndarray:
 
 def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Unexplained:
     """Against each neighbour on its own, and then the median. NaN where none of them has a value."""
-    (past, present), before, after = turbines[0], [], []
-    then, now = _conditions(past), _conditions(present)
-    own_past, own_present = quantity(past), quantity(present)
-    penalty = np.diag([0, *np.full(then.shape[1] - 1, PARAMETERS.ridge)])
-    for other_past, other_present in turbines[1:]:
-        difference = own_past - quantity(other_past.between(past.first, past.stop))
-        if (known := np.isfinite(difference)).sum() < PARAMETERS.least_blocks:
-            continue
-        design, target = then[known], difference[known].astype(np.float64)
-        solver = np.linalg.inv(design.T @ design + penalty) @ design.T
-        fitted = design @ (solver @ target)
-        bound = 3 * np.median(np.abs(target - fitted))
-        weights = solver @ (fitted + np.clip(target - fitted, -bound, bound))
-        before.append(difference - then @ weights)
-        after.append(own_present - quantity(other_present) - now @ weights)
-    return Unexplained(
-        median_across(np.reshape(before, (-1, len(past)))),
-        median_across(np.reshape(after, (-1, len(present)))),
+    (past, present), *others = turbines
+    before = quantity(past) - np.reshape(
+        [quantity(other.between(past.first, past.stop)) for other, _ in others], (len(others), len(past))
     )
+    after = quantity(present) - np.reshape(
+        [quantity(other) for _, other in others], (len(others), len(present))
+    )
+    enough = np.isfinite(before).sum(axis=1) >= PARAMETERS.least_blocks
+    before, after, then = before[enough].astype(np.float64), after[enough], _conditions(past)
+    weights = _robust_fits(then, before)
+    return Unexplained(
+        median_across(before - weights @ then.T), median_across(after - weights @ _conditions(present).T)
+    )
+
+
+def _robust_fits(design: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """A ridge regression for each row of `targets` on its known blocks, done again with the outliers clipped."""
+    known = np.isfinite(targets)
+    penalty = np.diag([0, *np.full(design.shape[1] - 1, PARAMETERS.ridge)])
+    grams = (design.T * known[:, None]) @ design + penalty
+
+    def fit(values: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(grams, (np.where(known, values, 0) @ design)[..., None])[..., 0]
+
+    fitted = fit(targets) @ design.T
+    misses = np.where(known, targets - fitted, np.nan)
+    bounds = 3 * median_across(np.abs(misses).T)[:, None]
+    return fit(fitted + np.clip(misses, -bounds, bounds))
 
 
 def lasting_losses(

@@ -20,7 +20,7 @@ from app.analysis.detectors.underperformance.comparison import (
     unexplained,
 )
 from app.analysis.detectors.underperformance.parameters import PARAMETERS
-from app.analysis.operation import FREE_MODES
+from app.analysis.operation import FREE_MODES, is_among
 from app.analysis.units import METRES_PER_SECOND
 from app.vocabulary import AlertKind, Assessment, SensorRole, Statistic
 
@@ -127,11 +127,11 @@ def _summarise(learned: Performance, rows: Rows, left_out: np.ndarray | bool) ->
     """Rows are chosen by the wind, since choosing them by the power would hide a loss."""
     output, (low, high) = learned.curve.output(rows), PARAMETERS.part_load
     free = (
-        np.isin(rows.modes, FREE_MODES)
+        is_among(rows.modes, FREE_MODES)
         & ~np.isnan(rows.sound([learned.curve.power])[:, 0])
         & np.logical_not(left_out)
     )
-    free &= ~np.isin(rows.judged.assessment, [Assessment.CURTAILED, Assessment.STOPPED, Assessment.NO_DATA])
+    free &= ~is_among(rows.judged.assessment, [Assessment.CURTAILED, Assessment.STOPPED, Assessment.NO_DATA])
     chosen = (
         free
         & (output.offered > low)
