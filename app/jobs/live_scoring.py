@@ -20,10 +20,12 @@ from app.jobs.requests import request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.monitoring.due import Due, due_in, stirred_farms
+from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
 from app.times import wall_clock
 
 QUEUE = "live"
+COMPARISONS = "comparisons"
 BATCHES = 8  # on each worker. A workflow for each turbine would cost more than scoring its one new row
 LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
@@ -54,8 +56,10 @@ class Lookout:
             living = {worker.name for worker in living_workers(session)} if due else set()
         self._busy = {each.farm_id for each in due}
         if due:
-            owners = queues.own_queues(QUEUE, living | {self._worker})
-            queues.enqueue(_divide(_without_backlogs(self._database, due), owners))
+            free = _without_backlogs(self._database, due)
+            scorings = [each for each in free if not each.only_to_compare]
+            owners = queues.own_queues(QUEUE if scorings else COMPARISONS, living | {self._worker})
+            queues.enqueue(_divide(scorings or free, owners))
         self._rests_until = time.monotonic() + min(
             (time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS
         )
@@ -72,6 +76,16 @@ def score_live(database: Database, stopping: threading.Event, turbine_ids: list[
     for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
         if not stopping.is_set():
             _score(database, turbine_ids[first : first + _TURBINES_AT_ONCE])
+
+
+def compare_live(database: Database, stopping: threading.Event, turbine_ids: list[int]) -> None:
+    for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
+        if not stopping.is_set():
+            some = turbine_ids[first : first + _TURBINES_AT_ONCE]
+            try:
+                review_turbines(database, some)
+            except Exception:  # scoring reviews too, and finds the turbine that is to blame
+                _score(database, some)
 
 
 def _score(database: Database, turbine_ids: list[int]) -> None:

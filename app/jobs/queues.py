@@ -20,7 +20,7 @@ from app.jobs.chores import log_failure
 WORKFLOW_VERSION = "2"  # raise it when the steps of `_work` or the names of the queues change
 STUCK_SECONDS = 5  # far longer than DBOS takes to start a workflow, or to note its end
 POLL_SECONDS = 30  # only a safety net: `enqueue` wakes the queues that have work
-_OWN_POLL_SECONDS = 2  # another worker can fill such a queue, but cannot wake it
+_OWN_POLL_SECONDS = 5  # another worker can fill such a queue, but cannot wake it
 
 log = logging.getLogger(__name__)
 

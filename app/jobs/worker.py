@@ -116,9 +116,11 @@ class _Worker:
 
     def _queues(self) -> dict[str, Queue]:
         score = partial(live_scoring.score_live, self.database, self.stopping)
+        compare = partial(live_scoring.compare_live, self.database, self.stopping)
         lanes = {str(lane): Queue(partial(_run_job, runner)) for lane, runner in self.runners.items()}
         return lanes | {
             live_scoring.QUEUE: Queue(score, at_once=2, own=True),
+            live_scoring.COMPARISONS: Queue(compare, at_once=2, own=True),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
             _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
         }

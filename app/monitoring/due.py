@@ -47,12 +47,13 @@ class Due:
     turbine_id: int
     farm_id: int
     backlog: timedelta | None  # of data; None where its whole history is to be scored
+    only_to_compare: bool = False  # with its neighbours
 
 
 def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
     """Turbines with a model and new or changed data, or that have been silent while the farm's time went on.
 
-    Also those whose neighbours have reported late, once no turbine of the farm has rows to be scored.
+    Also those to be compared with their neighbours again, once no turbine of the farm has rows to be scored.
     """
     return [each.turbine_id for each in due_in(session, [farm.id] if farm else None)]
 
@@ -94,7 +95,9 @@ def _due_in_farm(rows: list[Any]) -> list[Due]:
             since = min(row.scored_until, row.changed_from or row.scored_until)
             due.append(Due(row.id, row.farm_id, row.last_stamp and row.last_stamp - since))
     revision = sum(row.summaries_revision or 0 for row in rows)
-    return due or [Due(row.id, row.farm_id, timedelta()) for row in trained if row.compared_with != revision]
+    return due or [
+        Due(row.id, row.farm_id, timedelta(), True) for row in trained if row.compared_with != revision
+    ]
 
 
 def _silence_is_due(mark: Row[Any], now: datetime) -> bool:

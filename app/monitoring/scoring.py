@@ -39,6 +39,7 @@ from app.times import parse_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
 _ROWS_AT_ONCE = 6000  # of all turbines together, which bounds the memory
+_NOT_COMPARED = -1  # unlike any revision of a farm
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,16 @@ class _Run:
     resumes_by: datetime | None  # the latest checkpoint that would do
     first: int = 0
     afresh: bool = True
+    can_wait: bool = False  # its review, for which there is nothing new but three more hours to compare
     findings: list[Found] = field(default_factory=list)
     blocks: list[Blocks] = field(default_factory=list)
     days: dict[date, dict[str, Any]] = field(default_factory=dict)
     checkpoints: dict[int, bytes] = field(default_factory=dict)
+
+
+class _Done(NamedTuple):
+    rows: int
+    can_wait: bool
 
 
 _Runs = Mapping[int, _Run]  # by turbine
@@ -90,9 +97,16 @@ def score_turbine(
 
 
 def score_together(database: Database, turbine_ids: Collection[int]) -> None:
-    """All that is due, where that is little. Turbines that have no model, or are gone, are passed over."""
-    rows = _score_rows(database, turbine_ids, None, None)
-    review_turbines(database, rows, look_around=[each for each, count in rows.items() if _reach_back(count)])
+    """All that is due, where that is little. Turbines that have no model, or are gone, are passed over.
+
+    The three-hourly comparison with the neighbours stays due, so that it holds up no other turbine's new row.
+    """
+    done = _score_rows(database, turbine_ids, None, None)
+    review_turbines(
+        database,
+        [each for each, own in done.items() if not own.can_wait],
+        look_around=[each for each, own in done.items() if _reach_back(own.rows)],
+    )
 
 
 def score_rows_of(
@@ -100,10 +114,10 @@ def score_rows_of(
 ) -> int:
     """The first half of `score_turbine`, which needs no other turbine. Returns the number of rows."""
     require_order(start, end)
-    while turbine_id not in (rows := _score_rows(database, [turbine_id], start, end)):
+    while turbine_id not in (done := _score_rows(database, [turbine_id], start, end)):
         with database.reading() as session:
             models.require_active_version(session, turbine_by_id(session, turbine_id))
-    return rows[turbine_id]
+    return done[turbine_id].rows
 
 
 def finish_scoring(database: Database, turbine_id: int, rows: int, *, look_around: bool = False) -> Scored:
@@ -123,17 +137,18 @@ def _reach_back(rows: int) -> bool:
 
 def _score_rows(
     database: Database, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
-) -> dict[int, int]:
-    rows = dict[int, int]()
+) -> dict[int, _Done]:
+    done = dict[int, _Done]()
     while turbine_ids:
         with in_turn(), database.reading() as session:
             runs = _plan(session, turbine_ids, start, end)
             for steps, _, alike in _alike(runs):
                 _advance(session, alike, steps)
         with database.writing() as session:
-            rows |= {each: run.stop - run.first for each, run in _store(session, runs).items()}
-        turbine_ids = runs.keys() - rows.keys()
-    return rows
+            stored = _store(session, runs)
+        done |= {each: _Done(run.stop - run.first, run.can_wait) for each, run in stored.items()}
+        turbine_ids = runs.keys() - done.keys()
+    return done
 
 
 def _alike(runs: _Runs) -> Iterator[tuple[range, bool, _Runs]]:
@@ -265,7 +280,13 @@ def _store_alike(
     replace_checkpoints(session, {each: run.checkpoints for each, run in runs.items()}, steps, afresh=afresh)
     for each, run in runs.items():
         mark = marks[each] or ScoringMark(turbine_id=each, review_due=False, summaries_revision=0)
-        mark.review_due |= each in news | redone or settled_blocks(run.stop) != settled_blocks(before[each])
+        mark.review_due |= each in news | redone
+        if settled_blocks(run.stop) != settled_blocks(before[each]):
+            is_routine = not mark.review_due and not _reach_back(len(steps))
+            run.can_wait, mark.compared_with = (
+                is_routine and mark.compared_with != _NOT_COMPARED,
+                _NOT_COMPARED,
+            )
         # Until it had learned anew, its neighbours could not be compared with it, even if its summaries stay.
         too_late = each in changed and changed[each] < settled_blocks(run.now)
         mark.summaries_revision += too_late or run.learned is not None

@@ -37,9 +37,13 @@ class Fleet:
 
     def __init__(self, service: Service, portfolio: Portfolio, pids: list[int]) -> None:
         self.service, self.portfolio, self.pids = service, portfolio, [service.pid, *pids]
+        self.compared_after: list[float] = []
 
     def push(self, meanwhile: Callable[[], None] = lambda: None) -> float:
-        """Seconds from the first request until every turbine is scored and its alerts are up to date."""
+        """Seconds from the first request until every turbine is scored, and the alerts from its row are stored.
+
+        It returns once the comparison with the neighbours, which follows every three hours, is done too.
+        """
         stamp = self.last_stamp() + STEP
         rows = self.portfolio.rows_at(stamp)
 
@@ -53,7 +57,10 @@ class Fleet:
             meanwhile()
             list(pushes)
         wait_until(lambda: self._is_scored(stamp))
-        return time.perf_counter() - began
+        seconds = time.perf_counter() - began
+        if self.service.wait_until_compared():
+            self.compared_after.append(time.perf_counter() - began)
+        return seconds
 
     def last_stamp(self) -> datetime:
         with self.service.database.reading() as session:
@@ -99,7 +106,7 @@ class Fleet:
 
 
 def measure_live(fleet: Fleet, setting: str) -> Iterator[Row]:
-    """Each sample follows the one before at once, so the production account is always at work beside them."""
+    """Each sample follows the one before at once."""
     seconds, memory = [], []
     for _ in range(SAMPLES):
         seconds.append(fleet.push())
@@ -110,6 +117,13 @@ def measure_live(fleet: Fleet, setting: str) -> Iterator[Row]:
         f"{max(seconds):.1f} s for the slowest; median {statistics.median(seconds):.1f} s ({each})",
         f"{MAX_SECONDS} s",
         max(seconds) <= MAX_SECONDS,
+    )
+    slowest = max(fleet.compared_after)
+    yield Row(
+        "Until the three-hourly comparison is done too",
+        f"{slowest:.1f} s",
+        f"{MAX_SECONDS} s",
+        slowest <= MAX_SECONDS,
     )
     own, database = max(memory, key=sum)
     measured = f"{own:,.0f} MB, and {database:,.0f} MB for PostgreSQL"

@@ -31,6 +31,7 @@ NEWCOMER = "WT02"
 class Latency:
     seconds: float
     processor_seconds: float  # of the web process and the worker
+    until_compared: float  # with the neighbours, as happens every three hours
 
 
 class Feed:
@@ -50,7 +51,9 @@ class Feed:
             began, used = time.perf_counter(), processor_seconds(self.service.pid)
             client.ask(f"/api/v1/farms/{FARM}/rows", posting=rows)
         wait_until(lambda: self._last_scored(turbines) == stamps)
-        return Latency(time.perf_counter() - began, processor_seconds(self.service.pid) - used)
+        seconds, used = time.perf_counter() - began, processor_seconds(self.service.pid) - used
+        self.service.wait_until_compared()
+        return Latency(seconds, used, time.perf_counter() - began)
 
     def _last_scored(self, turbines: Collection[str]) -> dict[str, datetime]:
         """Without those whose alerts still wait for their review."""
@@ -67,7 +70,15 @@ def measure_live(service: Service, files: FarmFiles) -> Iterator[Row]:
     """The server has just started, and it is an hour to midnight: a day's last samples have most to go over."""
     feed, work = Feed(service, files), f"A live sample from all {files.turbines} turbines"
     yield _row(f"{work}: the first after a start", [feed.push(feed.everyone)])
-    yield _row(f"{work}: 23:10 to 01:00", [feed.push(feed.everyone) for _ in range(SAMPLES)])
+    latencies = [feed.push(feed.everyone) for _ in range(SAMPLES)]
+    yield _row(f"{work}: 23:10 to 01:00", latencies)
+    slowest = max(latency.until_compared for latency in latencies)
+    yield Row(
+        "Until the three-hourly comparison is done too",
+        f"{slowest:.1f} s",
+        f"{MAX_SECONDS} s",
+        slowest <= MAX_SECONDS,
+    )
     long, short = zip(
         *((feed.push([VETERAN]), feed.push([NEWCOMER])) for _ in range(FEWER_SAMPLES)), strict=True
     )

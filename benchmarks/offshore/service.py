@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from urllib.parse import urlsplit
 
-from sqlalchemy import text
+from sqlalchemy import exists, select, text
 
 from app.accounts.tokens import create_token
+from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.monitoring.due import due_turbines
 from app.settings import Settings
@@ -40,6 +41,15 @@ class Service:
                 return not due_turbines(session)
 
         wait_until(is_scored, patience=900)
+
+    def wait_until_compared(self) -> bool:
+        """Returns whether any turbine was still to be compared with its neighbours."""
+
+        def is_compared() -> bool:
+            with self.database.glancing() as session:
+                return not session.scalar(select(exists().where(ScoringMark.compared_with < 0)))
+
+        return not is_compared() and wait_until(is_compared)
 
 
 class Client:

@@ -93,6 +93,24 @@ def test_a_live_sample_of_two_turbines_takes_no_more_queries_than_one_of_one(far
     assert 0 < counts[1] <= counts[2]
 
 
+def test_the_three_hourly_comparison_waits_for_its_own_turn_or_the_next_row(farm, tmp_path):
+    def push(first, stop):
+        for name in ("WT01", "WT02"):
+            feed(farm, tmp_path, name, rows(name, 5 + (first - 0.5) * ROW, 5 + (stop - 0.5) * ROW))
+        score_together(farm, [1, 2])
+        return {
+            each.turbine_id: each.only_to_compare
+            for each in read(farm, lambda session: due.due_in(session, None))
+        }
+
+    assert push(0, 5) == {}
+    assert push(5, 6)[2] is True
+    live_scoring.compare_live(farm, threading.Event(), [1, 2])
+    assert push(6, 23) == {}
+    assert push(23, 24)[2] is True
+    assert push(24, 25) == {}
+
+
 def test_a_turbine_that_cannot_be_scored_becomes_a_job_and_holds_up_no_other(farm, tmp_path):
     for name in ("WT01", "WT02"):
         feed(farm, tmp_path, name, rows(name, 5, 5.1))
@@ -156,6 +174,7 @@ def test_a_live_farm_that_falls_silent_is_found_though_nothing_has_changed(farm,
     monkeypatch.setattr(queues, "own_queues", lambda *_: ["live@a"])
     monkeypatch.setattr(queues, "enqueue", offered.extend)
     monkeypatch.setattr(live_scoring, "_ROUND_SECONDS", 0)
+    monkeypatch.setattr(live_scoring, "_LONGEST_REST_SECONDS", 0)
     lookout = live_scoring.Lookout(farm, "a")
     lookout.look()
     assert offered == []
