@@ -263,8 +263,8 @@ def run(
         write_backup(calm, settings.home / "trained")
         restore_backup(database, settings.home / "trained")
         import_signals(calm, calm_settings, signals, until=SPEC.end)
-        for turbine_id in due_in(calm):
-            score_turbine(calm, turbine_id)
+        while due := due_in(calm):  # those scored first are compared again with the others
+            score_turbine(calm, due[0])
 
         with database.writing() as session:
             create_target(
