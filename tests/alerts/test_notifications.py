@@ -99,6 +99,28 @@ def test_a_failed_message_is_sent_again_later_with_the_same_id_and_is_not_overta
     assert all_clear["type"] == "alert.resolved" and all_clear["id"] != first["id"]
 
 
+def test_a_group_that_forms_while_a_message_is_on_its_way_does_not_change_its_next_copy(
+    each_database, receiver, monkeypatch
+):
+    add_target(each_database, receiver.url)
+    first, post = raise_alert(each_database), sending._post
+    receiver.statuses = [503]
+
+    def post_as_a_group_forms(*arguments):
+        monkeypatch.setattr(sending, "_post", post)
+        change(each_database, first, None, group="storm")
+        raise_alert(each_database, group="storm")
+        return post(*arguments)
+
+    monkeypatch.setattr(sending, "_post", post_as_a_group_forms)
+    send_all(each_database)
+    with each_database.writing() as session:
+        outbox.send_again(session, 1)
+    send_all(each_database)
+    refused, accepted = receiver.received
+    assert refused.body == accepted.body
+
+
 def test_a_message_is_given_up_after_the_last_attempt(database, receiver):
     add_target(database, receiver.url)
     raise_alert(database)

@@ -52,9 +52,10 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
             if _wants(target, farm, alert) and target.id not in told:
                 _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
         untried = select(Delivery).where(
-            Delivery.alert_id.in_([other.id for other in others]), Delivery.attempts == 0
+            Delivery.alert_id.in_([other.id for other in others]), Delivery.attempted_at.is_(None)
         )
-        for delivery in session.scalars(untried) if others else ():  # it was alone then, and has not left yet
+        # It was alone then, and has not left yet.
+        for delivery in session.scalars(untried.with_for_update()) if others else ():
             delivery.alert = delivery.alert | {"group": alert.group, "farm_wide": True}
 
 

@@ -62,6 +62,12 @@ def send_next(
         earlier = aliased(Delivery)
         ahead = select(earlier.reached).join(Delivery, _is_ahead(earlier)).where(Delivery.id == delivery.id)
         only = [set(reached or ()) for reached in session.scalars(ahead)]
+    if delivery.alert and delivery.attempted_at is None:
+        # Until now a group that forms may add to it. From now on, every copy must say the same.
+        with database.writing() as session:
+            if (delivery := session.get(Delivery, delivery.id, with_for_update=True)) is None:
+                return False
+            delivery.attempted_at = wall_clock()
     try:
         attempt = _send(target, delivery, base_url, attachments, set.intersection(*only) if only else None)
     except Exception as error:  # counted like any failure, or this message would hold up the rest
