@@ -133,15 +133,32 @@ def _account(
         moves[each.turbine_id].append(ledger.Move(each.id, *span, Loss[each.category.name]))
     sums: dict[int, list[bytes]] = {key: [] for key in turbines}
     spells = []
-    for key, month, begins, ends, month_sums, month_spells in stored:
-        own_moves = [move for move in moves[key] if move.first < ends and move.stop > begins]
-        found, edges = np.frombuffer(month_spells, ledger.SPELL), ledger.edges_of(own_moves)
-        last_row = turbines[key].last_stamp
+    within, cut = {}, defaultdict(list)
+    for key, month, begins, ends, _, month_spells in stored:
+        own_moves = within[key, month] = [
+            move for move in moves[key] if move.first < ends and move.stop > begins
+        ]
+        edges, last_row = ledger.edges_of(own_moves), turbines[key].last_stamp
         cut_short = stop < ends and last_row is not None and last_row >= end
-        if first > begins or cut_short or (edges and ledger.cuts_through(found, edges)):
-            rows = read_ledger(session, key, month)[max(first - begins, 0) : max(stop - begins, 0)]
+        if (
+            first > begins
+            or cut_short
+            or (edges and ledger.cuts_through(np.frombuffer(month_spells, ledger.SPELL), edges))
+        ):
+            cut[month].append(key)
+    packed = {
+        (key, month): data
+        for month, keys in cut.items()
+        for key, data in _packed_ledgers(session, keys, month)
+    }
+    for key, month, begins, _, month_sums, month_spells in stored:
+        own_moves, found = within[key, month], np.frombuffer(month_spells, ledger.SPELL)
+        if (key, month) in packed:
+            rows = _unpacked(packed[key, month])[max(first - begins, 0) : max(stop - begins, 0)]
             month_sums = ledger.sums_of(rows).tobytes()
-            found = ledger.spells_of(rows, turbine=key, first=max(first, begins), breaks=edges)
+            found = ledger.spells_of(
+                rows, turbine=key, first=max(first, begins), breaks=ledger.edges_of(own_moves)
+            )
         sums[key].append(month_sums)
         spells.append((ledger.moved(found, own_moves) if own_moves else found).tobytes())
     return Account(
@@ -159,6 +176,15 @@ def _account(
 
 def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:
     """The month's `ledger.ROW`s."""
-    query = select(TurbineMonth.rows).filter_by(turbine_id=turbine_id, month=month)
-    packed = session.scalar(query.execution_options(blobs=True))
+    return _unpacked(dict(_packed_ledgers(session, [turbine_id], month)).get(turbine_id))
+
+
+def _packed_ledgers(session: Session, turbine_ids: list[int], month: date) -> Sequence[Any]:
+    query = select(TurbineMonth.turbine_id, TurbineMonth.rows).filter_by(month=month)
+    return session.execute(
+        query.where(among(TurbineMonth.turbine_id, turbine_ids)).execution_options(blobs=True)
+    ).all()
+
+
+def _unpacked(packed: bytes | None) -> np.ndarray:
     return np.frombuffer(zstandard.decompress(packed) if packed else b"", ledger.ROW)

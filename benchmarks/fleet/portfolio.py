@@ -38,7 +38,7 @@ class Portfolio:
 
     @cached_property
     def spec(self) -> FarmSpec:
-        """One turbine has a fault that has grown for weeks. Another's shows at once, in the last rows of history."""
+        """One turbine has a fault that has grown for weeks. Another overheats an hour after the live rows' midnight."""
         healthy = FarmSpec(
             self.originals,
             self.sensors,
@@ -47,12 +47,8 @@ class Portfolio:
         )
         midnight = healthy.end - timedelta(days=2)
         slow = Fault.usual(FaultKind.BEARING_HEATING, turbine="WT01", starts_at=midnight - timedelta(days=30))
-        sudden = replace(slow, turbine="WT02", starts_at=self._surge(midnight), size=45.0, growth_days=0.04)
+        sudden = replace(slow, turbine="WT02", starts_at=midnight, size=45.0, growth_days=0.04)
         return replace(healthy, faults=(slow, sudden))
-
-    @staticmethod
-    def _surge(midnight: datetime) -> datetime:
-        return midnight + timedelta(hours=1)
 
     @property
     def live_from(self) -> datetime:

@@ -11,7 +11,7 @@ from app.fleet.farms import turbine_sensors
 from app.fleet.store.exploring import Selection, check_size
 from app.fleet.store.signals import stored_steps
 from app.fleet.store.tile_store import stored_tiles
-from app.fleet.store.tiles import SLOTS_PER_TILE, count_values
+from app.fleet.store.tiles import SLOTS_PER_TILE, count_values_of
 from app.fleet.tables import SignalTile
 from app.grid import day_of, step_of
 from app.vocabulary import STEPS_PER_DAY
@@ -75,8 +75,9 @@ def sensor_coverage(session: Session, selection: Selection) -> Coverage:
     for begin in range(0, len(days), DAYS_AT_ONCE):
         some = days[begin : begin + DAYS_AT_ONCE]
         span = day_of(some[0] * STEPS_PER_DAY), day_of(some[-1] * STEPS_PER_DAY)
-        for group, day, data in stored_tiles(session, turbine.id, groups, *span):
-            counts[(day - first).days, group] = count_values(data)
+        if found := stored_tiles(session, turbine.id, groups, *span):
+            own_groups, dates, packed = zip(*found, strict=True)
+            counts[[(day - first).days for day in dates], list(own_groups)] = count_values_of(packed)
     rows = counts.reshape(len(days), -1).T[slots]
     return _coverage([sensor.name for sensor in sensors], days, rows)
 

@@ -1,15 +1,16 @@
 """Signals thinned out for charts, in such a way that no peak or outlier is lost."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import farm_sensors, get_sensor, get_turbine, list_turbines, name_key, turbines_by_key
-from app.fleet.store.signals import read_values, stored_steps
+from app.fleet.store.signals import read_values_of, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.times import require_order
 from app.vocabulary import STEP
@@ -17,6 +18,7 @@ from app.vocabulary import STEP
 DEFAULT_SPAN = timedelta(days=30)
 MAX_SERIES = 400
 MAX_VALUES = 60_000_000  # read for one chart
+_VALUES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -89,15 +91,11 @@ def read_series(session: Session, selection: Selection, *, max_points: int) -> l
         raise LimitExceededError(f"That makes {count:,} series, and the limit is {MAX_SERIES}. Choose fewer.")
     check_size(selection, len(selection.sensors))
     series = []
-    for turbine in selection.turbines:
-        steps = selection.steps(turbine)
-        sensors = [sensor for sensor in selection.sensors if sensor.slot in turbine.slots]
-        values = read_values(
-            session, turbine.id, [sensor.slot for sensor in sensors], steps.start, steps.stop
-        )
-        for sensor, column in zip(sensors, values.T, strict=True):
-            kept = peak_rows(column, max_points)
-            series.append(Series(turbine, sensor, steps.start + kept, column[kept], len(kept) < len(column)))
+    for turbine, first, values in _read(session, selection, selection.sensors):
+        for sensor, column in zip(selection.sensors, values.T, strict=True):
+            if sensor.slot in turbine.slots:
+                kept = peak_rows(column, max_points)
+                series.append(Series(turbine, sensor, first + kept, column[kept], len(kept) < len(column)))
     return series
 
 
@@ -106,12 +104,20 @@ def read_clouds(
 ) -> list[Cloud]:
     """One sensor against another, in at most `max_points` points a turbine."""
     check_size(selection, 2)
-    clouds = []
-    for turbine in selection.turbines:
-        steps = selection.steps(turbine)
-        values = read_values(session, turbine.id, [x.slot, y.slot], steps.start, steps.stop)
-        clouds.append(thin_cloud(turbine, steps.start, values, max_points))
-    return clouds
+    return [thin_cloud(*each, max_points) for each in _read(session, selection, [x, y])]
+
+
+def _read(
+    session: Session, selection: Selection, sensors: list[Sensor]
+) -> Iterator[tuple[Turbine, int, np.ndarray]]:
+    """Each turbine with its first step and its values. Those with the same steps share a query."""
+    slots = [sensor.slot for sensor in sensors]
+    for steps, alike in groupby(selection.turbines, selection.steps):
+        turbines, size = list(alike), max(_VALUES_AT_ONCE // max(len(steps) * len(slots), 1), 1)
+        for place in range(0, len(turbines), size):
+            some = {turbine.id: turbine for turbine in turbines[place : place + size]}
+            for each, values in read_values_of(session, dict.fromkeys(some, slots), steps.start, steps.stop):
+                yield some[each], steps.start, values
 
 
 def thin_cloud(turbine: Turbine, first: int, pairs: np.ndarray, max_points: int) -> Cloud:

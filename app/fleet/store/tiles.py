@@ -12,7 +12,7 @@ bytes, then all second bytes, and so on, because like bytes compress well togeth
 import struct
 import threading
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -88,25 +88,28 @@ def unpack(data: bytes) -> np.ndarray:
 def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
     """A (slots, tiles, steps) array of the given rows of each tile."""
     values, wanted = np.empty((len(slots), len(packed), STEPS_PER_DAY)), tuple(slots.tolist())
-    alike: dict[bytes, list[int]] = defaultdict(list)
-    for number, data in enumerate(packed):
-        alike[data[: HEADER.size]].append(number)
-    for numbers in alike.values():
-        for begin in range(0, len(numbers), UNPACKED_AT_ONCE):
-            some = numbers[begin : begin + UNPACKED_AT_ONCE]
-            values[:, some] = _unpack_alike([packed[number] for number in some], wanted)
+    for numbers in _alike(packed):
+        values[:, numbers] = _unpack_alike([packed[number] for number in numbers], wanted)
     return values
 
 
 def count_values(data: bytes) -> np.ndarray:
-    """How many values each slot holds. A count need not be turned into a number for that."""
-    version, filled, counted = HEADER.unpack_from(data)
-    if version != FORMAT or filled != counted:
-        return np.count_nonzero(~np.isnan(unpack(data)), axis=1)
-    body = np.frombuffer(_codecs.decompress(data[HEADER.size :]), np.uint8, offset=9 * counted.bit_count())
-    present = np.bitwise_or.reduce(body.reshape(4, -1, STEPS_PER_DAY)) != 0
-    counts = np.zeros(SLOTS_PER_TILE, np.int64)
-    counts[_places(counted, _ALL_SLOTS)[0]] = present.sum(axis=1, dtype=np.uint8)
+    """How many values each slot holds."""
+    return count_values_of([data])[0]
+
+
+def count_values_of(packed: Sequence[bytes]) -> np.ndarray:
+    """The same as (tiles, slots). A count need not be turned into a number for that."""
+    counts = np.zeros((len(packed), SLOTS_PER_TILE), np.int64)
+    for numbers in _alike(packed):
+        some = [packed[number] for number in numbers]
+        version, filled, counted = HEADER.unpack_from(some[0])
+        if version != FORMAT or filled != counted:
+            counts[numbers] = np.count_nonzero(~np.isnan(_unpack_alike(some, _ALL_SLOTS)), axis=2).T
+        elif slots := counted.bit_count():
+            planes = _bodies(some)[:, 9 * slots :].reshape(len(some), 4, slots, STEPS_PER_DAY)
+            present = np.bitwise_or.reduce(planes, axis=1) != 0
+            counts[np.c_[numbers], _places(counted, _ALL_SLOTS)[0]] = present.sum(axis=2, dtype=np.uint8)
     return counts
 
 
@@ -178,6 +181,21 @@ def _as_bytes(stack: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(stack).reshape(len(stack), -1).view(np.uint8)
 
 
+def _alike(packed: Sequence[bytes]) -> Iterator[list[int]]:
+    """The places of tiles with the same header, a few at a time."""
+    alike: dict[bytes, list[int]] = defaultdict(list)
+    for number, data in enumerate(packed):
+        alike[data[: HEADER.size]].append(number)
+    for numbers in alike.values():
+        for begin in range(0, len(numbers), UNPACKED_AT_ONCE):
+            yield numbers[begin : begin + UNPACKED_AT_ONCE]
+
+
+def _bodies(packed: list[bytes]) -> np.ndarray:
+    joined = b"".join([_codecs.decompress(data[HEADER.size :]) for data in packed])
+    return np.frombuffer(joined, np.uint8).reshape(len(packed), -1)
+
+
 def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...]) -> np.ndarray:
     """Tiles with the same header have the same layout, so they are taken apart together."""
     version, filled, counted = HEADER.unpack_from(packed[0])
@@ -185,9 +203,7 @@ def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...]) -> np.ndarray:
         raise RotorwatchError(
             f"These signals are stored in format {version}, which this Rotorwatch cannot read."
         )
-    joined = b"".join([_codecs.decompress(data[HEADER.size :]) for data in packed])
-    bodies = np.frombuffer(joined, np.uint8).reshape(len(packed), -1)
-    number = counted.bit_count()
+    bodies, number = _bodies(packed), counted.bit_count()
     floats_begin = number * (9 + 4 * STEPS_PER_DAY)
     values = np.full((len(wanted), len(packed), STEPS_PER_DAY), np.nan)
     targets, sources = _places(counted, wanted)
