@@ -94,7 +94,7 @@ def simulate(size: Size, settings: Settings) -> SimulatedFarm:
 
 
 def _import(database: Database, farm: SimulatedFarm) -> None:
-    run_import(database, [file_source(farm.history, ReadOptions())], farm=FARM)
+    run_import(database, [file_source(farm.history, ReadOptions(any_time=True))], farm=FARM)
 
 
 def _train(database: Database, farm: SimulatedFarm) -> None:
@@ -115,7 +115,7 @@ def _score(database: Database, farm: SimulatedFarm) -> None:
 
 def _live(database: Database, farm: SimulatedFarm) -> None:
     for sample in farm.live_samples:
-        run_import(database, [rows_source(sample, ReadOptions())], farm=FARM)
+        run_import(database, [rows_source(sample, ReadOptions(any_time=True))], farm=FARM)
         _score(database, farm)
 
 

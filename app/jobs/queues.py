@@ -180,6 +180,12 @@ def _without_traceback_of_an_outage(record: logging.LogRecord) -> bool:
     error = record.exc_info[1] if record.exc_info else sys.exception()
     if error is not None and is_outage(error) and (record.exc_info or "Traceback" in record.getMessage()):
         record.msg, record.args, record.exc_info = "%s", (describe_outage(error),), None
+    elif record.exc_info and isinstance(error, dbos_error.DBOSNonExistentWorkflowError):
+        record.msg, record.args, record.exc_info = (
+            "Work that was dropped during an outage has ended.",
+            (),
+            None,
+        )
     return True
 
 

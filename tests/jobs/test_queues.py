@@ -1,7 +1,9 @@
+import logging
 import threading
 
 import pytest
 from dbos import DBOS, SetEnqueueOptions
+from dbos.error import DBOSNonExistentWorkflowError
 
 from app.jobs import queues
 from app.jobs.queues import Queue, Work
@@ -71,3 +73,16 @@ def test_a_dead_workers_own_queue_goes_with_its_work_and_comes_back_if_the_worke
     DBOS.delete_queue("own@worker")
     queues.drop_abandoned(lambda: ["worker"])
     offer_until(handled, Work("own@worker", "mine", [7]))
+
+
+def test_the_end_of_dropped_work_is_a_line_in_the_log_and_a_fault_keeps_its_traceback():
+    def logged(error):
+        record = logging.makeLogRecord({"msg": "Failed", "exc_info": (type(error), error, None)})
+        queues._without_traceback_of_an_outage(record)
+        return logging.Formatter().format(record)
+
+    assert (
+        logged(DBOSNonExistentWorkflowError("target", "1"))
+        == "Work that was dropped during an outage has ended."
+    )
+    assert "KeyError" in logged(KeyError("queue"))
