@@ -1,5 +1,4 @@
 PYTHON ?= python3
-PROCESSES ?= auto
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
@@ -12,7 +11,7 @@ demo: install
 	@$(BIN)/rotorwatch demo $(if $(PORT),--port $(PORT))
 
 test: .venv/has-tools
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 from dbos import DBOS, SetEnqueueOptions
-from dbos.error import DBOSNonExistentWorkflowError
+from dbos import error as dbos_error
 
 from app.jobs import queues
 from app.jobs.queues import Queue, Work
@@ -82,7 +82,7 @@ def test_the_end_of_dropped_work_is_a_line_in_the_log_and_a_fault_keeps_its_trac
         return logging.Formatter().format(record)
 
     assert (
-        logged(DBOSNonExistentWorkflowError("target", "1"))
+        logged(dbos_error.DBOSNonExistentWorkflowError("target", "1"))
         == "Work that was dropped during an outage has ended."
     )
     assert "KeyError" in logged(KeyError("queue"))

@@ -17,7 +17,7 @@ from app.alerts.notifications.apprise_services import send_letter
 from app.alerts.notifications.outbox import RECOVERED_EVENT, STALLED_EVENT, TEST_EVENT
 from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target, TargetKind
 from app.database.connection import Database
-from app.database.outages import outlast_outages
+from app.database.outages import is_outage, outlast_outages
 from app.times import wall_clock
 
 TIMEOUT_SECONDS = 10
@@ -63,11 +63,7 @@ def send_next(
         ahead = select(earlier.reached).join(Delivery, _is_ahead(earlier)).where(Delivery.id == delivery.id)
         only = [set(reached or ()) for reached in session.scalars(ahead)]
     if delivery.alert and delivery.attempted_at is None:
-        # Until now a group that forms may add to it. From now on, every copy must say the same.
-        with database.writing() as session:
-            if (delivery := session.get(Delivery, delivery.id, with_for_update=True)) is None:
-                return False
-            delivery.attempted_at = wall_clock()
+        delivery = _sealed(database, delivery)
     try:
         attempt = _send(target, delivery, base_url, attachments, set.intersection(*only) if only else None)
     except Exception as error:  # counted like any failure, or this message would hold up the rest
@@ -83,6 +79,19 @@ def send_next(
     level = logging.INFO if attempt.delivered else logging.WARNING
     log.log(level, "Notification %s to %r: %s", delivery.message_id, target.name, attempt.outcome)
     return attempt.delivered
+
+
+def _sealed(database: Database, delivery: Delivery) -> Delivery:
+    """Until now a group that forms may add to it. From now on, every copy must say the same."""
+    try:
+        with database.writing() as session:
+            if (stored := session.get(Delivery, delivery.id, with_for_update=True)) is not None:
+                stored.attempted_at = wall_clock()
+    except Exception as error:
+        if not is_outage(error):
+            raise
+        return delivery  # a full disk must not hold up a warning
+    return stored or delivery
 
 
 def _due() -> Select[Any]:
