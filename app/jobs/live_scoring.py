@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from sqlalchemy import select
@@ -17,9 +17,9 @@ from app.jobs import queues
 from app.jobs.heartbeat import living_workers
 from app.jobs.queues import Work
 from app.jobs.requests import request_job
-from app.jobs.rounds import Rounds
+from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
-from app.monitoring.due import Due, due_in, stirred_farms
+from app.monitoring.due import Due, due_in
 from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
 from app.times import wall_clock
@@ -38,12 +38,11 @@ log = logging.getLogger(__name__)
 
 
 class Lookout:
-    """Offers what is due. It looks at the farms where something has changed, and at the others in turn."""
+    """Offers what is due: new rows first, and comparisons when none waits."""
 
     def __init__(self, database: Database, worker: str) -> None:
         self._database, self._worker = database, worker
-        self._rounds = Rounds(_ROUND_SECONDS)
-        self._busy: set[int] = set()  # a scoring may make the turbine's neighbours due
+        self._rounds = ScoringRounds(_ROUND_SECONDS)
         self._rests_until = 0.0
 
     def look(self) -> None:
@@ -51,10 +50,8 @@ class Lookout:
             return
         began = time.thread_time()
         with self._database.glancing() as session:
-            farm_ids = self._busy | stirred_farms(session) | self._rounds.next_farms(session)
-            due = due_in(session, farm_ids) if farm_ids else []
+            due = self._rounds.due(session)
             living = {worker.name for worker in living_workers(session)} if due else set()
-        self._busy = {each.farm_id for each in due}
         if due:
             free = _without_backlogs(self._database, due)
             scorings = [each for each in free if not each.only_to_compare]
@@ -73,19 +70,22 @@ def due_scoring(database: Database) -> list[Work]:
 
 
 def score_live(database: Database, stopping: threading.Event, turbine_ids: list[int]) -> None:
-    for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
-        if not stopping.is_set():
-            _score(database, turbine_ids[first : first + _TURBINES_AT_ONCE])
+    for some in _few_at_a_time(turbine_ids, stopping):
+        _score(database, some)
 
 
 def compare_live(database: Database, stopping: threading.Event, turbine_ids: list[int]) -> None:
+    for some in _few_at_a_time(turbine_ids, stopping):
+        try:
+            review_turbines(database, some)
+        except Exception:  # scoring reviews too, and finds the turbine that is to blame
+            _score(database, some)
+
+
+def _few_at_a_time(turbine_ids: list[int], stopping: threading.Event) -> Iterator[list[int]]:
     for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
         if not stopping.is_set():
-            some = turbine_ids[first : first + _TURBINES_AT_ONCE]
-            try:
-                review_turbines(database, some)
-            except Exception:  # scoring reviews too, and finds the turbine that is to blame
-                _score(database, some)
+            yield turbine_ids[first : first + _TURBINES_AT_ONCE]
 
 
 def _score(database: Database, turbine_ids: list[int]) -> None:

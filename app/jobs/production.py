@@ -58,13 +58,6 @@ class Bookkeeper:
         return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(stirred_farms(session))
 
 
-def request_due_accounts(database: Database, farm_ids: Collection[int] | None = None) -> None:
-    with database.reading() as session:
-        farm_ids = session.scalars(select(Farm.id)).all() if farm_ids is None else farm_ids
-        due = list(_due_accounts(session, farm_ids))
-    _request(database, due)
-
-
 def _due_accounts(session: Session, farm_ids: Collection[int]) -> Iterator[int]:
     reporting = {due.farm.id for due in due_reports(session)} if farm_ids else set()
     for farm in filter(None, (session.get(Farm, each) for each in farm_ids)):

@@ -6,6 +6,7 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.tables import Farm
+from app.monitoring.due import Due, due_in, stirred_farms
 
 _NEXT = select(
     func.coalesce(
@@ -32,3 +33,17 @@ class Rounds:
             return set()
         self._next_at = time.monotonic() + self._seconds
         return farm_ids
+
+
+class ScoringRounds:
+    """Finds due scoring in the farms where something has changed, and in the others in turn."""
+
+    def __init__(self, seconds: float) -> None:
+        self._rounds = Rounds(seconds)
+        self._busy: set[int] = set()  # a scoring may make the turbine's neighbours due
+
+    def due(self, session: Session) -> list[Due]:
+        farm_ids = self._busy | stirred_farms(session) | self._rounds.next_farms(session)
+        due = due_in(session, farm_ids) if farm_ids else []
+        self._busy = {each.farm_id for each in due}
+        return due

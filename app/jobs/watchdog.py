@@ -18,10 +18,9 @@ from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.imports.sql.sources import failing_sources
 from app.jobs.chores import repeat
-from app.jobs.rounds import Rounds
+from app.jobs.rounds import ScoringRounds
 from app.jobs.stalls import NO_WORKER, Problem, disk_problems, worker_problems
 from app.jobs.tables import Stall
-from app.monitoring.due import due_in, stirred_farms
 from app.settings import Settings
 from app.times import wall_clock
 
@@ -37,7 +36,7 @@ class Watchdog:
         self, database: Database, settings: Settings, stopping: threading.Event | None = None
     ) -> None:
         self.database, self.settings, self.stopping = database, settings, stopping
-        self._rounds, self._busy = Rounds(0), set[int]()
+        self._rounds = ScoringRounds(0)
         # By turbine: its scorings so far, and since when.
         self._waiting: dict[int, tuple[int | None, datetime]] = {}
 
@@ -59,9 +58,7 @@ class Watchdog:
 
     def _scoring_problems(self, session: Session) -> list[Problem]:
         """A turbine is behind when it has been due for long, and no scoring of it has ended meanwhile."""
-        farm_ids = self._busy | stirred_farms(session) | self._rounds.next_farms(session)
-        found, now = due_in(session, farm_ids), wall_clock()
-        due, self._busy = {each.turbine_id for each in found}, {each.farm_id for each in found}
+        due, now = {each.turbine_id for each in self._rounds.due(session)}, wall_clock()
         marks = select(Turbine.id, ScoringMark.runs, Farm.id, Farm.name).join(Farm).outerjoin(ScoringMark)
         waiting, behind = {}, Counter[tuple[int, str]]()
         for turbine_id, runs, farm_id, farm in session.execute(marks) if due else ():

@@ -283,10 +283,8 @@ def _store_alike(
         mark.review_due |= each in news | redone
         if settled_blocks(run.stop) != settled_blocks(before[each]):
             is_routine = not mark.review_due and not _reach_back(len(steps))
-            run.can_wait, mark.compared_with = (
-                is_routine and mark.compared_with != _NOT_COMPARED,
-                _NOT_COMPARED,
-            )
+            run.can_wait = is_routine and mark.compared_with != _NOT_COMPARED
+            mark.compared_with = _NOT_COMPARED
         # Until it had learned anew, its neighbours could not be compared with it, even if its summaries stay.
         too_late = each in changed and changed[each] < settled_blocks(run.now)
         mark.summaries_revision += too_late or run.learned is not None

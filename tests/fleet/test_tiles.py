@@ -19,7 +19,7 @@ def test_any_numbers_come_back_exactly(slots, seed):
         tile[row] = random.choice([*values, np.nan], 144)
     some = random.permutation(32)[: random.integers(1, 9)]
     np.testing.assert_array_equal(tiles.unpack(tiles.pack(tile)), tile)
-    assert tiles.count_values(tiles.pack(tile)).tolist() == (~np.isnan(tile)).sum(axis=1).tolist()
+    assert tiles.count_values_of([tiles.pack(tile)])[0].tolist() == (~np.isnan(tile)).sum(axis=1).tolist()
     stack = np.stack([tile, tile[::-1], tile[:, ::-1]])
     np.testing.assert_array_equal(tiles.unpack_many(tiles.pack_many(stack), some), stack.swapaxes(0, 1)[some])
 

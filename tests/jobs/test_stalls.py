@@ -90,7 +90,9 @@ def test_scoring_that_stands_still_is_told_to_the_targets_of_its_farm(
     told = add_target(each_database, "http://127.0.0.1:9/unused", name="north", farm_id=north.farm_id)
     add_target(each_database, "http://127.0.0.1:9/unused", name="south", farm_id=south.farm_id)
     due = [Due(north.id, north.farm_id, None)]
-    monkeypatch.setattr(watchdog, "due_in", lambda _session, farm_ids: due * (north.farm_id in farm_ids))
+    monkeypatch.setattr(
+        "app.jobs.rounds.due_in", lambda _session, farm_ids: due * (north.farm_id in farm_ids)
+    )
     look(0, 14)
     assert stalls.current_problems(each_database, each_settings) == []
     look(15, 16)

@@ -116,7 +116,7 @@ def test_the_worker_accounts_unasked_and_mails_a_month_once(removed, database, s
         add_target(database, mail.url("owner@example.com"), TargetKind.APPRISE, monthly_report=True)
         add_target(database, mail.url("ops@example.com"), TargetKind.APPRISE, name="ops")
         for _ in range(2):
-            production.request_due_accounts(database)
+            production.Bookkeeper(database).look()
             with database.reading() as session:
                 (job,) = list_jobs(session)
             production.account(Task(database, settings, job.id, job.farm_id, None, {}, "", lambda *_: None))

@@ -93,13 +93,8 @@ def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
     return values
 
 
-def count_values(data: bytes) -> np.ndarray:
-    """How many values each slot holds."""
-    return count_values_of([data])[0]
-
-
 def count_values_of(packed: Sequence[bytes]) -> np.ndarray:
-    """The same as (tiles, slots). A count need not be turned into a number for that."""
+    """How many values each slot holds, as (tiles, slots). A count need not be turned into a number for that."""
     counts = np.zeros((len(packed), SLOTS_PER_TILE), np.int64)
     for numbers in _alike(packed):
         some = [packed[number] for number in numbers]

@@ -7,7 +7,7 @@ from app.analysis.detectors.blocks import median_across
 
 
 @pytest.mark.parametrize("layers", [1, 2, 5, 8, 9, 20])
-@pytest.mark.parametrize("cells", [3, 2000])
+@pytest.mark.parametrize("cells", [3, 2000, 12_000])
 def test_the_median_across_layers_skips_missing_values_as_numpy_does(layers, cells):
     random = np.random.default_rng(layers)
     values = random.normal(size=(layers, cells)).astype(np.float32)
