@@ -16,7 +16,8 @@ class Recipe:
 
 
 def default_recipe(sensors: int) -> Recipe:
-    hidden = int(np.clip(32 * round(sensors / 20) + 64, 64, 512))
+    # Past 256 units, a layer wider than the input restores held-out rows no better.
+    hidden = min(32 * round(sensors / 20) + 64, max(32 * round(sensors / 32), 256), 512)
     code = int(np.clip(sensors // 2, min(sensors, 4), 96))
     # At the rate that suits a narrow network, a wide one's units all die and it learns nothing.
     return Recipe(hidden, code, learning_rate=round(0.01 * min(128 / hidden, 1) ** 1.3, 5))
@@ -52,6 +53,18 @@ class Autoencoder:
             return np.maximum(decoder, 0, out=decoder) @ last + self.offsets[3][columns]
 
         return reconstruct
+
+    def mean_residuals(self, rows: np.ndarray, bias: float) -> np.ndarray:
+        """Row j is the rows' mean residual when sensor j reads higher by `bias`.
+
+        The outer layers are linear, so the first is run once for all sensors, and the last only on means.
+        """
+        encoder = self._layer(0, rows)
+        means = [
+            np.maximum(self._layer(2, self._layer(1, np.maximum(encoder + shift, 0))), 0).mean(axis=0)
+            for shift in bias * self.weights[0]
+        ]
+        return rows.mean(axis=0) + bias * np.eye(rows.shape[1]) - self._layer(3, np.array(means))
 
     def residual_gradient(self, rows: np.ndarray, upstream: np.ndarray) -> np.ndarray:
         """The gradient of `sum(upstream * residuals(rows))` with respect to the rows."""

@@ -47,11 +47,8 @@ def learn_signatures(
 
 def _response(network: Autoencoder, rows: np.ndarray, random: np.random.Generator) -> np.ndarray:
     probes = rows[random.integers(len(rows), size=PROBE_ROWS)]
-    biases = PROBE_BIAS * np.eye(rows.shape[1], dtype=np.float32)
-    changes = [
-        (network.residuals(probes + bias) - network.residuals(probes - bias)).mean(axis=0) for bias in biases
-    ]
-    return np.array(changes, np.float64) / (2 * PROBE_BIAS)
+    high, low = (network.mean_residuals(probes, bias) for bias in (PROBE_BIAS, -PROBE_BIAS))
+    return (high - low) / (2 * PROBE_BIAS)
 
 
 def family_shifts(rows: np.ndarray, spread: np.ndarray, kinds: Sequence[object]) -> np.ndarray:

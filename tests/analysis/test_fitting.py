@@ -33,3 +33,10 @@ def test_training_on_family_shifts_keeps_more_of_such_a_shift_in_the_residual():
         return network.residuals(rows + 2 * family.astype(np.float32))[:, :3].mean()
 
     assert kept(family[None]) > 1.3 * kept(None)
+
+
+def test_the_mean_residual_under_each_sensors_bias_is_that_of_the_biased_rows():
+    rows = correlated_rows(12)[:200]
+    network = fit_autoencoder(rows, replace(default_recipe(12), steps=20), seed=0)
+    one_by_one = [network.residuals(rows + bias).mean(axis=0) for bias in -0.5 * np.eye(12)]
+    np.testing.assert_allclose(network.mean_residuals(rows, -0.5), one_by_one, atol=1e-5)
