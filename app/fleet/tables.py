@@ -229,7 +229,10 @@ class Import(Base):
 
 
 class TileChange(Base):
-    """What an import did to a tile, so that it can be undone without touching values that came later."""
+    """What an import did to a tile, so that it can be undone without touching values that came later.
+
+    One stands for the tiles of several days in a row, where it did the same to each.
+    """
 
     __tablename__ = "tile_changes"
 
@@ -239,6 +242,7 @@ class TileChange(Base):
     day: Mapped[date] = mapped_column(primary_key=True)
     cells: Mapped[bytes]  # which ones it wrote
     replaced: Mapped[bytes | None]  # a tile of the values that were there
+    days: Mapped[int] = mapped_column(server_default="1")
 
 
 class SeenFile(Base):

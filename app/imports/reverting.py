@@ -1,6 +1,7 @@
 """The list of a farm's imports, and undoing the latest."""
 
 from collections import defaultdict
+from datetime import timedelta
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -106,7 +107,9 @@ def _latest(session: Session, farm: Farm, import_id: int | None) -> Import:
 
 
 def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
-    query = select(TileChange.day, TileChange.slot_group, TileChange.cells, TileChange.replaced)
+    query = select(
+        TileChange.day, TileChange.days, TileChange.slot_group, TileChange.cells, TileChange.replaced
+    )
     query = query.filter_by(import_id=record.id, turbine_id=turbine.id).order_by(
         TileChange.day, TileChange.slot_group
     )
@@ -115,9 +118,10 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
         if not done:
             mark_changed(turbine, since=time_of(first_step_of(changes[0].day)))
         done += len(changes)
-        for day, group, cells, replaced in changes:
+        for first_day, days, group, cells, replaced in changes:
             before = tiles.empty_tile() if replaced is None else tiles.unpack(replaced)
-            for _, _, data in stored_tiles(session, turbine.id, [group], day, day):
+            last_day = first_day + timedelta(days=days - 1)
+            for _, day, data in stored_tiles(session, turbine.id, [group], first_day, last_day):
                 put_tile(
                     session,
                     turbine,

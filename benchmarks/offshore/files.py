@@ -129,7 +129,8 @@ def write_narrow_file(files: FarmFiles) -> None:
     if files.narrow.exists():
         return
     files.folder.mkdir(parents=True, exist_ok=True)
-    spec = FarmSpec(files.turbines, days=NARROW_PERIODS * files.days)
+    days = NARROW_PERIODS * files.days  # that are over, since an import sets aside rows from the future
+    spec = FarmSpec(files.turbines, days=days, start=files.end - timedelta(days=days))
     sensors = list(sensor_traits(spec.sensors))[:NARROW_SENSORS]
     signals = {
         name: simulate_turbine(spec, index).signals[sensors].to_numpy(copy=True)

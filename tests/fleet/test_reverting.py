@@ -35,6 +35,18 @@ def test_reverting_makes_scoring_due_and_spares_live_rows_that_came_later(site):
     assert site.turbine().changed_from == DAY
 
 
+def test_like_days_share_a_record_and_reverting_them_spares_the_days_between(each_site, monkeypatch):
+    monkeypatch.setattr("app.fleet.store.tile_store.TILES_AT_ONCE", 5)
+    each_site.load(signals(first=3 * 144, x=[7] * 144))
+    before = each_site.export()
+    loaded = each_site.load(signals(x=[7] * 12 * 144))
+    runs = [change.days for change in each_site.rows(TileChange) if change.import_id == loaded.import_id]
+    assert sorted(runs) == [1, 2, 3, 5]
+    assert each_site.values() == {"x": [7] * 12 * 144}
+    each_site.revert()
+    assert each_site.export() == before
+
+
 def test_a_push_that_replaces_a_value_can_be_reverted(site):
     site.load(signals(x=[1]))
     site.push({"turbine": "A", "timestamp": at(0), "x": 5})

@@ -21,7 +21,7 @@ from app.vocabulary import STEPS_PER_DAY
 IN_MEMORY_BYTES = 8 << 20
 OPEN_DAYS_BYTES = 96 << 20
 DAYS_BEING_PACKED = 12  # stretches of days, each as long as a frame at most
-_ROWS_PACKED_AT_ONCE = 1024  # of tiles: few enough to stay in the processor's cache
+_ROWS_PACKED_AT_ONCE = 2048  # of tiles. With fewer, the packers spend their time handing over the GIL
 
 TilePlace = tuple[int, int]  # the day, counted from 1970, and the group of slots
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache, lru_cache
@@ -9,7 +10,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import bindparam, select
+from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
@@ -26,15 +27,15 @@ MAX_EXAMPLES = 3
 # Plain SQL, because preparing a row's parameters would cost SQLAlchemy more than storing it costs the database.
 # PostgreSQL is given a column at a time, since it would run a statement for each row.
 _GIVEN_TILES = "unnest(%s::int[], %b::bytea[], %s::int[], %s::int[], %s::date[])"
-_GIVEN_CHANGES = "unnest(%s::int[], %b::bytea[], %s::bytea[], %s::int[], %s::int[], %s::date[])"
+_GIVEN_CHANGES = "unnest(%s::int[], %s::int[], %b::bytea[], %s::bytea[], %s::int[], %s::int[], %s::date[])"
 _INTO_TILES = 'INSERT INTO signal_tiles ("rows", data, turbine_id, slot_group, day)'
-_INTO_CHANGES = "INSERT INTO tile_changes (import_id, cells, replaced, turbine_id, slot_group, day)"
+_INTO_CHANGES = "INSERT INTO tile_changes (days, import_id, cells, replaced, turbine_id, slot_group, day)"
 _INSERT_TILE = {
     "sqlite": f"{_INTO_TILES} VALUES (?, ?, ?, ?, ?)",
     "postgresql": f"{_INTO_TILES} SELECT * FROM {_GIVEN_TILES}",
 }
 _INSERT_CHANGE = {
-    "sqlite": f"{_INTO_CHANGES} VALUES (?, ?, ?, ?, ?, ?)",
+    "sqlite": f"{_INTO_CHANGES} VALUES (?, ?, ?, ?, ?, ?, ?)",
     "postgresql": f"{_INTO_CHANGES} SELECT * FROM {_GIVEN_CHANGES}",
 }
 _UPDATE_TILE = {
@@ -52,6 +53,8 @@ _IN_RANGE = _TILES.where(
     SignalTile.slot_group.in_(bindparam("groups", expanding=True)),
     SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
 )
+
+_Writes = list[tuple[dict[str, str], list[tuple[Any, ...]]]]  # statements by dialect, each with its rows
 
 
 class Replacement(NamedTuple):
@@ -117,16 +120,25 @@ def write_tiles_of(
 ) -> dict[Turbine, Tally]:
     """The same for several turbines, whose tiles share each query."""
     tallies: dict[Turbine, Tally] = {}
+    ids = {turbine: turbine.id for turbine in names}  # now, since the session is busy later
 
     def given() -> Iterator[_Given]:
-        for turbine, own in names.items():
-            pieces = spool.pieces(own)
+        for turbine, turbine_id in ids.items():
+            pieces = spool.pieces(names[turbine])
             tallies[turbine] = tally = _survey(pieces)
-            yield from (_Given(turbine.id, place, parts, tally) for place, parts in pieces.items())
+            yield from (_Given(turbine_id, place, parts, tally) for place, parts in pieces.items())
 
     remaining = given()
-    while batch := list(islice(remaining, TILES_AT_ONCE)):
-        _write_batch(session, spool, batch, import_id)
+    batch, writes = list(islice(remaining, TILES_AT_ONCE)), _Writes()
+    with ThreadPoolExecutor(1) as writer:
+        while batch:  # the database stores one batch while the next is made ready
+            stored = _stored_at(session, batch)
+            writing = writer.submit(_execute, session.connection(), writes) if writes else None
+            writes = _writes_of(batch, stored, spool, import_id)
+            batch = list(islice(remaining, TILES_AT_ONCE))
+            if writing is not None:
+                writing.result()
+    _execute(session.connection(), writes)
     for turbine, tally in tallies.items():
         if tally.changed_from is not None:
             turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names[turbine])]))
@@ -165,30 +177,41 @@ def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
     return tally
 
 
-def _write_batch(session: Session, spool: TileSpool, batch: list[_Given], import_id: int | None) -> None:
-    connection = session.connection()
-    stored = _stored_at(session, batch)
+def _writes_of(
+    batch: list[_Given],
+    stored: Mapping[tuple[int, TilePlace], bytes],
+    spool: TileSpool,
+    import_id: int | None,
+) -> _Writes:
     new_rows: list[tuple[Any, ...]] = []
     changed_rows: list[tuple[Any, ...]] = []
-    changes: list[tuple[Any, ...]] = []
+    changes: dict[tuple[Any, ...], list[int]] = defaultdict(list)  # the days to which the same was done
     for (turbine_id, (day, group), _, tally), laid in _lay(batch, stored, spool):
         key = (turbine_id, group, _date_text(day))
         (changed_rows if (turbine_id, (day, group)) in stored else new_rows).append(
             (laid.rows, laid.data, *key)
         )
         if import_id is not None:
-            changes.append((import_id, laid.cells, laid.replaced, *key))
+            changes[import_id, laid.cells, laid.replaced, turbine_id, group].append(day)
         step = day * STEPS_PER_DAY + laid.first_step
         tally.changed_from = step if tally.changed_from is None else min(step, tally.changed_from)
-    for statement, rows in (
-        (_INSERT_TILE, new_rows),
-        (_UPDATE_TILE, changed_rows),
-        (_INSERT_CHANGE, changes),
-    ):
+    change_rows = [
+        (len(run), *what, _date_text(run[0])) for what, days in changes.items() for run in _runs(days)
+    ]
+    return [(_INSERT_TILE, new_rows), (_UPDATE_TILE, changed_rows), (_INSERT_CHANGE, change_rows)]
+
+
+def _execute(connection: Connection, writes: _Writes) -> None:
+    dialect = connection.dialect.name
+    for statement, rows in writes:
         if rows:
-            dialect = connection.dialect.name
             given = rows if dialect == "sqlite" else tuple(map(list, zip(*rows, strict=True)))
             connection.exec_driver_sql(statement[dialect], given)
+
+
+def _runs(days: list[int]) -> Iterator[list[int]]:
+    for _, run in groupby(enumerate(sorted(days)), lambda pair: pair[1] - pair[0]):
+        yield [day for _, day in run]
 
 
 def _stored_at(session: Session, batch: list[_Given]) -> dict[tuple[int, TilePlace], bytes]:

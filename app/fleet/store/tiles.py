@@ -35,7 +35,8 @@ class _Codecs(threading.local):
     """Setting a codec up costs more than a tile does, and one codec cannot serve two threads."""
 
     def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=1).compress
+        # Level 1 takes twice as long both ways, for tiles that are 2 % smaller.
+        self.compress = zstandard.ZstdCompressor(level=-1).compress
         self.decompress = zstandard.ZstdDecompressor().decompress
 
 

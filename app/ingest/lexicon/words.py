@@ -50,6 +50,6 @@ def any_of(alternatives: str) -> re.Pattern[str]:
 
 
 def distinct(cells: "pa.Array") -> tuple[list[str], "np.ndarray"]:
-    """The different texts, and which of them each cell holds, so that each is worked on once."""
+    """The different texts in the order of their first cells, and which of them each cell holds."""
     encoded = cells.dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype("intp")

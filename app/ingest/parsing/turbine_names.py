@@ -56,7 +56,7 @@ class TurbineNames:
         if self._column is None:
             return [(self._only_name(), np.arange(len(chunk.lines)))]
         texts, which = distinct(chunk.text(self._column))
-        firsts = np.unique(which, return_index=True)[1]
+        firsts = np.maximum.accumulate(which).searchsorted(np.arange(len(texts)))
         sites = [""] * len(texts) if self._site is None else chunk.text(self._site).take(firsts).to_pylist()
         named = [self._name(*cell) for cell in zip(texts, sites, chunk.lines[firsts].tolist(), strict=True)]
         turbines = list(dict.fromkeys(named))
