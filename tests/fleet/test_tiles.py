@@ -20,11 +20,15 @@ def test_any_numbers_come_back_exactly(slots, seed):
     some = random.permutation(32)[: random.integers(1, 9)]
     np.testing.assert_array_equal(tiles.unpack(tiles.pack(tile)), tile)
     assert tiles.count_values_of([tiles.pack(tile)])[0].tolist() == (~np.isnan(tile)).sum(axis=1).tolist()
+    with np.errstate(over="ignore"):
+        lowest, highest = (find.reduce(tile[some], axis=1).astype(np.float32) for find in (np.fmin, np.fmax))
+    peaks = tiles.unpack_peaks([tiles.pack(tile)[: tiles.PEAKS_END]], some)[:, 0]
+    np.testing.assert_array_equal(np.sort(peaks["values"]).T, [lowest, highest])
     stack = np.stack([tile, tile[::-1], tile[:, ::-1]])
     np.testing.assert_array_equal(tiles.unpack_many(tiles.pack_many(stack), some), stack.swapaxes(0, 1)[some])
 
 
 def test_short_decimals_take_about_a_byte_each():
     tile = np.random.default_rng(0).normal(60, 3, (32, 144)).round(1)
-    assert len(tiles.pack(tile)) < 1.1 * tile.size
+    assert len(tiles.pack(tile)) - tiles.PEAKS_END < 1.05 * tile.size
     np.testing.assert_array_equal(tiles.unpack(tiles.pack(tile)), tile)

@@ -10,15 +10,20 @@ from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import farm_sensors, get_sensor, get_turbine, list_turbines, name_key, turbines_by_key
+from app.fleet.store.peaks import read_peaks
 from app.fleet.store.signals import read_values_of, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.times import require_order
-from app.vocabulary import STEP
+from app.vocabulary import STEP, STEPS_PER_DAY
 
 DEFAULT_SPAN = timedelta(days=30)
 MAX_SERIES = 400
 MAX_VALUES = 60_000_000  # read for one chart
 _VALUES_AT_ONCE = 200_000
+_DAYS_OF_PEAKS_AT_ONCE = 10_000
+_MOST_TURBINE_DAYS = 3000  # that a chart unpacks, which takes about a tenth of a second
+
+_Points = tuple[Turbine, np.ndarray, np.ndarray]  # steps and values, with a row for each sensor
 
 
 @dataclass(frozen=True)
@@ -85,18 +90,41 @@ def check_size(selection: Selection, sensors: int) -> None:
         )
 
 
-def read_series(session: Session, selection: Selection, *, max_points: int) -> list[Series]:
-    """One for each turbine and each sensor that it has, of at most `max_points` points."""
+def read_series(
+    session: Session, selection: Selection, *, max_points: int, exact: bool = True
+) -> list[Series]:
+    """One for each turbine and each sensor that it has, of at most `max_points` points.
+
+    Unless it must be `exact`, a large selection is drawn from each day's peaks, in single precision.
+    """
     if (count := len(selection.turbines) * len(selection.sensors)) > MAX_SERIES:
         raise LimitExceededError(f"That makes {count:,} series, and the limit is {MAX_SERIES}. Choose fewer.")
     check_size(selection, len(selection.sensors))
+    rows = sum(len(selection.steps(turbine)) for turbine in selection.turbines)
+    by_day = not exact and rows > _MOST_TURBINE_DAYS * STEPS_PER_DAY
     series = []
-    for turbine, first, values in _read(session, selection, selection.sensors):
-        for sensor, column in zip(selection.sensors, values.T, strict=True):
+    for turbine, steps, values in (_read_peaks if by_day else _read_rows)(session, selection):
+        for sensor, own_steps, own in zip(selection.sensors, steps, values, strict=True):
             if sensor.slot in turbine.slots:
-                kept = peak_rows(column, max_points)
-                series.append(Series(turbine, sensor, first + kept, column[kept], len(kept) < len(column)))
+                kept = peak_rows(own, max_points)
+                series.append(
+                    Series(turbine, sensor, own_steps[kept], own[kept], by_day or len(kept) < len(own))
+                )
     return series
+
+
+def _read_rows(session: Session, selection: Selection) -> Iterator[_Points]:
+    for turbine, first, values in _read(session, selection, selection.sensors):
+        yield turbine, np.broadcast_to(first + np.arange(len(values)), values.T.shape), values.T
+
+
+def _read_peaks(session: Session, selection: Selection) -> Iterator[_Points]:
+    slots = [sensor.slot for sensor in selection.sensors]
+    for steps, turbines in _batches(selection, _DAYS_OF_PEAKS_AT_ONCE * STEPS_PER_DAY):
+        if steps:
+            yield from zip(
+                turbines, *read_peaks(session, [each.id for each in turbines], slots, steps), strict=True
+            )
 
 
 def read_clouds(
@@ -110,14 +138,20 @@ def read_clouds(
 def _read(
     session: Session, selection: Selection, sensors: list[Sensor]
 ) -> Iterator[tuple[Turbine, int, np.ndarray]]:
-    """Each turbine with its first step and its values. Those with the same steps share a query."""
+    """Each turbine with its first step and its values."""
     slots = [sensor.slot for sensor in sensors]
+    for steps, turbines in _batches(selection, _VALUES_AT_ONCE // max(len(slots), 1)):
+        some = {turbine.id: turbine for turbine in turbines}
+        for each, values in read_values_of(session, dict.fromkeys(some, slots), steps.start, steps.stop):
+            yield some[each], steps.start, values
+
+
+def _batches(selection: Selection, rows: int) -> Iterator[tuple[range, list[Turbine]]]:
+    """Turbines with the same steps share a query, up to so many rows."""
     for steps, alike in groupby(selection.turbines, selection.steps):
-        turbines, size = list(alike), max(_VALUES_AT_ONCE // max(len(steps) * len(slots), 1), 1)
+        turbines, size = list(alike), max(rows // max(len(steps), 1), 1)
         for place in range(0, len(turbines), size):
-            some = {turbine.id: turbine for turbine in turbines[place : place + size]}
-            for each, values in read_values_of(session, dict.fromkeys(some, slots), steps.start, steps.stop):
-                yield some[each], steps.start, values
+            yield steps, turbines[place : place + size]
 
 
 def thin_cloud(turbine: Turbine, first: int, pairs: np.ndarray, max_points: int) -> Cloud:

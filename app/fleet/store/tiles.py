@@ -4,9 +4,10 @@ SCADA values are nearly always short decimals. A slot whose values all come back
 `(count + base) / 10**decimals` is stored as 32-bit counts, with 0 for no value. Any other is stored as float64.
 
 A tile starts with a format byte, a 32-bit mask of the slots that hold any value, and a mask of those that are
-stored as counts. A zstd frame follows with those slots' bases (float64), their decimals (a byte each), their
-counts, and the other slots' floats. All is little-endian. Counts and floats have their bytes shuffled: all first
-bytes, then all second bytes, and so on, because like bytes compress well together.
+stored as counts. The `PEAKS` of each slot with a value come next, except in format 2. A zstd frame follows with
+the counted slots' bases (float64), their decimals (a byte each), their counts, and the other slots' floats. All is
+little-endian. Counts and floats have their bytes shuffled: all first bytes, then all second bytes, and so on,
+because like bytes compress well together.
 """
 
 import struct
@@ -22,13 +23,19 @@ from app.errors import RotorwatchError
 from app.vocabulary import STEPS_PER_DAY
 
 SLOTS_PER_TILE = 32
-FORMAT = 2
+FORMAT = 3
+FORMAT_WITHOUT_PEAKS = 2
 HEADER = struct.Struct("<BII")
+PEAKS = np.dtype(
+    [("values", "<f4", 2), ("steps", "u1", 2)]
+)  # the lowest and the highest, in the order of time
+PEAKS_END = HEADER.size + SLOTS_PER_TILE * PEAKS.itemsize  # at the latest
 SLOT_BITS = 1 << np.arange(SLOTS_PER_TILE, dtype=np.int64)
 _ALL_SLOTS = tuple(range(SLOTS_PER_TILE))
 SCALES = 10.0 ** np.arange(7)
 SAMPLE_STRIDE = 36
 UNPACKED_AT_ONCE = 16  # few enough to stay in the processor's cache
+_PEAKS_AT_ONCE = 256
 
 
 class _Codecs(threading.local):
@@ -67,7 +74,7 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
     alike: dict[bytes, list[int]] = defaultdict(list)
     for number, masks in enumerate(zip((filled @ bits).tolist(), (counted @ bits).tolist(), strict=True)):
         alike[HEADER.pack(FORMAT, *masks)].append(number)
-    planes, packed = _byte_planes(counts), [b""] * len(stack)
+    planes, peaks, packed = _byte_planes(counts), find_peaks(stack), [b""] * len(stack)
     for header, numbers in alike.items():  # tiles with one header have one layout
         own = slice(None) if len(alike) == 1 else numbers
         as_counts, as_floats = counted[numbers[0]], raw[numbers[0]]
@@ -76,8 +83,9 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
         if as_floats.any():
             parts.append(_shuffled(stack[own][:, as_floats].astype("<f8", copy=False)))
         bodies = np.hstack([_as_bytes(part) for part in parts])
-        for number, body in zip(numbers, bodies, strict=True):
-            packed[number] = header + _codecs.compress(body.data)
+        heads = _as_bytes(peaks[own].compress(filled[numbers[0]], axis=1))
+        for number, head, body in zip(numbers, heads, bodies, strict=True):
+            packed[number] = header + head.tobytes() + _codecs.compress(body.data)
     return packed
 
 
@@ -94,13 +102,47 @@ def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
     return values
 
 
+def find_peaks(values: np.ndarray) -> np.ndarray:
+    """The `PEAKS` of each day, which is the last axis. They are NaN for a day without values."""
+    rows = values.reshape(-1, STEPS_PER_DAY)
+    every, steps = np.arange(len(rows)), []
+    for find, blank in ((np.argmin, np.inf), (np.argmax, -np.inf)):
+        steps.append(found := find(rows, axis=1))
+        gappy = np.flatnonzero(np.isnan(rows[every, found]))  # NaN wins both searches
+        found[gappy] = find(np.where(np.isnan(rows[gappy]), blank, rows[gappy]), axis=1)
+    in_order = np.column_stack([np.minimum(*steps), np.maximum(*steps)])
+    peaks = np.empty(len(rows), PEAKS)
+    with np.errstate(over="ignore"):
+        peaks["values"], peaks["steps"] = rows[every[:, np.newaxis], in_order], in_order
+    return peaks.reshape(values.shape[:-1])
+
+
+def no_peaks(*shape: int) -> np.ndarray:
+    return np.full(shape, np.array((np.nan, 0), PEAKS))
+
+
+def unpack_peaks(heads: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
+    """A (slots, tiles) array. It takes each tile up to `PEAKS_END`, or all of it in the format without peaks."""
+    peaks, wanted = no_peaks(len(slots), len(heads)), tuple(slots.tolist())
+    for numbers in _alike(heads, _PEAKS_AT_ONCE):
+        some = [heads[number] for number in numbers]
+        version, filled, _ = HEADER.unpack_from(some[0])
+        if version == FORMAT:
+            (targets, sources), end = _places(filled, wanted), _frame_start(some[0])
+            stored = np.frombuffer(b"".join([head[HEADER.size : end] for head in some]), PEAKS)
+            peaks[np.c_[targets], numbers] = stored.reshape(len(some), -1).T[sources]
+        else:
+            peaks[:, numbers] = find_peaks(_unpack_alike(some, wanted))
+    return peaks
+
+
 def count_values_of(packed: Sequence[bytes]) -> np.ndarray:
     """How many values each slot holds, as (tiles, slots). A count need not be turned into a number for that."""
     counts = np.zeros((len(packed), SLOTS_PER_TILE), np.int64)
     for numbers in _alike(packed):
         some = [packed[number] for number in numbers]
-        version, filled, counted = HEADER.unpack_from(some[0])
-        if version != FORMAT or filled != counted:
+        _, filled, counted = HEADER.unpack_from(some[0])
+        if filled != counted:
             counts[numbers] = np.count_nonzero(~np.isnan(_unpack_alike(some, _ALL_SLOTS)), axis=2).T
         elif slots := counted.bit_count():
             planes = _bodies(some)[:, 9 * slots :].reshape(len(some), 4, slots, STEPS_PER_DAY)
@@ -177,28 +219,34 @@ def _as_bytes(stack: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(stack).reshape(len(stack), -1).view(np.uint8)
 
 
-def _alike(packed: Sequence[bytes]) -> Iterator[list[int]]:
+def _alike(packed: Sequence[bytes], at_once: int = UNPACKED_AT_ONCE) -> Iterator[list[int]]:
     """The places of tiles with the same header, a few at a time."""
     alike: dict[bytes, list[int]] = defaultdict(list)
     for number, data in enumerate(packed):
         alike[data[: HEADER.size]].append(number)
     for numbers in alike.values():
-        for begin in range(0, len(numbers), UNPACKED_AT_ONCE):
-            yield numbers[begin : begin + UNPACKED_AT_ONCE]
+        for begin in range(0, len(numbers), at_once):
+            yield numbers[begin : begin + at_once]
+
+
+def _frame_start(data: bytes) -> int:
+    version, filled, _ = HEADER.unpack_from(data)
+    if version not in (FORMAT, FORMAT_WITHOUT_PEAKS):
+        raise RotorwatchError(
+            f"These signals are stored in format {version}, which this Rotorwatch cannot read."
+        )
+    return HEADER.size + (filled.bit_count() * PEAKS.itemsize if version == FORMAT else 0)
 
 
 def _bodies(packed: list[bytes]) -> np.ndarray:
-    joined = b"".join([_codecs.decompress(data[HEADER.size :]) for data in packed])
+    start = _frame_start(packed[0])
+    joined = b"".join([_codecs.decompress(data[start:]) for data in packed])
     return np.frombuffer(joined, np.uint8).reshape(len(packed), -1)
 
 
 def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...]) -> np.ndarray:
     """Tiles with the same header have the same layout, so they are taken apart together."""
-    version, filled, counted = HEADER.unpack_from(packed[0])
-    if version != FORMAT:
-        raise RotorwatchError(
-            f"These signals are stored in format {version}, which this Rotorwatch cannot read."
-        )
+    _, filled, counted = HEADER.unpack_from(packed[0])
     bodies, number = _bodies(packed), counted.bit_count()
     floats_begin = number * (9 + 4 * STEPS_PER_DAY)
     values = np.full((len(wanted), len(packed), STEPS_PER_DAY), np.nan)

@@ -161,4 +161,5 @@ def _figure(session: Session, choice: Choice, selection: Selection, x: Sensor) -
     if len(sensors) > MAX_PANELS:
         return no_figure(f"Choose at most {MAX_PANELS} sensors to draw. The CSV file can hold any number.")
     points = min(LINE_POINTS // (len(turbines) * len(sensors)), 1600)
-    return charts.series_figure(selection, read_series(session, selection, max_points=max(points, 20)))
+    series = read_series(session, selection, max_points=max(points, 20), exact=False)
+    return charts.series_figure(selection, series)
