@@ -1,6 +1,7 @@
 """An alert in plain words: which part, and what it does. No tag names."""
 
 import re
+from functools import lru_cache
 
 from app.alerts.schemas import CauseOut
 from app.alerts.wording import Facts
@@ -77,6 +78,7 @@ _TITLES = {
 }
 
 
+@lru_cache(maxsize=8192)
 def part_of(sensor: str, traits: SensorTraits) -> str:
     """`Gen_Bear2_Temp_Avg` gives "Generator bearing 2"."""
     if traits.role in _NAMED_BY_ROLE:

@@ -68,10 +68,11 @@ def judge_values(
     assessment, recent_stops = operation.assess(model.envelope, trusted, modes, repeated, memory.recent_stops)
     reporting = ~repeated & ~np.isnan(values).all(axis=1)
     changes: dict[int, list[int]] = {}
-    for row, sensor in np.argwhere(
-        np.diff(found.codes > 0, axis=0, prepend=memory.defects.broken[None])
+    ever = np.flatnonzero(found.codes.any(axis=0) | (was_broken := memory.defects.broken))
+    for row, place in np.argwhere(
+        np.diff(found.codes[:, ever] > 0, axis=0, prepend=was_broken[None, ever])
     ).tolist():
-        changes.setdefault(row, []).append(sensor)
+        changes.setdefault(row, []).append(int(ever[place]))
     after = RowMemory(recent_stops, found.state)
     return JudgedRows(assessment, found, trusted[:, : model.inputs], reporting, after, changes, broken)
 

@@ -128,12 +128,15 @@ def _blame_set_aside(window: Divergence, residuals: np.ndarray, limit: np.ndarra
     ]
 
 
-def _collapsed(window: Divergence) -> np.ndarray:
+def _collapsed(window: Divergence, among: np.ndarray) -> np.ndarray:
     """Sensors that stand still while their models expect them to move: defective, whether set aside or not."""
-    models, movement = window.models, _movement(window.measured)
-    expected = np.full(len(models.sensors), np.nan)
-    np.fmin.at(expected, models.target, _movement(window.measured[models.target] - window.residuals))
-    return (movement < 0.1 * expected) & (expected > 0.03 * models.spread)
+    models, collapsed = window.models, among.copy()
+    own = np.flatnonzero(among[models.target])
+    expected = np.full(len(among), np.nan)
+    predicted = window.measured[models.target[own]] - window.residuals[own]
+    np.fmin.at(expected, models.target[own], _movement(predicted))
+    collapsed[among] = _movement(window.measured[among]) < 0.1 * expected[among]
+    return collapsed & (expected > 0.03 * models.spread)
 
 
 def _movement(matrix: np.ndarray) -> np.ndarray:
@@ -158,7 +161,8 @@ def _blame_across_models(window: Divergence, residuals: np.ndarray, limit: np.nd
     mostly_aside = 2 * window.set_aside.sum(axis=1) > len(window.stamps)
     patterns = _patterns(window) * (known[model] & ~mostly_aside[member])
     left, noise = np.where(known, residuals, 0), limit / SCATTERS
-    unexplained, defective = np.abs(left) > limit, _collapsed(window)
+    unexplained = np.abs(left) > limit
+    defective = _collapsed(window, np.bincount(member[unexplained[model]], minlength=count) > 0)
     suspects = []
     for _ in range(_MAX_SUSPECTS):
         if not unexplained.any():
@@ -195,7 +199,7 @@ def _blame_over_time(window: Divergence, residuals: np.ndarray, limit: np.ndarra
     models = window.models
     culprit = np.full(len(models), -1)
     diverging = np.flatnonzero(np.abs(residuals) > limit)
-    defective = _collapsed(window)
+    defective = _collapsed(window, models.members[diverging].any(axis=0))
     for model in diverging:
         members = np.flatnonzero(models.members[model])
         series = np.vstack([window.residuals[model], window.measured[members]])

@@ -42,7 +42,8 @@ def sensor_series(
 def has_history(stamps: pd.DatetimeIndex) -> np.ndarray:
     """Rows whose lags lie in the rows just before them, and not beyond a gap."""
     unbroken = np.zeros(len(stamps), dtype=bool)
-    unbroken[LONGEST_LAG:] = stamps[LONGEST_LAG:] - stamps[:-LONGEST_LAG] == LONGEST_LAG * STEP
+    times = stamps.to_numpy("datetime64[us]")
+    unbroken[LONGEST_LAG:] = times[LONGEST_LAG:] - times[:-LONGEST_LAG] == np.timedelta64(LONGEST_LAG * STEP)
     return unbroken
 
 

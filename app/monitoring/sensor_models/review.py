@@ -4,9 +4,11 @@ Nothing is stored: a month of 750 models takes a fraction of a second, and a dis
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +22,9 @@ from app.analysis.sensor_models.features import LONGEST_LAG, has_history
 from app.analysis.sensor_models.learning import WINDOW_ROWS
 from app.analysis.sensor_models.spells import GRACE_ROWS, Spell, find_spells, follow_back
 from app.errors import LimitExceededError
-from app.fleet.store.signals import read_signals
+from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
+from app.grid import steps_of
 from app.monitoring.sensor_models.catalogue import Catalogue
 from app.monitoring.sensor_models.schemas import FlagOut, HintOut, SuspectOut
 from app.monitoring.timeline import read_scores
@@ -93,7 +96,7 @@ def review_range(
             "Choose a shorter range."
         )
     assessed = _assessed_stamps(session, catalogue.turbine, start, end)
-    return Review(catalogue, start, end, _divergence(session, catalogue, assessed, end))
+    return Review(catalogue, start, end, _Reader(session, catalogue, start, end).divergence(assessed))
 
 
 def find_flags(session: Session, review: Review) -> list[FlagOut]:
@@ -127,6 +130,7 @@ class _Past:
     def __init__(self, session: Session, review: Review) -> None:
         self.session, self.review = session, review
         self.start = max(review.start - LOOK_BACK, review.end - longest_span(review.catalogue))
+        self._reader = _Reader(session, review.catalogue, self.start, review.end)
         self._flagged: dict[int, set[str]] = {}
 
     @cached_property
@@ -151,7 +155,7 @@ class _Past:
             with_lags = self._assessed[
                 self._assessed.slice_indexer(stamps[0] - LONGEST_LAG * STEP, stamps[-1])
             ]
-            stretch = _divergence(self.session, catalogue, with_lags, stamps[-1] + STEP)
+            stretch = self._reader.divergence(with_lags)
             for row in unjudged:
                 window = stretch.columns(slice(row - unjudged[0], row - unjudged[0] + WINDOW_ROWS))
                 verdict = judge_window(window, sensitivity=catalogue.sensitivity)
@@ -165,15 +169,41 @@ def _assessed_stamps(session: Session, turbine: Turbine, start: datetime, end: d
     return assessment.index[assessment == Assessment.ASSESSED]
 
 
-def _divergence(
-    session: Session, catalogue: Catalogue, assessed: pd.DatetimeIndex, end: datetime
-) -> Divergence:
-    turbine, models, first = catalogue.turbine, catalogue.in_use, assessed[0] if len(assessed) else end
-    names = [part for name in models.sensors for part in models.sums.get(name, (name,))]
-    sensors = [catalogue.sensors[name] for name in names if name in catalogue.sensors]
-    signals = read_signals(session, turbine, start=first, end=end, sensors=sensors)
-    signals = signals[signals.index.isin(assessed)]
-    return measure_divergence(models, signals, set_aside=_set_aside(session, turbine, signals, first, end))
+class _Reader:
+    """Measures the divergence in stretches between `start` and `end`."""
+
+    def __init__(self, session: Session, catalogue: Catalogue, start: datetime, end: datetime) -> None:
+        self._session, self._turbine, self._models = session, catalogue.turbine, catalogue.in_use
+        parts = (part for name in self._models.sensors for part in self._models.sums.get(name, (name,)))
+        self._names = pd.Index([name for name in parts if name in catalogue.sensors])
+        self._slots = [catalogue.sensors[name].slot for name in self._names.tolist()]
+        self._start, self._end = start - LONGEST_LAG * STEP, end
+
+    def divergence(self, assessed: pd.DatetimeIndex) -> Divergence:
+        steps = steps_of(assessed)
+        first, stop = (int(steps[0]), int(steps[-1]) + 1) if len(steps) else (0, 0)
+        values = read_values(self._session, self._turbine.id, self._slots, first, stop)
+        signals = pd.DataFrame(values.T[:, steps - first].T, assessed, self._names, copy=False)
+        marks: dict[str, np.ndarray] = {}
+        for causes, starts_at, ends_at in self._defects:
+            during = (assessed >= starts_at) & (assessed < (ends_at or self._end))
+            for cause in causes:  # sensors that break together share an alert
+                marks[cause["sensor"]] = marks.get(cause["sensor"], False) | during
+        return measure_divergence(
+            self._models, signals, set_aside=pd.DataFrame(marks, assessed) if marks else None
+        )
+
+    @cached_property
+    def _defects(self) -> Sequence[Any]:
+        return self._session.execute(
+            select(Alert.causes, Alert.starts_at, Alert.ends_at).where(
+                Alert.turbine_id == self._turbine.id,
+                Alert.kind == AlertKind.SENSOR_DEFECT,
+                ~Alert.withdrawn,
+                Alert.starts_at < self._end,
+                or_(Alert.ends_at.is_(None), Alert.ends_at > self._start),
+            )
+        ).all()
 
 
 def describe_suspect(catalogue: Catalogue, suspect: Suspect) -> SuspectOut:
@@ -194,23 +224,3 @@ def describe_suspect(catalogue: Catalogue, suspect: Suspect) -> SuspectOut:
         defective=suspect.defective,
         hints=hints,
     )
-
-
-def _set_aside(
-    session: Session, turbine: Turbine, signals: pd.DataFrame, start: datetime, end: datetime
-) -> pd.DataFrame:
-    defects = session.execute(
-        select(Alert.causes, Alert.starts_at, Alert.ends_at).where(
-            Alert.turbine_id == turbine.id,
-            Alert.kind == AlertKind.SENSOR_DEFECT,
-            ~Alert.withdrawn,
-            Alert.starts_at < end,
-            or_(Alert.ends_at.is_(None), Alert.ends_at > start),
-        )
-    )
-    marks: dict[str, np.ndarray] = {}
-    for causes, starts_at, ends_at in defects:
-        during = (signals.index >= starts_at) & (signals.index < (ends_at or end))
-        for cause in causes:  # sensors that break together share an alert
-            marks[cause["sensor"]] = marks.get(cause["sensor"], False) | during
-    return pd.DataFrame(marks, index=signals.index)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any
+from urllib.parse import quote_plus
 
 from fastapi import APIRouter, Form, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
@@ -17,16 +18,16 @@ from app.jobs.heartbeat import living_workers
 from app.production import decisions, drawing
 from app.production.account import Account, read_account
 from app.production.accounting import update_account
-from app.production.documents import document_of
+from app.production.documents import document_of, fixed
 from app.production.months import Books, month_of, months_after, open_books
 from app.production.periods import choose_period, period_name
 from app.production.report import current_report, notes_on
-from app.production.stops import CATEGORY_LABELS, costliest_causes, describe_stops, select_spells
+from app.production.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
 from app.times import local_day, parse_time
 from app.vocabulary import STEP, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Writing
 from app.web.downloads import document_download
-from app.web.formats import parse_local
+from app.web.formats import parse_local, when
 from app.web.guards.access import CurrentPrincipal
 from app.web.links import BaseUrl
 from app.web.pages.lookup import Id, find_farm
@@ -87,6 +88,16 @@ class _View:
         """To a page of this period and turbine."""
         kept = {name: getattr(self.choice, name) for name in ("month", "start", "end", "turbine")}
         return address(f"/farms/{self.farm.id}/production{part}", **kept | changes)
+
+    def stop_link(self, stop: Stop) -> str:
+        """Without `link`, which would take most of the time that a year's timeline may."""
+        start, end = (each.isoformat().replace("+", "%2B") for each in (stop.starts_at, stop.ends_at))
+        turbine = quote_plus(stop.turbine, safe=":")
+        return f"/farms/{self.farm.id}/production/stops?start={start}&end={end}&turbine={turbine}"
+
+    def stop_label(self, stop: Stop) -> str:
+        since, lost = when(stop.starts_at, self.farm.timezone), fixed(stop.lost_mwh, 2, "MWh")
+        return f"{CATEGORY_LABELS[stop.category]}, from {since}: {lost}"
 
     def month_link(self, later: int) -> str | None:
         month = months_after(month_of(self.start if later else self.until - STEP, self.farm.timezone), later)
