@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import SequenceMatcher
+from functools import cache
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -120,7 +121,8 @@ def find_breaks_of(
     if not (before and after):
         return
     turbines = {turbine.id: turbine for turbine, own in sensors.items() if own}
-    slots = {each: [sensor.slot for sensor in sensors[turbine]] for each, turbine in turbines.items()}
+    slot_of = cache(lambda sensor: sensor.slot)  # a mapped attribute is slow to read
+    slots = {each: list(map(slot_of, sensors[turbine])) for each, turbine in turbines.items()}
     # One stretch where they touch, so that a tile which holds both is unpacked once.
     stretches = [range(before.start, after.stop)] if before.stop == after.start else [before, after]
     for parts in zip(

@@ -29,7 +29,7 @@ COMPARISONS = "comparisons"
 BATCHES = 8  # on each worker. A workflow for each turbine would cost more than scoring its one new row
 LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
-_TURBINES_AT_ONCE = 40  # their rows are locked together
+_TURBINES_AT_ONCE = 100  # their rows are locked together
 _ROUND_SECONDS = 3.0  # for each farm
 _REST_PER_LOOK = 20  # so that looking takes little from scoring while much is due
 _LONGEST_REST_SECONDS = 1.0

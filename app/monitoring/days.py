@@ -59,12 +59,10 @@ def summarise_days(
     logged = (modes != UNKNOWN_MODE) & (modes != MODE_NUMBERS[OperatingMode.PRODUCING])
     apparent = _APPARENT_NUMBERS[trace.assessment]
     filled["mode"] = np.where(logged | (apparent == UNKNOWN_MODE), modes, apparent)
-    layers = np.full((len(LAYERS), len(rows), model.inputs), np.nan, np.float32)
-    layers[:, before : before + len(modes)] = trace.residuals, trace.biases
-    blocks = layers.reshape(len(LAYERS), days, BLOCKS, BLOCK_STEPS, model.inputs)
-    with np.errstate(invalid="ignore"):
-        means = np.nansum(blocks, axis=3) / np.isfinite(blocks).sum(axis=3)
-    heat = np.clip(means / model.scatter, -6e4, 6e4).astype("<f2")
+    heat = np.full((len(LAYERS), days * BLOCKS, model.inputs), np.nan, "<f2")
+    means = _block_means(trace, first % BLOCK_STEPS)
+    heat[:, before // BLOCK_STEPS :][:, : means.shape[1]] = np.clip(means / model.scatter, -6e4, 6e4)
+    heat = heat.reshape(len(LAYERS), days, BLOCKS, model.inputs)
     if begun is not None:
         rows[:before] = unpack_rows(begun["rows"])[:before]
         for place, layer in enumerate(LAYERS):
@@ -88,6 +86,17 @@ def summarise_days(
             "rows": zstandard.compress(day.tobytes(), 1),
             "heat": zstandard.compress(heat[:, number].tobytes(), 1),
         }
+
+
+def _block_means(trace: Trace, before: int) -> np.ndarray:
+    """(layers, blocks, inputs), of a trace that begins so many rows into its first block."""
+    rows, inputs = trace.residuals.shape
+    count = -(-(before + rows) // BLOCK_STEPS)
+    layers = np.full((len(LAYERS), count * BLOCK_STEPS, inputs), np.nan, np.float32)
+    layers[:, before : before + rows] = trace.residuals, trace.biases
+    blocks = layers.reshape(len(LAYERS), count, BLOCK_STEPS, inputs)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(blocks, axis=2) / np.isfinite(blocks).sum(axis=2)
 
 
 def read_begun_days(session: Session, turbine_ids: Collection[int], day: date) -> dict[int, dict[str, Any]]:

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from itertools import groupby, islice
 
 import numpy as np
 import pandas as pd
@@ -63,21 +64,39 @@ def read_values(
 def read_values_of(
     session: Session, slots: Mapping[int, Sequence[int | None]], first: int, stop: int
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """The same for several turbines, in one query. Each is unpacked only when its turn comes."""
-    places = {turbine_id: _places_by_group(tuple(own)) for turbine_id, own in slots.items()}
-    groups, first_day = {group for own in places.values() for group in own}, day_of(first)
+    """The same for several turbines, in one query. They are unpacked a few at a time, when their turn comes."""
+    columns = {turbine_id: tuple(own) for turbine_id, own in slots.items()}
+    groups = {group for own in set(columns.values()) for group in _places_by_group(own)}
     found: dict[tuple[int, int], dict[int, bytes]] = defaultdict(dict)
     if stop > first and groups:
+        first_day = day_of(first)
         for turbine_id, group, day, data in tiles_of(session, slots, groups, first_day, day_of(stop - 1)):
             found[turbine_id, group][(day - first_day).days] = data
-    origin, stop = first - first % STEPS_PER_DAY, max(first, stop)
-    days = -((origin - stop) // STEPS_PER_DAY)
-    for turbine_id, own in slots.items():
-        values = np.full((len(own), days, STEPS_PER_DAY), np.nan)
-        for group, (columns, rows_in_tile) in places[turbine_id].items():
-            if by_day := found.pop((turbine_id, group), None):
-                values[columns[:, None], [*by_day]] = tiles.unpack_many(list(by_day.values()), rows_in_tile)
-        yield turbine_id, values.reshape(len(own), days * STEPS_PER_DAY)[:, first - origin : stop - origin].T
+    steps = range(first, max(first, stop))
+    at_once = max(tiles.UNPACKED_AT_ONCE // (1 + len(steps) // STEPS_PER_DAY), 1)
+    for own, alike in groupby(columns, columns.__getitem__):
+        while some := list(islice(alike, at_once)):
+            yield from zip(some, _unpack(found, some, own, steps), strict=True)
+
+
+def _unpack(
+    found: dict[tuple[int, int], dict[int, bytes]],
+    turbine_ids: list[int],
+    slots: tuple[int | None, ...],
+    steps: range,
+) -> np.ndarray:
+    """A (turbines, steps, slots) array. Takes their tiles out of `found`, which has them by group and day."""
+    before = steps.start % STEPS_PER_DAY
+    days, wanted = -(-(before + len(steps)) // STEPS_PER_DAY), slice(before, before + len(steps))
+    of_tile, of_all = (wanted, slice(None)) if days == 1 else (slice(None), wanted)
+    shape = len(turbine_ids), len(slots), days, len(steps) if days == 1 else STEPS_PER_DAY
+    values = np.full(shape, np.nan)
+    for group, (columns, rows_in_tile) in _places_by_group(slots).items():
+        by_day = (found.pop((each, group), {}).items() for each in turbine_ids)
+        if cells := [(owner, day, data) for owner, own in enumerate(by_day) for day, data in own]:
+            owners, numbers, packed = zip(*cells, strict=True)
+            values[owners, columns[:, None], numbers] = tiles.unpack_many(packed, rows_in_tile, of_tile)
+    return values.reshape(*shape[:2], days * shape[3])[:, :, of_all].swapaxes(1, 2)
 
 
 def write_signals(session: Session, turbine: Turbine, signals: pd.DataFrame, slots: Sequence[int]) -> Written:

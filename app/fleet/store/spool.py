@@ -22,6 +22,7 @@ IN_MEMORY_BYTES = 8 << 20
 OPEN_DAYS_BYTES = 96 << 20
 DAYS_BEING_PACKED = 12  # stretches of days, each as long as a frame at most
 _ROWS_PACKED_AT_ONCE = 2048  # of tiles. With fewer, the packers spend their time handing over the GIL
+_ALL_ROWS = np.arange(SLOTS_PER_TILE)
 
 TilePlace = tuple[int, int]  # the day, counted from 1970, and the group of slots
 
@@ -59,6 +60,8 @@ class TileSpool:
         self._columns: dict[str, dict[int, None]] = defaultdict(dict)
         # A turbine's next block usually goes on where its last one stopped, so that day is not packed yet.
         self._open_days: dict[str, _OpenDay] = {}
+        # The last of those are laid over stored tiles as they are. By the offsets of their pieces:
+        self._never_packed: dict[int, np.ndarray] = {}
         # numpy and zstd let go of the GIL, so reading goes on meanwhile.
         self._packers = ThreadPoolExecutor(2)
         self._packing: deque[tuple[str, Future[_Packed]]] = deque()
@@ -90,12 +93,25 @@ class TileSpool:
         self._write_packed(leaving=0)
         for turbine in turbines:
             if (opened := self._open_days.pop(turbine, None)) is not None:
-                self._write(turbine, _pack_day(opened))
+                self._keep(turbine, opened)
             for place, pieces in self._pieces[turbine].items():
                 found[place] += pieces
         return {place: sorted(found[place]) for place in sorted(found)}
 
+    def is_packed(self, piece: Piece) -> bool:
+        return piece.offset not in self._never_packed
+
+    def unpack(self, pieces: Sequence[Piece]) -> np.ndarray:
+        """A (pieces, slots, steps) array."""
+        packed = [self.read(piece) for piece in pieces if self.is_packed(piece)]
+        unpacked = iter(tiles.unpack_many(packed, _ALL_ROWS).swapaxes(0, 1))
+        return np.array(
+            [next(unpacked) if self.is_packed(each) else self._never_packed[each.offset] for each in pieces]
+        )
+
     def read(self, piece: Piece) -> bytes:
+        if not self.is_packed(piece):
+            return tiles.pack(self._never_packed[piece.offset])
         self._file.seek(piece.offset)
         return self._file.read(piece.size)
 
@@ -112,6 +128,12 @@ class TileSpool:
                 return
         self._pack_open_day(turbine)
         self._open_days[turbine] = new
+
+    def _keep(self, turbine: str, opened: _OpenDay) -> None:
+        """Each piece takes one byte of the file, which gives it its place in the order."""
+        self._never_packed.update(enumerate(opened.values, self._file.seek(0, 2)))
+        shapes = zip(opened.groups, _shapes(opened.values, _ALL_ROWS), strict=True)
+        self._write(turbine, [((opened.day, group), b"\0", shape) for group, shape in shapes])
 
     def _pack_open_day(self, turbine: str) -> None:
         if (opened := self._open_days.pop(turbine, None)) is not None:
@@ -147,7 +169,7 @@ def _open_day(steps: np.ndarray, values: np.ndarray, slots: np.ndarray) -> _Open
 
 
 def _pack_day(opened: _OpenDay) -> _Packed:
-    return _pack([(opened.day, group) for group in opened.groups], opened.values, np.arange(SLOTS_PER_TILE))
+    return _pack([(opened.day, group) for group in opened.groups], opened.values, _ALL_ROWS)
 
 
 def _pack_frame(signals: pd.DataFrame, slots: np.ndarray) -> _Packed:
@@ -174,10 +196,13 @@ def _pack_frame(signals: pd.DataFrame, slots: np.ndarray) -> _Packed:
 
 def _pack(places: list[TilePlace], stack: np.ndarray, rows: np.ndarray) -> _Packed:
     """`stack` is (tiles, rows, steps)."""
+    return list(zip(places, tiles.pack_many(stack, rows), _shapes(stack, rows), strict=True))
+
+
+def _shapes(stack: np.ndarray, rows: np.ndarray) -> list[Shape]:
     cells = np.zeros((len(stack), SLOTS_PER_TILE, STEPS_PER_DAY // 8), np.uint8)
     cells[:, rows] = np.packbits(~np.isnan(stack)).reshape(len(stack), len(rows), -1)
-    shapes = [_shape_of(bits.tobytes()) for bits in cells]
-    return list(zip(places, tiles.pack_many(stack, rows), shapes, strict=True))
+    return [_shape_of(bits.tobytes()) for bits in cells]
 
 
 @lru_cache(maxsize=256)

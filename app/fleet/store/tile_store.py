@@ -253,50 +253,49 @@ def _lay(
     """Leaves out the tiles that are stored with the same values already."""
     mixed = []
     for given in batch:
-        data, shape = spool.read(given.pieces[0]), given.pieces[0].shape
-        old = stored.get((given.turbine_id, given.place))
-        if len(given.pieces) == 1 and old is None:
+        piece, old = given.pieces[0], stored.get((given.turbine_id, given.place))
+        data = spool.read(piece) if len(given.pieces) == 1 and spool.is_packed(piece) else None
+        if data is not None and old is None:
+            shape = piece.shape
             given.tally.added += shape.values
             yield given, _Laid(data, shape.steps.bit_count(), shape.cells, None, _lowest_bit(shape.steps))
-        elif len(given.pieces) == 1 and old == data:
-            given.tally.unchanged += shape.values
+        elif data is not None and old == data:
+            given.tally.unchanged += piece.shape.values
         else:
-            mixed.append((given, data, old or _empty_tile()))
+            mixed.append((given, old or _empty_tile()))
     for begin in range(0, len(mixed), tiles.UNPACKED_AT_ONCE):
         yield from _mix(*zip(*mixed[begin : begin + tiles.UNPACKED_AT_ONCE], strict=True), spool=spool)
 
 
 def _mix(
-    batch: Sequence[_Given], first_pieces: Sequence[bytes], stored: Sequence[bytes], *, spool: TileSpool
+    batch: Sequence[_Given], stored: Sequence[bytes], *, spool: TileSpool
 ) -> Iterator[tuple[_Given, _Laid]]:
-    rows = np.arange(SLOTS_PER_TILE)
-    news, olds = (tiles.unpack_many(packed, rows).swapaxes(0, 1) for packed in (first_pieces, stored))
-    changed = []
-    for given, new, tile in zip(batch, news, olds, strict=True):
-        place, tally = given.place, given.tally
-        for piece in given.pieces[1:]:
-            later = tiles.unpack(spool.read(piece))
+    news = spool.unpack([given.pieces[0] for given in batch])
+    for (_, place, pieces, tally), new in zip(batch, news, strict=True):
+        for later in (spool.unpack([piece])[0] for piece in pieces[1:]):
             differs = ~np.isnan(later) & (later != new)
             tally.conflicts += _note(place, differs & ~np.isnan(new), new, later, tally.conflict_examples)
             np.copyto(new, later, where=differs)
-        has_value = ~np.isnan(new)
-        differs = has_value & (new != tile)
-        overwritten = differs & ~np.isnan(tile)
-        written, replaced = (
-            int(np.count_nonzero(differs)),
-            _note(place, overwritten, tile, new, tally.replacements),
-        )
+    olds = tiles.unpack_many(stored, np.arange(SLOTS_PER_TILE)).swapaxes(0, 1)
+    has_value = ~np.isnan(news)
+    differs = has_value & (news != olds)
+    overwritten, mixed = differs & ~np.isnan(olds), np.where(differs, news, olds)
+    for each, (_, place, _, tally) in enumerate(batch):
+        values, written = int(np.count_nonzero(has_value[each])), int(np.count_nonzero(differs[each]))
+        replaced = _note(place, overwritten[each], olds[each], news[each], tally.replacements)
         tally.added += written - replaced
         tally.replaced += replaced
-        tally.unchanged += int(np.count_nonzero(has_value)) - written
-        if written:
-            before = tiles.pack(np.where(overwritten, tile, np.nan)) if replaced else None
-            np.copyto(tile, new, where=differs)
-            changed.append((given, tile, differs, before))
-    packed = tiles.pack_many(np.array([tile for _, tile, *_ in changed])) if changed else []
-    for (given, tile, differs, before), data in zip(changed, packed, strict=True):
-        first_step = int(differs.any(axis=0).argmax())
-        yield given, _Laid(data, tiles.count_rows(tile), tiles.pack_cells(differs), before, first_step)
+        tally.unchanged += values - written
+    steps = differs.any(axis=1)
+    changed = np.flatnonzero(steps.any(axis=1))
+    for each, data in zip(
+        changed.tolist(), tiles.pack_many(mixed[changed]) if len(changed) else (), strict=True
+    ):
+        before = (
+            tiles.pack(np.where(overwritten[each], olds[each], np.nan)) if overwritten[each].any() else None
+        )
+        rows, cells_changed = tiles.count_rows(mixed[each]), tiles.pack_cells(differs[each])
+        yield batch[each], _Laid(data, rows, cells_changed, before, int(steps[each].argmax()))
 
 
 @cache

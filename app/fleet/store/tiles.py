@@ -32,6 +32,7 @@ PEAKS = np.dtype(
 PEAKS_END = HEADER.size + SLOTS_PER_TILE * PEAKS.itemsize  # at the latest
 SLOT_BITS = 1 << np.arange(SLOTS_PER_TILE, dtype=np.int64)
 _ALL_SLOTS = tuple(range(SLOTS_PER_TILE))
+_ALL_STEPS = slice(None)
 SCALES = 10.0 ** np.arange(7)
 SAMPLE_STRIDE = 36
 UNPACKED_AT_ONCE = 16  # few enough to stay in the processor's cache
@@ -94,26 +95,23 @@ def unpack(data: bytes) -> np.ndarray:
     return _unpack_alike([data], _ALL_SLOTS)[:, 0]
 
 
-def unpack_many(packed: Sequence[bytes], slots: np.ndarray) -> np.ndarray:
+def unpack_many(packed: Sequence[bytes], slots: np.ndarray, steps: slice = _ALL_STEPS) -> np.ndarray:
     """A (slots, tiles, steps) array of the given rows of each tile."""
-    values, wanted = np.empty((len(slots), len(packed), STEPS_PER_DAY)), tuple(slots.tolist())
+    values = np.empty((len(slots), len(packed), len(range(STEPS_PER_DAY)[steps])))
     for numbers in _alike(packed):
-        values[:, numbers] = _unpack_alike([packed[number] for number in numbers], wanted)
+        some = [packed[number] for number in numbers]
+        values[:, numbers] = _unpack_alike(some, tuple(slots.tolist()), steps)
     return values
 
 
 def find_peaks(values: np.ndarray) -> np.ndarray:
     """The `PEAKS` of each day, which is the last axis. They are NaN for a day without values."""
     rows = values.reshape(-1, STEPS_PER_DAY)
-    every, steps = np.arange(len(rows)), []
-    for find, blank in ((np.argmin, np.inf), (np.argmax, -np.inf)):
-        steps.append(found := find(rows, axis=1))
-        gappy = np.flatnonzero(np.isnan(rows[every, found]))  # NaN wins both searches
-        found[gappy] = find(np.where(np.isnan(rows[gappy]), blank, rows[gappy]), axis=1)
+    steps = np.fmin(rows, np.inf).argmin(axis=1), np.fmax(rows, -np.inf).argmax(axis=1)  # as if without NaN
     in_order = np.column_stack([np.minimum(*steps), np.maximum(*steps)])
     peaks = np.empty(len(rows), PEAKS)
     with np.errstate(over="ignore"):
-        peaks["values"], peaks["steps"] = rows[every[:, np.newaxis], in_order], in_order
+        peaks["values"], peaks["steps"] = np.take_along_axis(rows, in_order, axis=1), in_order
     return peaks.reshape(values.shape[:-1])
 
 
@@ -244,30 +242,30 @@ def _bodies(packed: list[bytes]) -> np.ndarray:
     return np.frombuffer(joined, np.uint8).reshape(len(packed), -1)
 
 
-def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...]) -> np.ndarray:
+def _unpack_alike(packed: list[bytes], wanted: tuple[int, ...], steps: slice = _ALL_STEPS) -> np.ndarray:
     """Tiles with the same header have the same layout, so they are taken apart together."""
     _, filled, counted = HEADER.unpack_from(packed[0])
     bodies, number = _bodies(packed), counted.bit_count()
     floats_begin = number * (9 + 4 * STEPS_PER_DAY)
-    values = np.full((len(wanted), len(packed), STEPS_PER_DAY), np.nan)
+    values = np.full((len(wanted), len(packed), len(range(STEPS_PER_DAY)[steps])), np.nan)
     targets, sources = _places(counted, wanted)
     if len(sources):
-        counts = _unshuffled(bodies[:, 9 * number : floats_begin], "<u4", sources)
+        counts = _unshuffled(bodies[:, 9 * number : floats_begin], "<u4", sources, steps)
         found = counts + bodies[:, : 8 * number].view("<f8").T[sources, :, np.newaxis]
         found /= SCALES[bodies.T[8 * number + sources], np.newaxis]
         found[counts == 0] = np.nan
         values[targets] = found
     targets, sources = _places(filled & ~counted, wanted)
     if len(sources):
-        values[targets] = _unshuffled(bodies[:, floats_begin:], "<f8", sources)
+        values[targets] = _unshuffled(bodies[:, floats_begin:], "<f8", sources, steps)
     return values
 
 
-def _unshuffled(bodies: np.ndarray, dtype: str, rows: np.ndarray) -> np.ndarray:
+def _unshuffled(bodies: np.ndarray, dtype: str, rows: np.ndarray, steps: slice) -> np.ndarray:
     """A (rows, tiles, steps) array."""
     size = np.dtype(dtype).itemsize
-    planes = bodies.reshape(len(bodies), size, -1, STEPS_PER_DAY).transpose(1, 2, 0, 3)
-    numbers = np.empty((len(rows), len(bodies), STEPS_PER_DAY, size), np.uint8)
+    planes = bodies.reshape(len(bodies), size, -1, STEPS_PER_DAY).transpose(1, 2, 0, 3)[..., steps]
+    numbers = np.empty((len(rows), len(bodies), planes.shape[-1], size), np.uint8)
     for byte, plane in enumerate(planes):
         numbers[..., byte] = plane[rows]
     return numbers.view(dtype)[..., 0]
