@@ -1,5 +1,6 @@
 """Where scoring can resume. Turbines that are at the same step, as live ones are, share each query."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
@@ -19,6 +20,8 @@ CHECKPOINT_STEPS = 28 * STEPS_PER_DAY
 
 State = Mapping[str, np.ndarray]
 
+_log = logging.getLogger(__name__)
+
 
 def checkpoint_steps(first: int, stop: int) -> set[int]:
     """Every four weeks for corrections, the last two midnights for late rows, and the last block for live ones."""
@@ -33,20 +36,25 @@ def pack_state(state: State) -> bytes:
 
 
 def read_checkpoints(session: Session, latest: Mapping[int, datetime]) -> dict[int, State]:
-    """Each turbine's last one up to its given time, if it has any."""
+    """Each turbine's last one up to its given time, if it has any and that can be read."""
     listed = select(Checkpoint.turbine_id, Checkpoint.at).where(Checkpoint.turbine_id.in_(latest))
     chosen = {each: at for each, at in session.execute(listed.order_by(Checkpoint.at)) if at <= latest[each]}
     alike = defaultdict(list)
     for turbine_id, at in chosen.items():
         alike[at].append(turbine_id)
     states = select(Checkpoint.turbine_id, Checkpoint.state).execution_options(blobs=True)
-    return {
-        turbine_id: safetensors.numpy.load(zstandard.decompress(state))
-        for at, ids in alike.items()
+    found: dict[int, State] = {}
+    for at, ids in alike.items():
         for turbine_id, state in session.execute(
             states.where(Checkpoint.turbine_id.in_(ids), Checkpoint.at == at)
-        )
-    }
+        ):
+            try:
+                found[turbine_id] = safetensors.numpy.load(zstandard.decompress(state))
+            except (zstandard.ZstdError, safetensors.SafetensorError):
+                _log.warning(
+                    "A checkpoint of turbine %d is damaged, so its history is scored again.", turbine_id
+                )
+    return found
 
 
 def replace_checkpoints(

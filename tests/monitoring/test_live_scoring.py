@@ -115,10 +115,25 @@ def test_a_turbine_that_cannot_be_scored_becomes_a_job_and_holds_up_no_other(far
     for name in ("WT01", "WT02"):
         feed(farm, tmp_path, name, rows(name, 5, 5.1))
     with farm.writing() as session:
-        session.execute(update(Checkpoint).filter_by(turbine_id=1).values(state=b"damaged"))
+        session.execute(
+            update(ModelVersion).filter_by(turbine_id=1).values(digest="other", arrays=b"damaged")
+        )
     live_scoring.score_live(farm, threading.Event(), [1, 2, 99])
     assert read(farm, due_turbines) == [1]
     assert [(job.kind, job.turbine_id) for job in read(farm, list_jobs)] == [("score", 1)]
+
+
+def test_a_damaged_checkpoint_is_made_anew_and_the_alerts_are_the_same(farm, backup, tmp_path):
+    with farm.writing() as session:
+        session.execute(update(Checkpoint).filter_by(turbine_id=1).values(state=b"damaged"))
+    with closing(open_database(Settings(home=tmp_path / "sound", database_url=None))) as sound:
+        restore_backup(sound, backup)
+        for database in (farm, sound):
+            feed(database, tmp_path, "WT01", rows("WT01", 5, 9, hot=(4.9, 20)))
+            score_due(database)
+        assert "behaviour" in [alert["kind"] for alert in findings(sound)]
+        assert (stored(farm), findings(farm)) == (stored(sound), findings(sound))
+    assert b"damaged" not in read(farm, lambda session: session.scalars(select(Checkpoint.state)).all())
 
 
 @pytest.mark.parametrize("change", ["rows", "sensitivity", "standstill", "model"])
