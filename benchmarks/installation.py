@@ -100,10 +100,10 @@ class Process:
             self.process.wait()
 
 
-def wait_until(look: Callable[[], Found | None], patience: float = 300) -> Found:
+def wait_until(look: Callable[[], Found | None], patience: float = 300, *, pause: float = 0.1) -> Found:
     deadline = time.monotonic() + patience
     while not (found := look()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"Still waiting after {patience:g} s")
-        time.sleep(0.1)
+        time.sleep(pause)
     return found

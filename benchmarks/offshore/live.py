@@ -50,7 +50,7 @@ class Feed:
         with closing(Client(self.service)) as client:
             began, used = time.perf_counter(), processor_seconds(self.service.pid)
             client.ask(f"/api/v1/farms/{FARM}/rows", posting=rows)
-        wait_until(lambda: self._last_scored(turbines) == stamps)
+        wait_until(lambda: self._last_scored(turbines) == stamps, pause=0.03)
         seconds, used = time.perf_counter() - began, processor_seconds(self.service.pid) - used
         self.service.wait_until_compared()
         return Latency(seconds, used, time.perf_counter() - began)

@@ -71,12 +71,15 @@ def average_rows(steps: np.ndarray, names: list[str], values: np.ndarray) -> Blo
 def join(pieces: Sequence[Blocks], first: int, stop: int) -> Blocks:
     """The blocks from `first` up to `stop`. Where pieces overlap, the later one counts."""
     names = list(dict.fromkeys(name for piece in pieces for name in piece.names))
+    places = {name: place for place, name in enumerate(names)}
     values = np.full((max(stop - first, 0), len(names)), np.nan, np.float16)
     for piece in pieces:
         low, high = max(first, piece.first), min(stop, piece.stop)
         if low < high:
-            own = piece.values if piece.names == names else piece.columns(names)
-            values[low - first : high - first] = own[low - piece.first : high - piece.first]
+            rows = values[low - first : high - first]
+            columns = slice(None) if piece.names == names else [places[name] for name in piece.names]
+            rows[:] = np.nan
+            rows[:, columns] = piece.values[low - piece.first : high - piece.first]
     return Blocks(first, names, values)
 
 

@@ -1,6 +1,5 @@
 """A user of one farm finds nothing of another, and can change nothing of it."""
 
-import re
 import threading
 from contextlib import closing
 from types import SimpleNamespace
@@ -134,7 +133,8 @@ def test_every_route_keeps_another_farm_from_a_user_of_one(two_farms):
             text = answer.text.replace("+", " ").replace("%20", " ")
             for name in typed:
                 text = text.replace(name, "")
-            assert re.findall(f"(?i).{{0,80}}{CANARY}.*", text) == [], (method, answer.url)
+            leaks = [line for line in text.lower().splitlines() if CANARY in line]
+            assert leaks == [], (method, answer.url)
     assert answered > 70
     assert rows_of(database, other["farm_id"]) == before
 
