@@ -10,9 +10,8 @@ from app.analysis import arcana
 from app.analysis.arcana import WINDOW_ROWS, Solution
 from app.analysis.arcana_published import published_bias
 from app.analysis.model import TurbineModel
-from app.analysis.rows import RowMemory, judge_values
+from app.analysis.rows import RowMemory, judge_rows
 from app.errors import NotEnoughDataError
-from app.grid import steps_of
 from app.vocabulary import Assessment, Solver
 
 NOTABLE_LEVEL = 0.6
@@ -20,7 +19,6 @@ ORDINARY_LEVEL = 0.5
 MAX_PIECES = 60
 MAX_PUBLISHED_ROWS = 1008
 MIN_ROWS = 3
-_VALUES_AT_ONCE = 400_000  # few enough to stay in the processor's cache
 
 NOT_ASSESSED = {
     Assessment.NO_DATA: "sent no data",
@@ -70,20 +68,24 @@ def explain_signals(
     sensitivity: float = 1.0,
     known_causes: Sequence[str] = (),
     max_rows: int | None = None,
+    assessment: np.ndarray | None = None,
 ) -> tuple[Explanation, np.ndarray]:
     """The model's columns in their own units. Also says which of the rows after the `lead_in` were assessed.
 
-    Of more than `max_rows` assessed rows, only every `Explanation.stride`-th is explained.
+    Of more than `max_rows` assessed rows, only every `Explanation.stride`-th is explained. A caller that
+    has the rows' `assessment` needs no lead-in and no modes, and names broken sensors among the `known_causes`.
     """
-    assessment, is_broken = (each[lead_in:] for each in _assess(model, signals, modes))
-    measured = signals.iloc[lead_in:, : model.inputs]
+    measured, broken = signals.iloc[lead_in:, : model.inputs], np.zeros(model.inputs, bool)
+    if assessment is None:
+        judged = judge_rows(model, RowMemory.initial(model), signals, modes)
+        assessment = judged.assessment[lead_in:]
+        broken |= judged.defects.codes[lead_in:][judged.assessed[lead_in:], : model.inputs].any(axis=0)
     assessed = assessment == Assessment.ASSESSED
     if assessed.sum() < MIN_ROWS:
         commonest = np.bincount(assessment[~assessed], minlength=1).argmax()
         raise NothingToExplainError(
             "gave too few rows" if assessed.any() else NOT_ASSESSED[Assessment(int(commonest))]
         )
-    broken = is_broken[assessed].any(axis=0)
     stride = -(-int(assessed.sum()) // max_rows) if max_rows else 1
     found = explain_rows(
         model,
@@ -94,19 +96,6 @@ def explain_signals(
         max_pieces=1 if known_causes else MAX_PIECES,
     )
     return replace(found, stride=stride), assessed
-
-
-def _assess(model: TurbineModel, signals: pd.DataFrame, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's assessment, and which of its inputs are broken."""
-    values, steps = signals.to_numpy(np.float64), steps_of(signals.index)
-    assessment, is_broken = np.empty(len(steps), np.uint8), np.empty((len(steps), model.inputs), bool)
-    memory, at_once = RowMemory.initial(model), max(_VALUES_AT_ONCE // values.shape[1], 1)
-    for begin in range(0, len(steps), at_once):
-        some = slice(begin, begin + at_once)
-        judged = judge_values(model, memory, values[some], steps[some], modes[some])
-        assessment[some], is_broken[some] = judged.assessment, judged.defects.codes[:, : model.inputs]
-        memory = judged.memory
-    return assessment, is_broken
 
 
 def explain_rows(

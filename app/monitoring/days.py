@@ -59,10 +59,10 @@ def summarise_days(
     logged = (modes != UNKNOWN_MODE) & (modes != MODE_NUMBERS[OperatingMode.PRODUCING])
     apparent = _APPARENT_NUMBERS[trace.assessment]
     filled["mode"] = np.where(logged | (apparent == UNKNOWN_MODE), modes, apparent)
-    heat = np.full((len(LAYERS), days * BLOCKS, model.inputs), np.nan, "<f2")
+    heat = np.full((len(LAYERS), days, BLOCKS, model.inputs), np.nan, "<f2")
     means = _block_means(trace, first % BLOCK_STEPS)
-    heat[:, before // BLOCK_STEPS :][:, : means.shape[1]] = np.clip(means / model.scatter, -6e4, 6e4)
-    heat = heat.reshape(len(LAYERS), days, BLOCKS, model.inputs)
+    from_first = heat.reshape(len(LAYERS), -1, model.inputs)[:, before // BLOCK_STEPS :]
+    from_first[:, : means.shape[1]] = np.clip(means / model.scatter, -6e4, 6e4)
     if begun is not None:
         rows[:before] = unpack_rows(begun["rows"])[:before]
         for place, layer in enumerate(LAYERS):

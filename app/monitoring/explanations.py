@@ -11,17 +11,20 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts import wording
+from app.alerts.defects import sensor_defects
 from app.alerts.schemas import CauseOut
+from app.alerts.tables import ScoringMark
 from app.analysis.explanation import NothingToExplainError, explain_signals
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import stored_steps
 from app.fleet.tables import Farm, Turbine
-from app.grid import day_of
+from app.grid import day_of, time_of
 from app.monitoring import models
 from app.monitoring.findings import describe_causes
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
+from app.monitoring.timeline import read_scores
 from app.times import format_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY, Solver
 
@@ -86,23 +89,29 @@ def explain_window(
     if len(steps) * STEP > MAX_WINDOW:
         raise LimitExceededError(f"A window to explain can be at most {MAX_WINDOW.days} days long.")
     loaded = models.load_model(session, turbine, _version_at(session, turbine, steps))
-    model, first = loaded.model, steps.start - LEAD_IN_STEPS
-    signals = loaded.read(session, first, max(steps.stop, steps.start))
-    modes, measured = (
-        read_modes(session, turbine, first, first + len(signals)),
-        signals.iloc[LEAD_IN_STEPS:, : model.inputs],
-    )
+    assessment = _stored_assessment(session, loaded.version, steps) if known_causes else None
+    if assessment is None:
+        lead_in, modes = LEAD_IN_STEPS, read_modes(session, turbine, steps.start - LEAD_IN_STEPS, steps.stop)
+    else:
+        lead_in, modes = 0, np.empty(0, np.uint8)
+        known_causes = [
+            *known_causes,
+            *(each.sensor for each in sensor_defects(session, turbine.id, start, end)),
+        ]
+    model, signals = loaded.model, loaded.read(session, steps.start - lead_in, steps.stop)
+    measured = signals.iloc[lead_in:, : model.inputs]
     try:
         with single_threaded():
             found, assessed = explain_signals(
                 model,
                 signals,
                 modes,
-                lead_in=LEAD_IN_STEPS,
+                lead_in=lead_in,
                 solver=solver,
                 sensitivity=session.get_one(Farm, turbine.farm_id).sensitivity,
                 known_causes=known_causes,
                 max_rows=max_rows,
+                assessment=assessment,
             )
     except NothingToExplainError as error:
         raise NotEnoughDataError(
@@ -136,6 +145,18 @@ def explain_window(
         stride=found.stride,
         assessed=assessed,
     )
+
+
+def _stored_assessment(session: Session, version: ModelVersion, steps: range) -> np.ndarray | None:
+    """If this model has scored all of the steps. Judging them again would take half of an explanation's time."""
+    turbine, mark = session.get_one(Turbine, version.turbine_id), session.get(ScoringMark, version.turbine_id)
+    start, end = time_of(steps.start), time_of(steps.stop)
+    if mark is None or mark.model_id != version.id or start < mark.scored_from:
+        return None
+    if end > min(mark.scored_until, turbine.changed_from or end):
+        return None
+    stored = read_scores(session, turbine, start, end)["assessment"].to_numpy()
+    return stored if len(stored) == len(steps) else None
 
 
 def _version_at(session: Session, turbine: Turbine, steps: range) -> ModelVersion:

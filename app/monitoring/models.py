@@ -3,7 +3,7 @@
 import logging
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import partial
 from threading import Lock
 from typing import Any, TypeVar
@@ -17,9 +17,9 @@ from sqlalchemy.orm import Session
 from app.analysis.detectors.boundary import Setup
 from app.analysis.model import TurbineModel
 from app.errors import NotEnoughDataError, NotFoundError
-from app.fleet.farms import name_key
+from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
-from app.fleet.tables import Sensor, Turbine
+from app.fleet.tables import Turbine
 from app.grid import index_of
 from app.monitoring.tables import ModelVersion
 from app.vocabulary import SensorTraits
@@ -120,10 +120,7 @@ class FarmSensors:
 
     @classmethod
     def read(cls, session: Session, farm_id: int) -> "FarmSensors":
-        # Plain rows: making 300 `Sensor` objects would take longer than scoring a live sample.
-        traits = (getattr(Sensor, trait.name) for trait in fields(SensorTraits))
-        rows = session.execute(select(Sensor.name, Sensor.slot, *traits).where(Sensor.farm_id == farm_id))
-        return cls({name: (slot, SensorTraits(*values)) for name, slot, *values in rows})
+        return cls(sensor_rows(session, farm_id))
 
     def load(self, session: Session, version: ModelVersion) -> LoadedModel:
         sensors = [

@@ -1,6 +1,7 @@
 import re
 import shutil
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from app.alerts.notifications import sending, targets
 from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
+from app.analysis import explanation
 from app.analysis.detectors.registry import DETECTORS
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
@@ -249,6 +251,27 @@ def test_an_alerts_charts_show_its_cause_beside_a_far_larger_one(farm, tmp_path)
         shown = explain_surroundings(session, session.get(Farm, turbine.farm_id), turbine, alert)
     assert unprompted.bias[BEARING].abs().max() == 0
     assert shown.bias[BEARING][day(5) : day(6)].mean() == pytest.approx(8, abs=2)
+
+
+def test_scored_rows_are_not_judged_again_for_an_alert_and_give_the_same_explanation(farm, tmp_path):
+    later = rows("WT01", 0, 20, hot=(5, 20))
+    later.loc[day(12) :, "nacelle_temperature"] = 21.5
+    feed(farm, tmp_path, "WT01", later)
+
+    def explained():
+        with (
+            farm.reading() as session,
+            mock.patch.object(explanation, "judge_rows", wraps=explanation.judge_rows) as judging,
+        ):
+            turbine = turbine_named(session, "WT01")
+            return explain_window(session, turbine, day(6), day(20), known_causes=[BEARING]), judging.called
+
+    before_scoring, was_judged = explained()
+    score_due(farm)
+    after_scoring, was_judged_again = explained()
+    assert (was_judged, was_judged_again) == (True, False)
+    assert {BEARING, "nacelle_temperature"} <= {cause.sensor for cause in after_scoring.causes}
+    assert_frame_equal(after_scoring.expected, before_scoring.expected)
 
 
 def test_a_change_on_both_turbines_at_once_is_farm_wide(farm, tmp_path):

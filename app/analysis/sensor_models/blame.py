@@ -199,7 +199,7 @@ def _blame_over_time(window: Divergence, residuals: np.ndarray, limit: np.ndarra
     models = window.models
     culprit = np.full(len(models), -1)
     diverging = np.flatnonzero(np.abs(residuals) > limit)
-    defective = _collapsed(window, models.members[diverging].any(axis=0))
+    defective = _collapsed(window, np.any(models.members[diverging], axis=0))
     for model in diverging:
         members = np.flatnonzero(models.members[model])
         series = np.vstack([window.residuals[model], window.measured[members]])

@@ -61,7 +61,9 @@ class Catalogue:
 def open_catalogue(session: Session, turbine: Turbine) -> Catalogue:
     """Raises `NotEnoughDataError`, with the reason, if the turbine has no sensor models."""
     active = (ModelVersion.turbine_id == turbine.id) & ModelVersion.active
-    stored = session.scalar(select(SensorModelSet).join(ModelVersion).where(active))
+    stored = session.scalar(
+        select(SensorModelSet).join(ModelVersion).where(active).execution_options(blobs=True)
+    )
     if stored is None:
         raise NotEnoughDataError(f"{turbine.name} has no sensor models yet. Train it first.")
     if stored.arrays is None:

@@ -4,18 +4,15 @@ Nothing is stored: a month of 750 models takes a fraction of a second, and a dis
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert
+from app.alerts.defects import sensor_defects
 from app.analysis.sensor_models.blame import Suspect, judge_window
 from app.analysis.sensor_models.divergence import Divergence, limits, measure_divergence
 from app.analysis.sensor_models.features import LONGEST_LAG, has_history
@@ -29,7 +26,7 @@ from app.monitoring.sensor_models.catalogue import Catalogue
 from app.monitoring.sensor_models.schemas import FlagOut, HintOut, SuspectOut
 from app.monitoring.timeline import read_scores
 from app.times import require_order, wall_clock
-from app.vocabulary import STEP, AlertKind, Assessment
+from app.vocabulary import STEP, Assessment
 
 DEFAULT_SPAN = timedelta(days=14)
 MAX_SPAN = timedelta(days=366)
@@ -177,7 +174,8 @@ class _Reader:
         parts = (part for name in self._models.sensors for part in self._models.sums.get(name, (name,)))
         self._names = pd.Index([name for name in parts if name in catalogue.sensors])
         self._slots = [catalogue.sensors[name].slot for name in self._names.tolist()]
-        self._start, self._end = start - LONGEST_LAG * STEP, end
+        self._end = end
+        self._defects = sensor_defects(session, self._turbine.id, start - LONGEST_LAG * STEP, end)
 
     def divergence(self, assessed: pd.DatetimeIndex) -> Divergence:
         steps = steps_of(assessed)
@@ -185,25 +183,12 @@ class _Reader:
         values = read_values(self._session, self._turbine.id, self._slots, first, stop)
         signals = pd.DataFrame(values.T[:, steps - first].T, assessed, self._names, copy=False)
         marks: dict[str, np.ndarray] = {}
-        for causes, starts_at, ends_at in self._defects:
+        for sensor, starts_at, ends_at in self._defects:
             during = (assessed >= starts_at) & (assessed < (ends_at or self._end))
-            for cause in causes:  # sensors that break together share an alert
-                marks[cause["sensor"]] = marks.get(cause["sensor"], False) | during
+            marks[sensor] = marks.get(sensor, False) | during
         return measure_divergence(
             self._models, signals, set_aside=pd.DataFrame(marks, assessed) if marks else None
         )
-
-    @cached_property
-    def _defects(self) -> Sequence[Any]:
-        return self._session.execute(
-            select(Alert.causes, Alert.starts_at, Alert.ends_at).where(
-                Alert.turbine_id == self._turbine.id,
-                Alert.kind == AlertKind.SENSOR_DEFECT,
-                ~Alert.withdrawn,
-                Alert.starts_at < self._end,
-                or_(Alert.ends_at.is_(None), Alert.ends_at > self._start),
-            )
-        ).all()
 
 
 def describe_suspect(catalogue: Catalogue, suspect: Suspect) -> SuspectOut:

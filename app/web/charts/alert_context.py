@@ -85,8 +85,8 @@ def bias_figure(
 ) -> Figure:
     # Most biases are zero. The sensors with the largest plain errors are shown too, to say that they are cleared.
     suspects = [cause.sensor for cause in explanation.reconstruction[:5]]
-    bias = explanation.bias
-    bias = bias.loc[:, (np.abs(bias.to_numpy()) > 0).any(axis=0) | bias.columns.isin([*suspects, *always])]
+    with_bias = [cause.sensor for cause in explanation.causes]
+    bias = explanation.bias.loc[:, explanation.bias.columns.isin([*with_bias, *suspects, *always])]
     heat, _ = averaged(bias / explanation.scatter[bias.columns], HEAT_COLUMNS)
     biased = heat.loc[:, (heat.abs().max() > 0) | heat.columns.isin(suspects)]
     shown = heat.columns.isin([*strongest_sensors(biased, HEAT_SENSORS), *always])

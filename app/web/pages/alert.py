@@ -14,7 +14,7 @@ from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert
 from app.errors import NotEnoughDataError
-from app.fleet.farms import turbine_sensors
+from app.fleet.farms import sensor_rows, turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
@@ -102,7 +102,10 @@ def show_reconstruction_error(request: Request, session: Reading, alert_id: Id) 
 def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     """The chart that makes the case, with its trend. The supporting ones follow by themselves."""
     farm, turbine, alert = find_alert(session, alert_id)
-    zone, sensors = farm.timezone, {sensor.name: sensor for sensor in turbine_sensors(session, turbine)}
+    zone, sensors = (
+        farm.timezone,
+        {name: traits for name, (_, traits) in sensor_rows(session, farm.id).items()},
+    )
     window, marked = _windows(session, farm, alert)
     named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
     charts: dict[str, Any] = dict.fromkeys(("measured", "bias", "trend"))
