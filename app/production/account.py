@@ -1,7 +1,7 @@
 """Reading the stored account for any period."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -133,24 +133,11 @@ def _account(
         moves[each.turbine_id].append(ledger.Move(each.id, *span, Loss[each.category.name]))
     sums: dict[int, list[bytes]] = {key: [] for key in turbines}
     spells = []
-    within, cut = {}, defaultdict(list)
-    for key, month, begins, ends, _, month_spells in stored:
-        own_moves = within[key, month] = [
-            move for move in moves[key] if move.first < ends and move.stop > begins
-        ]
-        edges, last_row = ledger.edges_of(own_moves), turbines[key].last_stamp
-        cut_short = stop < ends and last_row is not None and last_row >= end
-        if (
-            first > begins
-            or cut_short
-            or (edges and ledger.cuts_through(np.frombuffer(month_spells, ledger.SPELL), edges))
-        ):
-            cut[month].append(key)
-    packed = {
-        (key, month): data
-        for month, keys in cut.items()
-        for key, data in _packed_ledgers(session, keys, month)
+    within = {
+        (key, month): [move for move in moves[key] if move.first < ends and move.stop > begins]
+        for key, month, begins, ends, *_ in stored
     }
+    packed = _ledgers_to_cut(session, extract, stored, within)
     for key, month, begins, _, month_sums, month_spells in stored:
         own_moves, found = within[key, month], np.frombuffer(month_spells, ledger.SPELL)
         if (key, month) in packed:
@@ -172,6 +159,27 @@ def _account(
         ledger.joined(np.frombuffer(b"".join(spells), ledger.SPELL)),
         {each.id: each for each in decisions},
     )
+
+
+def _ledgers_to_cut(
+    session: Session, extract: Extract, stored: list[Any], moves: Mapping[tuple[int, date], list[ledger.Move]]
+) -> dict[tuple[int, date], bytes]:
+    """By turbine and month, where the period or a move ends within it, so that its stored sums do not serve."""
+    first, stop, cut = step_at(extract.start), step_at(extract.end), defaultdict(list)
+    for key, month, begins, ends, _, spells in stored:
+        edges, last_row = ledger.edges_of(moves[key, month]), extract.turbines[key].last_stamp
+        cut_short = stop < ends and last_row is not None and last_row >= extract.end
+        if (
+            first > begins
+            or cut_short
+            or (edges and ledger.cuts_through(np.frombuffer(spells, ledger.SPELL), edges))
+        ):
+            cut[month].append(key)
+    return {
+        (key, month): data
+        for month, keys in cut.items()
+        for key, data in _packed_ledgers(session, keys, month)
+    }
 
 
 def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:

@@ -80,10 +80,11 @@ def judge_window(window: Divergence, *, sensitivity: float = 1.0, published: boo
 
 
 def _means(matrix: np.ndarray) -> np.ndarray:
-    sums, counts = matrix.sum(axis=1), np.full(len(matrix), matrix.shape[1])
-    if (gappy := np.isnan(sums)).any():
-        known = ~np.isnan(matrix[gappy])
-        sums[gappy], counts[gappy] = np.where(known, matrix[gappy], 0).sum(axis=1), known.sum(axis=1)
+    sums = matrix.sum(axis=1)
+    if not (gappy := np.isnan(sums)).any() and matrix.shape[1] >= MIN_ROWS:
+        return sums / matrix.shape[1]
+    known, counts = ~np.isnan(matrix[gappy]), np.full(len(matrix), matrix.shape[1])
+    sums[gappy], counts[gappy] = np.where(known, matrix[gappy], 0).sum(axis=1), known.sum(axis=1)
     enough = counts >= max(MIN_ROWS, matrix.shape[1] // 3)
     return np.where(enough, sums / np.maximum(counts, 1), np.nan)
 

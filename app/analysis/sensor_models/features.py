@@ -31,7 +31,8 @@ def sensor_series(
     signals: pd.DataFrame, sensors: Sequence[str], sums: Mapping[str, Sequence[str]]
 ) -> np.ndarray:
     """A row per sensor, NaN where absent. A virtual sensor is absent wherever one of its parts is."""
-    series = np.array(signals.reindex(columns=list(sensors)).to_numpy(dtype=float).T, order="C")
+    own = signals if signals.columns.tolist() == list(sensors) else signals.reindex(columns=list(sensors))
+    series = np.array(own.to_numpy(dtype=float).T, order="C")
     for row, sensor in enumerate(sensors):
         if sensor in sums:
             series[row] = signals.reindex(columns=list(sums[sensor])).to_numpy(dtype=float).sum(axis=1)

@@ -103,13 +103,13 @@ class SensorModels:
         """Models × `rows`, in each target's unit. NaN only where a predictor of that model is absent."""
         predicted = np.empty((len(self), len(rows)))
         used, matrix, scaling = self._of_used_sensors
-        series = series[used]
+        series = series[used] if len(used) < len(series) else series
         for first in range(0, len(rows), _CHUNK_ROWS):
             chunk = slice(first, first + _CHUNK_ROWS)
-            predicted[:, chunk] = matrix @ scaling.expand(series, rows[chunk])
-        predicted += self.intercept[:, None]
-        predicted *= self.scaling.deviation[self.target, None]
-        predicted += self.scaling.mean[self.target, None]
+            part = matrix @ scaling.expand(series, rows[chunk])
+            part += self.intercept[:, None]
+            part *= self.scaling.deviation[self.target, None]
+            np.add(part, self.scaling.mean[self.target, None], out=predicted[:, chunk])
         return predicted
 
     def describe(self, model: int) -> SensorModel:

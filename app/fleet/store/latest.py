@@ -38,9 +38,9 @@ def read_latest(
         found[day, group, *wanted[key]][key] = data
     for (day, group, slots, steps), packed in sorted(found.items(), key=lambda item: item[0][0]):
         places = [place for place, slot in enumerate(slots) if slot // SLOTS_PER_TILE == group]
-        values = unpack_many(list(packed.values()), np.array(slots)[places] % SLOTS_PER_TILE)
         origin = first_step_of(day)
-        values = values[:, :, max(steps.start - origin, 0) : steps.stop - origin]
+        within = slice(max(steps.start - origin, 0), steps.stop - origin)
+        values = unpack_many(list(packed.values()), np.array(slots)[places] % SLOTS_PER_TILE, within)
         keys, finite = list(packed), np.isfinite(values)
         for (row, turbine, _), value in zip(
             np.argwhere(finite).tolist(), values[finite].tolist(), strict=True

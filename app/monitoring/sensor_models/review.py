@@ -181,7 +181,7 @@ class _Reader:
         steps = steps_of(assessed)
         first, stop = (int(steps[0]), int(steps[-1]) + 1) if len(steps) else (0, 0)
         values = read_values(self._session, self._turbine.id, self._slots, first, stop)
-        signals = pd.DataFrame(values.T[:, steps - first].T, assessed, self._names, copy=False)
+        signals = pd.DataFrame(values.T.take(steps - first, axis=1).T, assessed, self._names, copy=False)
         marks: dict[str, np.ndarray] = {}
         for sensor, starts_at, ends_at in self._defects:
             during = (assessed >= starts_at) & (assessed < (ends_at or self._end))
