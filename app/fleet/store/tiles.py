@@ -24,7 +24,7 @@ from app.vocabulary import STEPS_PER_DAY
 
 SLOTS_PER_TILE = 32
 FORMAT = 3
-FORMAT_WITHOUT_PEAKS = 2
+_FORMAT_WITHOUT_PEAKS = 2
 HEADER = struct.Struct("<BII")
 PEAKS = np.dtype(
     [("values", "<f4", 2), ("steps", "u1", 2)]
@@ -229,7 +229,7 @@ def _alike(packed: Sequence[bytes], at_once: int = UNPACKED_AT_ONCE) -> Iterator
 
 def _frame_start(data: bytes) -> int:
     version, filled, _ = HEADER.unpack_from(data)
-    if version not in (FORMAT, FORMAT_WITHOUT_PEAKS):
+    if version not in (FORMAT, _FORMAT_WITHOUT_PEAKS):
         raise RotorwatchError(
             f"These signals are stored in format {version}, which this Rotorwatch cannot read."
         )
