@@ -89,7 +89,7 @@ def explain_window(
     if len(steps) * STEP > MAX_WINDOW:
         raise LimitExceededError(f"A window to explain can be at most {MAX_WINDOW.days} days long.")
     loaded = models.load_model(session, turbine, _version_at(session, turbine, steps))
-    assessment = _stored_assessment(session, loaded.version, steps) if known_causes else None
+    assessment = _stored_assessment(session, turbine, loaded.version, steps) if known_causes else None
     if assessment is None:
         lead_in, modes = LEAD_IN_STEPS, read_modes(session, turbine, steps.start - LEAD_IN_STEPS, steps.stop)
     else:
@@ -147,9 +147,11 @@ def explain_window(
     )
 
 
-def _stored_assessment(session: Session, version: ModelVersion, steps: range) -> np.ndarray | None:
+def _stored_assessment(
+    session: Session, turbine: Turbine, version: ModelVersion, steps: range
+) -> np.ndarray | None:
     """If this model has scored all of the steps. Judging them again would take half of an explanation's time."""
-    turbine, mark = session.get_one(Turbine, version.turbine_id), session.get(ScoringMark, version.turbine_id)
+    mark = session.get(ScoringMark, turbine.id)
     start, end = time_of(steps.start), time_of(steps.stop)
     if mark is None or mark.model_id != version.id or start < mark.scored_from:
         return None

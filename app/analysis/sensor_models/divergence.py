@@ -62,8 +62,9 @@ def measure_divergence(
         broken = sensor_series(marks, models.sensors, models.sums) > 0
 
     measured = series.take(rows, axis=1)
-    raw = residuals = measured[models.target]
+    raw = measured[models.target]
     raw -= models.predict(series, rows)
+    residuals = raw
     unknown = (broken | np.isnan(series)) & models.members.any(axis=0, keepdims=True).T
     if unknown.any():
         residuals = measured[models.target] - models.predict(

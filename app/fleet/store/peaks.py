@@ -50,8 +50,6 @@ def read_peaks(
             for each, values in read_values_of(session, dict.fromkeys(turbine_ids, slots), low, high):
                 values[: max(steps.start - low, 0)] = values[steps.stop - low :] = np.nan
                 peaks[places[each], :, day] = tiles.find_peaks(values.T)
-    shape, at = (
-        (*peaks.shape[:2], -1),
-        np.clip(midnights[:, np.newaxis] + peaks["steps"], steps[0], steps[-1]),
-    )
+    at = np.clip(midnights[:, np.newaxis] + peaks["steps"], steps[0], steps[-1])
+    shape = (*peaks.shape[:2], -1)
     return at.reshape(shape), peaks["values"].reshape(shape)

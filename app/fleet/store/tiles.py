@@ -26,9 +26,8 @@ SLOTS_PER_TILE = 32
 FORMAT = 3
 _FORMAT_WITHOUT_PEAKS = 2
 HEADER = struct.Struct("<BII")
-PEAKS = np.dtype(
-    [("values", "<f4", 2), ("steps", "u1", 2)]
-)  # the lowest and the highest, in the order of time
+# A day's lowest and highest value, in the order of time.
+PEAKS = np.dtype([("values", "<f4", 2), ("steps", "u1", 2)])
 PEAKS_END = HEADER.size + SLOTS_PER_TILE * PEAKS.itemsize  # at the latest
 SLOT_BITS = 1 << np.arange(SLOTS_PER_TILE, dtype=np.int64)
 _ALL_SLOTS = tuple(range(SLOTS_PER_TILE))

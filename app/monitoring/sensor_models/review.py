@@ -127,8 +127,11 @@ class _Past:
     def __init__(self, session: Session, review: Review) -> None:
         self.session, self.review = session, review
         self.start = max(review.start - LOOK_BACK, review.end - longest_span(review.catalogue))
-        self._reader = _Reader(session, review.catalogue, self.start, review.end)
         self._flagged: dict[int, set[str]] = {}
+
+    @cached_property
+    def _reader(self) -> "_Reader":
+        return _Reader(self.session, self.review.catalogue, self.start, self.review.end)
 
     @cached_property
     def _assessed(self) -> pd.DatetimeIndex:

@@ -102,10 +102,8 @@ def show_reconstruction_error(request: Request, session: Reading, alert_id: Id) 
 def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     """The chart that makes the case, with its trend. The supporting ones follow by themselves."""
     farm, turbine, alert = find_alert(session, alert_id)
-    zone, sensors = (
-        farm.timezone,
-        {name: traits for name, (_, traits) in sensor_rows(session, farm.id).items()},
-    )
+    zone = farm.timezone
+    sensors = {name: traits for name, (_, traits) in sensor_rows(session, farm.id).items()}
     window, marked = _windows(session, farm, alert)
     named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
     charts: dict[str, Any] = dict.fromkeys(("measured", "bias", "trend"))
