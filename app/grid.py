@@ -9,6 +9,7 @@ from app.vocabulary import STEP, STEPS_PER_DAY
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 STEP_SECONDS = int(STEP.total_seconds())
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def step_at(moment: datetime) -> int:
@@ -34,7 +35,7 @@ def first_step_of(day: date) -> int:
 
 
 def steps_of(index: pd.DatetimeIndex) -> np.ndarray:
-    return index.as_unit("s").asi8 // STEP_SECONDS
+    return index.asi8 // (STEP_SECONDS * _TICKS_PER_SECOND[index.unit])
 
 
 def index_of(steps: np.ndarray) -> pd.DatetimeIndex:

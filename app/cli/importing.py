@@ -106,6 +106,7 @@ def import_command(
         any_time=any_time,
     )
     gc.freeze()  # spares full collections, and the exit, a walk through every library
+    sys.setswitchinterval(0.0002)  # the threads that parse, pack and store need the GIL often, for a moment
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
     if as_json:
         print_json(report)

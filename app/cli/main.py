@@ -1,5 +1,6 @@
 """The `rotorwatch` command. Commands import what they need when they run, which keeps `--help` quick."""
 
+import gc
 import os
 import sys
 
@@ -66,6 +67,7 @@ cli.add_typer(accounts.user_commands, name="user")
 
 def main() -> None:
     write_any_character()
+    gc.set_threshold(20_000)  # at the default of 700, a sixth of a command's start goes on collecting garbage
     try:
         cli(prog_name="rotorwatch")
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -11,6 +11,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
+from app.database.bulk import allow_copying
 from app.database.farm_limit import enforce_farm_limits
 from app.database.migration import migrate
 from app.errors import InvalidInputError, RotorwatchError
@@ -126,6 +127,7 @@ def _postgresql_engine(url: URL) -> Engine:
     engine = create_engine(
         url, connect_args=postgresql_patience(url), pool_pre_ping=True, max_overflow=25, **_POOL
     )
+    allow_copying(engine)
     silent_until = 0.0
 
     @event.listens_for(engine, "do_connect")

@@ -77,7 +77,9 @@ class Chunk:
         cells = self.cells.column(column).combine_chunks()
         if self.numbers is not None and pa.types.is_null(cells.type):
             cells = pa.array(self.numbers[:, column], from_pandas=True)
-        return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("")
+        cells = cells.cast(pa.string()).fill_null("")
+        is_printed_ascii = np.frombuffer(cells.buffers()[2] or b"", np.int8).min(initial=127) > ord(" ")
+        return cells if is_printed_ascii else pc.utf8_trim_whitespace(cells)  # looking is far quicker
 
     def select(self, keep: NDArray[np.bool_]) -> "Chunk":
         return self if keep.all() else self._take(np.flatnonzero(keep))

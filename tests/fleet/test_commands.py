@@ -20,7 +20,7 @@ from app.cli.main import main
 
 @event.listens_for(Engine, "after_cursor_execute")
 def die(connection, cursor, statement, *rest):
-    if statement.startswith("INSERT INTO tile_changes"):
+    if statement.startswith(("INSERT INTO tile_changes", "COPY tile_changes")):
         os.kill(os.getpid(), signal.SIGKILL)
 
 main()

@@ -36,7 +36,7 @@ def test_reverting_makes_scoring_due_and_spares_live_rows_that_came_later(site):
 
 
 def test_like_days_share_a_record_and_reverting_them_spares_the_days_between(each_site, monkeypatch):
-    monkeypatch.setattr("app.fleet.store.tile_store.TILES_AT_ONCE", 5)
+    monkeypatch.setattr("app.fleet.store.tile_store.TILES_AT_ONCE", 1.25)  # five narrow ones
     each_site.load(signals(first=3 * 144, x=[7] * 144))
     before = each_site.export()
     loaded = each_site.load(signals(x=[7] * 12 * 144))

@@ -151,3 +151,18 @@ def test_an_event_may_span_the_autumn_change(read_text):
     text = "Start,End,Code\n2023-10-29 02:50,2023-10-29 02:10,7\n"
     (event,) = read_text(text, timezone="Europe/Berlin").events.itertuples()
     assert (event.starts_at, event.ends_at) == (utc("2023-10-29 00:50"), utc("2023-10-29 01:10"))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y %H:%M", " %m/%d/%Y %H:%M\xa0"])
+def test_a_stamp_that_is_repeated_for_each_turbine_stays_with_its_rows(read_text, spelling):
+    stamps = pd.date_range("2024-03-11", periods=400, freq="10min", tz="UTC")
+    steps = {"T1": range(400), "T2": range(400), "T3": [*range(150), *range(170, 400)], "T4": range(5, 399)}
+    lines = [
+        f"{turbine},{stamp:{spelling}},{step}.5\n"
+        for step, stamp in enumerate(stamps)
+        for turbine in steps
+        if step in steps[turbine]
+    ]
+    signals = read_text("turbine,time,power\n" + "".join(lines)).signals
+    for turbine, own in steps.items():
+        assert signals[turbine]["power"].to_dict() == {stamps[step]: step + 0.5 for step in own}

@@ -77,7 +77,7 @@ class TileSpool:
         self._open(turbine, _open_day(steps[:begin], values[:begin], places))
         if begin < stop:
             self._pack_open_day(turbine)
-            self._pack_later(turbine, partial(_pack_frame, signals.iloc[begin:stop], places))
+            self._pack_later(turbine, partial(_pack_days, steps[begin:stop], values[begin:stop], places))
         if last_day > first_day:
             self._open(turbine, _open_day(steps[stop:], values[stop:], places))
         if sum(day.values.nbytes for day in self._open_days.values()) > OPEN_DAYS_BYTES:
@@ -172,13 +172,13 @@ def _pack_day(opened: _OpenDay) -> _Packed:
     return _pack([(opened.day, group) for group in opened.groups], opened.values, _ALL_ROWS)
 
 
-def _pack_frame(signals: pd.DataFrame, slots: np.ndarray) -> _Packed:
+def _pack_days(steps: np.ndarray, values: np.ndarray, slots: np.ndarray) -> _Packed:
     """Many days of one group at a time, and only the rows of a tile that have a column."""
-    steps, values = steps_of(signals.index), signals.to_numpy(np.float64)
-    days, day_of_row = np.unique(steps // STEPS_PER_DAY, return_inverse=True)
+    day_of_row = steps // STEPS_PER_DAY
+    days = day_of_row[np.append(True, day_of_row[1:] != day_of_row[:-1])]
     if len(steps) < len(days) * STEPS_PER_DAY:
         given, values = values, np.full((len(days) * STEPS_PER_DAY, len(slots)), np.nan)
-        values[day_of_row * STEPS_PER_DAY + steps % STEPS_PER_DAY] = given
+        values[days.searchsorted(day_of_row) * STEPS_PER_DAY + steps % STEPS_PER_DAY] = given
     by_day = values.reshape(len(days), STEPS_PER_DAY, len(slots)).swapaxes(1, 2)
     order, packed = np.argsort(slots), []
     for group in np.unique(slots // SLOTS_PER_TILE).tolist():

@@ -1,18 +1,19 @@
 """Laying new tiles over the stored ones."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cache, lru_cache
-from itertools import groupby, islice
+from functools import cache, lru_cache, partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.orm import Session
 
+from app.database.bulk import prepare_insert
 from app.fleet.farms import mark_changed
 from app.fleet.store import tiles
 from app.fleet.store.spool import Piece, TilePlace, TileSpool
@@ -21,29 +22,21 @@ from app.fleet.tables import SignalTile, Turbine
 from app.grid import day_of, first_step_of, time_of
 from app.vocabulary import STEPS_PER_DAY
 
-TILES_AT_ONCE = 400
+TILES_AT_ONCE = 1000
+_NARROW_SLOTS = 8  # a tile with no more than these counts for a quarter
 MAX_EXAMPLES = 3
 
-# Plain SQL, because preparing a row's parameters would cost SQLAlchemy more than storing it costs the database.
+_KEY = {"turbine_id": "int4", "slot_group": "int4", "day": "date"}
+_TILE_COLUMNS = {"rows": "int4", "data": "bytea", **_KEY}
+_CHANGE_COLUMNS = {"days": "int4", "import_id": "int4", "cells": "bytea", "replaced": "bytea", **_KEY}
+_UPDATE_ON_SQLITE = (
+    'UPDATE signal_tiles SET "rows" = ?, data = ? WHERE turbine_id = ? AND slot_group = ? AND day = ?'
+)
 # PostgreSQL is given a column at a time, since it would run a statement for each row.
-_GIVEN_TILES = "unnest(%s::int[], %b::bytea[], %s::int[], %s::int[], %s::date[])"
-_GIVEN_CHANGES = "unnest(%s::int[], %s::int[], %b::bytea[], %s::bytea[], %s::int[], %s::int[], %s::date[])"
-_INTO_TILES = 'INSERT INTO signal_tiles ("rows", data, turbine_id, slot_group, day)'
-_INTO_CHANGES = "INSERT INTO tile_changes (days, import_id, cells, replaced, turbine_id, slot_group, day)"
-_INSERT_TILE = {
-    "sqlite": f"{_INTO_TILES} VALUES (?, ?, ?, ?, ?)",
-    "postgresql": f"{_INTO_TILES} SELECT * FROM {_GIVEN_TILES}",
-}
-_INSERT_CHANGE = {
-    "sqlite": f"{_INTO_CHANGES} VALUES (?, ?, ?, ?, ?, ?, ?)",
-    "postgresql": f"{_INTO_CHANGES} SELECT * FROM {_GIVEN_CHANGES}",
-}
-_UPDATE_TILE = {
-    "sqlite": 'UPDATE signal_tiles SET "rows" = ?, data = ? WHERE turbine_id = ? AND slot_group = ? AND day = ?',
-    "postgresql": f"""UPDATE signal_tiles AS tile SET "rows" = given.count, data = given.data
-        FROM {_GIVEN_TILES} AS given (count, data, turbine_id, slot_group, day)
-        WHERE (tile.turbine_id, tile.slot_group, tile.day) = (given.turbine_id, given.slot_group, given.day)""",
-}
+_UPDATE_ON_POSTGRESQL = """UPDATE signal_tiles AS tile SET "rows" = given.count, data = given.data
+    FROM unnest(%b::int[], %b::bytea[], %b::int[], %b::int[], %b::date[])
+    AS given (count, data, turbine_id, slot_group, day)
+    WHERE (tile.turbine_id, tile.slot_group, tile.day) = (given.turbine_id, given.slot_group, given.day)"""
 _TILES = select(
     SignalTile.turbine_id, SignalTile.slot_group, SignalTile.day, SignalTile.data
 ).execution_options(blobs=True)
@@ -54,7 +47,7 @@ _IN_RANGE = _TILES.where(
     SignalTile.day.between(bindparam("first_day"), bindparam("last_day")),
 )
 
-_Writes = list[tuple[dict[str, str], list[tuple[Any, ...]]]]  # statements by dialect, each with its rows
+_Writes = list[Callable[[], object]]
 
 
 class Replacement(NamedTuple):
@@ -126,19 +119,19 @@ def write_tiles_of(
         for turbine, turbine_id in ids.items():
             pieces = spool.pieces(names[turbine])
             tallies[turbine] = tally = _survey(pieces)
-            yield from (_Given(turbine_id, place, parts, tally) for place, parts in pieces.items())
+            yield from [_Given(turbine_id, place, parts, tally) for place, parts in pieces.items()]
 
-    remaining = given()
-    batch, writes = list(islice(remaining, TILES_AT_ONCE)), _Writes()
+    batches, connection = _batches(given()), session.connection()
+    batch, writes = next(batches, None), _Writes()
     with ThreadPoolExecutor(1) as writer:
         while batch:  # the database stores one batch while the next is made ready
             stored = _stored_at(session, batch)
-            writing = writer.submit(_execute, session.connection(), writes) if writes else None
-            writes = _writes_of(batch, stored, spool, import_id)
-            batch = list(islice(remaining, TILES_AT_ONCE))
+            writing = writer.submit(_execute, writes) if writes else None
+            writes = _writes_of(connection, batch, stored, spool, import_id)
+            batch = next(batches, None)
             if writing is not None:
                 writing.result()
-    _execute(session.connection(), writes)
+    _execute(writes)
     for turbine, tally in tallies.items():
         if tally.changed_from is not None:
             turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names[turbine])]))
@@ -154,6 +147,18 @@ class _Given(NamedTuple):
     place: TilePlace
     pieces: list[Piece]
     tally: Tally
+
+
+def _batches(given: Iterable[_Given]) -> Iterator[list[_Given]]:
+    batch, size = [], 0.0
+    for each in given:
+        batch.append(each)
+        size += 1 if each.pieces[0].shape.slots.bit_count() > _NARROW_SLOTS else 0.25
+        if size >= TILES_AT_ONCE:
+            yield batch
+            batch, size = [], 0.0
+    if batch:
+        yield batch
 
 
 def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
@@ -178,35 +183,43 @@ def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
 
 
 def _writes_of(
+    connection: Connection,
     batch: list[_Given],
     stored: Mapping[tuple[int, TilePlace], bytes],
     spool: TileSpool,
     import_id: int | None,
 ) -> _Writes:
+    on_sqlite = connection.dialect.name == "sqlite"
     new_rows: list[tuple[Any, ...]] = []
     changed_rows: list[tuple[Any, ...]] = []
     changes: dict[tuple[Any, ...], list[int]] = defaultdict(list)  # the days to which the same was done
-    for (turbine_id, (day, group), _, tally), laid in _lay(batch, stored, spool):
-        key = (turbine_id, group, _date_text(day))
-        (changed_rows if (turbine_id, (day, group)) in stored else new_rows).append(
-            (laid.rows, laid.data, *key)
-        )
+    for (turbine_id, place, _, tally), (data, rows, cells, replaced, first_step) in _lay(
+        batch, stored, spool
+    ):
+        day, group = place
+        row = rows, data, turbine_id, group, _date(day, on_sqlite)
+        (changed_rows if (turbine_id, place) in stored else new_rows).append(row)
         if import_id is not None:
-            changes[import_id, laid.cells, laid.replaced, turbine_id, group].append(day)
-        step = day * STEPS_PER_DAY + laid.first_step
-        tally.changed_from = step if tally.changed_from is None else min(step, tally.changed_from)
-    change_rows = [
-        (len(run), *what, _date_text(run[0])) for what, days in changes.items() for run in _runs(days)
+            changes[import_id, cells, replaced, turbine_id, group].append(day)
+        step = day * STEPS_PER_DAY + first_step
+        if tally.changed_from is None or step < tally.changed_from:
+            tally.changed_from = step
+    runs = [
+        (len(run), *what, _date(run[0], on_sqlite)) for what, days in changes.items() for run in _runs(days)
     ]
-    return [(_INSERT_TILE, new_rows), (_UPDATE_TILE, changed_rows), (_INSERT_CHANGE, change_rows)]
+    inserts = ("signal_tiles", _TILE_COLUMNS, new_rows), ("tile_changes", _CHANGE_COLUMNS, runs)
+    writes = [prepare_insert(connection, table, columns, rows) for table, columns, rows in inserts if rows]
+    if changed_rows and on_sqlite:
+        writes.append(partial(connection.exec_driver_sql, _UPDATE_ON_SQLITE, changed_rows))
+    elif changed_rows:
+        by_column = tuple(map(list, zip(*changed_rows, strict=True)))
+        writes.append(partial(connection.exec_driver_sql, _UPDATE_ON_POSTGRESQL, by_column))
+    return writes
 
 
-def _execute(connection: Connection, writes: _Writes) -> None:
-    dialect = connection.dialect.name
-    for statement, rows in writes:
-        if rows:
-            given = rows if dialect == "sqlite" else tuple(map(list, zip(*rows, strict=True)))
-            connection.exec_driver_sql(statement[dialect], given)
+def _execute(writes: _Writes) -> None:
+    for write in writes:
+        write()
 
 
 def _runs(days: list[int]) -> Iterator[list[int]]:
@@ -235,8 +248,8 @@ def _stored_at(session: Session, batch: list[_Given]) -> dict[tuple[int, TilePla
 
 
 @lru_cache(maxsize=16384)
-def _date_text(day: int) -> str:
-    return day_of(day * STEPS_PER_DAY).isoformat()
+def _date(day: int, as_text: bool) -> date | str:
+    return day_of(day * STEPS_PER_DAY).isoformat() if as_text else day_of(day * STEPS_PER_DAY)
 
 
 class _Laid(NamedTuple):

@@ -15,6 +15,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple, cast
 
 import numpy as np
 import zstandard
@@ -43,11 +44,19 @@ class _Codecs(threading.local):
 
     def __init__(self) -> None:
         # Level 1 takes twice as long both ways, for tiles that are 2 % smaller.
-        self.compress = zstandard.ZstdCompressor(level=-1).compress
+        self.compressor = zstandard.ZstdCompressor(level=-1)
         self.decompress = zstandard.ZstdDecompressor().decompress
 
 
 _codecs = _Codecs()
+
+
+class _Extremes(NamedTuple):
+    """Each row's lowest and highest value, as (2, rows). They are NaN for a row without values."""
+
+    steps: np.ndarray
+    values: np.ndarray
+    gappy: np.ndarray  # the rows that lack a value
 
 
 def empty_tile() -> np.ndarray:
@@ -64,9 +73,10 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
 
     It may hold only some of a tile's rows. `slots` then says which, in rising order.
     """
+    rows, shape = stack.reshape(-1, STEPS_PER_DAY), stack.shape[:2]
+    extremes = _extremes(rows)
     decimals, bases, counts, exact = (
-        found.reshape(*stack.shape[:2], *found.shape[1:])
-        for found in _as_counts(stack.reshape(-1, STEPS_PER_DAY))
+        found.reshape(*shape, *found.shape[1:]) for found in _as_counts(rows, extremes)
     )
     filled = ~np.isnan(bases)
     counted, raw = filled & exact, filled & ~exact
@@ -74,7 +84,7 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
     alike: dict[bytes, list[int]] = defaultdict(list)
     for number, masks in enumerate(zip((filled @ bits).tolist(), (counted @ bits).tolist(), strict=True)):
         alike[HEADER.pack(FORMAT, *masks)].append(number)
-    planes, peaks, packed = _byte_planes(counts), find_peaks(stack), [b""] * len(stack)
+    planes, peaks, packed = _byte_planes(counts), _as_peaks(extremes).reshape(shape), [b""] * len(stack)
     for header, numbers in alike.items():  # tiles with one header have one layout
         own = slice(None) if len(alike) == 1 else numbers
         as_counts, as_floats = counted[numbers[0]], raw[numbers[0]]
@@ -84,8 +94,8 @@ def pack_many(stack: np.ndarray, slots: np.ndarray | None = None) -> list[bytes]
             parts.append(_shuffled(stack[own][:, as_floats].astype("<f8", copy=False)))
         bodies = np.hstack([_as_bytes(part) for part in parts])
         heads = _as_bytes(peaks[own].compress(filled[numbers[0]], axis=1))
-        for number, head, body in zip(numbers, heads, bodies, strict=True):
-            packed[number] = header + head.tobytes() + _codecs.compress(body.data)
+        for number, head, frame in zip(numbers, heads, _compress_rows(bodies), strict=True):
+            packed[number] = b"".join((header, head, frame))
     return packed
 
 
@@ -105,13 +115,7 @@ def unpack_many(packed: Sequence[bytes], slots: np.ndarray, steps: slice = _ALL_
 
 def find_peaks(values: np.ndarray) -> np.ndarray:
     """The `PEAKS` of each day, which is the last axis. They are NaN for a day without values."""
-    rows = values.reshape(-1, STEPS_PER_DAY)
-    steps = np.fmin(rows, np.inf).argmin(axis=1), np.fmax(rows, -np.inf).argmax(axis=1)  # as if without NaN
-    in_order = np.column_stack([np.minimum(*steps), np.maximum(*steps)])
-    peaks = np.empty(len(rows), PEAKS)
-    with np.errstate(over="ignore"):
-        peaks["values"], peaks["steps"] = np.take_along_axis(rows, in_order, axis=1), in_order
-    return peaks.reshape(values.shape[:-1])
+    return _as_peaks(_extremes(values.reshape(-1, STEPS_PER_DAY))).reshape(values.shape[:-1])
 
 
 def no_peaks(*shape: int) -> np.ndarray:
@@ -159,7 +163,7 @@ def filled_slots(header: bytes) -> list[int]:
 
 def pack_cells(cells: np.ndarray) -> bytes:
     """Compress a mask in the shape of a tile."""
-    return _codecs.compress(np.packbits(cells).tobytes())
+    return _codecs.compressor.compress(np.packbits(cells).tobytes())
 
 
 def unpack_cells(data: bytes) -> np.ndarray:
@@ -167,33 +171,58 @@ def unpack_cells(data: bytes) -> np.ndarray:
     return bits.reshape(SLOTS_PER_TILE, STEPS_PER_DAY).astype(bool)
 
 
-def _as_counts(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _extremes(rows: np.ndarray) -> _Extremes:
+    steps, every = np.array([rows.argmin(axis=1), rows.argmax(axis=1)]), np.arange(len(rows))
+    values = rows[every, steps]
+    if len(gappy := np.flatnonzero(np.isnan(values[0]))):  # both have stopped at the first NaN
+        some = rows[gappy]
+        values[:, gappy] = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
+        steps[:, gappy] = (some == values[:, gappy, np.newaxis]).argmax(axis=2)
+    return _Extremes(steps, values, gappy)
+
+
+def _as_peaks(extremes: _Extremes) -> np.ndarray:
+    peaks, is_rising = np.empty(extremes.steps.shape[1], PEAKS), extremes.steps[0] <= extremes.steps[1]
+    with np.errstate(over="ignore"):
+        for field, pairs in (("values", extremes.values), ("steps", extremes.steps)):
+            peaks[field] = np.where(is_rising, pairs, pairs[::-1]).T
+    return peaks
+
+
+def _as_counts(rows: np.ndarray, extremes: _Extremes) -> tuple[np.ndarray, ...]:
     """Each row's decimals, base (NaN for an empty row) and counts, and whether they give the row back exactly."""
     with np.errstate(over="ignore", invalid="ignore"):
-        missing = np.isnan(rows)
-        decimals, plausible = _fewest_decimals(rows[:, ::SAMPLE_STRIDE])
-        whole, exact = _scaled(rows, missing, decimals)
+        decimals, plausible = _fewest_decimals(np.vstack([extremes.values, rows.T[::SAMPLE_STRIDE]]))
+        whole, exact = _scaled(rows, decimals)
         if len(again := np.flatnonzero(plausible & ~exact)):  # the sample had too few decimals
-            decimals[again] = _fewest_decimals(rows[again])[0]
-            whole[again], exact[again] = _scaled(rows[again], missing[again], decimals[again])
-        bases, tops = np.fmin.reduce(whole, axis=1) - 1, np.fmax.reduce(whole, axis=1)
+            decimals[again] = _fewest_decimals(rows[again].T)[0]
+            whole[again], exact[again] = _scaled(rows[again], decimals[again])
+        lows, tops = np.rint(extremes.values * SCALES[decimals])
+        bases = lows - 1
         exact &= (tops - bases < 2**31) & (np.abs(bases) < 2**52)
         whole -= bases[:, np.newaxis]
-        np.copyto(whole, 0, where=missing)
+        whole[extremes.gappy] = np.fmax(whole[extremes.gappy], 0)
         return decimals, bases.astype("<f8", copy=False), whole.astype("<i4"), exact
 
 
-def _fewest_decimals(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """And whether any number of them would do."""
-    values, scales = np.ascontiguousarray(rows.T), SCALES[:, np.newaxis, np.newaxis]
+def _fewest_decimals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column. And whether any number of them would do."""
+    scales = SCALES[:, np.newaxis, np.newaxis]
     fits = ((np.rint(values * scales) / scales == values) | np.isnan(values)).all(axis=1)
     return fits.argmax(axis=0).astype(np.uint8), fits.any(axis=0)
 
 
-def _scaled(rows: np.ndarray, missing: np.ndarray, decimals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _scaled(rows: np.ndarray, decimals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scales = SCALES[decimals, np.newaxis]
     np.rint(whole := rows * scales, out=whole)
-    return whole, ((whole / scales == rows) | missing).all(axis=1)
+    return whole, ((whole / scales == rows) | np.isnan(rows)).all(axis=1)
+
+
+def _compress_rows(bodies: np.ndarray) -> Sequence[bytes]:
+    """In one call where zstandard offers that. Handing the GIL over for each row costs more than compressing it."""
+    if bodies.size and "multi_compress_to_buffer" in zstandard.backend_features:
+        return cast(Sequence[bytes], _codecs.compressor.multi_compress_to_buffer(list(bodies), threads=0))
+    return [_codecs.compressor.compress(body.data) for body in bodies]
 
 
 def _byte_planes(counts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Bring sorted rows onto the 10-minute grid: move those near it, and sum up those that come faster."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,12 +49,14 @@ def find_pace(windows: Iterable[Rows]) -> Pace:
     steps: Counter[int] = Counter()
     last = np.empty(0, np.int64)
     for times, _ in windows:
-        lengths = np.diff(np.concatenate([last, times]))
-        lengths = lengths[lengths > 0]
+        lengths, counts = np.unique(np.diff(times, prepend=last), return_counts=True)
         precision = np.where(lengths < 10 * SECOND, _MILLISECOND, SECOND)
-        rounded, counts = np.unique(-(-lengths // precision) * precision, return_counts=True)
-        steps.update(dict(zip(rounded.tolist(), counts.tolist(), strict=True)))
+        for length, count in zip(
+            (-(-lengths // precision) * precision).tolist(), counts.tolist(), strict=True
+        ):
+            steps[length] += count
         last = times[-1:]
+    del steps[0]
     if not steps:
         return Pace()
     ordered = sorted(steps)
@@ -67,11 +70,10 @@ def whole_slots(windows: Iterable[Rows], slots: Callable[[Times], Times]) -> Ite
     held: Rows | None = None
     for times, values in windows:
         if held is not None:
-            slot = slots(held[0])
-            cut = np.searchsorted(slot, slots(times[:1])[0])
+            cut = bisect_left(held[0], slots(times[:1])[0], key=slots)
             if cut:
                 yield held[0][:cut], held[1][:cut]
-            if cut < len(slot):
+            if cut < len(held[0]):
                 times, values = (
                     np.concatenate([held[0][cut:], times]),
                     np.concatenate([held[1][cut:], values]),

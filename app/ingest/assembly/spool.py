@@ -28,11 +28,12 @@ def spool_file() -> Iterator[IO[bytes]]:
 
 @dataclass(frozen=True, slots=True)
 class _Run:
-    """Sorted rows in the file: their times, then their values."""
+    """Sorted rows in the file: their values, then their times unless those are evenly spaced."""
 
     offset: int
     rows: int
     last: int
+    step: int | None  # between evenly spaced times
     fences: Times  # every 64th time, by which a window's rows are found
 
 
@@ -55,11 +56,12 @@ class Spool:
         if (times[1:] < times[:-1]).any():
             order = np.argsort(times, kind="stable")
             times, values = times[order], values[order]
-        self._runs.append(
-            _Run(self._file.seek(0, 2), len(times), int(times[-1]), times[::_FENCE_ROWS].copy())
-        )
+        step = int(times[:2][-1] - times[0]) or 1
+        is_even = (times[1:] - times[:-1] == step).all()
+        offset, fences = self._file.seek(0, 2), times[::_FENCE_ROWS].copy()
+        self._runs.append(_Run(offset, len(times), int(times[-1]), step if is_even else None, fences))
         try:
-            for array in (times, values):
+            for array in (values,) if is_even else (values, times):
                 self._file.write(np.ascontiguousarray(array).data.cast("B"))
         except OSError as error:
             raise RotorwatchError(
@@ -81,7 +83,7 @@ class Spool:
             values = np.empty((len(times), 0 if times_only else self._width))
             filled = 0
             for run, (first, piece) in zip(runs, found, strict=True):
-                offset = run.offset + 8 * (run.rows + first * self._width)
+                offset = run.offset + 8 * first * self._width
                 self._read_into(values[filled : filled + len(piece)], offset)
                 filled += len(piece)
             if (times[1:] < times[:-1]).any():
@@ -92,15 +94,20 @@ class Spool:
     def _times(self, run: _Run, start: int, end: int) -> tuple[int, Times]:
         """The run's times within the window, and the row at which they begin."""
         if start <= run.fences[0] and run.last < end:
-            times = np.empty(run.rows, np.int64)
-            self._read_into(times, run.offset)
-            return 0, times
+            return 0, self._times_of_rows(run, 0, run.rows)
         low, high = (np.searchsorted(run.fences, (start, end)) * _FENCE_ROWS).tolist()
         low = max(0, low - _FENCE_ROWS)
-        times = np.empty(min(high, run.rows) - low, np.int64)
-        self._read_into(times, run.offset + 8 * low)
+        times = self._times_of_rows(run, low, min(high, run.rows))
         first, last = np.searchsorted(times, (start, end)).tolist()
         return low + first, times[first:last]
+
+    def _times_of_rows(self, run: _Run, low: int, high: int) -> Times:
+        if run.step is not None:
+            first = int(run.fences[0])
+            return np.arange(first + low * run.step, first + high * run.step, run.step)
+        times = np.empty(high - low, np.int64)
+        self._read_into(times, run.offset + 8 * (run.rows * self._width + low))
+        return times
 
     def _read_into(self, array: np.ndarray, offset: int) -> None:
         if array.size:

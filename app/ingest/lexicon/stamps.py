@@ -41,6 +41,7 @@ _DATE = re.compile(
     r"(\d{4}|\d{1,2})[.日]?(?:[t\s_]+(.+))?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t\s_-]?(\d{4}(?:\d\d)?(?:\D.*)?))?")
+_SAMPLE = 1000
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = (date(1899, 12, 30).toordinal() - _EPOCH) * DAY
 _EARLIEST, _LATEST = ((date(year, 1, 1).toordinal() - _EPOCH) * DAY for year in (1900, 2200))
@@ -56,6 +57,13 @@ class Stamps:
 
 def parse_stamps(cells: pa.Array) -> dict[bool, Stamps]:
     """Read them with the day first (True) and with the month first (False)."""
+    if len(cells) > _SAMPLE and len(pc.run_end_encode(cells[:_SAMPLE]).values) < _SAMPLE / 2:
+        runs = pc.run_end_encode(cells)  # a farm's export repeats each stamp for all of its turbines
+        lengths = np.diff(runs.run_ends.to_numpy(), prepend=0)
+        return {
+            day_first: Stamps(stamps.times.repeat(lengths), stamps.has_zone.repeat(lengths))
+            for day_first, stamps in parse_stamps(runs.values).items()
+        }
     for zone in ("UTC", None):
         try:
             cells[:1].cast(pa.timestamp("us", zone))  # failing on one cell is far cheaper than on all

@@ -69,15 +69,13 @@ def _parse(block: bytes, separator: str, width: int, numeric: Collection[int], d
 
 
 def _with_matrix(cells: pa.Table, lines: NDArray[np.int64]) -> Chunk:
-    """Arrow's columns become rows here, a cacheful at a time and on the thread that parsed them."""
+    """Arrow's columns become one matrix here, on the thread that parsed them."""
     is_numeric = np.array([kind == pa.float64() for kind in cells.schema.types])
     if not is_numeric.any():
         return Chunk(cells, lines)
-    # A column of text needs some stand-in to keep its place.
-    sources = np.where(is_numeric, np.arange(len(is_numeric)), is_numeric.argmax()).tolist()
-    numbers, row = np.empty((len(lines), len(sources))), 0
-    for batch in cells.select(sources).to_batches():
-        numbers[row : row + len(batch)] = batch.to_tensor(null_to_nan=True, row_major=False)
+    numeric, numbers, row = np.flatnonzero(is_numeric), np.empty((len(is_numeric), len(lines))).T, 0
+    for batch in cells.select(numeric.tolist()).to_batches():
+        numbers[row : row + len(batch), numeric] = batch.to_tensor(null_to_nan=True, row_major=False)
         row += len(batch)
     nulls = pa.nulls(len(lines))
     columns = [nulls if moved else cells.column(column) for column, moved in enumerate(is_numeric)]

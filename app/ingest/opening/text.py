@@ -57,26 +57,26 @@ class TextFile:
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Only the last block may lack its line end."""
-        rest = b""
+        rest = held = b""
         at_start = True
         for piece in self._utf8(size):
-            data = rest + piece
+            data = held + piece
             if at_start and data:
                 data, at_start = data.removeprefix(codecs.BOM_UTF8), False
             held = b"\r" if data.endswith(b"\r") else b""  # its line feed may come with the next piece
             if b"\r" in data:
                 data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             end = data.rfind(b"\n") + 1
-            rest = data[end:] + held
+            block, rest = (rest + memoryview(data)[:end], data[end:]) if end else (b"", rest + data)
             if len(rest) > limits.MAX_LINE_BYTES:
                 raise LimitExceededError(
                     f"{self._source.name} has a line longer than the limit of "
                     f"{limits.MAX_LINE_BYTES // 1024**2} MB. Check that it is a table."
                 )
-            if end:
-                yield data[:end]
-        if rest:
-            yield rest.replace(b"\r", b"\n")
+            if block:
+                yield block
+        if rest or held:
+            yield rest + b"\n" * len(held)
 
     def _utf8(self, size: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()

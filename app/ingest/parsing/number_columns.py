@@ -107,8 +107,8 @@ class NumberReader:
             return np.asarray(batch.to_tensor(null_to_nan=True, row_major=True))
         first, last = self.columns[0], self.columns[-1]
         is_unbroken = self.columns == list(range(first, last + 1))
-        values = (
-            chunk.numbers[:, first : last + 1] if is_unbroken else chunk.numbers.take(self.columns, axis=1)
+        values = np.ascontiguousarray(
+            chunk.numbers[:, slice(first, last + 1) if is_unbroken else self.columns]
         )
         for position, array in texts.items():
             values[:, position] = array.to_numpy(zero_copy_only=False)

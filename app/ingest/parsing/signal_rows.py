@@ -99,10 +99,10 @@ class SignalRows:
         group = self._groups[""]
         values = self._with_states(chunk, group, values)
         for turbine, tag, rows in self._split(chunk):
-            own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
-            yield batch(
-                turbine, tag, group, Instants(instants.earlier[own], instants.later[own]), values[own]
+            earlier, later, own = (
+                _rows_of(each, rows) for each in (instants.earlier, instants.later, values)
             )
+            yield batch(turbine, tag, group, Instants(earlier, later), own)
 
     def _split(self, chunk: Chunk) -> Iterator[tuple[str, str, NDArray[np.intp]]]:
         """Rows by turbine, and by sensor too where each row holds one sensor's value."""
@@ -157,3 +157,8 @@ class SignalRows:
             units={name: stated[column] for column, name in self._sensors.items() if stated.get(column)},
             turbine_from_name=self._turbines.is_from_name,
         )
+
+
+def _rows_of(array: np.ndarray, rows: NDArray[np.intp]) -> np.ndarray:
+    is_unbroken = rows[-1] - rows[0] + 1 == len(rows)
+    return array[rows[0] : rows[-1] + 1] if is_unbroken else array.take(rows, axis=0)
