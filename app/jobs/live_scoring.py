@@ -10,6 +10,7 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.database.outages import is_outage
 from app.fleet.tables import Turbine
@@ -20,8 +21,11 @@ from app.jobs.requests import request_job
 from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.monitoring.due import Due, due_in
+from app.monitoring.models import has_room_for_models
 from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
+from app.monitoring.subjects import read_subjects
+from app.monitoring.threads import in_turn
 from app.times import wall_clock
 
 QUEUE = "live"
@@ -30,6 +34,7 @@ BATCHES = 8  # on each worker. A workflow for each turbine would cost more than 
 LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 _TURBINES_AT_ONCE = 100  # their rows are locked together
+_PRELOADED_AT_ONCE = 20  # in between, a live sample can have its turn
 _ROUND_SECONDS = 3.0  # for each farm
 _REST_PER_LOOK = 20  # so that looking takes little from scoring while much is due
 _LONGEST_REST_SECONDS = 1.0
@@ -43,6 +48,9 @@ class Lookout:
     def __init__(self, database: Database, worker: str) -> None:
         self._database, self._worker = database, worker
         self._rounds = ScoringRounds(_ROUND_SECONDS)
+        self._rests_until = 0.0
+
+    def end_rest(self) -> None:
         self._rests_until = 0.0
 
     def look(self) -> None:
@@ -60,6 +68,19 @@ class Lookout:
         self._rests_until = time.monotonic() + min(
             (time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS
         )
+
+
+def preload_models(database: Database, stopping: threading.Event, worker: str) -> None:
+    """Of the turbines that fall to this worker, so that its first live sample is as quick as any."""
+    with database.glancing() as session:
+        owners = queues.own_queues(QUEUE, {worker, *(each.name for each in living_workers(session))})
+        scored = session.scalars(select(ScoringMark.turbine_id).order_by(ScoringMark.turbine_id)).all()
+    own = [each for each in scored if owners and _owner(each, owners) == f"{QUEUE}@{worker}"]
+    for some in _few_at_a_time(own, stopping, _PRELOADED_AT_ONCE):
+        if has_room_for_models():
+            with in_turn(), database.reading() as session:
+                for subject in read_subjects(session, some):
+                    _ = subject.loaded.model.signatures.gram  # worked out on first use
 
 
 def due_scoring(database: Database) -> list[Work]:
@@ -82,10 +103,12 @@ def compare_live(database: Database, stopping: threading.Event, turbine_ids: lis
             _score(database, some)
 
 
-def _few_at_a_time(turbine_ids: list[int], stopping: threading.Event) -> Iterator[list[int]]:
-    for first in range(0, len(turbine_ids), _TURBINES_AT_ONCE):
+def _few_at_a_time(
+    turbine_ids: list[int], stopping: threading.Event, at_once: int = _TURBINES_AT_ONCE
+) -> Iterator[list[int]]:
+    for first in range(0, len(turbine_ids), at_once):
         if not stopping.is_set():
-            yield turbine_ids[first : first + _TURBINES_AT_ONCE]
+            yield turbine_ids[first : first + at_once]
 
 
 def _score(database: Database, turbine_ids: list[int]) -> None:
@@ -105,11 +128,15 @@ def _score(database: Database, turbine_ids: list[int]) -> None:
                 request_job(session, "score", turbine_id=turbine_ids[0])
 
 
-def _divide(due: Sequence[Due], owners: Sequence[str]) -> list[Work]:
+def _owner(turbine_id: int, owners: Sequence[str]) -> str:
     """By the remainder of the id, which gives each worker its share of every farm."""
+    return owners[turbine_id % len(owners)]
+
+
+def _divide(due: Sequence[Due], owners: Sequence[str]) -> list[Work]:
     batches = defaultdict(list)
     for each in due if owners else ():
-        batches[owners[each.turbine_id % len(owners)], each.farm_id % BATCHES].append(each.turbine_id)
+        batches[_owner(each.turbine_id, owners), each.farm_id % BATCHES].append(each.turbine_id)
     return [Work(queue, str(number), turbine_ids) for (queue, number), turbine_ids in batches.items()]
 
 

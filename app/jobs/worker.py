@@ -24,7 +24,7 @@ from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
 from app.jobs import live_scoring, production, queues, watched_folder
-from app.jobs.chores import repeat
+from app.jobs.chores import log_failure, repeat
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.queues import Queue, Work
@@ -85,6 +85,7 @@ class _Worker:
         self.database, self.settings, self.stopping = database, settings, stopping
         self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
         self.heartbeat = Heartbeat(self.name)
+        self.lookout = live_scoring.Lookout(database, self.name)
         self.runners = {lane: Runner(database, settings, self.name, stopping) for lane in Lane}
 
     def run(self) -> None:
@@ -96,7 +97,7 @@ class _Worker:
             import_module("scipy.signal")  # or the first live sample would wait for it
             watchdog = Watchdog(self.database, self.settings, self.stopping)
             chores += [
-                self._repeat(live_scoring.Lookout(self.database, self.name).look, LIVE_LOOK_SECONDS),
+                self._repeat(self.lookout.look, LIVE_LOOK_SECONDS),
                 self._repeat(self._enqueue, LOOK_SECONDS),
                 self._repeat(self._cover, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
@@ -107,6 +108,7 @@ class _Worker:
             if (folder := self.settings.watch_folder) is not None:
                 look = partial(watched_folder.look_into, self.database, folder.expanduser().absolute())
                 chores.append(self._repeat(look, WATCH_SECONDS))
+            self._preload()
             gc.freeze()  # spares full collections, and the exit, a walk through every library
             log.info("Worker %s is ready", self.name)
             while not self.stopping.is_set():
@@ -115,15 +117,24 @@ class _Worker:
             self._shut_down(chores)
 
     def _queues(self) -> dict[str, Queue]:
-        score = partial(live_scoring.score_live, self.database, self.stopping)
         compare = partial(live_scoring.compare_live, self.database, self.stopping)
         lanes = {str(lane): Queue(partial(_run_job, runner)) for lane, runner in self.runners.items()}
         return lanes | {
-            live_scoring.QUEUE: Queue(score, at_once=2, own=True),
+            live_scoring.QUEUE: Queue(self._score, at_once=2, own=True),
             live_scoring.COMPARISONS: Queue(compare, at_once=2, own=True),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
             _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
         }
+
+    def _preload(self) -> None:
+        try:
+            live_scoring.preload_models(self.database, self.stopping, self.name)
+        except Exception as error:
+            log_failure("Not all models could be loaded ahead", error)
+
+    def _score(self, turbine_ids: list[int]) -> None:
+        live_scoring.score_live(self.database, self.stopping, turbine_ids)
+        self.lookout.end_rest()  # the comparison may be due now
 
     def _notify(self, target_ids: list[int]) -> None:
         while sending.send_next(

@@ -151,6 +151,11 @@ def cached(digest: str, fetch: Callable[[], Any], build: Callable[[Mapping[str, 
     return model
 
 
+def has_room_for_models() -> bool:
+    """Whether some more can be loaded without others having to go."""
+    return _bytes_kept < 0.8 * CACHED_BYTES
+
+
 def keep_models_up_to(size: int) -> None:
     """In bytes, for this process."""
     global CACHED_BYTES

@@ -1,4 +1,5 @@
 import threading
+from collections import OrderedDict
 from contextlib import closing
 
 import numpy as np
@@ -18,6 +19,7 @@ from app.jobs.rounds import Rounds
 from app.monitoring import due, models, reference
 from app.monitoring.due import due_turbines, stirred_farms
 from app.monitoring.scoring import score_together, score_turbine
+from app.monitoring.subjects import read_subjects
 from app.monitoring.tables import Checkpoint, ModelVersion, TurbineDay
 from app.monitoring.training import train_turbine
 from app.settings import Settings
@@ -182,6 +184,23 @@ def test_each_turbine_goes_to_one_worker_and_all_to_the_one_that_is_left(farm, t
     opened.pop()
     live_scoring.Lookout(farm, "a").look()
     assert (offered[-1].queue, offered[-1].ids) == ("live@a", [1, 2])
+
+
+@pytest.mark.parametrize(("limit", "loaded_later"), [(10**9, {1: False, 2: True}), (0, {1: True, 2: True})])
+def test_a_worker_loads_its_own_turbines_models_ahead_while_it_has_room(
+    farm, monkeypatch, caplog, limit, loaded_later
+):
+    monkeypatch.setattr(queues, "own_queues", lambda *_: ["live@a", "live@b"])
+    monkeypatch.setattr(models, "_cache", OrderedDict())
+    monkeypatch.setattr(models, "_bytes_kept", 0)
+    monkeypatch.setattr(models, "CACHED_BYTES", limit)
+    caplog.set_level("DEBUG", models.__name__)
+    live_scoring.preload_models(farm, threading.Event(), "b")
+    assert bool(caplog.messages) == bool(limit)
+    for turbine_id, is_loaded in loaded_later.items():
+        caplog.clear()
+        read(farm, lambda session, turbine_id=turbine_id: read_subjects(session, [turbine_id]))
+        assert bool(caplog.messages) == is_loaded
 
 
 def test_a_live_farm_that_falls_silent_is_found_though_nothing_has_changed(farm, monkeypatch):
