@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from app.errors import LimitExceededError
 from app.ingest import limits
 from app.ingest.messages import Advice, AdvisedError
@@ -65,7 +67,7 @@ class TextFile:
                 data, at_start = data.removeprefix(codecs.BOM_UTF8), False
             held = b"\r" if data.endswith(b"\r") else b""  # its line feed may come with the next piece
             if b"\r" in data:
-                data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                data = _with_line_feeds(data.removesuffix(held))
             end = data.rfind(b"\n") + 1
             block, rest = (rest + memoryview(data)[:end], data[end:]) if end else (b"", rest + data)
             if len(rest) > limits.MAX_LINE_BYTES:
@@ -129,6 +131,13 @@ class TextFile:
         return UnrecognisedFileError(
             f"{self._source.name} is {kind}, not a table. Rotorwatch reads CSV, TSV, xlsx and Parquet files."
         )
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+    if (codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip") == ord("\n")).all():
+        return data.replace(b"\r", b"")  # far quicker than looking for the pair
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _known_encoding(name: str) -> str:
