@@ -155,7 +155,8 @@ def _restore_sensors(session: Session, farm: Farm, journal: Journal) -> None:
     sensors = farm_sensors(session, farm.id)
     for sensor in sensors:
         sensor.stated_unit = journal.stated_units_before.get(sensor.id, sensor.stated_unit)
-    due = [sensor for sensor in sensors if described or sensor.id in journal.stated_units_before]
+    judged = {*journal.stated_units_before, *journal.judged_sensors}
+    due = [sensor for sensor in sensors if described or sensor.id in judged]
     work_out_traits(session, farm, due)
 
 

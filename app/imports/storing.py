@@ -232,6 +232,7 @@ class Storing:
             told_more = self.descriptions_changed or sensor.id in self.journal.stated_units_before
             if told_more or slot in self._staged.new_sensors or (slot in places and not sensor.settled):
                 due.append(sensor)
+        self.journal.judged_sensors = [each.id for each in due if each.slot not in self._staged.new_sensors]
         work_out_traits(self._session, self._farm, due, places)
 
     def _store_events(self) -> None:

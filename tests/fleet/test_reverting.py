@@ -2,7 +2,7 @@ import pytest
 
 from app.errors import ConflictError
 from app.fleet.store.journal import REVERTIBLE_IMPORTS
-from app.fleet.tables import Farm, TileChange
+from app.fleet.tables import Farm, Sensor, TileChange
 from app.imports.reverting import revert_import
 from app.monitoring.upkeep.farm_settings import configure_farm
 from tests.fleet.samples import DAY, at, log, signals, states
@@ -45,6 +45,15 @@ def test_like_days_share_a_record_and_reverting_them_spares_the_days_between(eac
     assert each_site.values() == {"x": [7] * 12 * 144}
     each_site.revert()
     assert each_site.export() == before
+
+
+def test_what_a_sensor_was_taken_for_goes_with_the_values_that_said_so(site):
+    site.load(signals(reading=[5, 3, 4]))
+    before = site.contents(ignoring=BOOKKEEPING)
+    site.load(signals(first=3, reading=range(1000, 3000)))
+    assert [(sensor.role, sensor.settled) for sensor in site.rows(Sensor)] == [("counter", True)]
+    site.revert()
+    assert site.contents(ignoring=BOOKKEEPING) == before
 
 
 def test_a_push_that_replaces_a_value_can_be_reverted(site):

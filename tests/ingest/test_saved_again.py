@@ -57,6 +57,7 @@ WAYS = {
     "decomposed accents": lambda text: text.replace("Ö", "O\u0308"),
     "Windows line ends": lambda text: text.replace("\n", "\r\n"),
     "old Mac line ends": lambda text: text.replace("\n", "\r"),
+    "two kinds of line end": lambda text: text.replace("\n", "\r\n").replace("\r\nT02", "\rT02"),
     "doubled carriage returns": lambda text: text.replace("\n", "\r\r\n"),
     "no last line end": str.rstrip,
     "empty rows": lambda text: text.replace("\nT02", "\n\n  \n,,,\nT02") + "\n,,,\n",

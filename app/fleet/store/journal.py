@@ -36,6 +36,7 @@ class Journal(BaseModel):
     new_turbines: list[int] = []
     turbines_before: dict[int, dict[str, Any]] = {}  # the fields that a layout changed
     stated_units_before: dict[int, str] = {}
+    judged_sensors: list[int] = []  # those of earlier imports whose traits were worked out anew
     descriptions_before: dict[str, Any] | None = None
     statements_before: list[dict[str, Any]] | None = None
     sampled_steps: dict[int, list[int]] = {}  # by turbine: where rows were averaged in
