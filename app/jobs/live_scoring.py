@@ -49,6 +49,7 @@ class Lookout:
         self._database, self._worker = database, worker
         self._rounds = ScoringRounds(_ROUND_SECONDS)
         self._rests_until = 0.0
+        self.is_idle = False  # its last look has found nothing
 
     def end_rest(self) -> None:
         self._rests_until = 0.0
@@ -60,14 +61,14 @@ class Lookout:
         with self._database.glancing() as session:
             due = self._rounds.due(session)
             living = {worker.name for worker in living_workers(session)} if due else set()
+        self.is_idle = not due
         if due:
             free = _without_backlogs(self._database, due)
             scorings = [each for each in free if not each.only_to_compare]
             owners = queues.own_queues(QUEUE if scorings else COMPARISONS, living | {self._worker})
             queues.enqueue(_divide(scorings or free, owners))
-        self._rests_until = time.monotonic() + min(
-            (time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS
-        )
+            rest = min((time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS)
+            self._rests_until = time.monotonic() + rest
 
 
 def preload_models(database: Database, stopping: threading.Event, worker: str) -> None:

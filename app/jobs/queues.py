@@ -41,6 +41,7 @@ class Work:
 
 _queues: dict[str, Queue] = {}
 _running: set[str | None] = set()  # the ids of workflows under way in this process
+_offered = threading.Event()
 _idle_since: dict[str, float] = {}  # of those that DBOS thinks are, but are not
 
 
@@ -107,6 +108,7 @@ def close_queues(*, patience: int) -> None:
 
 def enqueue(due: Collection[Work]) -> None:
     """Every worker offers all that is due. What a queue holds already is left as it is."""
+    _offered.set()
     if not due:
         return
     queued = DBOS.list_queued_workflows(load_input=False, load_output=False)
@@ -120,6 +122,13 @@ def enqueue(due: Collection[Work]) -> None:
                 DBOS.enqueue_workflow(work.queue, _work, work.queue, work.ids)
     for queue in {work.queue for work in due}:
         _wake(queue)
+
+
+def has_been_offered_work() -> bool:
+    """Since this was last asked."""
+    if was_offered := _offered.is_set():
+        _offered.clear()
+    return was_offered
 
 
 def drop_abandoned(living: Callable[[], Collection[str]]) -> None:

@@ -20,6 +20,7 @@ from sqlalchemy import bindparam, delete, exists, select
 from app.alerts.notifications import digest, sending
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.database.connection import Database, open_database
+from app.database.doorbell import Doorbell
 from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
@@ -86,6 +87,7 @@ class _Worker:
         self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
         self.heartbeat = Heartbeat(self.name)
         self.lookout = live_scoring.Lookout(database, self.name)
+        self.doorbell = Doorbell(database)
         self.runners = {lane: Runner(database, settings, self.name, stopping) for lane in Lane}
 
     def run(self) -> None:
@@ -97,9 +99,9 @@ class _Worker:
             import_module("scipy.signal")  # or the first live sample would wait for it
             watchdog = Watchdog(self.database, self.settings, self.stopping)
             chores += [
-                self._repeat(self.lookout.look, LIVE_LOOK_SECONDS),
+                self._repeat(self._look_out, LIVE_LOOK_SECONDS),
                 self._repeat(self._enqueue, LOOK_SECONDS),
-                self._repeat(self._cover, 2 * pulse),
+                self._repeat(self._cover_if_needed, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
                 self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
                 self._repeat(production.Bookkeeper(self.database).look, WATCH_SECONDS),
@@ -131,6 +133,10 @@ class _Worker:
             live_scoring.preload_models(self.database, self.stopping, self.name)
         except Exception as error:
             log_failure("Not all models could be loaded ahead", error)
+
+    def _look_out(self) -> None:
+        self.doorbell.wait(LOOK_SECONDS - LIVE_LOOK_SECONDS if self.lookout.is_idle else 0)
+        self.lookout.look()
 
     def _score(self, turbine_ids: list[int]) -> None:
         live_scoring.score_live(self.database, self.stopping, turbine_ids)
@@ -170,6 +176,11 @@ class _Worker:
             ]
         queues.enqueue(due)
 
+    def _cover_if_needed(self) -> None:
+        """Abandoned work is only in the way of work that is due."""
+        if queues.has_been_offered_work():
+            self._cover()
+
     def _cover(self) -> None:
         def living() -> set[str]:
             with self.database.glancing() as session:
@@ -181,6 +192,7 @@ class _Worker:
     def _tidy(self) -> None:
         for runner in self.runners.values():
             runner.rest_if_idle()
+        self._cover()
         queues.drop_finished()
         with self.database.writing() as session:
             session.execute(delete(Job).where(Job.finished_at < wall_clock() - JOB_RETENTION))
@@ -189,6 +201,7 @@ class _Worker:
         self.stopping.set()
         for chore in chores:
             chore.join(2)
+        self.doorbell.close()
         queues.close_queues(patience=SHUTDOWN_PATIENCE_SECONDS)
         for runner in self.runners.values():
             runner.rest_if_idle(0)
