@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError
 from app.fleet.farms import list_turbines, name_key, turbines_by_key
 from app.fleet.tables import Farm, Sensor
-from app.grid import STEP_SECONDS
+from app.grid import steps_of
 from app.ingest.lexicon.conversion import Conversion, find_conversion, units_like
 from app.ingest.lexicon.traits import named_statistic
 from app.vocabulary import Statistic
@@ -86,10 +86,7 @@ class Harmoniser:
         }
         if not ways:
             return signals
-        values, steps = (
-            signals.to_numpy(np.float64, copy=True),
-            signals.index.as_unit("s").asi8 // STEP_SECONDS,
-        )
+        values, steps = signals.to_numpy(np.float64, copy=True), steps_of(signals.index)
         for place, found in ways.items():
             for first, conversion in found:
                 values[steps >= first, place] = conversion.apply(values[steps >= first, place])

@@ -119,7 +119,7 @@ def write_tiles_of(
         for turbine, turbine_id in ids.items():
             pieces = spool.pieces(names[turbine])
             tallies[turbine] = tally = _survey(pieces)
-            yield from [_Given(turbine_id, place, parts, tally) for place, parts in pieces.items()]
+            yield from (_Given(turbine_id, place, parts, tally) for place, parts in pieces.items())
 
     batches, connection = _batches(given()), session.connection()
     batch, writes = next(batches, None), _Writes()
@@ -249,7 +249,8 @@ def _stored_at(session: Session, batch: list[_Given]) -> dict[tuple[int, TilePla
 
 @lru_cache(maxsize=16384)
 def _date(day: int, as_text: bool) -> date | str:
-    return day_of(day * STEPS_PER_DAY).isoformat() if as_text else day_of(day * STEPS_PER_DAY)
+    found = day_of(day * STEPS_PER_DAY)
+    return found.isoformat() if as_text else found
 
 
 class _Laid(NamedTuple):

@@ -51,9 +51,8 @@ def find_pace(windows: Iterable[Rows]) -> Pace:
     for times, _ in windows:
         lengths, counts = np.unique(np.diff(times, prepend=last), return_counts=True)
         precision = np.where(lengths < 10 * SECOND, _MILLISECOND, SECOND)
-        for length, count in zip(
-            (-(-lengths // precision) * precision).tolist(), counts.tolist(), strict=True
-        ):
+        rounded = -(-lengths // precision) * precision
+        for length, count in zip(rounded.tolist(), counts.tolist(), strict=True):
             steps[length] += count
         last = times[-1:]
     del steps[0]

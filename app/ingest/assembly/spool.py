@@ -56,12 +56,10 @@ class Spool:
         if (times[1:] < times[:-1]).any():
             order = np.argsort(times, kind="stable")
             times, values = times[order], values[order]
-        step = int(times[:2][-1] - times[0]) or 1
-        is_even = (times[1:] - times[:-1] == step).all()
-        offset, fences = self._file.seek(0, 2), times[::_FENCE_ROWS].copy()
-        self._runs.append(_Run(offset, len(times), int(times[-1]), step if is_even else None, fences))
+        offset, step, fences = self._file.seek(0, 2), _even_step(times), times[::_FENCE_ROWS].copy()
+        self._runs.append(_Run(offset, len(times), int(times[-1]), step, fences))
         try:
-            for array in (values,) if is_even else (values, times):
+            for array in (values, times) if step is None else (values,):
                 self._file.write(np.ascontiguousarray(array).data.cast("B"))
         except OSError as error:
             raise RotorwatchError(
@@ -113,3 +111,9 @@ class Spool:
         if array.size:
             self._file.seek(offset)
             self._file.readinto(array.data.cast("B"))  # type: ignore[attr-defined]
+
+
+def _even_step(times: Times) -> int | None:
+    """None unless they rise by the same amount throughout. For a single time, any step will do."""
+    step = int(times[1] - times[0]) if len(times) > 1 else 1
+    return step if step and (times[1:] - times[:-1] == step).all() else None
