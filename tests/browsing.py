@@ -13,6 +13,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 120_000
+BROWSER_ZONE = "America/St_Johns"  # neither UTC nor a test farm's, and it changes its clocks on other days
 NO_OTHER_HOSTS = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
@@ -55,7 +56,9 @@ def browser():
 @pytest.fixture
 def page(browser, serve):
     """Fails the test on a console error or an outside request. Clear `page.problems` of those that a test expects."""
-    context = browser.new_context(viewport={"width": 1360, "height": 900}, reduced_motion="reduce")
+    context = browser.new_context(
+        viewport={"width": 1360, "height": 900}, reduced_motion="reduce", timezone_id=BROWSER_ZONE
+    )
     context.set_default_timeout(PATIENCE_MS)
     page = context.new_page()
     page.problems = problems = []
