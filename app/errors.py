@@ -1,8 +1,20 @@
 """Errors whose message is meant for the user. Commands print them; the web layer maps them to a status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class RotorwatchError(Exception):
-    """Something the user can put right. The message names the cause and what to do next."""
+    """Something the user can put right. The message names the cause and what to do next.
+
+    `field` names the input that is at fault. A form shows the message beside the field of that name.
+    """
+
+    field: str | None = None
+
+    def __init__(self, *args: object, field: str | None = None) -> None:
+        super().__init__(*args)
+        self.field = field
 
 
 class InvalidInputError(RotorwatchError):
@@ -27,3 +39,13 @@ class ConflictError(RotorwatchError):
 
 class NotEnoughDataError(ConflictError):
     """An analysis would have to guess."""
+
+
+@contextmanager
+def about_field(name: str) -> Iterator[None]:
+    """Blame the input `name` for any error that is raised within."""
+    try:
+        yield
+    except RotorwatchError as error:
+        error.field = name
+        raise

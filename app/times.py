@@ -39,7 +39,7 @@ def local_day(moment: datetime, zone: str) -> date:
 def require_order(start: datetime | None, end: datetime | None) -> None:
     if start is not None and end is not None and start >= end:
         raise InvalidInputError(
-            f"The start, {format_time(start)}, must be before the end, {format_time(end)}."
+            f"The start, {format_time(start)}, must be before the end, {format_time(end)}.", field="end"
         )
 
 

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
-from app.errors import InvalidInputError
-from app.times import as_utc
+from app.errors import InvalidInputError, about_field
+from app.times import as_utc, parse_time
 
 MISSING = "–"
 NO_BREAK = "\u00a0"
@@ -23,6 +23,7 @@ HEALTH_LABELS = {
 }
 _LONG_WORD = re.compile(r"\S{17,}")
 _JOINT = re.compile(r"(?<=[_./])(?=[^\W_])")
+_UTC_STAMP = re.compile(r'(?<![\w"“-])\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ(?![\w"”])')
 _DEVIATION = re.compile(r"(?<= )([\d.,]+ \S+)(?= (?:above|below) )")
 
 
@@ -41,20 +42,41 @@ def day(moment: date | None, zone: str) -> str:
     return f"{local.day} {local:%b %Y}"
 
 
+def in_zone(message: str, zone: str) -> str:
+    """A service's message, with the times that `format_time` wrote into it as the zone's clocks showed them.
+
+    A time in quotes is the user's own text, and stays.
+    """
+
+    def local(stamp: re.Match[str]) -> str:
+        try:
+            return when(parse_time(stamp[0]), zone)
+        except InvalidInputError:
+            return stamp[0]
+
+    return _UTC_STAMP.sub(local, message)
+
+
 def local_input(moment: datetime | None, zone: str) -> str:
     """The value of an `<input type="datetime-local">`."""
     return "" if moment is None else f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%dT%H:%M}"
 
 
-def parse_local(text: str | None, zone: str) -> datetime | None:
-    """A time from a form or a chart, which is in the farm's zone unless it carries an offset."""
+def parse_local(text: str | None, zone: str, field: str = "") -> datetime | None:
+    """A time from a form or a chart, which is in the farm's zone unless it carries an offset.
+
+    An error is shown beside the form's `field`.
+    """
     if not text or not text.strip():
         return None
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise InvalidInputError(f'"{text}" is not a time. Write 2024-03-01 or 2024-03-01T12:00.') from None
-    return as_utc(moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone)))
+    with about_field(field):
+        try:
+            moment = datetime.fromisoformat(text.strip())
+        except ValueError:
+            raise InvalidInputError(
+                f'"{text}" is not a time. Write 2024-03-01 or 2024-03-01T12:00.'
+            ) from None
+        return as_utc(moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone)))
 
 
 def number(value: float | None, unit: str = "", *, signed: bool = False, digits: int = 3) -> str:

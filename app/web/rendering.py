@@ -113,6 +113,7 @@ environment.filters.update(
     when=_in_farm_zone(formats.when),
     clock=_in_farm_zone(formats.clock),
     day=_in_farm_zone(formats.day),
+    in_zone=_in_farm_zone(formats.in_zone),
     local_input=_in_farm_zone(formats.local_input),
     number=formats.number,
     percent=formats.percent,
