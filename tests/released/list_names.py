@@ -16,6 +16,12 @@ def arguments(function):
     return ",".join(name for name in listed if name not in ("self", "cls"))
 
 
+def has_default(field):
+    """`field(repr=False)` gives none."""
+    value = ast.unparse(field.value) if field.value else None
+    return value is not None and (not value.startswith("field(") or "default" in value)
+
+
 def names(body, prefix=""):
     for node in body:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
@@ -29,7 +35,7 @@ def names(body, prefix=""):
             fields = [each for each in node.body if isinstance(each, ast.AnnAssign)]
             if any("dataclass" in ast.unparse(mark) for mark in node.decorator_list) and not node.bases:
                 fields = [each for each in fields if "init=False" not in ast.unparse(each)]
-                listed = ",".join(each.target.id + "=" * (each.value is not None) for each in fields)
+                listed = ",".join(each.target.id + "=" * has_default(each) for each in fields)
                 by_keyword = "*," * ("kw_only" in ast.unparse(node.decorator_list[0]))
                 yield f"{prefix}{node.name}({by_keyword}{listed})"
             else:
