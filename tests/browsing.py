@@ -1,5 +1,6 @@
 """Fixtures for tests in a real browser, against a real server on loopback."""
 
+import os
 import shutil
 import socket
 import threading
@@ -12,7 +13,7 @@ import uvicorn
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = int(os.environ.get("ROTORWATCH_TEST_PATIENCE_MS", 120_000))
 BROWSER_ZONE = "America/St_Johns"  # neither UTC nor a test farm's, and it changes its clocks on other days
 NO_OTHER_HOSTS = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 

@@ -6,22 +6,27 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.accounts.tables import AuditEntry
+from app.database.farm_limit import limited_to
 
 MAX_FIELD_LENGTH = 2000
 
 
 def record(
     session: Session, *, actor: str, action: str, subject: str = "", detail: str = "", address: str = ""
-) -> None:
-    session.add(
-        AuditEntry(
-            actor=actor,
-            action=action,
-            subject=_storable(subject),
-            detail=_storable(detail),
-            address=_storable(address),
-        )
-    )
+) -> AuditEntry:
+    entry = AuditEntry(actor=actor, action=action, subject=_storable(subject), address=_storable(address))
+    describe(entry, detail)
+    session.add(entry)
+    return entry
+
+
+def describe(entry: AuditEntry, detail: str) -> None:
+    entry.detail = _storable(detail)
+
+
+def find_receipt(session: Session, receipt: str) -> AuditEntry | None:
+    with limited_to(None):  # the record belongs to no farm
+        return session.scalar(select(AuditEntry).where(AuditEntry.receipt == receipt).limit(1))
 
 
 def record_command(session: Session, *, action: str, subject: str = "", detail: str = "") -> None:

@@ -17,5 +17,6 @@ def require_fitting_role(role: UserRole, farm_ids: Collection[int] | None) -> No
     if role is UserRole.ADMIN and farm_ids is not None:
         raise InvalidInputError(
             "An administrator can make tokens for any farm, and so cannot be limited to some. "
-            "Choose all farms, or another role."
+            "Choose all farms, or another role.",
+            field="role",
         )

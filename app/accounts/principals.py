@@ -31,5 +31,7 @@ class Principal:
 def checked_name(name: str) -> str:
     name = name.strip()
     if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
-        raise InvalidInputError(f"A name must have 1 to {MAX_NAME_LENGTH} printable characters.")
+        raise InvalidInputError(
+            f"A name must have 1 to {MAX_NAME_LENGTH} printable characters.", field="name"
+        )
     return name

@@ -24,6 +24,10 @@ ATTEMPTS_PER_NAME = 50
 _THROTTLE_LOCK = 0x5369676E  # any number: PostgreSQL's advisory locks are named by one
 
 
+class WrongPasswordError(RotorwatchError):
+    """No user has this name and password."""
+
+
 class TooManyAttemptsError(RotorwatchError):
     def __init__(self, wait: timedelta) -> None:
         self.wait_seconds = max(1, math.ceil(wait.total_seconds()))

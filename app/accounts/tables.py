@@ -75,3 +75,5 @@ class AuditEntry(Base):
     action: Mapped[str]
     subject: Mapped[str] = mapped_column(default="")
     detail: Mapped[str] = mapped_column(default="")
+    receipt: Mapped[str | None] = mapped_column(index=True)  # of the form that made it
+    led_to: Mapped[str | None]  # the page that answered that form

@@ -47,9 +47,9 @@ def create_user(
 ) -> User:
     name = checked_name(name).lower()
     if ":" in name:  # or a user could pass for a token in the audit record
-        raise InvalidInputError("A user's name cannot hold a colon.")
+        raise InvalidInputError("A user's name cannot hold a colon.", field="name")
     if find_user(session, name) is not None:
-        raise ConflictError(f'There is a user "{name}" already. Choose another name.')
+        raise ConflictError(f'There is a user "{name}" already. Choose another name.', field="name")
     user = User(name=name, role=role, password_hash=_hash_password(password))
     limit_to_farms(user, farm_ids)
     session.add(user)
@@ -119,7 +119,8 @@ def _hash_password(password: str) -> str:
     if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
         raise InvalidInputError(
             f"A password needs {MIN_PASSWORD_LENGTH} to {MAX_PASSWORD_LENGTH:,} characters. "
-            "A few unrelated words make a good one."
+            "A few unrelated words make a good one.",
+            field="password",
         )
     with _hashing:
         return _hasher.hash(_encoded(password))

@@ -31,15 +31,15 @@ def acknowledge(session: Session, alert: Alert, *, author: str, note: str = "") 
 
 
 def comment(session: Session, alert: Alert, *, author: str, text: str) -> None:
-    if not (text := _checked(text)):
-        raise InvalidInputError("The comment is empty. Write something first.")
+    if not (text := _checked(text, field="text")):
+        raise InvalidInputError("The comment is empty. Write something first.", field="text")
     _hold(session, alert)
     _record(session, alert, AlertEventKind.COMMENTED, author, text)
 
 
 def assign(session: Session, alert: Alert, *, author: str, assignee: str | None) -> None:
     """Any name will do, since a technician need not have an account. None or "" takes the assignment away."""
-    assignee = _checked(assignee or "", MAX_ASSIGNEE_LENGTH) or None
+    assignee = _checked(assignee or "", MAX_ASSIGNEE_LENGTH, field="assignee") or None
     _hold(session, alert)
     if assignee != alert.assignee:
         alert.assignee = assignee
@@ -65,10 +65,11 @@ def close(
         _keep_note(session, alert, author, note)
         return
     if reason is ClosingReason.NEW_NORMAL and alert.kind is AlertKind.DATA_GAP:
-        raise ConflictError("Missing data cannot be the new normal. Choose another reason.")
+        raise ConflictError("Missing data cannot be the new normal. Choose another reason.", field="reason")
     if reason is ClosingReason.NEW_NORMAL and alert.kind not in new_normal.ACCEPTABLE:
         raise ConflictError(
-            f"An alert of the kind {alert.kind.replace('_', ' ')} cannot be the new normal. Choose another reason."
+            f"An alert of the kind {alert.kind.replace('_', ' ')} cannot be the new normal. Choose another reason.",
+            field="reason",
         )
     if reason is ClosingReason.REPAIRED:
         _log_repair(session, alert, author, note, repaired_at)
@@ -91,7 +92,7 @@ def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> No
 def set_limit(session: Session, alert: Alert, *, author: str, limit: float | None) -> None:
     """A value that the first cause should not reach, in its unit. None takes the limit away."""
     if limit is not None and not math.isfinite(limit):
-        raise InvalidInputError("A limit must be a finite number.")
+        raise InvalidInputError("A limit must be a finite number.", field="limit")
     _hold(session, alert)
     if limit is not None and not alert.causes:
         raise ConflictError(f"Alert {alert.id} names no sensor, so it cannot have a limit.")
@@ -120,7 +121,8 @@ def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
     if repaired_at is not None and repaired_at < alert.starts_at:
         raise InvalidInputError(
-            f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}."
+            f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}.",
+            field="repaired_at",
         )
     add_entry(
         session,
@@ -149,9 +151,11 @@ def _record(session: Session, alert: Alert, happening: AlertEventKind, author: s
     record_change(session, alert, happening, author=author, text=text)
 
 
-def _checked(text: str, longest: int = MAX_NOTE_LENGTH) -> str:
+def _checked(text: str, longest: int = MAX_NOTE_LENGTH, *, field: str = "note") -> str:
     if len(text) > longest:
-        raise LimitExceededError(f"The text has {len(text):,} characters. Shorten it to {longest:,}.")
+        raise LimitExceededError(
+            f"The text has {len(text):,} characters. Shorten it to {longest:,}.", field=field
+        )
     if "\0" in text:
-        raise InvalidInputError("The text holds a NUL character. Remove it.")
+        raise InvalidInputError("The text holds a NUL character. Remove it.", field=field)
     return text.strip()

@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -32,6 +33,19 @@ _POSTGRESQL_PATIENCE = {
     "tcp_user_timeout": 20_000,
 }
 _PAUSE_AFTER_SILENCE_SECONDS = 2
+
+_Wrapper = Callable[[Session], AbstractContextManager[object]]
+_wrapper: ContextVar[_Wrapper] = ContextVar("around_writes", default=nullcontext)
+
+
+@contextmanager
+def around_writes(wrapper: _Wrapper) -> Iterator[None]:
+    """Run `wrapper` inside each writing transaction of this context, so that what it adds commits with the rest."""
+    token = _wrapper.set(wrapper)
+    try:
+        yield
+    finally:
+        _wrapper.reset(token)
 
 
 class Database:
@@ -68,6 +82,7 @@ class Database:
             self._turn_to_write() if self.is_sqlite else nullcontext(),
             Session(self.writing_engine, expire_on_commit=False) as session,
             session.begin(),
+            _wrapper.get()(session),
         ):
             yield session
 

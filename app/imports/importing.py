@@ -74,10 +74,11 @@ def run_import(
     farm: str,
     dry_run: bool = False,
     correct: Correction | None = None,
+    before_commit: Callable[[ImportReport], None] = lambda _: None,
 ) -> ImportReport:
     """Read first, and only then take the write lock. What it returns has been committed.
 
-    `correct` runs in the same transaction, once everything is stored.
+    `correct` runs in the same transaction, once everything is stored. `before_commit` then gets the report.
     """
     farm = valid_name(farm, of="farm")
     with database.reading() as session:
@@ -88,7 +89,9 @@ def run_import(
         lock_farm_name(session, farm)
         if (current := _FarmView.of(session, farm)) != view:
             staged = stack.enter_context(_staging(sources, current))
-        return _store(session, farm, sources, staged, dry_run=dry_run, correct=correct)
+        report = _store(session, farm, sources, staged, dry_run=dry_run, correct=correct)
+        before_commit(report)
+        return report
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ def set_alerting(
     if standstill_hours is not None and standstill_hours != farm.standstill_hours:
         if not MIN_STANDSTILL_HOURS <= standstill_hours <= MAX_STANDSTILL_HOURS:
             raise InvalidInputError(
-                f"A standstill takes from {MIN_STANDSTILL_HOURS:g} to {MAX_STANDSTILL_HOURS:g} hours of usable wind."
+                f"A standstill takes from {MIN_STANDSTILL_HOURS:g} to {MAX_STANDSTILL_HOURS:g} hours of usable wind.",
+                field="standstill_hours",
             )
         _score_again(session, farm)
         farm.standstill_hours = standstill_hours
@@ -75,7 +76,9 @@ def set_alerting(
 def set_sensitivity(session: Session, farm: Farm, value: float) -> None:
     """At 2, a deviation half as large raises an alert. The farm's scored history becomes due again."""
     if not MIN_SENSITIVITY <= value <= MAX_SENSITIVITY:
-        raise InvalidInputError(f"The sensitivity must be from {MIN_SENSITIVITY:g} to {MAX_SENSITIVITY:g}.")
+        raise InvalidInputError(
+            f"The sensitivity must be from {MIN_SENSITIVITY:g} to {MAX_SENSITIVITY:g}.", field="sensitivity"
+        )
     if value != farm.sensitivity:
         _score_again(session, farm)
         farm.sensitivity = value

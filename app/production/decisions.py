@@ -24,9 +24,13 @@ def set_price(farm: Farm, price_per_mwh: float | None, currency: str = "") -> No
         farm.price_per_mwh, farm.currency = None, ""
         return
     if not (math.isfinite(price_per_mwh) and 0 < price_per_mwh <= MAX_PRICE):
-        raise InvalidInputError(f"A price per MWh must be above 0 and at most {MAX_PRICE:,.0f}.")
+        raise InvalidInputError(
+            f"A price per MWh must be above 0 and at most {MAX_PRICE:,.0f}.", field="price"
+        )
     if not 0 < len(currency) <= MAX_CURRENCY_LENGTH or not currency.isprintable():
-        raise InvalidInputError(f"Give the currency in 1 to {MAX_CURRENCY_LENGTH} characters, such as EUR.")
+        raise InvalidInputError(
+            f"Give the currency in 1 to {MAX_CURRENCY_LENGTH} characters, such as EUR.", field="currency"
+        )
     farm.price_per_mwh, farm.currency = price_per_mwh, currency
 
 
@@ -40,11 +44,16 @@ def move_stop(
     reason: str,
     author: str,
 ) -> MovedStop:
-    """It is kept as a span of time, and so holds for whatever later imports make of that span."""
+    """It is kept as a span of time, and so holds for whatever later imports make of that span.
+
+    The same move again changes nothing, so that one undo takes it back.
+    """
     require_order(start, end)
     reason = " ".join(reason.split())
     if not 0 < len(reason) <= MAX_REASON_LENGTH or not reason.isprintable():
-        raise InvalidInputError(f"Give a reason, in at most {MAX_REASON_LENGTH:,} characters.")
+        raise InvalidInputError(
+            f"Give a reason, in at most {MAX_REASON_LENGTH:,} characters.", field="reason"
+        )
     if not (
         turbine.first_stamp
         and turbine.last_stamp
@@ -62,9 +71,24 @@ def move_stop(
         reason=reason,
         author=author,
     )
+    if (latest := latest_move(session, turbine, start, end)) and _decision(latest) == _decision(move):
+        return latest
     session.add(move)
     session.flush()
     return move
+
+
+def latest_move(session: Session, turbine: Turbine, start: datetime, end: datetime) -> MovedStop | None:
+    """The last of the moves that touch this span."""
+    touching = MovedStop.turbine_id == turbine.id, MovedStop.starts_at < end, MovedStop.ends_at > start
+    return session.scalar(select(MovedStop).where(*touching).order_by(MovedStop.id.desc()).limit(1))
+
+
+def get_move(session: Session, farm: Farm, move_id: int) -> tuple[MovedStop, Turbine]:
+    for move, turbine in list_moves(session, farm):
+        if move.id == move_id:
+            return move, turbine
+    raise NotFoundError(f'Farm "{farm.name}" has no moved stop {move_id}. It may have been undone already.')
 
 
 def list_moves(session: Session, farm: Farm) -> list[tuple[MovedStop, Turbine]]:
@@ -75,13 +99,15 @@ def list_moves(session: Session, farm: Farm) -> list[tuple[MovedStop, Turbine]]:
 
 def undo_move(session: Session, farm: Farm, move_id: int) -> str:
     """Returns what was undone, for the audit record."""
-    for move, turbine in list_moves(session, farm):
-        if move.id == move_id:
-            session.delete(move)
-            return describe_move(move, turbine)
-    raise NotFoundError(f'Farm "{farm.name}" has no moved stop {move_id}.')
+    move, turbine = get_move(session, farm, move_id)
+    session.delete(move)
+    return describe_move(move, turbine)
 
 
 def describe_move(move: MovedStop, turbine: Turbine) -> str:
     span = f"{format_time(move.starts_at)} to {format_time(move.ends_at)}"
     return f"{turbine.name}, {span}, to {move.category}: {move.reason}"
+
+
+def _decision(move: MovedStop) -> tuple[object, ...]:
+    return move.starts_at, move.ends_at, move.category, move.reason, move.author

@@ -12,6 +12,8 @@ from app.database.connection import Database
 from app.resources import resource_folder
 from app.settings import Settings
 from app.web import health, metrics
+from app.web.forms.repeats import RepeatedFormError, answer_repeated_form, refuse_repeated_form
+from app.web.forms.sending import note_form
 from app.web.guards.access import check_csrf_token
 from app.web.guards.gate import Gate
 from app.web.guards.lanes import wait_for_lane
@@ -46,12 +48,15 @@ def create_app(database: Database, settings: Settings, *, open_access: bool = Fa
         application.add_middleware(PathPrefix, prefix=settings.path_prefix)
     application.add_middleware(GZipMiddleware, minimum_size=2000, compresslevel=1)
     answer_errors_with_problems(application)
+    application.add_exception_handler(RepeatedFormError, answer_repeated_form)
     application.include_router(health.router)
     application.include_router(metrics.router)
     for router in API_ROUTERS:
         application.include_router(router, prefix="/api/v1")
     for router in PAGE_ROUTERS:
-        application.include_router(router, include_in_schema=False)
+        application.include_router(
+            router, include_in_schema=False, dependencies=[Depends(note_form), Depends(refuse_repeated_form)]
+        )
     application.mount("/static", StaticFiles(directory=resource_folder("frontend") / "static"))
     if settings.path_prefix:
         require_unambiguous(

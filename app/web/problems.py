@@ -11,7 +11,7 @@ from sqlalchemy.exc import DataError, IntegrityError, OperationalError, Statemen
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.accounts.sessions import TooManyAttemptsError
+from app.accounts.sessions import TooManyAttemptsError, WrongPasswordError
 from app.database.outages import describe_outage, is_full_disk, is_outage
 from app.errors import (
     ConflictError,
@@ -21,10 +21,15 @@ from app.errors import (
     NotFoundError,
     RotorwatchError,
 )
+from app.web.formats import in_zone
+from app.web.forms.sending import sent_by_script
+from app.web.pages.lookup import zone_of_address
 from app.web.rendering import render_error
 
 PROBLEM_TYPE = "application/problem+json"
 _STATUSES = {
+    WrongPasswordError: 401,
+    TooManyAttemptsError: 429,
     ForbiddenError: 403,
     LimitExceededError: 413,
     InvalidInputError: 422,
@@ -50,13 +55,12 @@ class Problem(BaseModel):
 
 
 def status_of(error: RotorwatchError) -> int:
-    if isinstance(error, TooManyAttemptsError):
-        return 429
     return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
 
 
 def wants_page(request: Request) -> bool:
-    return not request.url.path.startswith("/api/") and "text/html" in request.headers.get("accept", "")
+    accepted = "text/html" in request.headers.get("accept", "")
+    return accepted and not request.url.path.startswith("/api/") and not sent_by_script(request)
 
 
 def problem_response(
@@ -69,7 +73,7 @@ def problem_response(
 ) -> Response:
     problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=_valid(detail), errors=errors)
     if wants_page(request):
-        page = render_error(request, status, problem.detail)
+        page = render_error(request, status, problem.detail, errors[0].field if errors else "")
         page.headers.update(headers or {})
         return page
     return Response(problem.model_dump_json(exclude_none=True), status, headers, PROBLEM_TYPE)
@@ -85,7 +89,9 @@ def answer_error(request: Request, error: Exception) -> Response:
         return problem_response(request, 422, detail, errors=errors)
     if isinstance(error, RotorwatchError):
         headers = {"Retry-After": str(error.wait_seconds)} if isinstance(error, TooManyAttemptsError) else {}
-        return problem_response(request, status_of(error), str(error), headers=headers)
+        detail = _in_zone_of_page(request, str(error))
+        blamed = [FieldProblem(field=_valid(error.field), detail=_valid(detail))] if error.field else None
+        return problem_response(request, status_of(error), detail, headers=headers, errors=blamed)
     if isinstance(error, ClientDisconnect):
         return problem_response(request, 400, "The request broke off.")
     if isinstance(error, _UNSTORABLE) or (
@@ -109,6 +115,14 @@ def answer_errors_with_problems(application: FastAPI) -> None:
     """What these handlers do not take reaches the guard, which also calls `answer_error`."""
     for kind in (HTTPException, RequestValidationError, RotorwatchError):
         application.add_exception_handler(kind, answer_error)
+
+
+def _in_zone_of_page(request: Request, message: str) -> str:
+    """A page quotes times in the zone of the farm that its address names. The API keeps to UTC."""
+    if request.url.path.startswith("/api/") or in_zone(message, "UTC") == message:
+        return message
+    with request.app.state.database.reading() as session:
+        return in_zone(message, zone_of_address(session, request.path_params))
 
 
 def _field_problem(location: tuple[str | int, ...], message: str) -> FieldProblem:

@@ -1,5 +1,6 @@
 """Turning templates into responses."""
 
+import secrets
 from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import quote, unquote, urlencode
@@ -16,6 +17,8 @@ from app.resources import resource_folder
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
 from app.web.charts.figures import figure_json
+from app.web.forms.sending import fields_to_correct
+from app.web.forms.staleness import fingerprint
 from app.web.pages.form_advice import in_form_terms
 from app.web.pages.older_reports import for_the_form
 from app.web.pages.plotly_script import PLOTLY_URL
@@ -38,16 +41,17 @@ _TITLE_AND_ADVICE = {
 
 
 def render(request: Request, template: str, /, *, status_code: int = 200, **context: Any) -> HTMLResponse:
-    """Templates also get `request`, `principal`, `csrf_token` and `may(role)`."""
+    """Templates also get `request`, `principal`, `csrf_token`, `form_key` and `may(role)`."""
     principal = getattr(request.state, "principal", None)
     roles = list(UserRole)
     # A refresh in the background must not use up the message that is meant for the next page.
-    is_visit = request.headers.get("sec-fetch-dest", "document") == "document"
+    is_visit = "x-requested-with" not in request.headers
     notice = unquote(request.cookies.get(NOTICE_COOKIE, "")) if is_visit else ""
     shared = {
         "request": request,
         "principal": principal,
         "csrf_token": getattr(request.state, "csrf_token", ""),
+        "form_key": secrets.token_urlsafe(16),
         "may": lambda role: principal is not None and roles.index(principal.role) >= roles.index(role),
         "notice": notice,
         "stalls": lambda: stalls_for(request) if status_code < 500 else [],
@@ -58,10 +62,19 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
     return response
 
 
-def render_error(request: Request, status_code: int, reason: str) -> HTMLResponse:
+def render_error(request: Request, status_code: int, reason: str, field: str = "") -> HTMLResponse:
+    """The page of a refusal. A form that came without its page's script is offered again, `field` marked."""
     refused = ("That did not work", "Nothing was changed. Go back, correct it and try again.")
     title, advice = _TITLE_AND_ADVICE.get(min(status_code, 500), refused)
-    return render(request, "error.html", status_code=status_code, title=title, reason=reason, advice=advice)
+    sent = fields_to_correct(request) if field != "seen" and status_code not in (403, 404) else []
+    context: dict[str, Any] = {
+        "title": title,
+        "reason": reason,
+        "advice": advice,
+        "sent": sent,
+        "blamed": field,
+    }
+    return render(request, "error.html", status_code=status_code, **context)
 
 
 def redirect(url: str, notice: str = "") -> RedirectResponse:
@@ -108,6 +121,7 @@ environment.globals.update(
 )
 environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS)
 environment.filters.update(
+    fingerprint=fingerprint,
     fixed=fixed,
     share=share,
     when=_in_farm_zone(formats.when),

@@ -102,6 +102,7 @@ def test_an_analyst_goes_from_the_farm_to_a_loss_moves_it_and_reaches_its_alert(
     page.get_by_role("combobox", name="To", exact=True).select_option("grid")
     page.get_by_label("Reason").fill("Substation <b>work")
     page.get_by_role("button", name="Move the stop").click()
+    expect(page.get_by_role("status").filter(has_text="now counts as grid")).to_be_visible()
     page.goto(f"{site}/farms/1/production/stops?month=2024-03&category=grid")
     expect(page.locator("#stops")).to_contain_text("Moved here by demo: Substation <b>work")
     assert page.get_by_role("link", name="Alert: =1+1").get_attribute("href") == "/alerts/1"

@@ -132,7 +132,7 @@ def test_changes_are_audited_without_their_secrets(application, database):
             (each.actor, each.action, each.subject, each.detail) for each in audit.list_entries(session)
         ] == [
             ("admin", "close alert", "/api/v1/alerts/1/close", "reason: false_alarm"),
-            ("admin", "create user", "/admin/users", "name: kim, role: viewer"),
+            ("admin", "create user", "/admin/users", "name: kim, role: viewer, farms: no farm"),
         ]
     assert "a long secret phrase" not in str(everything_stored(database))
 

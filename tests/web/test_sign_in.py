@@ -121,7 +121,7 @@ def test_an_administrator_sets_everything_up_in_a_browser(application, database,
     page.get_by_label("Name", exact=True).fill("kim")
     page.get_by_label("First password").fill(PASSWORD)
     page.get_by_role("button", name="Add user").click()
-    expect(page.get_by_text("Added kim as viewer.")).to_be_visible()
+    expect(page.get_by_text("Added kim as viewer, with no farm.")).to_be_visible()
     assert_accessible(page)
 
     page.get_by_role("link", name="API tokens").click()

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.principals import checked_name
 from app.alerts.notifications.tables import DigestPeriod, Target, TargetKind
-from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.errors import ConflictError, InvalidInputError, NotFoundError, about_field
 from app.vocabulary import Severity
 
 MAX_URL_LENGTH = 2000
@@ -27,16 +27,17 @@ def create_target(
     digest: DigestPeriod | None = None,
 ) -> Target:
     name, url = checked_name(name), url.strip()
-    if len(url) > MAX_URL_LENGTH or not url.isprintable():
-        raise InvalidInputError(f"A URL must be one line of at most {MAX_URL_LENGTH:,} characters.")
-    if kind is TargetKind.APPRISE:
-        _check_apprise_url(url)
-        secret = None
-    else:
-        _check_webhook_url(url)
-        secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    with about_field("url"):
+        if len(url) > MAX_URL_LENGTH or not url.isprintable():
+            raise InvalidInputError(f"A URL must be one line of at most {MAX_URL_LENGTH:,} characters.")
+        if kind is TargetKind.APPRISE:
+            _check_apprise_url(url)
+            secret = None
+        else:
+            _check_webhook_url(url)
+            secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
     if session.scalar(select(Target.id).filter_by(name=name)) is not None:
-        raise ConflictError(f'There is a target "{name}" already. Choose another name.')
+        raise ConflictError(f'There is a target "{name}" already. Choose another name.', field="name")
     target = Target(name=name, kind=kind, url=url, secret=secret, farm_id=farm_id, min_severity=min_severity)
     target.monthly_report = monthly_report
     target.digest = digest

@@ -164,10 +164,13 @@ def push_rows(
     The answer comes only once they are committed, and a retry is safe.
     """
     rows = body.rows if isinstance(body, Rows) else body.metrics if isinstance(body, Metrics) else body
-    report = run_import(database, [rows_source(rows, options)], farm=farm, dry_run=dry_run)
-    request.state.audit_detail = report.summary
-    request.state.audited = report.import_id is not None  # plain new rows would drown the record
-    return report
+
+    def describe_for_audit(report: ImportReport) -> None:
+        request.state.audit_detail = report.summary
+        request.state.audited = report.import_id is not None  # plain new rows would drown the record
+
+    source = rows_source(rows, options)
+    return run_import(database, [source], farm=farm, dry_run=dry_run, before_commit=describe_for_audit)
 
 
 @router.get("/imports")

@@ -79,8 +79,8 @@ def add_source(
         as_utc(body.start) if body.start else None,
     )
     settings = SourceSettings(url=body.url.get_secret_value(), options=options, start=start, **given)
-    preview = sources.try_source(database, farm, settings)
     request.state.audited = not dry_run
+    preview = sources.try_source(database, farm, settings)
     if dry_run:
         return TriedSource(source=None, preview=preview)
     with database.writing() as session:

@@ -13,6 +13,7 @@ from app.accounts.principals import Principal
 from app.accounts.sessions import csrf_token_of, session_principal
 from app.accounts.tokens import token_principal
 from app.vocabulary import UserRole
+from app.web.forms.sending import sent_by_script
 from app.web.problems import wants_page
 
 SESSION_COOKIE = "rotorwatch_session"
@@ -82,6 +83,8 @@ def _identify(request: Request) -> None:
             request.state.csrf_token = csrf_token_of(key)
     if request.state.principal is not None:
         return
+    if sent_by_script(request):
+        raise HTTPException(401, "You have been signed out. Reload the page to sign in.")
     if wants_page(request):
         query = request.scope["query_string"].decode("latin-1")
         back = request.scope["path"] + (f"?{query}" if query else "") if request.method == "GET" else "/"

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from urllib.parse import quote
 
 from fastapi import HTTPException, Request
@@ -10,9 +11,11 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.database.connection import around_writes
 from app.database.farm_limit import limited_to
+from app.web.forms.sending import leave_redirect_to_script
 from app.web.guards.access import READING_METHODS, admit, client_address, is_public
-from app.web.guards.auditing import audit_request
+from app.web.guards.auditing import audit_request, audited_transaction
 from app.web.guards.bodies import WatchedBody
 from app.web.guards.lanes import WIDTHS
 from app.web.guards.turns import Turns
@@ -51,17 +54,18 @@ class Gate:
         began = time.perf_counter()
         request = Request(scope)
         request.state.principal, request.state.csrf_token = None, ""
+        request.state.audited, request.state.audit_entry, request.state.receipt = True, None, None
         body = WatchedBody(request, receive)
-        admitted, status = False, 0
+        may_change, status = False, 0
 
         async def send_guarded(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                _add_headers(request, MutableHeaders(scope=message))
-                changed = admitted and request.method not in READING_METHODS and status < 400
-                if changed and request.state.principal is not None:
-                    await _AUDITS.take(audit_request, request, body)
+                _add_headers(request, headers := MutableHeaders(scope=message))
+                if may_change:
+                    await _AUDITS.take(audit_request, request, body, status, headers.get("location"))
+                leave_redirect_to_script(request, message)
             await send(message)
 
         try:
@@ -71,8 +75,9 @@ class Gate:
                 admit(request)  # needs no database, so /healthz answers even while every thread is busy
             else:
                 await _ADMISSIONS.take(admit, request)
-            admitted = True
-            with _limited_for(request):
+            may_change = request.method not in READING_METHODS and request.state.principal is not None
+            auditing = partial(audited_transaction, request, body) if may_change else nullcontext
+            with _limited_for(request), around_writes(auditing):
                 await self.app(scope, body, send_guarded)
         except Exception as error:
             if status:

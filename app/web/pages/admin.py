@@ -1,6 +1,6 @@
 """Users, API tokens and the audit record."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request, Response
 from sqlalchemy.orm import Session
@@ -8,55 +8,69 @@ from sqlalchemy.orm import Session
 from app.accounts import audit, sessions, tokens, users
 from app.accounts.farm_access import limit_to_farms
 from app.accounts.tables import ApiToken, User
-from app.errors import NotFoundError, RotorwatchError
+from app.errors import InvalidInputError, NotFoundError
 from app.fleet.farms import list_farms
 from app.vocabulary import UserRole
 from app.web.dependencies import Reading, Writing
+from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import ADMIN_ONLY
 from app.web.pages.lookup import Id, find_farm
-from app.web.problems import status_of
 from app.web.rendering import redirect, render
 
 PAGE_SIZE = 100
 Text = Annotated[str, Form()]
 Role = Annotated[UserRole, Form()]
 FarmIds = Annotated[list[int] | None, Form()]
+_Ticked = Annotated[bool, Form()]
 
 router = APIRouter(prefix="/admin", dependencies=[ADMIN_ONLY])
 
 
 @router.get("/users")
 def show_users(request: Request, session: Reading) -> Response:
-    return _users_page(request, session)
+    return render(request, "admin/users.html", farms=list_farms(session), users=users.list_users(session))
 
 
 @router.post("/users")
 def create_user(
-    request: Request, session: Writing, role: Role, name: Text = "", password: Text = "", farm: FarmIds = None
+    request: Request,
+    session: Writing,
+    role: Role,
+    name: Text = "",
+    password: Text = "",
+    farm: FarmIds = None,
+    all_farms: _Ticked = False,
 ) -> Response:
-    try:
-        user = users.create_user(
-            session, name=name, role=role, password=password, farm_ids=_chosen(session, farm)
-        )
-    except RotorwatchError as error:
-        return _users_page(request, session, status_code=status_of(error), error=error, name=name, role=role)
-    return redirect("/admin/users", f"Added {user.name} as {role}.")
+    farm_ids = _chosen(session, role, farm, all_farms)
+    user = users.create_user(session, name=name, role=role, password=password, farm_ids=farm_ids)
+    request.state.audit_detail = f"name: {user.name}, role: {role}, farms: {_farms_of(session, user)}"
+    return redirect("/admin/users", f"Added {user.name} as {role}, with {_farms_of(session, user)}.")
 
 
 @router.post("/users/{user_id}/role")
-def change_role(request: Request, user_id: Id, session: Writing, role: Role) -> Response:
+def change_role(request: Request, user_id: Id, session: Writing, role: Role, seen: Seen = "") -> Response:
     user = _find_user(request, session, user_id)
+    require_unchanged(seen, [user.role], f"{user.name} is now {user.role}.")
     request.state.audit_detail += f", role: {role}"
+    if role is user.role:
+        return redirect("/admin/users", f"{user.name} is {role} already. Nothing changed.")
     users.set_role(session, user, role)
     demoted_self = user.id == request.state.principal.user_id and role is not UserRole.ADMIN
-    return redirect("/" if demoted_self else "/admin/users", f"{user.name} is now {role}.")
+    notice = f"{user.name} is now {role}, with {_farms_of(session, user)}."
+    return redirect("/" if demoted_self else "/admin/users", notice)
 
 
 @router.post("/users/{user_id}/farms")
-def limit_user(request: Request, user_id: Id, session: Writing, farm: FarmIds = None) -> Response:
-    return _limit(
-        request, session, _find_user(request, session, user_id), _chosen(session, farm), "/admin/users"
-    )
+def limit_user(
+    request: Request,
+    user_id: Id,
+    session: Writing,
+    farm: FarmIds = None,
+    all_farms: _Ticked = False,
+    seen: Seen = "",
+) -> Response:
+    user = _find_user(request, session, user_id)
+    return redirect("/admin/users", _limit(request, session, user, farm, all_farms, seen))
 
 
 @router.post("/users/{user_id}/password")
@@ -81,13 +95,18 @@ def show_tokens(request: Request, session: Reading) -> Response:
 
 @router.post("/tokens")
 def create_token(
-    request: Request, session: Writing, role: Role, name: Text = "", farm: FarmIds = None
+    request: Request,
+    session: Writing,
+    role: Role,
+    name: Text = "",
+    farm: FarmIds = None,
+    all_farms: _Ticked = False,
 ) -> Response:
-    try:
-        token = tokens.create_token(session, name=name, role=role, farm_ids=_chosen(session, farm))
-    except RotorwatchError as error:
-        return _tokens_page(request, session, status_code=status_of(error), error=error)
-    return _tokens_page(request, session, status_code=201, new=token)
+    farm_ids = _chosen(session, role, farm, all_farms)
+    token = tokens.create_token(session, name=name, role=role, farm_ids=farm_ids)
+    listed = _farms_of(session, token.record)
+    request.state.audit_detail = f"name: {token.record.name}, role: {role}, farms: {listed}"
+    return _tokens_page(request, session, new=token)
 
 
 @router.post("/tokens/{token_id}/revoke")
@@ -98,10 +117,16 @@ def revoke_token(request: Request, token_id: Id, session: Writing) -> Response:
 
 
 @router.post("/tokens/{token_id}/farms")
-def limit_token(request: Request, token_id: Id, session: Writing, farm: FarmIds = None) -> Response:
-    return _limit(
-        request, session, tokens.get_token(session, token_id), _chosen(session, farm), "/admin/tokens"
-    )
+def limit_token(
+    request: Request,
+    token_id: Id,
+    session: Writing,
+    farm: FarmIds = None,
+    all_farms: _Ticked = False,
+    seen: Seen = "",
+) -> Response:
+    token = tokens.get_token(session, token_id)
+    return redirect("/admin/tokens", _limit(request, session, token, farm, all_farms, seen))
 
 
 @router.get("/audit")
@@ -117,39 +142,47 @@ def show_audit_record(
     )
 
 
-def _chosen(session: Session, farm_ids: list[int] | None) -> list[int] | None:
-    return [find_farm(session, each).id for each in farm_ids] if farm_ids else None
+def _chosen(session: Session, role: UserRole, ticked: list[int] | None, all_farms: bool) -> list[int] | None:
+    """The ids of the ticked farms, or None for all. Nothing ticked is no farm, except for an administrator."""
+    if all_farms and ticked:
+        raise InvalidInputError("Tick either “All farms” or single farms, not both.", field="all_farms")
+    if all_farms or (role is UserRole.ADMIN and not ticked):
+        return None
+    return [find_farm(session, each).id for each in ticked or ()]
+
+
+def _farms_of(session: Session, holder: User | ApiToken) -> str:
+    if holder.farm_ids is None:
+        return "all farms"
+    return ", ".join(farm.name for farm in list_farms(session) if farm.id in holder.farm_ids) or "no farm"
 
 
 def _limit(
-    request: Request, session: Session, holder: User | ApiToken, farm_ids: list[int] | None, back: str
-) -> Response:
-    limit_to_farms(holder, farm_ids)
-    names = [farm.name for farm in list_farms(session) if farm.id in (farm_ids or ())]
-    listed = "all farms" if farm_ids is None else ", ".join(names) or "no farm"
-    request.state.audit_detail = f"name: {holder.name}, farms: {listed}"
-    return redirect(back, f"{holder.name} now has {listed}.")
+    request: Request,
+    session: Session,
+    holder: User | ApiToken,
+    ticked: list[int] | None,
+    all_farms: bool,
+    seen: str,
+) -> str:
+    """Set the holder's farms, and return the notice."""
+    now = f"{holder.name} is now {holder.role}, with {_farms_of(session, holder)}."
+    require_unchanged(seen, [holder.role, holder.farm_ids], now)
+    limit_to_farms(holder, _chosen(session, holder.role, ticked, all_farms))
+    request.state.audit_detail = f"name: {holder.name}, farms: {_farms_of(session, holder)}"
+    return f"{holder.name} now has {_farms_of(session, holder)}."
 
 
-def _users_page(request: Request, session: Session, **context: Any) -> Response:
-    usual: dict[str, Any] = {
-        "farms": list_farms(session),
-        "users": users.list_users(session),
-        "error": "",
-        "name": "",
-        "role": UserRole.VIEWER,
-    }
-    return render(request, "admin/users.html", **usual | context)
-
-
-def _tokens_page(request: Request, session: Session, **context: Any) -> Response:
-    usual: dict[str, Any] = {
-        "farms": list_farms(session),
-        "tokens": tokens.list_tokens(session),
-        "error": "",
-        "new": None,
-    }
-    return render(request, "admin/tokens.html", **usual | context)
+def _tokens_page(request: Request, session: Session, new: tokens.NewToken | None = None) -> Response:
+    return render(
+        request,
+        "admin/tokens.html",
+        status_code=201 if new else 200,
+        farms=list_farms(session),
+        tokens=tokens.list_tokens(session),
+        new=new,
+        new_farms=new and _farms_of(session, new.record),
+    )
 
 
 def _find_user(request: Request, session: Session, user_id: int) -> User:

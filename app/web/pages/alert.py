@@ -12,7 +12,7 @@ from app.alerts import handling
 from app.alerts.new_normal import ACCEPTABLE
 from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, AlertEventKind
 from app.errors import NotEnoughDataError
 from app.fleet.farms import sensor_rows, turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
@@ -24,7 +24,7 @@ from app.monitoring.health import pulse
 from app.monitoring.new_normal import retraining_offer
 from app.monitoring.proof import Proof, prove
 from app.monitoring.repairs import judge_repair
-from app.vocabulary import AlertKind, ClosingReason
+from app.vocabulary import AlertKind, AlertStatus, ClosingReason
 from app.web.charts.alert_context import (
     Window,
     bias_figure,
@@ -35,7 +35,8 @@ from app.web.charts.alert_context import (
 )
 from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.dependencies import Reading, Writing
-from app.web.formats import parse_local
+from app.web.formats import parse_local, words
+from app.web.forms.staleness import Seen, require_unchanged, stale_page
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_alert
 from app.web.rendering import redirect, render
@@ -182,8 +183,13 @@ def _proof(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> tupl
 
 @router.post("/acknowledge")
 def acknowledge_alert(session: Writing, principal: CurrentPrincipal, alert_id: Id) -> RedirectResponse:
-    handling.acknowledge(session, find_alert(session, alert_id)[2], author=principal.name)
-    return redirect(f"/alerts/{alert_id}", "The alert is acknowledged.")
+    alert = find_alert(session, alert_id)[2]
+    if alert.status is AlertStatus.CLOSED:
+        raise stale_page(_standing(session, alert))
+    is_new = alert.status is AlertStatus.NEW
+    handling.acknowledge(session, alert, author=principal.name)
+    notice = "The alert is acknowledged." if is_new else "The alert had been acknowledged already."
+    return redirect(f"/alerts/{alert_id}", notice)
 
 
 @router.post("/close")
@@ -194,16 +200,24 @@ def close_alert(
     reason: Annotated[ClosingReason, Form()],
     note: Text = "",
     repaired_at: Text = "",
+    seen: Seen = "",
 ) -> RedirectResponse:
     farm, _, alert = find_alert(session, alert_id)
-    moment = parse_local(repaired_at, farm.timezone)
+    require_unchanged(seen, [alert.closing_reason], _standing(session, alert))
+    moment = (
+        parse_local(repaired_at, farm.timezone, "repaired_at") if reason is ClosingReason.REPAIRED else None
+    )
     handling.close(session, alert, author=principal.name, reason=reason, note=note, repaired_at=moment)
     return redirect(f"/alerts/{alert_id}", "The alert is closed.")
 
 
 @router.post("/reopen")
-def reopen_alert(session: Writing, principal: CurrentPrincipal, alert_id: Id) -> RedirectResponse:
-    handling.reopen(session, find_alert(session, alert_id)[2], author=principal.name)
+def reopen_alert(
+    session: Writing, principal: CurrentPrincipal, alert_id: Id, seen: Seen = ""
+) -> RedirectResponse:
+    alert = find_alert(session, alert_id)[2]
+    require_unchanged(seen, [alert.closing_reason], _standing(session, alert))
+    handling.reopen(session, alert, author=principal.name)
     return redirect(f"/alerts/{alert_id}", "The alert is open again.")
 
 
@@ -217,18 +231,36 @@ def comment_on_alert(
 
 @router.post("/assignee")
 def assign_alert(
-    session: Writing, principal: CurrentPrincipal, alert_id: Id, assignee: Text = ""
+    session: Writing, principal: CurrentPrincipal, alert_id: Id, assignee: Text = "", seen: Seen = ""
 ) -> RedirectResponse:
     alert = find_alert(session, alert_id)[2]
+    require_unchanged(seen, [alert.assignee], f"The alert is assigned to {alert.assignee or 'nobody'}.")
     handling.assign(session, alert, author=principal.name, assignee=assignee)
     return redirect(f"/alerts/{alert_id}", f"The alert is assigned to {alert.assignee or 'nobody'}.")
 
 
 @router.post("/limit")
 def set_alert_limit(
-    session: Writing, principal: CurrentPrincipal, alert_id: Id, limit: Annotated[float | None, Form()] = None
+    session: Writing,
+    principal: CurrentPrincipal,
+    alert_id: Id,
+    limit: Annotated[float | None, Form()] = None,
+    seen: Seen = "",
 ) -> RedirectResponse:
-    handling.set_limit(session, find_alert(session, alert_id)[2], author=principal.name, limit=limit)
-    return redirect(
-        f"/alerts/{alert_id}#trend", "The limit is removed." if limit is None else "The limit is set."
-    )
+    alert = find_alert(session, alert_id)[2]
+    require_unchanged(seen, [alert.limit], _limit_of(alert))
+    handling.set_limit(session, alert, author=principal.name, limit=limit)
+    return redirect(f"/alerts/{alert_id}#trend", _limit_of(alert))
+
+
+def _limit_of(alert: Alert) -> str:
+    return "The alert has no limit." if alert.limit is None else f"The limit is set to {alert.limit:g}."
+
+
+def _standing(session: Session, alert: Alert) -> str:
+    """Whether the alert is open, or who closed it and why."""
+    if alert.status is not AlertStatus.CLOSED:
+        return "The alert is open."
+    closings = [event for event in alert_history(session, alert) if event.happening is AlertEventKind.CLOSED]
+    who = closings[-1].author if closings else "Someone"
+    return f"{who} closed the alert as “{words(alert.closing_reason)}”."

@@ -9,9 +9,10 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
-from app.errors import ConflictError, InvalidInputError, NotEnoughDataError
+from app.errors import ConflictError, InvalidInputError, NotEnoughDataError, about_field
 from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
@@ -21,10 +22,11 @@ from app.monitoring.blind_spots import blind_spots
 from app.monitoring.new_normal import retraining_offer
 from app.monitoring.reference import Period
 from app.monitoring.tables import ModelVersion
-from app.times import parse_time
+from app.times import parse_time, require_order
 from app.vocabulary import STEP
 from app.web.dependencies import Reading, Writing
 from app.web.formats import count, parse_local
+from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_farm, find_turbine
 from app.web.rendering import redirect, render
@@ -33,6 +35,7 @@ router = APIRouter()
 
 Text = Annotated[str, Form()]
 Texts = Annotated[list[str] | None, Form()]
+_SensorIds = Annotated[list[int] | None, Form()]
 
 
 @router.get("/farms/{farm_id}/models")
@@ -68,7 +71,7 @@ def train_farm(
     turbines = [turbine for turbine in list_turbines(session, farm) if turbine.last_stamp]
     if not turbines:
         raise NotEnoughDataError(f"{farm.name} has no signals to learn from. Upload some first.")
-    first, stop = parse_local(start, farm.timezone), parse_local(end, farm.timezone)
+    first, stop = parse_local(start, farm.timezone, "start"), parse_local(end, farm.timezone, "end")
     for turbine in turbines:
         request_training(session, turbine, start=first, end=stop, requested_by=principal.name)
     return redirect(
@@ -82,17 +85,23 @@ def set_alerting(
     farm_id: Id,
     standstill_hours: Annotated[float, Form()],
     colour_info: Annotated[bool, Form()] = False,
+    seen: Seen = "",
 ) -> RedirectResponse:
-    reference.set_alerting(
-        session, find_farm(session, farm_id), standstill_hours=standstill_hours, colour_info=colour_info
-    )
+    farm = find_farm(session, farm_id)
+    require_unchanged(seen, [farm.standstill_hours, farm.colour_info], "Someone has saved these settings.")
+    reference.set_alerting(session, farm, standstill_hours=standstill_hours, colour_info=colour_info)
     return redirect(f"/farms/{farm_id}/models", "Saved.")
 
 
 @router.post("/farms/{farm_id}/sensitivity")
-def set_sensitivity(session: Writing, farm_id: Id, sensitivity: Annotated[float, Form()]) -> RedirectResponse:
-    reference.set_sensitivity(session, find_farm(session, farm_id), sensitivity)
-    return redirect(f"/farms/{farm_id}/models", f"The sensitivity is {sensitivity:g}. Alerts follow shortly.")
+def set_sensitivity(
+    session: Writing, farm_id: Id, sensitivity: Annotated[float, Form()], seen: Seen = ""
+) -> RedirectResponse:
+    farm = find_farm(session, farm_id)
+    require_unchanged(seen, [farm.sensitivity], f"The sensitivity is {farm.sensitivity:g}.")
+    outcome = "Nothing changed." if sensitivity == farm.sensitivity else "Alerts follow shortly."
+    reference.set_sensitivity(session, farm, sensitivity)
+    return redirect(f"/farms/{farm_id}/models", f"The sensitivity is {sensitivity:g}. {outcome}")
 
 
 @router.get("/turbines/{turbine_id}/model")
@@ -114,6 +123,7 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
         periods=periods,
         sensors=turbine_sensors(session, turbine),
         excluded=set(reference.excluded_sensors(session, turbine)),
+        choices=_choices(session, turbine),
         offer=retraining_offer(session, turbine),
         work=model_work(session, [turbine]),
     )
@@ -127,20 +137,21 @@ def set_reference_periods(
     start: Texts = None,
     end: Texts = None,
     train: Annotated[bool, Form()] = False,
+    excluded: _SensorIds = None,
+    with_sensors: Annotated[bool, Form()] = False,
+    seen: Seen = "",
 ) -> RedirectResponse:
+    """`with_sensors` saves the `excluded` sensors too. Without it, no tick could not be told from no change."""
     farm, turbine = find_turbine(session, turbine_id)
-    periods = []
-    for texts in zip_longest(start or (), end or ()):
-        first, stop = (parse_local(text, farm.timezone) for text in texts)
-        if first and stop:
-            periods.append((first, stop))
-        elif first or stop:
-            raise InvalidInputError("A reference period needs both a start and an end.")
-    reference.set_periods(session, turbine, periods)
+    require_unchanged(seen, _choices(session, turbine), "Someone has saved other periods or sensors.")
+    reference.set_periods(session, turbine, _periods(start or (), end or (), farm.timezone))
+    saved = "The reference periods are saved"
+    if with_sensors:
+        saved += f", with {count(_exclude(session, turbine, excluded), 'sensor')} left out"
     if train:
         request_training(session, turbine, requested_by=principal.name)
     outcome = "Training was asked for." if train else "They count from the next training."
-    return redirect(f"/turbines/{turbine_id}/model", f"The reference periods are saved. {outcome}")
+    return redirect(f"/turbines/{turbine_id}/model", f"{saved}. {outcome}")
 
 
 @router.post("/turbines/{turbine_id}/learn-new-normal")
@@ -155,23 +166,49 @@ def learn_new_normal(session: Writing, principal: CurrentPrincipal, turbine_id: 
 
 
 @router.post("/turbines/{turbine_id}/excluded-sensors")
-def set_excluded_sensors(
-    session: Writing, turbine_id: Id, excluded: Annotated[list[int] | None, Form()] = None
-) -> RedirectResponse:
-    _, turbine = find_turbine(session, turbine_id)
-    names = [sensor.name for sensor in turbine_sensors(session, turbine) if sensor.id in (excluded or ())]
-    reference.set_excluded_sensors(session, turbine, names)
+def set_excluded_sensors(session: Writing, turbine_id: Id, excluded: _SensorIds = None) -> RedirectResponse:
+    left_out = _exclude(session, find_turbine(session, turbine_id)[1], excluded)
     return redirect(
-        f"/turbines/{turbine_id}/model", f"The next training leaves out {count(len(names), 'sensor')}."
+        f"/turbines/{turbine_id}/model", f"The next training leaves out {count(left_out, 'sensor')}."
     )
 
 
 @router.post("/turbines/{turbine_id}/versions/{number}/activate")
-def activate_version(session: Writing, turbine_id: Id, number: Id) -> RedirectResponse:
-    models.activate(session, find_turbine(session, turbine_id)[1], number)
+def activate_version(session: Writing, turbine_id: Id, number: Id, seen: Seen = "") -> RedirectResponse:
+    _, turbine = find_turbine(session, turbine_id)
+    if active := models.active_version(session, turbine):
+        require_unchanged(seen, [active.number], f"Version {active.number} is active.")
+    models.activate(session, turbine, number)
     return redirect(
         f"/turbines/{turbine_id}/model", f"Version {number} is active. Scoring with it follows shortly."
     )
+
+
+def _choices(session: Session, turbine: Turbine) -> list[object]:
+    """What people have chosen for the next training."""
+    periods = [(period.starts_at, period.ends_at) for period in reference.list_periods(session, turbine)]
+    return [periods, reference.excluded_sensors(session, turbine)]
+
+
+def _periods(starts: Sequence[str], ends: Sequence[str], zone: str) -> list[Period]:
+    periods = []
+    for place, (start, end) in enumerate(zip_longest(starts, ends)):
+        first, stop = parse_local(start, zone, f"start.{place}"), parse_local(end, zone, f"end.{place}")
+        if first and stop:
+            with about_field(f"end.{place}"):
+                require_order(first, stop)
+            periods.append((first, stop))
+        elif first or stop:
+            missing = f"{'end' if first else 'start'}.{place}"
+            raise InvalidInputError("A reference period needs both a start and an end.", field=missing)
+    return periods
+
+
+def _exclude(session: Session, turbine: Turbine, sensor_ids: list[int] | None) -> int:
+    """Leave these sensors out of the next training, and return how many they are."""
+    names = [sensor.name for sensor in turbine_sensors(session, turbine) if sensor.id in (sensor_ids or ())]
+    reference.set_excluded_sensors(session, turbine, names)
+    return len(names)
 
 
 def _history(turbines: Sequence[Turbine]) -> Period | None:

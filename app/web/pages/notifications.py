@@ -6,14 +6,14 @@ from fastapi import APIRouter, Form, Query, Request, Response
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications import outbox, targets
-from app.alerts.notifications.tables import DigestPeriod, TargetKind
-from app.errors import RotorwatchError
+from app.alerts.notifications.tables import DigestPeriod, Target, TargetKind
+from app.errors import about_field
 from app.fleet.farms import get_farm, list_farms
 from app.vocabulary import Severity
 from app.web.dependencies import Reading, Writing
+from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import ADMIN_ONLY
 from app.web.pages.lookup import Id
-from app.web.problems import status_of
 from app.web.rendering import redirect, render
 
 HOME = "/admin/notifications"
@@ -43,20 +43,16 @@ def create_notification_target(
     monthly_report: Annotated[bool, Form()] = False,
     digest: Annotated[DigestPeriod | None, Form()] = None,
 ) -> Response:
-    try:
-        target = targets.create_target(
-            session,
-            name=name,
-            kind=kind,
-            url=url,
-            farm_id=_farm_id(session, farm),
-            min_severity=min_severity,
-            monthly_report=monthly_report,
-            digest=digest,
-        )
-    except RotorwatchError as error:
-        typed = {"name": name, "kind": kind, "url": url, "farm": farm, "min_severity": min_severity}
-        return _page(request, session, status_code=status_of(error), error=error, typed=typed)
+    target = targets.create_target(
+        session,
+        name=name,
+        kind=kind,
+        url=url,
+        farm_id=_farm_id(session, farm),
+        min_severity=min_severity,
+        monthly_report=monthly_report,
+        digest=digest,
+    )
     if target.secret is None:
         return redirect(HOME, f"Added {target.name}. Send it a test to see that it works.")
     return _page(request, session, status_code=201, new=target)
@@ -71,8 +67,10 @@ def change_notification_target(
     enabled: Annotated[bool, Form()] = False,
     monthly_report: Annotated[bool, Form()] = False,
     digest: Annotated[DigestPeriod | None, Form()] = None,
+    seen: Seen = "",
 ) -> Response:
     target = targets.get_target(session, target_id)
+    require_unchanged(seen, _settings_of(target), f"Someone has saved {target.name}.")
     target.farm_id, target.min_severity, target.enabled = _farm_id(session, farm), min_severity, enabled
     target.monthly_report, target.digest = monthly_report, digest
     return redirect(HOME, f"Saved {target.name}.")
@@ -99,7 +97,12 @@ def retry_delivery(delivery_id: Id, session: Writing) -> Response:
 
 
 def _farm_id(session: Session, name: str) -> int | None:
-    return get_farm(session, name).id if name else None
+    with about_field("farm"):
+        return get_farm(session, name).id if name else None
+
+
+def _settings_of(target: Target) -> list[object]:
+    return [target.farm_id, target.min_severity, target.enabled, target.monthly_report, target.digest]
 
 
 def _page(request: Request, session: Session, *, before: int | None = None, **context: Any) -> Response:
@@ -109,14 +112,7 @@ def _page(request: Request, session: Session, *, before: int | None = None, **co
         "farms": {farm.id: farm.name for farm in list_farms(session)},
         "deliveries": deliveries[:PAGE_SIZE],
         "more": len(deliveries) > PAGE_SIZE,
-        "typed": {
-            "name": "",
-            "kind": TargetKind.WEBHOOK,
-            "url": "",
-            "farm": "",
-            "min_severity": Severity.WARNING,
-        },
-        "error": "",
+        "settings_of": _settings_of,
         "new": None,
     }
     return render(request, "admin/notifications.html", **usual | context)

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 from app.database.connection import Database
 from app.fleet.farms import farm_now, get_turbine
-from app.fleet.tables import Farm, Turbine
+from app.fleet.tables import Farm, MovedStop, Turbine
 from app.jobs.heartbeat import living_workers
 from app.production import decisions, drawing
 from app.production.account import Account, read_account
@@ -23,11 +23,12 @@ from app.production.months import Books, month_of, months_after, open_books
 from app.production.periods import choose_period, period_name
 from app.production.report import current_report, notes_on
 from app.production.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
-from app.times import local_day, parse_time
+from app.times import format_time, local_day, midnight, parse_time
 from app.vocabulary import STEP, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Writing
 from app.web.downloads import document_download
-from app.web.formats import parse_local, when
+from app.web.formats import number, parse_local, when
+from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import CurrentPrincipal
 from app.web.links import BaseUrl
 from app.web.pages.lookup import Id, find_farm
@@ -83,6 +84,11 @@ class _View:
             not month.is_accounted or (not self.farm.live or month not in self.books.months[-3:])
             for month in due
         )
+
+    @property
+    def is_whole_days(self) -> bool:
+        zone = self.farm.timezone
+        return all(each == midnight(local_day(each, zone), zone) for each in (self.start, self.end))
 
     def link(self, part: str = "", **changes: Any) -> str:
         """To a page of this period and turbine."""
@@ -187,12 +193,12 @@ def set_price(
     price: Annotated[float | None, BeforeValidator(lambda text: text or None), Form()] = None,
     currency: Text = "",
     back: Back = "",
+    seen: Seen = "",
 ) -> Response:
-    decisions.set_price(find_farm(session, farm_id), price, currency)
-    return redirect(
-        f"/farms/{farm_id}/production?{back}",
-        "The price is removed." if price is None else "The price is set.",
-    )
+    farm = find_farm(session, farm_id)
+    require_unchanged(seen, [farm.price_per_mwh, farm.currency], _price_of(farm))
+    decisions.set_price(farm, price, currency)
+    return redirect(f"/farms/{farm_id}/production?{back}".rstrip("?"), _price_of(farm))
 
 
 @router.post("/moves")
@@ -207,26 +213,44 @@ def move_stop(
     end: Text,
     reason: Text = "",
     back: Back = "",
+    seen: Seen = "",
 ) -> Response:
     chosen = get_turbine(session, find_farm(session, farm_id), turbine)
+    since, until = parse_time(start), parse_time(end)
+    latest = decisions.latest_move(session, chosen, since, until)
+    require_unchanged(
+        seen, [latest and latest.id], _moved_by(latest) if latest else "The move has been undone."
+    )
     move = decisions.move_stop(
-        session,
-        chosen,
-        start=parse_time(start),
-        end=parse_time(end),
-        category=category,
-        reason=reason,
-        author=principal.name,
+        session, chosen, start=since, end=until, category=category, reason=reason, author=principal.name
     )
     request.state.audit_detail = decisions.describe_move(move, chosen)
-    notice = f"The stop of {chosen.name} now counts as {CATEGORY_LABELS[category].lower()}."
-    return redirect(f"/farms/{farm_id}/production/stops?{back}", notice)
+    notice = f"What {chosen.name} lost {_span_of(move)} now counts as {CATEGORY_LABELS[category].lower()}."
+    return redirect(f"/farms/{farm_id}/production/stops?{back}".rstrip("?"), notice)
 
 
 @router.post("/moves/{move_id}/undo")
 def undo_move(request: Request, farm_id: Id, move_id: Id, session: Writing, back: Back = "") -> Response:
-    request.state.audit_detail = decisions.undo_move(session, find_farm(session, farm_id), move_id)
-    return redirect(f"/farms/{farm_id}/production/stops?{back}", "The move is undone.")
+    move, turbine = decisions.get_move(session, farm := find_farm(session, farm_id), move_id)
+    request.state.audit_detail = decisions.undo_move(session, farm, move_id)
+    notice = f"The move of what {turbine.name} lost {_span_of(move)} is undone."
+    if other := decisions.latest_move(session, turbine, move.starts_at, move.ends_at):
+        notice += f" Another move still holds: {_moved_by(other)}"
+    return redirect(f"/farms/{farm_id}/production/stops?{back}".rstrip("?"), notice)
+
+
+def _price_of(farm: Farm) -> str:
+    if farm.price_per_mwh is None:
+        return "The farm has no price."
+    return f"The price is {number(farm.price_per_mwh, farm.currency, digits=6)} per MWh."
+
+
+def _span_of(move: MovedStop) -> str:
+    return f"from {format_time(move.starts_at)} to {format_time(move.ends_at)}"
+
+
+def _moved_by(move: MovedStop) -> str:
+    return f"{move.author} moved it to {CATEGORY_LABELS[move.category].lower()}."
 
 
 @contextmanager
@@ -254,7 +278,7 @@ def _view(session: Session, farm: Farm, choice: Choice) -> _View | None:
 
 def _period(session: Session, farm: Farm, choice: Choice) -> tuple[datetime, datetime, datetime]:
     zone, now = farm.timezone, farm_now(session, farm)
-    since, until = parse_local(choice.start, zone), parse_local(choice.end, zone)
+    since, until = parse_local(choice.start, zone, "start"), parse_local(choice.end, zone, "end")
     month = choice.month or (f"{month_of(now - STEP, zone):%Y-%m}" if now and not (since or until) else None)
     start, end = choose_period(zone, now, month=month, start=since, end=until)
     return start, end, now if now and start < now < end else end

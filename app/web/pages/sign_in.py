@@ -8,11 +8,10 @@ from sqlalchemy.orm import Session
 
 from app.accounts import audit, sessions, users
 from app.accounts.tables import User
-from app.errors import InvalidInputError, RotorwatchError
+from app.errors import InvalidInputError
 from app.vocabulary import UserRole
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.guards.access import SESSION_COOKIE, CurrentPrincipal, client_address
-from app.web.problems import status_of
 from app.web.rendering import redirect, render
 
 Text = Annotated[str, Form()]
@@ -25,23 +24,16 @@ router = APIRouter()
 def show_sign_in(request: Request, session: Reading, next: str = "/") -> Response:
     if request.app.state.open_access:
         return redirect("/")
-    return _sign_in_form(request, session, name="", next=next)
+    return render(request, "accounts/sign_in.html", next=next, set_up=users.has_administrator(session))
 
 
 @router.post("/sign-in")
 def sign_in(
     request: Request, database: CurrentDatabase, name: Text = "", password: Text = "", next: Text = "/"
 ) -> Response:
-    try:
-        user = sessions.check_password(
-            database, name=name, password=password, address=client_address(request)
-        )
-        status, error = 401, "The name or the password is wrong."
-    except sessions.TooManyAttemptsError as refusal:
-        user, status, error = None, 429, str(refusal)
+    user = sessions.check_password(database, name=name, password=password, address=client_address(request))
     if user is None:
-        with database.reading() as session:
-            return _sign_in_form(request, session, name=name, next=next, error=error, status=status)
+        raise sessions.WrongPasswordError("The name or the password is wrong.", field="password")
     with database.writing() as session:
         audit.record(session, actor=user.name, action="sign in", address=client_address(request))
         return _signed_in(request, session, user, redirect(next if _OWN_ADDRESS.fullmatch(next) else "/"))
@@ -58,7 +50,7 @@ def sign_out(request: Request, session: Writing) -> Response:
 @router.get("/setup")
 def show_setup(request: Request, session: Reading, key: str = "") -> Response:
     _require_setup_key(session, key)
-    return render(request, "accounts/setup.html", key=key, name="", error="")
+    return render(request, "accounts/setup.html", key=key)
 
 
 @router.post("/setup")
@@ -71,13 +63,8 @@ def create_administrator(
     repeated_password: Text = "",
 ) -> Response:
     _require_setup_key(session, key)
-    try:
-        _require_same(password, repeated_password)
-        user = users.create_user(session, name=name, role=UserRole.ADMIN, password=password)
-    except RotorwatchError as error:
-        return render(
-            request, "accounts/setup.html", status_code=status_of(error), key=key, name=name, error=error
-        )
+    _require_same(password, repeated_password)
+    user = users.create_user(session, name=name, role=UserRole.ADMIN, password=password)
     audit.record(session, actor=user.name, action="create administrator", address=client_address(request))
     return _signed_in(
         request, session, user, redirect("/", "You are the administrator. Add others under Admin.")
@@ -86,7 +73,7 @@ def create_administrator(
 
 @router.get("/account")
 def show_account(request: Request) -> Response:
-    return render(request, "accounts/account.html", error="")
+    return render(request, "accounts/account.html")
 
 
 @router.post("/account/password")
@@ -100,29 +87,17 @@ def change_own_password(
 ) -> Response:
     if principal.user_id is None:
         raise HTTPException(403, "Only a user who has signed in has a password.")
-    try:
-        _require_same(password, repeated_password)
-        address = client_address(request)
-        if not sessions.check_password(
-            database, name=principal.name, password=current_password, address=address
-        ):
-            raise InvalidInputError("The current password is wrong.")
-        with database.writing() as session:
-            user = users.get_user(session, principal.name)
-            users.set_password(session, user, password)
-            notice = "Your password is changed, and you are signed out everywhere else."
-            return _signed_in(request, session, user, redirect("/account", notice))
-    except RotorwatchError as error:
-        return render(request, "accounts/account.html", status_code=status_of(error), error=error)
-
-
-def _sign_in_form(
-    request: Request, session: Session, *, name: str, next: str, error: str = "", status: int = 200
-) -> Response:
-    set_up = users.has_administrator(session)
-    return render(
-        request, "accounts/sign_in.html", status_code=status, name=name, next=next, error=error, set_up=set_up
-    )
+    _require_same(password, repeated_password)
+    request.state.audited = False  # counting the attempt is no change yet
+    address = client_address(request)
+    if not sessions.check_password(database, name=principal.name, password=current_password, address=address):
+        raise InvalidInputError("The current password is wrong.", field="current_password")
+    request.state.audited = True
+    with database.writing() as session:
+        user = users.get_user(session, principal.name)
+        users.set_password(session, user, password)
+        notice = "Your password is changed, and you are signed out everywhere else."
+        return _signed_in(request, session, user, redirect("/account", notice))
 
 
 def _signed_in(request: Request, session: Session, user: User, response: Response) -> Response:
@@ -148,4 +123,4 @@ def _require_setup_key(session: Session, key: str) -> None:
 
 def _require_same(password: str, repeated_password: str) -> None:
     if password != repeated_password:
-        raise InvalidInputError("The two passwords differ. Type them again.")
+        raise InvalidInputError("The two passwords differ. Type them again.", field="repeated_password")

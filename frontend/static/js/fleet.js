@@ -16,9 +16,3 @@ document.addEventListener("input", ({ target }) => {
     document.querySelector("[data-chosen]").textContent = [...target.files].map((file) => file.name).join(", ");
   }
 });
-
-document.addEventListener("submit", ({ target }) => {
-  if (target.matches("[data-busy]")) target.querySelector("[data-while-busy]").hidden = false;
-});
-
-addEventListener("pageshow", () => document.querySelectorAll("[data-while-busy]").forEach((note) => (note.hidden = true)));

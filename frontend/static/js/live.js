@@ -3,9 +3,11 @@
 import { discardCharts, drawCharts } from "./charts.js";
 import { loadFragments } from "./fragments.js";
 import { parseHtml, send } from "./requests.js";
+import { isEdited } from "./typed.js";
 
 const regions = () => [...document.querySelectorAll("[data-live][id]")];
-const served = new Map(regions().map((region) => [region.id, region.outerHTML]));
+const contentOf = (region) => region.outerHTML.replace(/name="form_key" value="[^"]*"/g, ""); // new at each rendering
+const served = new Map(regions().map((region) => [region.id, contentOf(region)]));
 let pulse = document.querySelector("[data-pulse]")?.dataset.beat;
 let turn = 0;
 
@@ -17,12 +19,12 @@ export async function refresh(url = location.href, { force = false } = {}) {
   let complete = true;
   for (const region of regions()) {
     const newer = fresh.getElementById(region.id);
-    if (!newer || served.get(region.id) === newer.outerHTML) continue;
+    if (!newer || served.get(region.id) === contentOf(newer)) continue;
     if (!force && inUse(region)) {
       complete = false;
       continue;
     }
-    served.set(region.id, newer.outerHTML);
+    served.set(region.id, contentOf(newer));
     discardCharts(region);
     region.replaceWith(newer);
     drawCharts(newer);
@@ -33,10 +35,8 @@ export async function refresh(url = location.href, { force = false } = {}) {
 }
 
 function inUse(region) {
-  const typed = [...region.querySelectorAll("input, textarea")].some((field) =>
-    ["checkbox", "radio"].includes(field.type) ? field.checked !== field.defaultChecked : field.value !== field.defaultValue,
-  );
-  return typed || region.querySelector(":focus-visible") !== null;
+  const typed = [...region.querySelectorAll("input, select, textarea")].some(isEdited);
+  return typed || region.querySelector(':focus-visible, form[aria-busy="true"], .field-error') !== null;
 }
 
 async function poll() {

@@ -1,13 +1,9 @@
 // What every page does: charts, refreshing, and the small behaviours that templates ask for by attribute.
 import { drawCharts } from "./charts.js";
+import "./forms.js";
 import { loadFragments } from "./fragments.js";
 import { keepAlive } from "./live.js";
 import { watchStalls } from "./stalls.js";
-
-document.addEventListener("submit", (event) => {
-  const question = event.submitter?.dataset.confirm ?? event.target.dataset.confirm;
-  if (question && !confirm(question)) event.preventDefault();
-});
 
 document.addEventListener("change", ({ target }) => {
   if (target.closest("[data-submit-on-change]")) target.form?.requestSubmit();

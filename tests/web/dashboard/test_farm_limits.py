@@ -186,7 +186,10 @@ def test_an_administrator_sets_the_farms_of_others_and_cannot_be_limited(databas
     assert [viewer.get(f"/farms/{number}").status_code for number in (1, 2)] == [404, 200]
     assert admin.post("/admin/users/2/role", data={"role": "admin"}).status_code == 422
     assert admin.post("/admin/users/1/farms", data={"farm": [2]}).status_code == 422
+    assert admin.post("/admin/users/2/farms", data={"farm": [2], "all_farms": True}).status_code == 422
     admin.post("/admin/users/2/farms")
-    assert viewer.get("/farms/1").status_code == 200
+    assert [viewer.get(f"/farms/{number}").status_code for number in (1, 2)] == [404, 404]
+    admin.post("/admin/users/2/farms", data={"all_farms": True})
+    assert [viewer.get(f"/farms/{number}").status_code for number in (1, 2)] == [200, 200]
     with pytest.raises(InvalidInputError, match="cannot be limited"), database.writing() as session:
         tokens.create_token(session, name="x", role=UserRole.ADMIN, farm_ids=[1])
