@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, Text, and_, bindparam, case, cast, func, or_, select
-from sqlalchemy.orm import Session
+from sqlalchemy import BigInteger, ColumnElement, Select, Text, and_, bindparam, case, cast, func, or_, select
+from sqlalchemy.orm import Session, aliased
 
 from app.alerts.schemas import AlertOut, describe_alert
 from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
@@ -20,6 +20,8 @@ from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
 MAX_SEARCH_WORDS = 10
 FEW_CHANGES = 5000  # quicker to go through in order than to look up by turbine or state
 LISTED = ~Alert.withdrawn | Alert.handled
+_GRAVITY = case((Alert.severity == Severity.CRITICAL, 0), (Alert.severity == Severity.WARNING, 1), else_=2)
+_ID_RANGE = 2**31
 
 # Built once: for a client that polls, building these would take longer than running them.
 _LATEST_CHANGES = select(AlertChangeCounter.latest, select(func.max(DeletedAlert.change)).scalar_subquery())
@@ -47,12 +49,14 @@ class AlertFilter:
     kinds: Collection[AlertKind] = ()
     component: str | None = None
     assignee: str | None = None
-    search: str = ""  # each word must be in the summary, title, sensor, component, turbine's name or a note
+    search: str = ""  # each word must be in the words, kind, sensor, component, turbine, farm or a note
     start: datetime | None = None  # with `end`: alerts that overlap this range
     end: datetime | None = None
     updated_since: datetime | None = None
     group: str | None = None
-    one_per_group: bool = False  # the first that matches stands for the others
+    one_per_group: bool = False  # the most urgent that matches stands for the others
+    groups: Collection[str] = ()
+    ids: Collection[int] | None = None
 
 
 class AlertOrder(StrEnum):
@@ -114,7 +118,7 @@ def list_alerts(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[FoundAlert]:
-    query = _matching_ids(session, wanted).where(LISTED).order_by(*_sort_keys(order))
+    query = _matching_ids(session, wanted).where(LISTED).order_by(*_sort_keys(session, wanted, order))
     return _load(session, list(session.scalars(query.limit(limit).offset(offset))))
 
 
@@ -130,7 +134,7 @@ def page_of_alerts(
     if wanted.search:  # which reads every alert, so it counts as it goes
         query = _matching_ids(session, wanted).where(LISTED).add_columns(func.count().over())
         rows = session.execute(
-            query.order_by(*_sort_keys(order)).limit(length).offset((page - 1) * length)
+            query.order_by(*_sort_keys(session, wanted, order)).limit(length).offset((page - 1) * length)
         ).all()
         if rows or page == 1:
             return _load(session, [row[0] for row in rows]), rows[0][1] if rows else 0
@@ -221,7 +225,10 @@ def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = Fal
     if wanted.component:
         query = query.where(Alert.component == wanted.component)
     if wanted.assignee:
-        query = query.where(Alert.assignee == wanted.assignee)
+        names = session.scalars(select(Alert.assignee).where(Alert.assignee.is_not(None)).distinct())
+        query = query.where(
+            Alert.assignee.in_([name for name in names if _is_called(wanted.assignee, [name or ""])])
+        )
     if wanted.start:
         query = query.where(Alert.ends_at.is_(None) | (Alert.ends_at > wanted.start))
     if wanted.end:
@@ -230,14 +237,22 @@ def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = Fal
         query = query.where(Alert.updated_at >= wanted.updated_since)
     words = wanted.search.split()
     if len(words) > MAX_SEARCH_WORDS or len(wanted.search) > 500:
-        raise LimitExceededError(f"Search for at most {MAX_SEARCH_WORDS} words and 500 characters.")
+        raise LimitExceededError(
+            f"Search for at most {MAX_SEARCH_WORDS} words and 500 characters.", field="search"
+        )
     if wanted.group:
         query = query.where(Alert.group == wanted.group)
+    if wanted.groups:
+        query = query.where(Alert.group.in_(wanted.groups))
+    if wanted.ids is not None:
+        query = query.where(Alert.id.in_(wanted.ids))
     query = query.where(*(_mentions(session, word) for word in words))
     if wanted.one_per_group:
         grouped = query.where(LISTED, Alert.group > "").group_by(Alert.group).correlate(None)
-        firing = func.min(case((Alert.state == AlertState.FIRING, Alert.id)))
-        first = grouped.with_only_columns(func.coalesce(firing, func.min(Alert.id)))
+        urgency = case((Alert.state == AlertState.FIRING, 0), else_=len(Severity)) + _GRAVITY
+        first = grouped.with_only_columns(
+            func.min(cast(urgency, BigInteger) * _ID_RANGE + Alert.id) % _ID_RANGE
+        )
         query = query.where(Alert.group.is_(None) | Alert.id.in_(first))
     return query
 
@@ -277,8 +292,10 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
         places = [has_word(column) for column in texts]
     else:  # ILIKE would fold each text by the locale's rules, which takes twice as long. A word holds no space.
         places = [func.lower(func.concat_ws(" ", *texts).collate("C")).like(pattern.lower(), escape="/")]
+    if kinds := [kind for kind in AlertKind if word.casefold() in kind]:
+        places.append(Alert.kind.in_(kinds))
     for column, elsewhere in (
-        (Alert.turbine_id, select(Turbine.id).where(has_word(Turbine.name))),
+        (Alert.turbine_id, select(Turbine.id).join(Farm).where(has_word(Turbine.name) | has_word(Farm.name))),
         (Alert.id, select(AlertEvent.alert_id).where(AlertEvent.author > "", has_word(AlertEvent.text))),
     ):
         if session.scalar(elsewhere.limit(1)) is not None:  # spares a look-up for every alert
@@ -286,7 +303,7 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
     return or_(*places)
 
 
-def _sort_keys(order: AlertOrder) -> list[Any]:
+def _sort_keys(session: Session, wanted: AlertFilter, order: AlertOrder) -> list[Any]:
     if order is AlertOrder.OLDEST:
         return [Alert.raised_at, Alert.id]
     newest = [Alert.raised_at.desc(), Alert.id.desc()]
@@ -296,7 +313,18 @@ def _sort_keys(order: AlertOrder) -> list[Any]:
         price = (
             select(Farm.price_per_mwh).join(Turbine).where(Turbine.id == Alert.turbine_id).scalar_subquery()
         )
-        losses = (func.nullif(Alert.energy_lost_mwh, 0) * price, Alert.energy_lost_mwh)
+        energy = _energy_of_row(session, wanted) if wanted.one_per_group else Alert.energy_lost_mwh
+        losses = (func.nullif(energy, 0) * price, energy)
         return [*(loss.desc().nulls_last() for loss in losses), *newest]
-    gravity = case((Alert.severity == Severity.CRITICAL, 0), (Alert.severity == Severity.WARNING, 1), else_=2)
-    return [Alert.state, gravity, *newest]  # "firing" sorts before "resolved"
+    return [Alert.state, _GRAVITY, *newest]  # "firing" sorts before "resolved"
+
+
+def _energy_of_row(session: Session, wanted: AlertFilter) -> ColumnElement[Any]:
+    """What an alert has lost, together with the matching alerts of its group."""
+    matching = _matching_ids(session, replace(wanted, one_per_group=False)).where(LISTED, Alert.group > "")
+    member = aliased(Alert)
+    of_group = select(func.sum(member.energy_lost_mwh)).where(
+        member.group == Alert.group,
+        (member.id + 0).in_(matching.correlate(None)),  # the sum keeps SQLite on the index of groups
+    )
+    return case((Alert.group.is_(None), Alert.energy_lost_mwh), else_=of_group.scalar_subquery())

@@ -2,14 +2,17 @@
 
 import csv
 import io
+from collections.abc import Sequence
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.responses import RedirectResponse
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StringConstraints, model_validator
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
+from app.alerts.inbox import read_inbox
 from app.alerts.queries import (
     AlertFilter,
     AlertOrder,
@@ -18,14 +21,14 @@ from app.alerts.queries import (
     get_alert,
     group_members,
     list_alerts,
-    page_of_alerts,
 )
-from app.errors import LimitExceededError
-from app.fleet.farms import list_farms, list_turbines
+from app.database.connection import Database
+from app.errors import InvalidInputError, LimitExceededError
+from app.fleet.farms import list_farms, list_turbines, name_key
 from app.fleet.store.exporting import spreadsheet_safe
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.health import pulse
-from app.times import format_time
+from app.monitoring.health import farm_health, pulse
+from app.times import YEARS, format_time
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading
 from app.web.formats import count, parse_local
@@ -38,7 +41,7 @@ router = APIRouter()
 
 PAGE_LENGTH = 50
 MAX_EXPORTED = 200_000
-STATUSES = {"open": (AlertStatus.NEW, AlertStatus.ACKNOWLEDGED), "all": ()}
+STATUSES = {"open": (AlertStatus.NEW, AlertStatus.ACKNOWLEDGED), "all": (), "attention": ()}
 EXPORTED_COLUMNS = (
     "id farm turbine kind severity state status closing_reason assignee starts_at raised_at ends_at "
     "component sensor deviation unit summary url title group energy_lost_mwh"
@@ -47,7 +50,7 @@ EXPORTED_COLUMNS = (
 
 class InboxQuery(BaseModel):
     search: str = ""
-    status: AlertStatus | Literal["open", "all"] = "open"
+    status: AlertStatus | Literal["open", "all", "attention"] = "open"
     state: AlertState | None = None
     severity: Severity | None = None
     kind: AlertKind | None = None
@@ -58,6 +61,9 @@ class InboxQuery(BaseModel):
     end: str | None = None
     order: AlertOrder = AlertOrder.URGENT
     group: str | None = None
+    day: date | None = Field(
+        None, ge=date(YEARS.start, 1, 1)
+    )  # with the status "attention": an earlier day of the overview
     page: int = Field(1, ge=1, le=1_000_000)
     format: Literal["html", "csv"] = "html"
 
@@ -68,6 +74,7 @@ class InboxQuery(BaseModel):
 
 
 Wanted = Annotated[InboxQuery, Query()]
+_Ids = Annotated[str, StringConstraints(pattern=r"^[0-9]{1,10}(,[0-9]{1,10})*$", max_length=20_000)]
 
 
 @router.get("/alerts")
@@ -97,26 +104,39 @@ def handle_selected_alerts(
     back: Annotated[str, Form(pattern=r"^(/(farms|turbines)/[0-9]+)?/alerts(\?[!-~]*)?$")] = "/alerts",
     alert: Annotated[list[int] | None, Form(max_length=PAGE_LENGTH)] = None,
     group: Annotated[list[str] | None, Form(max_length=PAGE_LENGTH)] = None,
+    members: Annotated[list[_Ids] | None, Form(max_length=PAGE_LENGTH)] = None,
 ) -> RedirectResponse:
-    """A new normal changes what is detected, so it is decided on the alert's own page."""
-    handled = 0
+    """Acts on each `alert`, on the `members` that a shared row showed, and on all of each `group`.
+
+    A new normal changes what is detected, so it is decided on the alert's own page.
+    """
+    ids = [*(alert or ()), *(int(each) for row in members or () for each in row.split(","))]
     with database.reading() as session:
-        grouped = [each.id for members in group_members(session, group or ()).values() for each, _ in members]
-    for alert_id in [*(alert or ()), *grouped]:
-        with (
-            database.writing() as session
-        ):  # one each, since locks on two turbines could cross with scoring's
-            chosen = get_alert(session, alert_id).alert
-            if chosen.status is AlertStatus.CLOSED:
-                continue
-            if action == "acknowledge":
-                handling.acknowledge(session, chosen, author=principal.name)
-            else:
-                handling.close(session, chosen, author=principal.name, reason=ClosingReason(action))
-            handled += 1
-    return redirect(
-        back, f"{count(handled, 'open alert')} {'acknowledged' if action == 'acknowledge' else 'closed'}."
-    )
+        ids += [each.id for fellows in group_members(session, group or ()).values() for each, _ in fellows]
+        chosen = [get_alert(session, each).alert.id for each in dict.fromkeys(ids)]
+    if not chosen:
+        raise InvalidInputError("Tick the alerts first.")
+    handled = sum(_handle(database, each, action, principal.name) for each in chosen)
+    done = "acknowledged" if action == "acknowledge" else "closed"
+    notice = f"{count(handled, 'alert')} {done}."
+    if left := len(chosen) - handled:
+        notice += (
+            f" {count(left, 'alert')} had been {done} {'or closed ' * (action == 'acknowledge')}already."
+        )
+    return redirect(back, notice)
+
+
+def _handle(database: Database, alert_id: int, action: str, author: str) -> bool:
+    """Whether the alert was changed. Each has its own transaction: locks on two turbines could cross with scoring's."""
+    with database.writing() as session:
+        alert = get_alert(session, alert_id).alert
+        if action == "acknowledge" and alert.status is AlertStatus.NEW:
+            handling.acknowledge(session, alert, author=author)
+            return True
+        if action != "acknowledge" and alert.status is not AlertStatus.CLOSED:
+            handling.close(session, alert, author=author, reason=ClosingReason(action))
+            return True
+        return False
 
 
 def _inbox(
@@ -127,17 +147,20 @@ def _inbox(
     farm: Farm | None = None,
     turbine: Turbine | None = None,
 ) -> Response:
-    wanted = _filter(query, farm, turbine)
+    every = [farm] if farm else list_farms(session)
+    farms = [each for each in every if not query.farm or name_key(each.name) == name_key(query.farm)]
+    zones = {each.timezone for each in farms}
+    zone = zones.pop() if len(zones) == 1 else "UTC"
+    ids = _needing_attention(session, farms, query.day) if query.status == "attention" else None
+    wanted = _filter(query, farm, turbine, zone, ids)
     if query.format == "csv":
         if (total := count_alerts(session, wanted)) > MAX_EXPORTED:
             raise LimitExceededError(
                 f"That is {total:,} alerts. Narrow the filter to {MAX_EXPORTED:,} or fewer."
             )
         return _spreadsheet(list_alerts(session, wanted, order=query.order), base_url)
-    found, total = page_of_alerts(session, wanted, order=query.order, page=query.page, length=PAGE_LENGTH)
-    pages = max(-(-total // PAGE_LENGTH), 1)
-    page = min(query.page, pages)
-    one_turbine = turbine or query.turbine or query.group
+    inbox = read_inbox(session, wanted, order=query.order, page=query.page, length=PAGE_LENGTH)
+    pages = max(-(-inbox.row_count // PAGE_LENGTH), 1)
     return render(
         request,
         "alerts/inbox.html",
@@ -145,20 +168,27 @@ def _inbox(
         turbine=turbine,
         query=query,
         chosen=query.model_dump(mode="json", exclude_defaults=True, exclude={"page"}),
-        found=found,
-        total=total,
-        groups={}
-        if one_turbine
-        else group_members(session, {each.alert.group for each in found if each.alert.group}),
-        page=page,
+        inbox=inbox,
+        zone=zone,
+        page=min(query.page, pages),
         pages=pages,
-        places=[place.name for place in (list_turbines(session, farm) if farm else list_farms(session))],
+        places=[place.name for place in (list_turbines(session, farm) if farm else every)],
         beat=pulse(session),
     )
 
 
-def _filter(query: InboxQuery, farm: Farm | None, turbine: Turbine | None) -> AlertFilter:
-    zone = farm.timezone if farm else "UTC"
+def _needing_attention(session: Session, farms: Sequence[Farm], day: date | None) -> list[int]:
+    """The alerts that the farms' overviews list."""
+    healths = [farm_health(session, farm, day=day, zone=farm.timezone) for farm in farms]
+    return [alert.id for health in healths for _, alert in health.alerts]
+
+
+def _filter(
+    query: InboxQuery, farm: Farm | None, turbine: Turbine | None, zone: str, ids: list[int] | None
+) -> AlertFilter:
+    start, end = parse_local(query.start, zone, "start"), parse_local(query.end, zone, "end")
+    if start and end and start >= end:
+        raise InvalidInputError("“Before” must be later than “From”.", field="end")
     return AlertFilter(
         farm=query.farm,
         turbine=query.turbine,
@@ -171,9 +201,9 @@ def _filter(query: InboxQuery, farm: Farm | None, turbine: Turbine | None) -> Al
         assignee=query.assignee,
         search=query.search,
         group=query.group,
-        one_per_group=query.format == "html" and not query.group,
-        start=parse_local(query.start, zone),
-        end=parse_local(query.end, zone),
+        ids=ids,
+        start=start,
+        end=end,
     )
 
 

@@ -64,7 +64,8 @@ function restore(form, { values, seen }) {
   if (seen && seenField(form)) seenField(form).value = seen;
   for (const [name, value, served] of values) {
     const field = fields.get(name);
-    if (field && (served === null || String(served) === String(servedValueOf(field)))) setValue(field, value);
+    // Without a fingerprint, nothing would stop the old input from replacing a colleague's newer value.
+    if (field && (seen || served === null || String(served) === String(servedValueOf(field)))) setValue(field, value);
   }
 }
 
