@@ -1,6 +1,6 @@
 """What to simulate: the size of the farm, its period, and the faults that are its ground truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
@@ -14,6 +14,7 @@ from app.vocabulary import STEP, STEPS_PER_DAY
 RATED_POWER_KW = 2000.0
 ROTOR_DIAMETER_M = 90.0
 HUB_HEIGHT_M = 80.0
+_DEMO_DAYS = 237  # with the default seed the last days are windy, so the farm is first seen at work
 
 
 class FaultKind(StrEnum):
@@ -136,7 +137,7 @@ class FarmSpec:
 
 def demo_spec(*, seed: int = 0) -> FarmSpec:
     """Eight turbines over eight months. Six develop a lasting fault in the last weeks."""
-    end = FarmSpec().end
+    healthy = FarmSpec(seed=seed, days=_DEMO_DAYS)
     onsets = (
         (FaultKind.BEARING_HEATING, "WT03", 32),
         (FaultKind.COOLANT_LEAK, "WT06", 22),
@@ -146,7 +147,7 @@ def demo_spec(*, seed: int = 0) -> FarmSpec:
         (FaultKind.STANDSTILL, "WT05", 3),
     )
     faults = tuple(
-        Fault.usual(kind, turbine=turbine, starts_at=end - timedelta(days=days))
+        Fault.usual(kind, turbine=turbine, starts_at=healthy.end - timedelta(days=days))
         for kind, turbine, days in onsets
     )
-    return FarmSpec(seed=seed, faults=faults)
+    return replace(healthy, faults=faults)

@@ -130,6 +130,14 @@ def test_the_demo_has_six_faults_on_six_turbines():
     assert len({fault.turbine for fault in demo_spec().faults}) == 6
 
 
+def test_the_demo_ends_with_its_healthy_turbines_at_work():
+    spec = demo_spec()
+    healthy = next(
+        n for n, name in enumerate(spec.turbine_names) if all(f.turbine != name for f in spec.faults)
+    )
+    assert simulate_turbine(spec, healthy).signals["active_power"].iloc[-1] > 200
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
