@@ -14,6 +14,7 @@ from app.analysis.diagnosis.labels import rows_during
 from app.analysis.sequences import code_order
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
+from app.fleet.status_log.labels import code_label
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
@@ -120,6 +121,6 @@ def _fault_groups(faults: pd.DataFrame, messages: dict[str, str]) -> list[tuple[
     specific = [
         name for name in faults["category"].unique() if set(plain_words(name).split()) - _GENERAL_WORDS
     ]
-    by_code = faults["code"].map(lambda code: f"{code} {messages.get(code, '')}".strip())
+    by_code = faults["code"].map(lambda code: code_label(code, messages.get(code, "")))
     groups = list(faults.groupby(faults["category"].where(faults["category"].isin(specific), by_code)))
     return sorted(groups, key=lambda group: -len(group[1]))[:_MAX_FAULT_GROUPS]

@@ -2,14 +2,14 @@
 
 import math
 import re
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
 from app.errors import InvalidInputError, about_field
-from app.times import as_utc, parse_time
+from app.times import as_utc, parse_time, require_order
 
 MISSING = "–"
 NO_BREAK = "\u00a0"
@@ -62,6 +62,16 @@ def local_input(moment: datetime | None, zone: str) -> str:
     return "" if moment is None else f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%dT%H:%M}"
 
 
+def local_time(moment: datetime | None, zone: str) -> str:
+    """A time for an address or a field, which `parse_local` reads back as the same moment.
+
+    That takes an offset only in the second pass of a repeated hour: "2024-10-27T02:30+01:00".
+    """
+    if moment is not None and (local := moment.astimezone(UTC).astimezone(ZoneInfo(zone))).fold:
+        return local.isoformat(timespec="minutes")
+    return local_input(moment, zone)
+
+
 def parse_local(text: str | None, zone: str, field: str = "") -> datetime | None:
     """A time from a form or a chart, which is in the farm's zone unless it carries an offset.
 
@@ -77,6 +87,16 @@ def parse_local(text: str | None, zone: str, field: str = "") -> datetime | None
                 f'"{text}" is not a time. Write 2024-03-01 or 2024-03-01T12:00.'
             ) from None
         return as_utc(moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone)))
+
+
+def parse_span(
+    start: str, end: str, zone: str, *, prefix: str = ""
+) -> tuple[datetime | None, datetime | None]:
+    """The times of a form's fields `start` and `end`, whose names may have a `prefix`. They must be in order."""
+    span = parse_local(start, zone, f"{prefix}start"), parse_local(end, zone, f"{prefix}end")
+    with about_field(f"{prefix}end"):
+        require_order(*span)
+    return span
 
 
 def number(value: float | None, unit: str = "", *, signed: bool = False, digits: int = 3) -> str:

@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from app.fleet.status_log.labels import code_label, code_parts
 from app.production.documents import fixed, share
 from app.production.stops import CATEGORY_LABELS
 from app.resources import resource_folder
@@ -122,13 +123,15 @@ environment.globals.update(
 environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS)
 environment.filters.update(
     fingerprint=fingerprint,
+    code_label=code_label,
+    code_parts=code_parts,
     fixed=fixed,
     share=share,
     when=_in_farm_zone(formats.when),
     clock=_in_farm_zone(formats.clock),
     day=_in_farm_zone(formats.day),
     in_zone=_in_farm_zone(formats.in_zone),
-    local_input=_in_farm_zone(formats.local_input),
+    local_input=_in_farm_zone(formats.local_time),
     number=formats.number,
     percent=formats.percent,
     counted=formats.count,

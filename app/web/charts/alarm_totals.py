@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from app.analysis.sequences import CodeTotal
+from app.fleet.status_log.labels import code_label
 from app.web.charts.figures import Figure, no_figure, plain
 
 Measure = Literal["alarms", "downtime"]
@@ -25,7 +26,7 @@ def totals_figure(totals: Sequence[CodeTotal], *, measure: Measure, messages: Ma
         return no_figure("Every code is hidden.")
     turbines = sorted({total.turbine for total in totals})
     unit, digits = ("alarms", ",d") if measure == "alarms" else ("h", ",.1f")
-    labels = [plain(f"{code} {messages.get(code, '')}"[:44].strip()) for code in codes]
+    labels = [plain(code_label(code, messages.get(code, ""))[:44].strip()) for code in codes]
     heatmap = {
         "type": "heatmap",
         "z": [[amounts.get((code, turbine), 0) for turbine in turbines] for code in codes],

@@ -4,6 +4,7 @@ import "./forms.js";
 import { loadFragments } from "./fragments.js";
 import { keepAlive } from "./live.js";
 import { watchStalls } from "./stalls.js";
+import "./time_fields.js";
 
 document.addEventListener("change", ({ target }) => {
   if (target.closest("[data-submit-on-change]")) target.form?.requestSubmit();
