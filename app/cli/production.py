@@ -141,7 +141,7 @@ def _print_report(made: "Report") -> None:
     from app.production.stops import CATEGORY_LABELS
 
     period = period_name(made.start, made.end, made.timezone)
-    print(f"{made.farm}{' (simulated)' * made.simulated}, {period} ({made.timezone})\n")
+    print(f"{made.heading}, {period} ({made.timezone})\n")
     print_table(
         ["Turbine", "Produced MWh", "Lost MWh", "Available by time", "by energy", "Data"],
         (

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from pydantic_core import to_json
 
+from app.fleet.status_log.labels import code_parts
 from app.production import drawing
 from app.production.periods import period_name
 from app.production.report import Report
@@ -38,8 +39,11 @@ def document_of(report: Report, kind: ReportFormat) -> Document:
         content = to_json(report, indent=2, inf_nan_mode="null") + b"\n"
     else:
         content = _html(report).encode() if kind is ReportFormat.HTML else write_workbook(report)
-    farm = re.sub(r"[^\w-]+", "-", report.farm).strip("-")[:50] or "farm"
-    return Document(f"{farm}-{local_day(report.start, report.timezone)}.{kind}", MEDIA_TYPES[kind], content)
+    names = [_for_a_file_name(report.farm) or "farm"]
+    if report.turbine is not None:
+        names.append(_for_a_file_name(report.turbine) or "turbine")
+    day = local_day(report.start, report.timezone)
+    return Document(f"{'-'.join(names)}-{day}.{kind}", MEDIA_TYPES[kind], content)
 
 
 def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:
@@ -52,6 +56,10 @@ def fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:
 def share(value: float | None) -> str:
     """Only a whole one reads 100."""
     return fixed(None if value is None else value * 100 if value >= 1 else min(value * 100, 99.9), 1, "%")
+
+
+def _for_a_file_name(name: str) -> str:
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:50]
 
 
 def _html(report: Report) -> str:
@@ -82,6 +90,6 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters.update(fixed=fixed, share=share)
+    templates.filters.update(fixed=fixed, share=share, code_parts=code_parts)
     templates.globals.update(CATEGORY_LABELS=CATEGORY_LABELS)
     return templates

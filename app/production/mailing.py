@@ -66,7 +66,7 @@ def mail_report(database: Database, due: DueReport, *, base_url: str = "") -> No
                     session,
                     target,
                     EVENT,
-                    title=f"{report.farm}{' (simulated)' * report.simulated}: production in {due.month:%B %Y}",
+                    title=f"{report.heading}: production in {due.month:%B %Y}",
                     body=_summary(report),
                     path=f"/farms/{due.farm.id}/production?month={due.month:%Y-%m}",
                     details=to_jsonable_python(details),

@@ -60,6 +60,13 @@ class Report:
     open_alerts: list[AlertOut]
     repairs: list[Repair]
     notes: list[str]  # on what the figures rest on
+    turbine: str | None = None  # the one that it is limited to; None for the whole farm
+
+    @property
+    def heading(self) -> str:
+        """What it is a report of: "North", or "North, turbine T07"."""
+        farm = self.farm + " (simulated)" * self.simulated
+        return farm if self.turbine is None else f"{farm}, turbine {self.turbine}"
 
 
 def current_report(
@@ -142,6 +149,7 @@ def _report(session: Session, books: Books, account: Account, base_url: str) -> 
         open_alerts=[each.describe(base_url) for each in alerts[:MAX_ALERTS] if not each.alert.withdrawn],
         repairs=_repairs(session, account),
         notes=notes,
+        turbine=account.only.name if account.only else None,
     )
 
 

@@ -131,6 +131,7 @@ class _Sheets:
         sheet = self._sheet("Summary")
         lines: list[tuple[str, Any, str]] = [
             ("Farm", report.farm + " (simulated)" * report.simulated, "@"),
+            *([] if report.turbine is None else [("Turbine", report.turbine, "@")]),
             ("Period", period_name(report.start, report.end, report.timezone), "@"),
             ("Time zone", report.timezone, "@"),
             ("Made", report.created_at, _TIME),

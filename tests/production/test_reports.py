@@ -140,3 +140,15 @@ def test_on_real_signals_a_real_and_an_added_standstill_are_told(database, real_
         "2017-08-28",
     )
     assert abs(next(trials(database, DATA_SETS[0], FAULTS[0], seed=0)).error) < 0.1
+
+
+def test_a_report_of_one_turbine_is_headed_and_named_as_that_turbines(removed, client):
+    def fetched(kind, **query):
+        period = {"start": "2024-03-01", "end": "2024-04-01", "format": kind}
+        return client.get(f"{API}/report", params=period | query)
+
+    assert f"<h1>{FARM}</h1>" in fetched("html").text
+    assert f"<h1>{FARM}, turbine =A&lt;i&gt;</h1>" in fetched("html", turbine="=A<i>").text
+    workbook = fetched("xlsx", turbine="B")
+    assert f"{FARM}-B-2024-03-01.xlsx" in workbook.headers["content-disposition"]
+    assert ("Turbine", "B") in openpyxl.load_workbook(io.BytesIO(workbook.content))["Summary"].values
