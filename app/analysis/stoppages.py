@@ -51,6 +51,7 @@ class Stoppage:
     mode: OperatingMode | None
     alarms: int
     codes: tuple[str, ...]
+    outlasts_log: bool = False  # it ends over a day after the last event of the farm's log begins
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _LISTED_SEQUENCES = 30
 
 def stoppages(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = False) -> None:
     """List the stops with their first alarms, the costliest first, and those that recur on one turbine."""
+    from app.fleet.status_log.labels import code_label
     from app.insights.stoppages import read_stoppages
 
     database, scope = _open(farm, turbine)
@@ -36,7 +37,7 @@ def stoppages(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = Fal
             f"{each.hours:,.1f}",
             _energy(each.energy_lost_mwh),
             each.alarms,
-            each.message or each.code,
+            code_label(each.code, each.message) + " (outlasts the log)" * each.outlasts_log,
         )
         for each in listed
     )
@@ -115,6 +116,7 @@ def diagnose(
     """Learn to recognise logged faults from the signals, and test that on held-out episodes."""
     settings = DiagnosisSettings(tuple(code or ()), balancing, lead_minutes, model)
     database, scope = _open(farm, turbine)
+    from app.fleet.status_log.labels import code_parts
     from app.insights.diagnosis import update_diagnosis
 
     say("Training, and testing on held-out episodes")
@@ -124,7 +126,7 @@ def diagnose(
     rows = (
         (
             fault.code,
-            fault.message if fault.message != fault.code else "",
+            code_parts(fault.code, fault.message)[1],
             fault.episodes,
             *(f"{score:.2f}" for score in (fault.precision, fault.recall, fault.f1)),
             f"{fault.chance_f1 or 0:.3f}",

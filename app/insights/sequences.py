@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
+from sqlalchemy.orm import Session
+
 from app.analysis.sequences import DEFAULT_WINDOW, AlarmSequence, count_sequences, total_codes
+from app.analysis.stoppages import Stoppage
 from app.database.connection import Database
 from app.errors import InvalidInputError
 from app.insights.results import SequenceResult
-from app.insights.status_log import hidden_codes, known_codes, read_log, require_log
+from app.insights.status_log import has_log, hidden_codes, known_codes, read_log, require_log
 from app.insights.stoppages import read_stoppages
 from app.insights.store import Scope, data_revision, save_result
 from app.times import wall_clock
@@ -21,7 +24,9 @@ _MOST_KEPT = 2000  # of stoppages, and of sequences with routine messages
 
 def check_window(minutes: float) -> None:
     if not 0 <= minutes <= MAX_WINDOW_MINUTES:
-        raise InvalidInputError(f"Set the window between 0 and {MAX_WINDOW_MINUTES} minutes.")
+        raise InvalidInputError(
+            f"Set the window between 0 and {MAX_WINDOW_MINUTES} minutes.", field="window_minutes"
+        )
 
 
 def update_sequences(
@@ -57,6 +62,25 @@ def update_sequences(
     with database.writing() as session:
         save_result(session, scope, result, revision=revision)
     return result
+
+
+def list_stoppages(
+    session: Session, scope: Scope, result: SequenceResult, *, first_alarm: str = "", offset: int, limit: int
+) -> tuple[list[Stoppage], int]:
+    """A stretch of the stoppages, the costliest first, and how many there are. `first_alarm` narrows them to a code.
+
+    A result keeps only the costliest. Those beyond are worked out afresh.
+    """
+
+    def chosen(stoppages: Iterable[Stoppage]) -> list[Stoppage]:
+        return [each for each in stoppages if first_alarm in ("", each.code)]
+
+    found = chosen(result.stoppages)
+    total = sum(each.stoppages for each in result.first_alarms if first_alarm in ("", each.code))
+    if len(found) < min(offset + limit, total) and has_log(session, scope):
+        found = chosen(read_stoppages(session, scope).stoppages)
+        total = len(found)
+    return found[offset : offset + limit], total
 
 
 def usual_ranking(sequences: Iterable[AlarmSequence]) -> Ranking:

@@ -38,7 +38,7 @@ def get_codes(session: Session, farm: Farm, codes: Collection[str]) -> list[Stat
     known = known_codes(session, farm)
     for code in codes:
         if code not in known:
-            raise NotFoundError(f'The status log of farm "{farm.name}" has no code "{code}".')
+            raise NotFoundError(f'The status log of farm "{farm.name}" has no code "{code}".', field="code")
     return [known[code] for code in codes]
 
 
@@ -67,5 +67,5 @@ def check_diagnosable(session: Session, scope: Scope, codes: Collection[str]) ->
     for known in get_codes(session, scope.farm, codes):
         if known.hidden:
             raise ConflictError(
-                f'Code "{known.code}" is hidden as not a fault. Show it again to diagnose it.'
+                f'Code "{known.code}" is hidden as not a fault. Show it again to diagnose it.', field="code"
             )

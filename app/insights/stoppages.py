@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -34,6 +34,7 @@ from app.vocabulary import STEPS_PER_DAY, OperatingMode, SensorRole
 _STOPS = (OperatingMode.FAULT, OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE)
 _CURVE_STEPS = 180 * STEPS_PER_DAY
 _LONGEST_TAIL = 30 * STEPS_PER_DAY  # that a stop is followed past the log's last event
+_LOG_MARGIN = timedelta(days=1)  # the log's last stop always ends after it begins
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,9 @@ def read_stoppages(session: Session, scope: Scope) -> Stoppages:
     records = _power_records(
         session, turbines, range(step_of(min(moments)), step_of(max(moments)) + _LONGEST_TAIL)
     )
+    log_ends_at = max(last for _, last in logged.values()) + _LOG_MARGIN
     found = [
-        each
+        replace(each, outlasts_log=each.ends_at > log_ends_at)
         for turbine, own in alarms.items()
         for each in find_stoppages(turbine.name, own, records[turbine])
     ]

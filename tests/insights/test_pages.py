@@ -1,11 +1,15 @@
 import re
+from dataclasses import replace
 from urllib.parse import quote_plus
 
 import pytest
 from playwright.sync_api import expect
 
+from app.analysis.diagnosis.report import MAX_CODES, TreeNode
 from app.imports.importing import import_files
 from app.ingest.results import ReadOptions
+from app.insights.results import DiagnosisResult
+from app.insights.store import data_revision, find_result, find_scope, save_result
 from app.vocabulary import AlertKind
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible
@@ -79,3 +83,49 @@ def test_the_pages_work_on_a_phone_and_show_markup_as_text(page, serve, database
     expect(page.locator("#job")).to_contain_text("Waiting for a worker")
     run_waiting_jobs(database, settings)
     expect(page.locator("main")).to_contain_text("0 different sequences")
+
+
+@pytest.mark.parametrize(
+    ("address", "button"),
+    [
+        ("/farms/1/sequences?rank_by=lift&measure=downtime", "Count again"),
+        ("/farms/1/sequences?turbine=T01", "Save and count again"),
+        ("/farms/1/diagnosis?code=7", "Train"),
+        ("/turbines/1/causal-graph?sensor=load&min_strength=0.3", "Compute"),
+    ],
+)
+def test_a_form_leads_back_to_the_view_that_it_was_sent_from(page, serve, client, address, button):
+    page.goto(address := serve(client.app) + address)
+    page.get_by_role("button", name=button, exact=True).click()
+    expect(page.locator("#job")).to_contain_text("Waiting for a worker")
+    assert page.url == address
+
+
+def test_a_page_from_before_a_colleague_hid_a_code_does_not_show_it_again(client):
+    form = client.get("/farms/1/sequences").text.partition("/hidden-codes")[2]
+    seen = re.search('name="seen" value="(.*?)"', form)[1]
+    client.post("/farms/1/hidden-codes", data={"code": ["1"], "seen": seen})
+    refused = client.post("/farms/1/hidden-codes", data={"code": ["9"], "seen": seen})
+    assert (refused.status_code, 'Hidden now: "1"' in refused.json()["detail"]) == (409, True)
+
+
+def test_the_largest_confusion_matrix_and_rule_tree_fit_a_laptop(page, serve, client, database):
+    def full_tree(depth):
+        below = {"at_most": full_tree(depth - 1), "above": full_tree(depth - 1)} if depth else None
+        question = below and below | {"sensor": "generator_rear_bearing_temperature", "threshold": 104.25}
+        return TreeNode(rows=123_456, share=0.4, **question or {})
+
+    with database.writing() as session:
+        scope = find_scope(session, "North", None)
+        result = find_result(session, scope, DiagnosisResult).result
+        fault = replace(next(each for each in result.classes if each.reliable), tree=full_tree(3))
+        classes = tuple(replace(fault, code=f"No communication with the hub {n}") for n in range(MAX_CODES))
+        confusion = ((123_456,) * (MAX_CODES + 1),) * (MAX_CODES + 1)
+        largest = replace(result, classes=classes, confusion=confusion)
+        save_result(session, scope, largest, revision=data_revision(session, scope))
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.goto(f"{serve(client.app)}/farms/1/diagnosis")
+    for name in ("Decision tree", "Confusion matrix"):
+        assert page.get_by_role("group", name=name).evaluate("(box) => box.scrollWidth <= box.clientWidth"), (
+            name
+        )

@@ -24,7 +24,9 @@ class CausalSettings:
 
     def __post_init__(self) -> None:
         if not 0 < self.significance <= 1:
-            raise InvalidInputError("Significance must be above 0 and at most 1. Higher gives more edges.")
+            raise InvalidInputError(
+                "Significance must be above 0 and at most 1. Higher gives more edges.", field="significance"
+            )
         limits = {
             "max_causes": (1, 100),
             "kernel_size": (2, 13),
@@ -34,13 +36,18 @@ class CausalSettings:
         }
         for name, (lowest, highest) in limits.items():
             if not lowest <= getattr(self, name) <= highest:
-                raise InvalidInputError(f"Set {name.replace('_', ' ')} between {lowest} and {highest}.")
+                raise InvalidInputError(
+                    f"Set {name.replace('_', ' ')} between {lowest} and {highest}.", field=name
+                )
         if self.layers > 1 and self.dilation > self.kernel_size:
-            raise InvalidInputError("A dilation above the kernel size would skip some delays. Lower it.")
+            raise InvalidInputError(
+                "A dilation above the kernel size would skip some delays. Lower it.", field="kernel_size"
+            )
         if self.longest_delay > MAX_DELAY_STEPS:
             raise InvalidInputError(
                 f"These settings look {self.longest_delay} steps back, and the limit is {MAX_DELAY_STEPS}. "
-                "Use a smaller kernel or fewer layers."
+                "Use a smaller kernel or fewer layers.",
+                field="layers",
             )
 
     @property

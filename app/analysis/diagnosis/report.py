@@ -35,12 +35,13 @@ class DiagnosisSettings:
 
     def __post_init__(self) -> None:
         if len(set(self.codes)) < len(self.codes):
-            raise InvalidInputError("Name each code once.")
+            raise InvalidInputError("Name each code once.", field="code")
         if len(self.codes) > MAX_CODES:
-            raise InvalidInputError(f"Pick at most {MAX_CODES} codes at a time.")
+            raise InvalidInputError(f"Pick at most {MAX_CODES} codes at a time.", field="code")
         if not 0 <= self.lead_minutes <= MAX_LEAD_MINUTES or self.lead_minutes % 10:
             raise InvalidInputError(
-                f"The lead time must be a multiple of 10 minutes, from 0 to {MAX_LEAD_MINUTES} (a week)."
+                f"The lead time must be a multiple of 10 minutes, from 0 to {MAX_LEAD_MINUTES} (a week).",
+                field="lead_minutes",
             )
 
 

@@ -90,7 +90,8 @@ def review_range(
     if end - start > longest_span(catalogue):
         raise LimitExceededError(
             f"These sensor models are applied to at most {longest_span(catalogue).days} days at a time. "
-            "Choose a shorter range."
+            "Choose a shorter range.",
+            field="end",
         )
     assessed = _assessed_stamps(session, catalogue.turbine, start, end)
     return Review(catalogue, start, end, _Reader(session, catalogue, start, end).divergence(assessed))

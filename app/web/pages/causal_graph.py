@@ -11,7 +11,8 @@ from app.insights.tables import InsightKind
 from app.jobs.insight_requests import latest_job, request_causal_graphs
 from app.web.charts.causal_graph import MAX_ARCS, causal_figure
 from app.web.dependencies import Reading, Writing
-from app.web.formats import parse_local
+from app.web.formats import parse_span
+from app.web.forms.returning import Back, back_to
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_turbine
 from app.web.rendering import address, redirect, render
@@ -72,14 +73,16 @@ def compute_causal_graph(
     layers: Annotated[int, Form()] = CausalSettings.layers,
     start: Annotated[str, Form()] = "",
     end: Annotated[str, Form()] = "",
+    back: Back = "",
 ) -> Response:
     farm, turbine = find_turbine(session, turbine_id)
+    since, until = parse_span(start, end, farm.timezone)
     request_causal_graphs(
         session,
         turbine,
         settings=CausalSettings(significance, max_causes, kernel_size, layers),
-        start=parse_local(start, farm.timezone),
-        end=parse_local(end, farm.timezone),
+        start=since,
+        end=until,
         requested_by=principal.name,
     )
-    return redirect(f"/turbines/{turbine_id}/causal-graph")
+    return redirect(back_to(f"/turbines/{turbine_id}/causal-graph", back))

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request, Response
 
 from app.analysis.diagnosis.report import MIN_EPISODES, MIN_F1, Balancing, DiagnosisSettings, ModelKind
-from app.errors import RotorwatchError
+from app.errors import RotorwatchError, about_field
 from app.fleet.farms import get_turbine, list_turbines
 from app.fleet.status_log.status_codes import list_codes
 from app.insights.recognition import diagnose_alert, diagnose_row
@@ -16,6 +16,8 @@ from app.insights.tables import InsightKind
 from app.jobs.insight_requests import latest_job, request_diagnosis
 from app.web.dependencies import Reading, Writing
 from app.web.formats import parse_local
+from app.web.forms.returning import Back, back_to
+from app.web.forms.sending import sent_by_script
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_alert, find_farm
 from app.web.problems import status_of
@@ -32,11 +34,16 @@ def show_diagnosis(
     farm = find_farm(session, farm_id)
     scope, hidden = Scope(farm), hidden_codes(session, farm)
     stored = find_result(session, scope, DiagnosisResult)
-    row, problem, status = None, "", 200
+    row, moment, problem, status = None, None, "", 200
     try:
-        if stored and turbine and (moment := parse_local(at, farm.timezone)):
-            row = diagnose_row(session, farm, get_turbine(session, farm, turbine), at=moment)
-    except RotorwatchError as error:
+        if stored and turbine and (moment := parse_local(at, farm.timezone, "at")):
+            with about_field("turbine"):
+                chosen = get_turbine(session, farm, turbine)
+            with about_field("at"):
+                row = diagnose_row(session, farm, chosen, at=moment)
+    except RotorwatchError as error:  # a stale link still gets a page to go on from
+        if sent_by_script(request):
+            raise
         problem, status = str(error), status_of(error)
     classes = stored.result.classes if stored else ()
     offered = {fault.code: fault for fault in classes if fault.reliable and fault.code not in hidden}
@@ -54,7 +61,7 @@ def show_diagnosis(
         offered=offered,
         fault=offered.get(wanted) or next(iter(offered.values()), None),
         turbines=[known.name for known in list_turbines(session, farm) if known.last_stamp],
-        asked={"turbine": turbine, "at": at},
+        asked={"turbine": turbine, "at": moment},
         row=row,
         problem=problem,
         min_f1=MIN_F1,
@@ -71,12 +78,13 @@ def train_diagnosis(
     balancing: Annotated[Balancing, Form()] = DiagnosisSettings.balancing,
     lead_minutes: Annotated[int, Form()] = 0,
     model: Annotated[ModelKind, Form()] = DiagnosisSettings.model,
+    back: Back = "",
 ) -> Response:
     settings = DiagnosisSettings(tuple(code or ()), balancing, lead_minutes, model)
     request_diagnosis(
         session, Scope(find_farm(session, farm_id)), settings=settings, requested_by=principal.name
     )
-    return redirect(f"/farms/{farm_id}/diagnosis")
+    return redirect(back_to(f"/farms/{farm_id}/diagnosis", back))
 
 
 @router.get("/alerts/{alert_id}/diagnosis")

@@ -13,7 +13,8 @@ from app.monitoring.sensor_models.review import find_flags, review_range
 from app.web.charts.figures import figure_response
 from app.web.charts.sensor_models import divergence_heatmap, heatmap_height, measured_and_predicted
 from app.web.dependencies import CurrentDatabase, Reading, Writing
-from app.web.formats import parse_local
+from app.web.formats import parse_span
+from app.web.forms.returning import Back, back_to
 from app.web.pages.lookup import Id, find_turbine
 from app.web.rendering import address, redirect, render
 
@@ -36,9 +37,7 @@ def show_sensor_models(
         catalogue = open_catalogue(session, turbine)
     except NotEnoughDataError as error:
         return render(request, "sensor_models/none.html", farm=farm, turbine=turbine, reason=str(error))
-    review = review_range(
-        session, catalogue, parse_local(start, farm.timezone), parse_local(end, farm.timezone)
-    )
+    review = review_range(session, catalogue, *parse_span(start, end, farm.timezone))
     flags = find_flags(session, review)
     return render(
         request,
@@ -65,7 +64,7 @@ def draw_divergence(
     """The rows of the `flagged` sensors are labelled first."""
     farm, turbine = find_turbine(session, turbine_id)
     catalogue, zone = open_catalogue(session, turbine), farm.timezone
-    review = review_range(session, catalogue, parse_local(start, zone), parse_local(end, zone))
+    review = review_range(session, catalogue, *parse_span(start, end, zone))
     heat = review.heat(max_columns=min(_HEAT_CELLS // max(len(catalogue.in_use), 1), _HEAT_COLUMNS))
     return figure_response(divergence_heatmap(heat, zone, flagged=set(flagged or ())))
 
@@ -106,9 +105,7 @@ def show_sensor(
     sensor, in_use = catalogue.modelled_as(name), catalogue.in_use
     if sensor not in in_use.sensors:
         raise NotFoundError(f'The sensor models of {turbine.name} do not use a sensor "{name}".')
-    review = review_range(
-        session, catalogue, parse_local(start, farm.timezone), parse_local(end, farm.timezone)
-    )
+    review = review_range(session, catalogue, *parse_span(start, end, farm.timezone))
     users = in_use.members[:, in_use.sensors.index(sensor)]
     return render(
         request,
@@ -137,7 +134,12 @@ def _then_renew_opinions(database: CurrentDatabase, turbine_id: Id) -> Iterator[
 
 @router.post("/discard", dependencies=[Depends(_then_renew_opinions, scope="function")])
 def discard_sensor_model(
-    session: Writing, turbine_id: Id, target: Text, lead: Text, discarded: Annotated[bool, Form()]
+    session: Writing,
+    turbine_id: Id,
+    target: Text,
+    lead: Text,
+    discarded: Annotated[bool, Form()],
+    back: Back = "",
 ) -> Response:
     _, turbine = find_turbine(session, turbine_id)
     set_discarded(session, turbine, target=target, lead=lead, discarded=discarded)
@@ -146,20 +148,23 @@ def discard_sensor_model(
         if discarded
         else "The model is in use again."
     )
-    return redirect(address(_home(turbine_id) + "/sensor", name=target), notice)
+    page = _home(turbine_id) + "/sensor"
+    return redirect(back_to(page, back) if back else address(page, name=target), notice)
 
 
 @router.post("/virtual-sensors")
 def add_virtual_sensor(
-    session: Writing, turbine_id: Id, name: Text, parts: Annotated[list[str], Form()]
+    session: Writing, turbine_id: Id, name: Text, parts: Annotated[list[str], Form()], back: Back = ""
 ) -> Response:
     farm, _ = find_turbine(session, turbine_id)
     virtual_sensors.add_virtual_sensor(session, farm, name=name, parts=parts)
-    return redirect(_home(turbine_id), "Added. It counts from the next training.")
+    return redirect(back_to(_home(turbine_id), back), "Added. It counts from the next training.")
 
 
 @router.post("/virtual-sensors/remove")
-def remove_virtual_sensor(session: Writing, turbine_id: Id, name: Text) -> Response:
+def remove_virtual_sensor(session: Writing, turbine_id: Id, name: Text, back: Back = "") -> Response:
     farm, _ = find_turbine(session, turbine_id)
     virtual_sensors.remove_virtual_sensor(session, farm, name=name)
-    return redirect(_home(turbine_id), "Removed. Its parts are modelled again from the next training.")
+    return redirect(
+        back_to(_home(turbine_id), back), "Removed. Its parts are modelled again from the next training."
+    )

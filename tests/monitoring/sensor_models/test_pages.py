@@ -24,9 +24,11 @@ def test_an_analyst_goes_from_a_flag_to_its_hints_and_discards_a_model(page, ser
     expect(page.locator(".scatterlayer .trace")).to_have_count(4)
     assert_accessible(page)
 
+    address = page.url
     page.get_by_role("button", name="Discard this model").first.click()
     expect(page.get_by_role("button", name="Use this model again")).to_be_visible()
     expect(page.locator(".scatterlayer .trace")).to_have_count(3)
+    assert page.url == address
 
 
 def test_a_virtual_sensor_is_added_and_removed_and_its_name_stays_text(client):
