@@ -93,6 +93,14 @@ class TurbineHealth:
     def stopped(self) -> bool:
         return any(alert.kind is AlertKind.STANDSTILL for alert in self.alerts)
 
+    @property
+    def states(self) -> dict[str, float]:
+        """The `modes`, except that a turbine in a standstill is not called ready."""
+        return {
+            "standstill" if self.stopped and mode is OperatingMode.READY else mode: share
+            for mode, share in self.modes.items()
+        }
+
 
 @dataclass(frozen=True)
 class FarmHealth:
