@@ -157,5 +157,7 @@ NAMES = {
     "app.monitoring.scoring:CHECKPOINT_STEPS": "app.monitoring.checkpoints:CHECKPOINT_STEPS",
     "app.monitoring.scoring:due_turbines": "app.monitoring.due:due_turbines",
     "app.monitoring.tables:ScoringMark": "app.alerts.tables:ScoringMark",
+    "app.web.charts.figures:local_times": "app.web.charts.time_axes:local_times",
+    "app.web.charts.figures:time_axis": "app.web.charts.time_axes:time_axis",
     "app.web.pages.form_advice:for_the_form": "app.web.pages.older_reports:for_the_form",
 }

@@ -163,7 +163,8 @@ def test_the_explorer_draws_each_view_and_fetches_finer_data_on_a_zoom(page, url
     page.mouse.up()
     expect(page).to_have_url(re.compile("start=2024-03-0"))
     wait_for_charts(page)
-    assert page.evaluate("(([a, b]) => b - a)(document.querySelector('.plot')._fullData[0].x)") == 600_000
+    first, second = page.evaluate("document.querySelector('.plot').calcdata[0].slice(0, 2).map(({x}) => x)")
+    assert second - first == 600_000
     with page.expect_download() as download:
         page.get_by_role("link", name="CSV").click()
     lines = download.value.path().read_text().splitlines()

@@ -9,7 +9,8 @@ from playwright.sync_api import expect
 from app.errors import InvalidInputError
 from app.web import formats, rendering
 from app.web.application import create_app
-from app.web.charts.figures import DIVERGING, local_times, plain, time_axis
+from app.web.charts.figures import DIVERGING, plain
+from app.web.charts.time_axes import local_times, time_axis
 from tests.browsing import assert_accessible, wait_for_charts
 
 MARKUP = '</script><b>%{x}</b><a href="/x">&amp;'

@@ -10,9 +10,10 @@ import pandas as pd
 from app.analysis.forecast import FITTED_DAYS, Forecast
 from app.monitoring.explanations import WindowExplanation
 from app.monitoring.proof import Proof
-from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened
+from app.web.charts.figures import Figure, no_figure, plain, shortened
 from app.web.charts.heat import heat_lane, strongest_sensors
 from app.web.charts.lanes import Lane, averaged, band, stacked
+from app.web.charts.time_axes import local_times
 from app.web.formats import duration, number
 
 POINTS = 500
@@ -190,6 +191,9 @@ def _with_legend(
 ) -> Figure:
     for trace in figure["data"][len(lanes[0].traces) :]:
         trace["showlegend"] = False
+    if hovermode == "closest":  # such a label has no heading with the time
+        for trace in figure["data"]:
+            trace["hovertemplate"] = "%{x}<br>" + trace["hovertemplate"]
     layout = figure["layout"]
     layout |= {"showlegend": True, "hovermode": hovermode, "height": layout["height"] + 24}
     layout["barmode"] = "overlay"

@@ -1,5 +1,7 @@
 """The signal explorer's figures."""
 
+from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,12 @@ from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
 from app.grid import index_of
 from app.monitoring.power_curves import BIN_WIDTH, CurveBin, PowerCurves
+from app.times import midnight
 from app.vocabulary import SensorRole
-from app.web.charts.figures import Figure, local_times, no_figure, plain, shortened, time_axis, titled
+from app.web.charts.figures import Figure, no_figure, plain, shortened, titled
 from app.web.charts.heat import abbreviated
+from app.web.charts.time_axes import hover_label, local_times, time_axis
+from app.web.formats import when
 
 COLOURS = 8
 PANEL_PIXELS = 190
@@ -25,10 +30,11 @@ def series_figure(selection: Selection, series: list[Series]) -> Figure:
     zone, panels = selection.farm.timezone, len(selection.sensors)
     height = max(420, PANEL_PIXELS * panels + 80)
     heading = 26 / height
-    span = local_times([selection.start, selection.end], zone).tolist()
     layout: dict[str, Any] = {
         "height": height,
-        "xaxis": time_axis(zone, range=span, anchor=f"y{panels}" if panels > 1 else "y"),
+        "xaxis": time_axis(
+            zone, (selection.start, selection.end), anchor=f"y{panels}" if panels > 1 else "y"
+        ),
         "annotations": [],
         "showlegend": len(selection.turbines) <= COLOURS,
         "hovermode": "x unified" if len(selection.turbines) <= COLOURS else "closest",
@@ -114,12 +120,16 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
     return {"data": data, "layout": _xy_layout(curves[0].wind, curves[0].power, legend=True)}
 
 
-def coverage_figure(coverage: Coverage) -> Figure:
+def coverage_figure(coverage: Coverage, zone: str = "UTC") -> Figure:
+    """Rows are counted by UTC day. Each column lies where its days begin and end on the clocks of `zone`."""
+    after = coverage.days[-1] + timedelta(days=coverage.days_per_column)
+    edges = [midnight(day) for day in (*coverage.days, after)]
+    positions = local_times(edges, zone)
     rows = list(range(len(coverage.names)))
     labels = [plain(shortened(name, 40)) for name in coverage.names]
     heatmap = {
         "type": "heatmap",
-        "x": [day.isoformat() for day in coverage.days],
+        "x": positions,
         "y": rows,
         "z": np.floor(coverage.shares * 100).astype(np.uint8),
         "zmin": 0,
@@ -128,18 +138,22 @@ def coverage_figure(coverage: Coverage) -> Figure:
         # Complete days stay quiet, so that colour means missing data.
         "colorscale": [[0, "var(--high)"], [0.95, "var(--high)/20"], [1, "var(--ink-faint)/30"]],
         "showscale": False,
-        "hovertemplate": "%{y}<br>%{x|%-d %b %Y}: %{z} % of rows<extra></extra>",
+        "hovertemplate": "%{y}<br>%{x}<br>%{z} % of rows<extra></extra>",
     }
-    per = "Day" if coverage.days_per_column == 1 else f"{coverage.days_per_column} days at a time"
+    xaxis = time_axis(zone, (edges[0], edges[-1]))
+    xaxis["labelalias"] = xaxis.get("labelalias", {}) | {
+        hover_label(middle): f"{when(start, zone)} to {when(end, zone)}"
+        for middle, (start, end) in zip((positions[:-1] + positions[1:]) / 2, pairwise(edges), strict=True)
+    }
     layout = {
         "height": 70 + len(rows) * (28 if len(rows) < 16 else 15),
-        "xaxis": time_axis("UTC", title={"text": f"{per} (UTC)"}),
+        "xaxis": xaxis,
         "yaxis": {"tickvals": rows, "ticktext": labels, "autorange": "reversed", "fixedrange": True}
         | {"showgrid": False, "zeroline": False},
     }
     short_labels = [plain(abbreviated(name)) for name in coverage.names]
     narrow = {"yaxis": {"ticktext": short_labels, "tickfont": {"size": 9}}, "xaxis": {"nticks": 4}}
-    return {"data": [heatmap], "layout": layout, "narrow": narrow}
+    return {"data": [heatmap], "layout": layout, "narrow": narrow, "config": {"doubleClick": False}}
 
 
 def _colour(place: int, count: int, opacity: int = 100) -> str:

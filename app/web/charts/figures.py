@@ -11,17 +11,12 @@ import html
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from fastapi import Response
 from pydantic_core import to_json
 
 Figure = dict[str, Any]
 
 DIVERGING = [[0, "var(--low)"], [0.45, "var(--zero)"], [0.55, "var(--zero)"], [1, "var(--high)"]]
-_TICK_FORMATS = [
-    {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%-d %b %Y"},
-    {"dtickrange": [86_400_000, 28 * 86_400_000], "value": "%-d %b\n%Y"},
-]
 _TYPED_ARRAYS = {"f4", "f8", "i1", "u1", "i2", "u2", "i4", "u4"}
 
 
@@ -45,18 +40,6 @@ def stepped_scale(colours: list[str]) -> list[list[Any]]:
     return [
         [(place + edge) / len(colours), colour] for place, colour in enumerate(colours) for edge in (0, 1)
     ]
-
-
-def local_times(times: Any, zone: str) -> np.ndarray:
-    """Positions on a `time_axis`. Plotly knows no zones, so it is given what the farm's clocks showed."""
-    index = pd.DatetimeIndex(pd.to_datetime(times, utc=True))
-    return index.tz_convert(zone).tz_localize(None).as_unit("ms").asi8.astype(np.float64)
-
-
-def time_axis(zone: str, **settings: Any) -> dict[str, Any]:
-    title = {"text": f"Time ({plain(zone)})"}
-    formats = {"hoverformat": "%-d %b %Y, %H:%M", "tickformatstops": _TICK_FORMATS}
-    return {"type": "date", "title": title, "showgrid": False} | formats | settings
 
 
 def no_figure(message: str) -> Figure:

@@ -65,6 +65,8 @@ def health_history_figure(history: HealthHistory, marked: date | None) -> Figure
         "narrow": narrow,
         "narrowData": [{"xgap": 0}, {"visible": False}],
         "turbines": ids,
+        "names": [turbine.name for turbine in history.turbines],
+        "days": history.days,
     }
 
 

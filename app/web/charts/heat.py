@@ -57,6 +57,7 @@ def heat_lane(
     trace = {
         "type": "heatmap",
         "x": cell_edges(heat.index, end, zone),
+        "y": list(range(len(rows))),  # without it, Plotly draws nothing on an axis that skips an hour
         "z": values,
         "zmin": -FULL_COLOUR,
         "zmax": FULL_COLOUR,

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from app.vocabulary import STEP
-from app.web.charts.figures import Figure, local_times, time_axis
+from app.web.charts.figures import Figure
+from app.web.charts.time_axes import local_times, time_axis
 
 AXIS_PIXELS = 44
 _NARROW_TICKS = {"nticks": 4, "tickangle": 0}  # or Plotly stands the dates on end
@@ -31,13 +32,12 @@ def stacked(
     lanes: list[Lane], zone: str, start: datetime, end: datetime, *, axis_on_top: bool = False
 ) -> Figure:
     total = sum(lane.pixels + lane.gap for lane in lanes)
-    span = local_times([start, end], zone).tolist()
     anchor = f"y{len(lanes)}" if len(lanes) > 1 else "y"
     margin = {"l": 8, "r": 8, "t": 42 if axis_on_top else 4, "b": AXIS_PIXELS + 12}
     layout: dict[str, Any] = {
         "height": total + margin["t"] + margin["b"],
         "margin": margin,
-        "xaxis": time_axis(zone, range=span, anchor=anchor, fixedrange=True),
+        "xaxis": time_axis(zone, (start, end), anchor=anchor, fixedrange=True),
         "showlegend": False,
         "dragmode": False,
         "shapes": [],
@@ -82,10 +82,10 @@ def band(start: datetime, end: datetime, zone: str, colour: str, **settings: Any
 
 
 def cell_edges(index: pd.DatetimeIndex, end: datetime, zone: str) -> np.ndarray:
-    """For a heatmap whose columns begin at `index`. When clocks go back, the repeated hour has no width."""
+    """For a heatmap whose columns begin at `index`."""
     width = index[-1] - index[-2] if len(index) > 1 else STEP
     last = max(min(index[-1] + width, pd.Timestamp(end)), index[-1] + STEP)
-    return np.maximum.accumulate(local_times(index.append(pd.DatetimeIndex([last])), zone))
+    return local_times(index.append(pd.DatetimeIndex([last])), zone)
 
 
 def averaged(values: pd.DataFrame, points: int) -> tuple[pd.DataFrame, pd.Timedelta]:

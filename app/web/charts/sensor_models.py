@@ -7,17 +7,9 @@ import pandas as pd
 
 from app.monitoring.sensor_models.review import Heat, Review
 from app.vocabulary import STEP
-from app.web.charts.figures import (
-    DIVERGING,
-    Figure,
-    local_times,
-    no_figure,
-    plain,
-    shortened,
-    time_axis,
-    titled,
-)
+from app.web.charts.figures import DIVERGING, Figure, no_figure, plain, shortened, titled
 from app.web.charts.heat import abbreviated
+from app.web.charts.time_axes import local_times, time_axis
 
 _NOTHING_ASSESSED = (
     "Nothing was assessed in this range. Choose a time after the reference period in which the turbine ran."
@@ -40,9 +32,10 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
     names = [style.format(plain(shortened(target, 44))) for target, style in styles.items()]
     short_names = [style.format(plain(abbreviated(target))) for target, style in styles.items()]
     width = heat.stamps[1] - heat.stamps[0] if len(heat.stamps) > 1 else STEP
+    edges = heat.stamps.append(heat.stamps[-1:] + width)
     trace = {
         "type": "heatmap",
-        "x": local_times(heat.stamps + width / 2, zone),
+        "x": local_times(edges, zone),
         "y": rows,
         "z": heat.values.astype(np.float32, order="C"),
         "zmin": -_FULL_COLOUR,
@@ -66,7 +59,8 @@ def divergence_heatmap(heat: Heat, zone: str, *, flagged: Collection[str]) -> Fi
         "ticktext": names,
         "tickfont": {"size": 11},
     }
-    layout = {"xaxis": time_axis(zone), "yaxis": yaxis, "plot_bgcolor": "var(--ink-faint)/35"}
+    xaxis = time_axis(zone, (edges[0], edges[-1]))
+    layout = {"xaxis": xaxis, "yaxis": yaxis, "plot_bgcolor": "var(--ink-faint)/35"}
     narrow = {"yaxis": {"tickfont": {"size": 9}, "ticktext": short_names}, "xaxis": {"nticks": 4}}
     return {"data": [trace], "layout": layout, "narrow": narrow, "narrowData": [{"showscale": False}]}
 
@@ -110,7 +104,8 @@ def measured_and_predicted(review: Review, sensor: str, zone: str) -> Figure:
         for number, name in enumerate(table)
     ]
     yaxis = {"title": {"text": titled(sensor, review.catalogue.unit(sensor))}, "hoverformat": ".4~r"}
+    xaxis = time_axis(zone, (review.start, review.end))
     return {
         "data": traces,
-        "layout": {"xaxis": time_axis(zone), "yaxis": yaxis, "hovermode": "x unified", "showlegend": True},
+        "layout": {"xaxis": xaxis, "yaxis": yaxis, "hovermode": "x unified", "showlegend": True},
     }

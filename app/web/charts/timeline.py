@@ -8,18 +8,22 @@ import numpy as np
 import pandas as pd
 
 from app.alerts.tables import Alert
+from app.fleet.status_log.labels import code_label
 from app.fleet.status_log.notable_events import NotableEvent
 from app.fleet.tables import LogbookEntry
-from app.vocabulary import MODE_NUMBERS, OperatingMode
-from app.web.charts.figures import Figure, local_times, plain, shortened, stepped_scale
+from app.vocabulary import MODE_NUMBERS, AlertKind, OperatingMode
+from app.web.charts.figures import Figure, plain, shortened, stepped_scale
 from app.web.charts.lanes import Lane, band, cell_edges
+from app.web.charts.time_axes import local_times
 from app.web.formats import count, words
 
 SCORE_POINTS = 720
 STRIP_CELLS = 360
 EVENT_MARKS = 200
-_MODE_LABELS = np.array(["Unknown", *map(words, OperatingMode)])
-_MODE_COLOURS = ["var(--surface)", *(f"var(--mode-{mode.replace('_', '-')})" for mode in OperatingMode)]
+_STANDSTILL = len(OperatingMode) + 1
+_STATES = [*OperatingMode, "standstill"]
+_MODE_LABELS = np.array(["Unknown", *map(words, _STATES)])
+_MODE_COLOURS = ["var(--surface)", *(f"var(--mode-{state.replace('_', '-')})" for state in _STATES)]
 
 
 def score_lane(scores: pd.DataFrame, zone: str, marked: tuple[datetime, datetime] | None) -> Lane:
@@ -63,12 +67,11 @@ def alert_lane(alerts: Sequence[Alert], zone: str, start: datetime, end: datetim
     for severity, height in (("info", -0.6), ("warning", 0.0), ("critical", 0.6)):
         times, labels, links = [], [], []
         for alert in (alert for alert in alerts if alert.severity == severity):
-            first, last = local_times([max(alert.starts_at, start), min(alert.ends_at or end, end)], zone)
+            first, last = max(alert.starts_at, start), min(alert.ends_at or end, end)
             # Only points can be hovered over and clicked, so a long alert has several.
-            points = 2 + int(
-                40 * (min(alert.ends_at or end, end) - max(alert.starts_at, start)) / (end - start)
-            )
-            times += [*np.linspace(first, last, points).tolist(), None]
+            points = 2 + int(40 * (last - first) / (end - start))
+            moments = [first + (last - first) * share for share in np.linspace(0, 1, points)]
+            times += [*local_times(moments, zone).tolist(), None]
             labels += [f"<b>{words(severity)}</b><br>{plain(shortened(alert.summary, 120))}"] * (points + 1)
             links += [f"/alerts/{alert.id}"] * (points + 1)
         style = {"color": f"var(--{severity})"}
@@ -78,8 +81,15 @@ def alert_lane(alerts: Sequence[Alert], zone: str, start: datetime, end: datetim
     return _strip("Alerts", traces, gap=10)
 
 
-def mode_lane(modes: pd.Series, zone: str, end: datetime) -> Lane:
-    """A cell shows its commonest mode, but any fault in it wins, so that a short one is not lost."""
+def mode_lane(modes: pd.Series, zone: str, end: datetime, *, alerts: Sequence[Alert] = ()) -> Lane:
+    """A cell shows its commonest mode, but any fault in it wins, so that a short one is not lost.
+
+    A stop that no log explains is stored as "ready". During a standstill among the `alerts` it is drawn as that.
+    """
+    for alert in alerts:
+        if alert.kind is AlertKind.STANDSTILL:
+            during = (modes.index >= alert.starts_at) & (modes.index < (alert.ends_at or end))
+            modes = modes.mask(during & (modes == MODE_NUMBERS[OperatingMode.READY]), _STANDSTILL)
     size = max(-(-len(modes) // STRIP_CELLS), 1)
     cells = np.arange(len(modes)) // size
     counts = np.bincount(
@@ -110,7 +120,7 @@ def event_lane(events: Sequence[NotableEvent], zone: str, start: datetime, end: 
         together[int(EVENT_MARKS * (event.starts_at - start) / (end - start))].append(event)
     labels, faults = [], []
     for group in together.values():
-        kinds = Counter(f"{event.code} {event.message}" for event in group).most_common()
+        kinds = Counter(code_label(event.code, event.message) for event in group).most_common()
         lines = [
             plain(shortened(kind, 70)) + (f" ({times}×)" if times > 1 else "") for kind, times in kinds[:4]
         ]

@@ -21,7 +21,8 @@ from app.web.charts import explorer as charts
 from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.dependencies import CurrentDatabase, Reading
 from app.web.downloads import download_selection
-from app.web.formats import parse_local
+from app.web.formats import parse_span
+from app.web.forms.sending import sent_by_script
 from app.web.pages.lookup import Id, find_farm
 from app.web.problems import status_of
 from app.web.rendering import address, render
@@ -40,6 +41,7 @@ class Choice(BaseModel):
     turbine: list[str] = []
     sensor: list[str] = []
     x: str = ""  # the scatter's horizontal axis
+    y: str = ""  # its vertical axis, by default the first of `sensor`
     start: str = ""
     end: str = ""
 
@@ -56,7 +58,9 @@ def show_explorer(request: Request, farm_id: Id, choice: Chosen, session: Readin
     error = None
     try:
         selection, x = _select(session, farm, choice)
-    except RotorwatchError as refusal:  # a stale link or a slip in the form still gets a page to go on from
+    except RotorwatchError as refusal:  # a stale link still gets a page to go on from
+        if sent_by_script(request):
+            raise
         error, choice = refusal, Choice(view=choice.view)
         selection, x = _select(session, farm, choice)
 
@@ -76,7 +80,7 @@ def show_explorer(request: Request, farm_id: Id, choice: Chosen, session: Readin
         selection=selection,
         x=x,
         turbines=turbines,
-        sensors=sorted(farm_sensors(session, farm.id), key=lambda sensor: sensor not in selection.sensors),
+        sensors=list(dict.fromkeys([*selection.sensors, *farm_sensors(session, farm.id)])),
         views=VIEWS,
         link=link,
         spans=[
@@ -115,13 +119,15 @@ def download_signals(farm_id: Id, choice: Chosen, session: Reading, database: Cu
 
 
 def _select(session: Session, farm: Farm, choice: Choice) -> tuple[Selection, Sensor]:
+    start, end = parse_span(choice.start, choice.end, farm.timezone)
+    sensors = [choice.y] if choice.view == "scatter" and choice.y else choice.sensor
     selection = select_signals(
         session,
         farm,
         turbines=list(filter(None, choice.turbine)),
-        sensors=list(filter(None, choice.sensor)),
-        start=parse_local(choice.start, farm.timezone),
-        end=parse_local(choice.end, farm.timezone),
+        sensors=list(filter(None, sensors)),
+        start=start,
+        end=end,
         span=None if choice.view == "coverage" else DEFAULT_SPAN,
     )
     if not selection.sensors:
@@ -144,9 +150,8 @@ def _default(session: Session, selection: Selection, role: SensorRole) -> Sensor
 def _figure(session: Session, choice: Choice, selection: Selection, x: Sensor) -> Figure:
     turbines, sensors = selection.turbines, selection.sensors
     if choice.view == "coverage":
-        if len(turbines) == 1:
-            return charts.coverage_figure(sensor_coverage(session, replace(selection, sensors=[])))
-        return charts.coverage_figure(turbine_coverage(session, selection))
+        read = sensor_coverage if len(turbines) == 1 else turbine_coverage
+        return charts.coverage_figure(read(session, replace(selection, sensors=[])), selection.farm.timezone)
     if choice.view == "scatter":
         clouds = read_clouds(
             session, selection, x, sensors[0], max_points=max(MARKER_POINTS // len(turbines), 20)

@@ -23,7 +23,6 @@ from app.monitoring.health import farm_health, pulse
 from app.monitoring.models import active_version
 from app.monitoring.new_normal import retraining_offer
 from app.monitoring.timeline import read_heat, read_scores
-from app.times import require_order
 from app.vocabulary import STEP, UNKNOWN_MODE
 from app.web.charts import timeline
 from app.web.charts.alert_context import bias_figure, measured_figure
@@ -31,7 +30,7 @@ from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.charts.heat import NO_COMPONENT, heat_lane, strongest_sensors
 from app.web.charts.lanes import stacked
 from app.web.dependencies import Reading
-from app.web.formats import local_input, parse_local
+from app.web.formats import local_time, parse_local, parse_span
 from app.web.pages.lookup import Id, find_turbine
 from app.web.rendering import render
 
@@ -90,10 +89,17 @@ def draw_timeline(session: Reading, turbine_id: Id, view: Viewed) -> Response:
     if (window := _window(session, farm, turbine, view)) is None:
         return figure_response(no_figure("This turbine has no signals yet."))
     figure = _timeline_figure(session, farm, turbine, view, *window)
-    shown = dict(
-        zip(("start", "end"), (local_input(moment, farm.timezone) for moment in window), strict=True)
+    texts = [
+        local_time(moment, farm.timezone) for moment in (*window, *(_marked(farm, view) or (None, None)))
+    ]
+    return figure_response(
+        figure
+        | {
+            "window": {"start": texts[0], "end": texts[1]},
+            "explained": {"explain_start": texts[2], "explain_end": texts[3]},
+            "limits": _limits(turbine),
+        }
     )
-    return figure_response(figure | {"window": shown})
 
 
 @router.get("/explanation")
@@ -130,9 +136,10 @@ def _timeline_figure(
     found = list_alerts(
         session, AlertFilter(turbine_id=turbine.id, start=start, end=end), limit=MAX_ALERTS_DRAWN
     )
+    alerts = [item.alert for item in found]
     lanes = [
-        timeline.alert_lane([item.alert for item in found], zone, start, end),
-        timeline.mode_lane(modes, zone, end),
+        timeline.alert_lane(alerts, zone, start, end),
+        timeline.mode_lane(modes, zone, end, alerts=alerts),
         timeline.event_lane(notable_events(session, turbine, start, end), zone, start, end),
         timeline.logbook_lane(logbook_entries(session, turbine, start, end), zone),
     ]
@@ -164,21 +171,29 @@ def _components(session: Session, turbine: Turbine) -> dict[str, str]:
 
 
 def _marked(farm: Farm, view: View) -> tuple[datetime, datetime] | None:
-    start, end = (parse_local(text, farm.timezone) for text in (view.explain_start, view.explain_end))
-    require_order(start, end)
+    start, end = parse_span(view.explain_start, view.explain_end, farm.timezone, prefix="explain_")
     return (start, end) if start and end else None
 
 
+def _limits(turbine: Turbine) -> tuple[datetime, datetime] | None:
+    """The start and the end of the turbine's history."""
+    if turbine.first_stamp is None or turbine.last_stamp is None:
+        return None
+    return turbine.first_stamp, turbine.last_stamp + STEP
+
+
 def _window(session: Session, farm: Farm, turbine: Turbine, view: View) -> tuple[datetime, datetime] | None:
-    """The range asked for, moved and cut to fit the turbine's history.
+    """The range asked for, cut to the turbine's history. One that lies outside it is moved in.
 
     By default its latest scored months, or the time around an explained window that lies before them.
     """
-    if turbine.first_stamp is None or turbine.last_stamp is None:
+    if (limits := _limits(turbine)) is None:
         return None
-    earliest, latest = turbine.first_stamp, turbine.last_stamp + STEP
-    start, end, around = (parse_local(text, farm.timezone) for text in (view.start, view.end, view.around))
-    require_order(start, end)
+    earliest, latest = limits
+    start, end = parse_span(view.start, view.end, farm.timezone)
+    around = parse_local(view.around, farm.timezone, "around")
+    if start and end and start < latest and end > earliest:
+        start, end = max(start, earliest), min(end, latest)
     if around and not (start or end):
         start, end = around - BEFORE, around + AFTER
     if start is None:

@@ -1,5 +1,6 @@
 // Draws the figures of app/web/charts in the page's theme. A colour may be a token, as in "var(--high)".
 import { ownAddress, send } from "./requests.js";
+import { withPositionsAsText } from "./time_axes.js";
 
 const figures = new WeakMap();
 const requests = new WeakMap();
@@ -39,7 +40,7 @@ export async function loadChart(chart, url = chart.dataset.url, { quietly = fals
     const [figure] = await Promise.all([arriving, loadPlotly()]);
     if (request.signal.aborted) return;
     showMessage(chart, figure.message);
-    figures.set(chart, figure);
+    figures.set(chart, withPositionsAsText(figure));
     if (!figure.message) await draw(chart);
   } catch (error) {
     if (request.signal.aborted) return;

@@ -1,54 +1,78 @@
-// The signal explorer: a change of the form or a zoom redraws the chart, and the address follows.
+// The signal explorer: a change of the form or a zoom changes the address, and the chart and the links follow.
 import { loadChart } from "./charts.js";
+import { clearErrors } from "./forms.js";
+import { clockOf, onDoubleClick, roundedSpan, scaledSpan } from "./time_axes.js";
+import { whenEntered, writeTime } from "./time_fields.js";
+import { changedView, currentView, isAccepted, onReturn, remember } from "./view.js";
+
+const RANGE = ["start", "end"];
 
 const form = document.getElementById("choice");
 const chart = document.getElementById("figure");
-const zoomedFrom = [];
+let clock;
 
-function show({ rangeChanged }) {
-  const query = new URLSearchParams(new FormData(form));
-  // A range that nobody chose is left to each view, and stays up to date.
-  if (!rangeChanged) {
-    const current = new URLSearchParams(location.search);
-    for (const name of ["start", "end"]) current.has(name) ? query.set(name, current.get(name)) : query.delete(name);
-  }
-  history.replaceState(null, "", `?${query}`);
+function show(view, state) {
+  const rangeChanged = RANGE.some((name) => view.get(name) !== currentView().get(name));
+  remember(view, { state });
   for (const link of document.querySelectorAll("[data-follows], [data-span]")) {
-    const [own, next] = [new URLSearchParams(link.search), new URLSearchParams(query)];
-    for (const name of link.matches("[data-span]") ? ["view", "start", "end"] : ["view"]) next.set(name, own.get(name));
+    const [own, next] = [new URLSearchParams(link.search), new URLSearchParams(view)];
+    for (const name of link.matches("[data-span]") ? ["view", ...RANGE] : ["view"]) next.set(name, own.get(name));
     link.search = next;
     if (rangeChanged && link.matches("[data-span]")) link.removeAttribute("aria-current");
   }
-  loadChart(chart, `${location.pathname}/figure?${query}`);
+  loadChart(chart, `${location.pathname}/figure?${view}`);
 }
 
-function showRange(range) {
-  [form.start.value, form.end.value] = range;
-  show({ rangeChanged: true });
+const chosen = () => new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
+
+// The range stays as the address has it. One that nobody chose is left to each view, and stays up to date.
+function showTicked() {
+  const [view, current] = [chosen(), currentView()];
+  for (const name of RANGE) current.has(name) ? view.set(name, current.get(name)) : view.delete(name);
+  show(view);
 }
 
-// Plotly gives "2024-03-01 12:34:56.7", less whatever is zero at its end.
-const toMinute = (text) => `${text.slice(0, 10)}T${text.slice(11, 13) || "00"}:${text.slice(14, 16) || "00"}`;
+async function showTyped() {
+  if (RANGE.some((name) => form[name].validity.badInput)) return;
+  const view = chosen();
+  if (await isAccepted(form, view)) show(view);
+}
 
-form?.addEventListener("change", ({ target }) => {
-  if (target.name) show({ rangeChanged: ["start", "end"].includes(target.name) });
-});
+function zoom(span, state) {
+  const [start, end] = roundedSpan(span).map(clock.textOf);
+  clearErrors(form);
+  writeTime(form.start, start);
+  writeTime(form.end, end);
+  show(changedView({ start, end }), state);
+}
 
-form?.addEventListener("input", ({ target }) => {
+function filterSensors({ target }) {
   if (!target.dataset.filter) return;
   const words = target.value.toLowerCase().split(/\s+/);
   for (const label of document.getElementById(target.dataset.filter).children) {
     label.hidden = !words.every((word) => label.textContent.toLowerCase().includes(word));
   }
-});
+}
 
-chart?.addEventListener("chart:drawn", ({ detail: { plot, first } }) => {
-  if (!first || form.view.value !== "time") return;
+function followFigure({ detail: { plot, figure, first } }) {
+  if (!figure.layout.xaxis.clock) return;
+  clock = clockOf(figure);
+  if (!first) return;
   plot.on("plotly_relayout", (change) => {
     const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    if (range.includes(undefined) || toMinute(range[0]) === toMinute(range[1])) return;
-    zoomedFrom.push([form.start.value, form.end.value]);
-    showRange(range.map(toMinute));
+    if (!range.includes(undefined)) zoom(range.map(clock.momentOf), { zoomedIn: true });
   });
-  plot.on("plotly_doubleclick", () => zoomedFrom.length && showRange(zoomedFrom.pop()));
-});
+  onDoubleClick(chart, () => (history.state?.zoomedIn ? history.back() : zoom(scaledSpan(clock.span, 3))));
+}
+
+if (form) {
+  form.addEventListener("change", ({ target }) => target.name && !RANGE.includes(target.name) && showTicked());
+  form.addEventListener("input", filterSensors);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    showTyped();
+  });
+  for (const name of RANGE) whenEntered(form[name], showTyped);
+  chart.addEventListener("chart:drawn", followFigure);
+  onReturn(() => location.reload()); // only the server knows the defaults of an earlier view
+}

@@ -3,12 +3,22 @@ import { discardCharts, drawCharts } from "./charts.js";
 import { send } from "./requests.js";
 
 const requests = new WeakMap();
+const placeholders = new WeakMap();
 
 export function loadFragments(root = document) {
   root.querySelectorAll("[data-fragment]").forEach((place) => loadFragment(place));
 }
 
+// Puts back what the page had there before any fragment was loaded.
+export function resetFragment(place) {
+  requests.get(place)?.abort();
+  discardCharts(place);
+  place.replaceChildren(...placeholders.get(place));
+  place.ariaBusy = "false";
+}
+
 export async function loadFragment(place, url = place.dataset.fragment) {
+  if (!placeholders.has(place)) placeholders.set(place, [...place.childNodes]);
   requests.get(place)?.abort();
   const request = new AbortController();
   requests.set(place, request);

@@ -1,54 +1,64 @@
-// A turbine's timeline. The address holds the whole view; every control changes it and fetches the chart anew.
-// Times are what the farm's clocks showed, handled as if they were UTC.
+// A turbine's timeline. The address holds the whole view; every control changes it, and the page follows the address.
 import { loadChart } from "./charts.js";
-import { loadFragment } from "./fragments.js";
+import { clearErrors } from "./forms.js";
+import { loadFragment, resetFragment } from "./fragments.js";
+import { clockOf, onDoubleClick, roundedSpan, scaledSpan } from "./time_axes.js";
+import { readTime, whenEntered, writeTime } from "./time_fields.js";
+import { changedView, currentView, isAccepted, onReturn, remember } from "./view.js";
 
-const STEP_MS = 600_000;
 const DAY_MS = 86_400_000;
 const MIN_DRAG_PIXELS = 5;
 
 const chart = document.getElementById("timeline");
 const range = document.getElementById("range");
 const explainForm = document.getElementById("explain");
-const toTime = (text) => Date.parse(`${text}Z`);
-const toText = (time) => new Date(Math.round(time / STEP_MS) * STEP_MS).toISOString().slice(0, 16);
-const shown = () => [toTime(range.start.value), toTime(range.end.value)];
-const query = () => new URLSearchParams(location.search);
+const explanation = document.getElementById("explanation");
+let clock, limits;
+let explained = ""; // the address of the explanation in the panel
+let filledFor; // the same, when its times were last written into the form
 
-function change(changes, { remember = true } = {}) {
-  const view = query();
-  for (const [name, value] of Object.entries(changes)) value ? view.set(name, value) : view.delete(name);
-  history[remember ? "pushState" : "replaceState"](null, "", `?${view}`);
-  reload();
+function change(changes) {
+  remember(changedView(changes));
+  return show();
 }
 
-function reload() {
-  const layer = query().get("layer") ?? "residual";
+function show() {
+  const view = currentView();
+  const layer = view.get("layer") ?? "residual";
   for (const button of document.querySelectorAll("[data-layer]")) button.ariaPressed = button.dataset.layer === layer;
-  document.getElementById("component").value = query().get("component") ?? "";
+  document.getElementById("component").value = view.get("component") ?? "";
+  clearErrors(range);
   loadChart(chart, `${location.pathname}/charts/timeline${location.search}`);
+  return showExplanation();
 }
 
-function zoom(start, end) {
-  change({ start: toText(start), end: toText(Math.max(end, start + STEP_MS)), around: "" });
+async function showExplanation() {
+  const [start, end] = ["explain_start", "explain_end"].map((name) => currentView().get(name));
+  const url = start && end ? `${location.pathname}/explanation?${new URLSearchParams({ start, end, brief: true })}` : "";
+  if (url === explained) return;
+  explained = url;
+  clearErrors(explainForm);
+  await (url ? loadFragment(explanation, url) : resetFragment(explanation));
 }
 
-function scale(factor) {
-  const [start, end] = shown();
-  const reach = ((end - start) * factor) / 2;
-  zoom((start + end) / 2 - reach, (start + end) / 2 + reach);
+// A span that reaches past the turbine's history is moved into it, and keeps its length.
+function zoom([start, end]) {
+  const [earliest, latest] = limits;
+  const first = Math.max(Math.min(start, latest - (end - start)), earliest);
+  const [from, until] = roundedSpan([first, Math.min(first + end - start, latest)]).map(clock.textOf);
+  change({ start: from, end: until, around: "" });
 }
 
-function explain(start, end) {
-  explainForm.explain_start.value = start;
-  explainForm.explain_end.value = end;
-  change({ explain_start: start, explain_end: end }, { remember: false });
-  showExplanation().then(() => document.getElementById("explainer").scrollIntoView({ block: "nearest", behavior: "smooth" }));
+async function explain(changes) {
+  await change(changes);
+  document.getElementById("explainer").scrollIntoView({ block: "nearest", behavior: "smooth" });
 }
 
-function showExplanation() {
-  const span = new URLSearchParams({ start: explainForm.explain_start.value, end: explainForm.explain_end.value });
-  return loadFragment(document.getElementById("explanation"), `${location.pathname}/explanation?${span}&brief=true`);
+const typedIn = (form) => Object.fromEntries([...form.querySelectorAll("input")].map((field) => [field.name, readTime(field)]));
+
+async function showTypedRange() {
+  const changes = { ...typedIn(range), around: "" };
+  if (changes.start && changes.end && (await isAccepted(range, changedView(changes)))) change(changes);
 }
 
 // Plotly's own selection needs points to select, and would keep a finger from scrolling the page.
@@ -74,43 +84,55 @@ function drag(down) {
     stop();
     const [left, right] = edges(event);
     if (right - left < MIN_DRAG_PIXELS) return;
-    const [first, last] = shown();
-    const [start, end] = [left, right].map((x) => first + ((x - area.left) / area.width) * (last - first));
-    if (event.shiftKey || document.querySelector('[data-drag="zoom"]').ariaPressed === "true") zoom(start, end);
-    else explain(toText(start), toText(Math.max(end, start + STEP_MS)));
+    const span = [left, right].map((x) => clock.momentAcross((x - area.left) / area.width));
+    if (event.shiftKey || document.querySelector('[data-drag="zoom"]').ariaPressed === "true") return zoom(span);
+    const [start, end] = roundedSpan(span).map(clock.textOf);
+    explain({ explain_start: start, explain_end: end });
   });
 }
 
 function press({ target }) {
   const button = target.closest("button");
-  const { days, move, layer, drag, scale: factor, zoomToExplained } = button?.dataset ?? {};
-  const [start, end] = shown();
-  if (days) zoom(end - days * DAY_MS, end);
-  if (move) zoom(start + move * (end - start), end + move * (end - start));
-  if (factor) scale(factor);
+  const { days, move, layer, drag, scale, zoomStart, zoomEnd } = button?.dataset ?? {};
   if (layer) change({ layer });
   if (drag) for (const other of button.parentElement.children) other.ariaPressed = other === button;
-  if (zoomToExplained !== undefined) zoom(toTime(explainForm.explain_start.value), toTime(explainForm.explain_end.value));
+  if (zoomStart) change({ start: zoomStart, end: zoomEnd, around: "" });
+  if (!clock) return;
+  const [start, end] = clock.span;
+  if (days) zoom([end - days * DAY_MS, end]);
+  if (move) zoom([start + move * (end - start), end + move * (end - start)]);
+  if (scale) zoom(scaledSpan(clock.span, scale));
+}
+
+function followFigure({ detail: { figure } }) {
+  clock = clockOf(figure);
+  limits = figure.limits.map(Date.parse);
+  showTimes(range, figure.window);
+  if (filledFor !== explained) showTimes(explainForm, figure.explained);
+  filledFor = explained;
+  document.getElementById("timeline-note").textContent = figure.note;
+}
+
+// What someone is still typing, or has yet to correct, stays.
+function showTimes(form, times) {
+  if (form.querySelector("[aria-invalid]")) return;
+  for (const [name, time] of Object.entries(times)) if (!("typing" in form[name].dataset)) writeTime(form[name], time);
 }
 
 if (chart) {
   chart.addEventListener("pointerdown", drag);
-  chart.addEventListener("dblclick", () => scale(3));
-  chart.addEventListener("chart:drawn", ({ detail: { figure } }) => {
-    for (const name of ["start", "end"]) if (document.activeElement !== range[name]) range[name].value = figure.window[name];
-    document.getElementById("timeline-note").textContent = figure.note;
-  });
+  chart.addEventListener("chart:drawn", followFigure);
+  onDoubleClick(chart, () => clock && zoom(scaledSpan(clock.span, 3)));
   document.querySelector("main").addEventListener("click", press);
   document.getElementById("component").addEventListener("change", ({ target }) => change({ component: target.value }));
-  range.addEventListener("change", () => {
-    const [start, end] = shown();
-    if (start > 0 && start < end) zoom(start, end);
-  });
-  explainForm.addEventListener("submit", (event) => {
+  for (const field of [range.start, range.end]) whenEntered(field, showTypedRange);
+  explainForm.addEventListener("submit", async (event) => {
     event.preventDefault();
-    explain(explainForm.explain_start.value, explainForm.explain_end.value);
+    const changes = typedIn(explainForm);
+    if (await isAccepted(explainForm, changedView(changes))) explain(changes);
   });
-  addEventListener("popstate", reload);
+  onReturn(show);
   document.addEventListener("live:changed", () => loadChart(chart, chart.dataset.url, { quietly: true }));
-  if (explainForm.explain_start.value) showExplanation();
+  showExplanation();
+  filledFor = explained;
 }

@@ -23,16 +23,7 @@ from tests.web.dashboard.marked_up_farm import (
     ZONE,
     firing_alert,
 )
-
-
-def drag_across(page, first, last):
-    """Between two shares of the timeline's width."""
-    wait_for_charts(page)
-    area = page.locator("#timeline .nsewdrag").first.bounding_box()
-    page.mouse.move(area["x"] + first * area["width"], area["y"] + 40)
-    page.mouse.down()
-    page.mouse.move(area["x"] + last * area["width"], area["y"] + 40, steps=3)
-    page.mouse.up()
+from tests.web.dashboard.pointing import drag_across
 
 
 def test_two_clicks_lead_from_the_map_to_a_cause_and_the_alert_is_acknowledged_and_closed(page, site):
@@ -69,7 +60,7 @@ def test_zooming_fetches_finer_data_and_going_back_undoes_it(page, site):
     def minutes_a_point():
         wait_for_charts(page)
         return page.evaluate(
-            "(({_fullData: [{x}]}) => (x[1] - x[0]) / 60000)(document.querySelector('.plot'))"
+            "(({_fullData: [{x}]}) => (Date.parse(x[1]) - Date.parse(x[0])) / 60000)(document.querySelector('.plot'))"
         )
 
     page.goto(f"{site}/turbines/1")

@@ -6,13 +6,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import zstandard
 from sqlalchemy import select
 
 from app.fleet.tables import Farm, Turbine
 from app.jobs.tables import Job
 from app.monitoring import reference
+from app.monitoring.days import unpack_rows
 from app.monitoring.health_history import HealthHistory
-from app.vocabulary import AlertKind, AlertState
+from app.monitoring.tables import TurbineDay
+from app.vocabulary import MODE_NUMBERS, AlertKind, AlertState, OperatingMode
 from app.web.charts.health_history import health_history_figure
 from tests.alerts.samples import add_alert
 from tests.conftest import application_for
@@ -191,3 +194,28 @@ def test_a_heatmap_of_one_day_has_a_cell_a_day_wide_and_one_tick():
     figure = health_history_figure(history, None)
     assert figure["data"][0]["x"] == ["2025-04-18T12:00", "2025-04-19T12:00"]
     assert figure["layout"]["xaxis"]["tickvals"] == [date(2025, 4, 19)]
+
+
+def test_a_data_gap_has_the_same_word_in_the_list_as_on_the_map(client, database):
+    with database.writing() as session:
+        add_alert(session, farm=FARM, turbine="WT03", kind=AlertKind.DATA_GAP, component="")
+    text = read(client, "/farms/1")
+    assert re.search(r"WT03 · Data gap\s+New\s*No data", re.sub("<[^>]*>", "", text))
+    assert 'aria-label="WT03: No data.' in text
+
+
+def test_a_standstill_is_not_drawn_as_ready(client, database):
+    def states():
+        figure = client.get("/turbines/1/charts/timeline").json()
+        return set(next(trace["text"][0] for trace in figure["data"] if trace.get("type") == "heatmap"))
+
+    with database.writing() as session:
+        for day in session.scalars(select(TurbineDay).filter_by(turbine_id=1)):
+            rows = unpack_rows(day.rows).copy()
+            rows["mode"] = MODE_NUMBERS[OperatingMode.READY]
+            day.rows, day.mode_rows = zstandard.compress(rows.tobytes()), {"ready": len(rows)}
+    assert states() == {"Ready"}
+    with database.writing() as session:
+        add_alert(session, farm=FARM, turbine=TURBINE, kind=AlertKind.STANDSTILL, starts_at=ONSET)
+    assert states() == {"Ready", "Standstill"}
+    assert "Standstill 100\u00a0%" in client.get("/farms/1").text
