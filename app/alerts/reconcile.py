@@ -1,11 +1,11 @@
 """Bringing stored alerts in line with what scoring found, so that ids and people's notes survive rescoring."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, or_, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
@@ -75,6 +75,8 @@ class Span:
     start: datetime
     model_from: datetime  # where scoring with this model begins
     afresh: bool  # begun without memory, so nothing counts as open at the start
+    # Models that were given up for this earlier one: how their episodes begin, and from when they scored.
+    abandoned: Mapping[str, datetime] = field(default_factory=dict, hash=False)
 
 
 def reconcile(
@@ -89,6 +91,8 @@ def reconcile(
     earlier = [finding.episode for finding in findings if finding.raised_at <= span.start]
     wanted = {"turbine_id": turbine.id, "sources": [*sources, ""], "start": span.start, "earlier": earlier}
     alerts = list(session.scalars(_IN_REACH, wanted))
+    if span.abandoned:
+        alerts += _abandoned_before(session, turbine, span, besides=alerts)
     pairs = _pair(findings, alerts, span)
     updates = [(alert, _found(finding, alert, span)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}
@@ -110,6 +114,23 @@ def reconcile(
     for alert, happening in changed:
         record_change(session, alert, happening, text=alert.summary if happening else "")
     return sum(alert is None for alert, _ in updates)
+
+
+def _abandoned_before(session: Session, turbine: Turbine, span: Span, *, besides: list[Alert]) -> list[Alert]:
+    """Alerts of abandoned models that were over before this model's first row."""
+    standing = select(Alert).where(
+        Alert.turbine_id == turbine.id, ~Alert.withdrawn, Alert.ends_at < span.start
+    )
+    theirs = standing.where(or_(*(Alert.episode.startswith(prefix) for prefix in span.abandoned)))
+    return [each for each in session.scalars(theirs) if each not in besides and _is_abandoned(each, span)]
+
+
+def _is_abandoned(alert: Alert, span: Span) -> bool:
+    """Raised by an abandoned model, and not merely inherited by it."""
+    return any(
+        alert.episode.startswith(prefix) and alert.raised_at > since
+        for prefix, since in span.abandoned.items()
+    )
 
 
 def _pair(
@@ -174,7 +195,7 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span) -> dict[str, An
     }
     if alert is not None and alert.ends_at and finding.ends_at and values["causes"] != alert.causes:
         values["second_opinion"] = {}  # its rows have changed, even if its window has not
-    if alert is not None and alert.raised_at <= span.model_from:
+    if alert is not None and alert.raised_at <= span.model_from and not _is_abandoned(alert, span):
         values |= {"starts_at": alert.starts_at, "raised_at": alert.raised_at}
     return values
 
@@ -184,7 +205,7 @@ def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
         sentences = {} if end == alert.ends_at else sentences_of(alert, end, zone)
         return {"state": AlertState.RESOLVED, "ends_at": end} | sentences
 
-    if alert.raised_at > span.start:
+    if alert.raised_at > span.start or _is_abandoned(alert, span):
         return resolved(alert.ends_at or alert.raised_at) | {"withdrawn": True}
     if alert.ends_at is None or (span.afresh and alert.ends_at > span.start):
         return resolved(span.start)

@@ -2,8 +2,9 @@
 
 import logging
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 from threading import Lock
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 import safetensors.numpy
 from sqlalchemy import bindparam, select, update
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from app.analysis.detectors.boundary import Setup
 from app.analysis.model import TurbineModel
@@ -90,7 +91,7 @@ def require_active_version(session: Session, turbine: Turbine) -> ModelVersion:
 
 
 def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
-    """Scoring with it becomes due, from the end of its training period."""
+    """Scoring with it becomes due, from the end of its training period. That withdraws what later versions found."""
     session.refresh(turbine, with_for_update={"key_share": True})
     versions = {version.number: version for version in list_versions(session, turbine)}
     if number not in versions:
@@ -105,6 +106,20 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
     session.execute(own.values(active=ModelVersion.number == number))
     session.refresh(versions[number])
     return versions[number]
+
+
+def abandoned_versions(session: Session, model_ids: Collection[int]) -> dict[int, dict[int, datetime]]:
+    """For each of these models, the versions that came after it: by id, the time from which each scores.
+
+    Whoever goes back to a model gives up those, and with them their scores and alerts.
+    """
+    own, found = aliased(ModelVersion), {each: dict[int, datetime]() for each in model_ids}
+    later = select(own.id, ModelVersion.id, ModelVersion.trained_until).where(
+        own.id.in_(found), ModelVersion.turbine_id == own.turbine_id, ModelVersion.number > own.number
+    )
+    for model_id, later_id, since in session.execute(later):
+        found[model_id][later_id] = since
+    return found
 
 
 def load_model(session: Session, turbine: Turbine, version: ModelVersion) -> LoadedModel:

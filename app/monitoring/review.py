@@ -31,6 +31,7 @@ from app.grid import step_at, time_of
 from app.monitoring import knowledge
 from app.monitoring.circumstances import find_circumstances
 from app.monitoring.findings import draft_alert
+from app.monitoring.models import abandoned_versions
 from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.stored_findings import read_findings
 from app.monitoring.subjects import Subject, read_subjects
@@ -226,10 +227,12 @@ def _store(session: Session, reviews: Mapping[int, _Review]) -> dict[int, int]:
     marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(reviews)))
     by_turbine, raised = {mark.turbine_id: mark for mark in marks}, {}
     sources = [detector.source for detector in DETECTORS]
+    abandoned = abandoned_versions(session, [mark.model_id for mark in by_turbine.values()])
     for turbine in turbines:
         review, mark = reviews[turbine.id], by_turbine.get(turbine.id)
         if mark is not None and (mark.runs, farms[turbine.farm_id].timezone) == (review.runs, review.zone):
-            span = Span(mark.scored_from, mark.scored_from, afresh=True)
+            given_up = {f"{model_id}:": since for model_id, since in abandoned[mark.model_id].items()}
+            span = Span(mark.scored_from, mark.scored_from, afresh=True, abandoned=given_up)
             raised[turbine.id] = reconcile(session, turbine, review.drafts, span, sources=sources)
     for each in raised:
         by_turbine[each].review_due, by_turbine[each].compared_with = False, reviews[each].compared_with

@@ -12,7 +12,7 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from sqlalchemy import func, select, update
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, ScoringMark
@@ -24,7 +24,7 @@ from app.fleet.farms import farm_now, turbine_by_id
 from app.fleet.status_log.modes import read_modes_of
 from app.fleet.store.signals import read_values_of
 from app.fleet.tables import Farm, Turbine
-from app.grid import day_of, step_at, time_of
+from app.grid import day_of, first_step_of, step_at, time_of
 from app.monitoring import knowledge, models
 from app.monitoring.checkpoints import checkpoint_steps, pack_state, read_checkpoints, replace_checkpoints
 from app.monitoring.days import read_begun_days, replace_days, summarise_days
@@ -32,7 +32,7 @@ from app.monitoring.review import review_turbines
 from app.monitoring.stored_findings import Found, replace_findings
 from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import replace_blocks
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import in_turn
 from app.monitoring.training import read_reference
 from app.times import parse_time, require_order
@@ -266,9 +266,21 @@ def _store(session: Session, runs: _Runs) -> _Runs:
     return stored
 
 
+def _drop_abandoned(session: Session, runs: _Runs) -> None:
+    """Take out what later versions scored, which may begin before the model that the turbine has gone back to."""
+    abandoned = models.abandoned_versions(session, [run.basis.model_id for run in runs.values()])
+    for turbine_id, run in runs.items():
+        theirs = TurbineDay.model_id.in_(abandoned[run.basis.model_id])
+        if (first_day := session.scalar(select(func.min(TurbineDay.day)).where(theirs))) is not None:
+            session.execute(delete(TurbineDay).where(theirs))
+            replace_blocks(session, {turbine_id: []}, first_step_of(first_day) // BLOCK_STEPS)
+
+
 def _store_alike(
     session: Session, runs: _Runs, marks: Mapping[int, ScoringMark | None], steps: range, *, afresh: bool
 ) -> None:
+    if afresh:
+        _drop_abandoned(session, runs)
     first_block = steps.start // BLOCK_STEPS
     before = {each: step_at(mark.scored_until) if (mark := marks[each]) else steps.start for each in runs}
     redone = {each for each in runs if afresh or first_block < before[each] // BLOCK_STEPS}

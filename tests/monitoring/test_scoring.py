@@ -21,6 +21,7 @@ from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
 from app.fleet.tables import Farm, LogbookEntry
+from app.grid import step_at
 from app.imports.importing import file_source, run_import
 from app.imports.reverting import revert_import
 from app.ingest.results import ReadOptions
@@ -29,7 +30,8 @@ from app.monitoring.alert_context import explain_surroundings
 from app.monitoring.due import due_turbines
 from app.monitoring.explanations import explain_window
 from app.monitoring.scoring import score_rows_of, score_turbine
-from app.monitoring.tables import Checkpoint
+from app.monitoring.summaries import read_blocks
+from app.monitoring.tables import Checkpoint, TurbineDay
 from app.monitoring.timeline import read_heat, read_scores
 from app.monitoring.training import train_turbine
 from app.settings import Settings
@@ -196,6 +198,29 @@ def test_retraining_and_going_back_keep_the_alert_and_its_notes(farm):
     score_due(farm)
     (after,) = alerts(farm)
     assert (after.id, after.causes, notes(farm, after.id)) == (before.id, before.causes, ["Greased it"])
+
+
+def test_going_back_takes_out_what_the_abandoned_model_found_before_the_earlier_ones_first_row(
+    farm, tmp_path
+):
+    def scored_days():
+        with farm.reading() as session:
+            return session.execute(select(TurbineDay.day, TurbineDay.model_id).filter_by(turbine_id=1)).all()
+
+    feed(farm, tmp_path, "WT01", rows("WT01", -20, 0, hot=(-18, -12)))
+    score_due(farm)
+    before, days = findings(farm), sorted(scored_days())
+    train_turbine(farm, 1, start=day(-60), end=day(-20))
+    score_due(farm)
+    assert min(alert.raised_at for alert in alerts(farm)) < day(-10)
+    assert len(scored_days()) == len(days) + 20
+    with farm.writing() as session:
+        models.activate(session, turbine_named(session, "WT01"), 1)
+    score_due(farm)
+    assert (findings(farm), sorted(scored_days())) == (before, days)
+    with farm.reading() as session:
+        blocks = read_blocks(session, 1, step_at(day(-20)) // 18, step_at(day(0)) // 18)
+    assert not np.isfinite(blocks.values).any()
 
 
 def test_an_alert_that_a_retraining_resolves_speaks_of_the_past(farm):
