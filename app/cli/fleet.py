@@ -209,16 +209,24 @@ def list_imports(farm: FarmName, as_json: AsJson = False) -> None:
 
 
 @import_commands.command("revert")
-def revert_import(farm: FarmName, as_json: AsJson = False) -> None:
+def revert_import(
+    farm: FarmName,
+    as_json: AsJson = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would go, and change nothing.")
+    ] = False,
+) -> None:
     """Undo the latest import. Run it again to undo the one before."""
-    from app.fleet.schemas import ImportOut
     from app.imports import reverting
 
-    with farm_session(farm, writing=True) as (session, found):
-        reverted = ImportOut.model_validate(reverting.revert_import(session, found))
+    with farm_session(farm, writing=not dry_run) as (session, found):
+        revert = reverting.describe_revert(session, found)
+        if not dry_run:
+            reverting.revert_import(session, found, import_id=revert.id)
     if as_json:
-        return print_json(reverted)
-    return print(f"Reverted import {reverted.id}: {', '.join(reverted.files)}.")
+        return print_json(revert)
+    done = "Dry run, nothing changed. This would revert" if dry_run else "Reverted"
+    return print(f"{done} import {revert.id}: {', '.join(revert.files)}.", *revert.consequences, sep="\n")
 
 
 @import_commands.command("delete-span")

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from datetime import UTC, timedelta
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, lock_turbines, mark_changed, valid_name
+from app.fleet.setting_changes import changing
 from app.fleet.tables import Farm, Turbine
 from app.ingest.lexicon.zones import known_zone
 
@@ -24,10 +25,15 @@ LAYOUT_RANGES = {
 def create_farm(session: Session, name: str) -> Farm:
     lock_farm_name(session, name := valid_name(name, of="farm"))
     if (known := find_farm(session, name)) is not None:
-        raise ConflictError(f'There already is a farm "{known.name}".')
+        raise ConflictError(f'There already is a farm "{known.name}".', field="name")
     session.add(farm := Farm(name=name))
     session.flush()
     return farm
+
+
+def zone_choices() -> list[str]:
+    """The names of the zones that a farm can have."""
+    return sorted(available_timezones() - {"localtime"})
 
 
 def zone_name(text: str) -> str:
@@ -40,7 +46,8 @@ def zone_name(text: str) -> str:
         if zone == UTC or (hours.is_integer() and hours >= -12):
             return f"Etc/GMT{-int(hours):+d}" if hours else "UTC"  # IANA writes the sign the other way round
     raise InvalidInputError(
-        f'"{text[:60]}" is not a time zone. Use a name such as Europe/Berlin, or UTC+01:00.'
+        f'"{text[:60]}" is not a time zone. Use a name such as Europe/Berlin, or UTC+01:00.',
+        field="timezone",
     )
 
 
@@ -50,8 +57,11 @@ def set_layout(session: Session, farm: Farm, turbine: Turbine, fields: Mapping[s
     for field, value in fields.items():
         low, high = LAYOUT_RANGES[field]
         if value is not None and not (math.isfinite(value) and low <= value <= high):
-            raise InvalidInputError(f"{field} must be from {low:,} to {high:,}, and is {value:g}.")
-    place_turbine(turbine, fields)
+            raise InvalidInputError(
+                f"{field} must be from {low:,} to {high:,}, and is {value:g}.", field=field
+            )
+    with changing(session, turbine, fields):
+        place_turbine(turbine, fields)
 
 
 def place_turbine(turbine: Turbine, fields: Mapping[str, float | None]) -> None:

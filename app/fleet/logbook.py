@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
-from app.errors import InvalidInputError, LimitExceededError, NotFoundError
+from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.farms import mark_changed
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.ingest.lexicon.traits import infer_traits
-from app.times import wall_clock
+from app.times import format_time, wall_clock
 
 MAX_COMPONENT_LENGTH, MAX_REMARKS_LENGTH = 200, 10_000
 _EARLIEST_YEAR = 1980
@@ -27,11 +27,19 @@ def read_entries(session: Session, turbine: Turbine) -> list[Entry]:
     return [(logged_at, component, remarks) for logged_at, component, remarks in rows]
 
 
-def store_entries(session: Session, turbine: Turbine, entries: Iterable[Entry]) -> list[int]:
+def store_entries(
+    session: Session, turbine: Turbine, entries: Iterable[Entry], *, import_id: int | None = None
+) -> list[int]:
     """Add those that are not there yet, and return their ids."""
     known = set(read_entries(session, turbine))
     new = [
-        LogbookEntry(turbine_id=turbine.id, logged_at=logged_at, component=component, remarks=remarks)
+        LogbookEntry(
+            turbine_id=turbine.id,
+            logged_at=logged_at,
+            component=component,
+            remarks=remarks,
+            import_id=import_id,
+        )
         for logged_at, component, remarks in dict.fromkeys(entries)
         if (logged_at, component, remarks) not in known
     ]
@@ -40,6 +48,23 @@ def store_entries(session: Session, turbine: Turbine, entries: Iterable[Entry]) 
     session.add_all(new)
     session.flush()
     return [entry.id for entry in new]
+
+
+def take_out_entries(session: Session, turbine: Turbine, *conditions: ColumnElement[bool]) -> None:
+    """Delete those of a turbine's entries that meet the conditions. The caller holds its row."""
+    own = delete(LogbookEntry).where(LogbookEntry.turbine_id == turbine.id, *conditions)
+    if session.connection().execute(own).rowcount:
+        _review_alerts(turbine)
+
+
+def move_entries(session: Session, source: Turbine, *, into: Turbine) -> None:
+    """Hand over the entries that `into` lacks, each with its author, kind and alert. The caller holds both rows."""
+    known = set(read_entries(session, into))
+    for entry in session.scalars(select(LogbookEntry).filter_by(turbine_id=source.id)).all():
+        if (entry.logged_at, entry.component, entry.remarks) not in known:
+            entry.turbine_id = into.id
+            _review_alerts(into)
+    session.flush()
 
 
 def component_of(entry: LogbookEntry) -> str:
@@ -70,6 +95,14 @@ def list_entries(
     ]
 
 
+def find_entry(
+    session: Session, turbine: Turbine, *, logged_at: datetime, component: str, remarks: str
+) -> LogbookEntry | None:
+    """The turbine's entry that has this time and these words."""
+    values = _checked(logged_at, component, remarks)
+    return session.scalar(select(LogbookEntry).filter_by(turbine_id=turbine.id, **values))
+
+
 def add_entry(
     session: Session,
     turbine: Turbine,
@@ -84,20 +117,41 @@ def add_entry(
     """The same entry once more is not added, so clients can retry."""
     _hold(session, turbine)
     values = _checked(logged_at, component, remarks)
-    entry = session.scalar(select(LogbookEntry).filter_by(turbine_id=turbine.id, **values))
-    entry = entry or LogbookEntry(turbine_id=turbine.id, repair=repair, author=author, **values)
-    entry.alert_id = alert_id or entry.alert_id
+    entry = find_entry(session, turbine, **values)
+    if entry is not None and entry.repair != repair and alert_id is None:
+        kind = "repair" if entry.repair else "failure"
+        raise ConflictError(
+            f"The logbook has this entry already, as a {kind}. Edit that one.", field="repair"
+        )
+    entry = entry or LogbookEntry(turbine_id=turbine.id, repair=repair, **values)
+    entry.author, entry.alert_id, entry.import_id = entry.author or author, alert_id or entry.alert_id, None
     session.add(entry)
     session.flush()
     return entry
 
 
 def edit_entry(
-    session: Session, entry: LogbookEntry, *, logged_at: datetime, component: str, remarks: str, repair: bool
+    session: Session,
+    entry: LogbookEntry,
+    *,
+    logged_at: datetime,
+    component: str,
+    remarks: str,
+    repair: bool,
+    turbine: Turbine | None = None,
 ) -> None:
+    """With `turbine`, move it to that one. An edited entry outlasts the revert of the import that brought it."""
     values = _checked(logged_at, component, remarks)
-    _hold(session, session.get_one(Turbine, entry.turbine_id))
-    for name, value in (values | {"repair": repair}).items():
+    owner = session.get_one(Turbine, entry.turbine_id)
+    turbine = turbine or owner
+    for each in sorted({owner, turbine}, key=lambda each: each.id):
+        _hold(session, each)
+    is_same = turbine is owner and all(getattr(entry, name) == value for name, value in values.items())
+    if not is_same and find_entry(session, turbine, **values) is not None:
+        raise ConflictError(f"The logbook of {turbine.name} has such an entry already.", field="remarks")
+    if turbine is not owner:
+        entry.turbine_id, entry.alert_id = turbine.id, None  # the alert is the other turbine's
+    for name, value in (values | {"repair": repair, "import_id": None}).items():
         setattr(entry, name, value)
 
 
@@ -119,15 +173,20 @@ def _review_alerts(turbine: Turbine) -> None:
 
 def _checked(logged_at: datetime, component: str, remarks: str) -> dict[str, Any]:
     if not component.strip():
-        raise InvalidInputError("Name the component, such as Generator or Gearbox.")
+        raise InvalidInputError("Name the component, such as Generator or Gearbox.", field="component")
     if len(component) > MAX_COMPONENT_LENGTH or len(remarks) > MAX_REMARKS_LENGTH:
         raise LimitExceededError(
-            f"A component has at most {MAX_COMPONENT_LENGTH} characters, and remarks {MAX_REMARKS_LENGTH:,}."
+            f"A component has at most {MAX_COMPONENT_LENGTH} characters, and remarks {MAX_REMARKS_LENGTH:,}.",
+            field="component" if len(component) > MAX_COMPONENT_LENGTH else "remarks",
         )
     if "\0" in component + remarks:
-        raise InvalidInputError("The text holds a NUL character. Remove it.")
+        raise InvalidInputError(
+            "The text holds a NUL character. Remove it.",
+            field="component" if "\0" in component else "remarks",
+        )
     if logged_at.year < _EARLIEST_YEAR or logged_at > wall_clock() + timedelta(days=1):
         raise InvalidInputError(
-            f"{logged_at:%Y-%m-%d} is in the future, or too long ago. A logbook tells what has happened."
+            f"{format_time(logged_at)} is in the future, or too long ago. A logbook tells what has happened.",
+            field="logged_at",
         )
     return {"logged_at": logged_at, "component": component.strip(), "remarks": remarks.strip()}

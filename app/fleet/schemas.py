@@ -56,3 +56,9 @@ class ImportOut(_FromTable):
     files: list[str]
     summary: str
     revertible: bool = Field(description="Once every later import has been reverted.")
+
+
+class RevertOut(ImportOut):
+    consequences: list[str] = Field(
+        default=[], description="What the revert takes out, puts back and deletes."
+    )

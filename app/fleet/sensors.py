@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -10,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError
 from app.fleet.farms import list_turbines, lock_farm_name
+from app.fleet.setting_changes import changing
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import step_at
@@ -37,31 +39,48 @@ class SensorChange:
     excluded: bool | None = None  # from the models of every turbine
 
 
+def check_change(change: SensorChange, sensor: str) -> None:
+    """Refuse texts that the sensor of this name cannot have."""
+    for name, longest in MAX_LENGTHS.items():
+        text = (getattr(change, name) or "").strip()
+        if len(text) > longest or not text.isprintable():
+            raise InvalidInputError(
+                f"A sensor's {name} is one line of at most {longest} characters.", field=f"{name}:{sensor}"
+            )
+
+
 def correct_sensor(session: Session, farm: Farm, sensor: Sensor, change: SensorChange) -> None:
     """What is given outlasts every later import. Models take it up when they are next trained."""
+    check_change(change, sensor.name)
     given = {name: value for name, value in asdict(change).items() if value is not None}
-    for name in given.keys() & MAX_LENGTHS.keys():
-        text = given[name] = given[name].strip()
-        if len(text) > MAX_LENGTHS[name] or not text.isprintable():
-            raise InvalidInputError(
-                f"A sensor's {name} is one line of at most {MAX_LENGTHS[name]} characters."
-            )
+    given |= {name: given[name].strip() for name in given.keys() & MAX_LENGTHS.keys()}
     if given.get("unit"):
         given["unit"] = tidy_unit(given["unit"]) or given["unit"]
     session.flush()
     lock_farm_name(session, farm.name)
     session.refresh(sensor)
-    sensor.excluded = given.pop("excluded", sensor.excluded)
-    sensor.corrections = sensor.corrections | given
-    _set_traits(sensor, sensor.traits)
+    with changing(session, sensor, given):
+        sensor.excluded = given.pop("excluded", sensor.excluded)
+        sensor.corrections = sensor.corrections | given
+        _set_traits(sensor, sensor.traits)
     session.flush()
 
 
 def reset_sensor(session: Session, farm: Farm, sensor: Sensor) -> None:
     """Drop the corrections."""
     lock_farm_name(session, farm.name)
-    sensor.corrections = {}
-    work_out_traits(session, farm, [sensor])
+    with changing(session, sensor, vars(sensor.traits)):
+        sensor.corrections = {}
+        work_out_traits(session, farm, [sensor])
+
+
+def restore_sensor(sensor: Sensor, earlier: Mapping[str, Mapping[str, Any]]) -> None:
+    """Put back the fields that an import's `SettingChange` records hold."""
+    sensor.excluded = earlier["excluded"]["excluded"] if "excluded" in earlier else sensor.excluded
+    traits = {field: before[field] for field, before in earlier.items() if field != "excluded"}
+    kept = {field: value for field, value in sensor.corrections.items() if field not in traits}
+    sensor.corrections = kept | {field: traits[field] for field in traits if earlier[field]["corrected"]}
+    _set_traits(sensor, _TRAITS.validate_python(vars(sensor.traits) | traits))
 
 
 def work_out_traits(

@@ -192,6 +192,7 @@ class LogbookEntry(Base):
     repair: Mapped[bool] = mapped_column(default=False)  # work done in time, as against a failure
     author: Mapped[str] = mapped_column(default="")  # empty if it was imported
     alert_id: Mapped[int | None]  # the alert that was closed with it
+    import_id: Mapped[int | None]  # the import whose revert takes it out; None once a person has edited it
 
 
 class MovedStop(Base):
@@ -245,6 +246,25 @@ class TileChange(Base):
     days: Mapped[int] = mapped_column(server_default="1")
 
 
+class SettingOwner(StrEnum):
+    FARM = "farm"
+    TURBINE = "turbine"
+    SENSOR = "sensor"
+    CODE = "code"
+
+
+class SettingChange(Base):
+    """A setting that an import changed, and that no person has set since. See `app.fleet.setting_changes`."""
+
+    __tablename__ = "setting_changes"
+
+    import_id: Mapped[int] = mapped_column(ForeignKey("imports.id", ondelete="CASCADE"), primary_key=True)
+    owner: Mapped[SettingOwner] = mapped_column(primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)  # a turbine's id, a sensor's name or a code
+    field: Mapped[str] = mapped_column(primary_key=True)
+    before: Mapped[dict[str, Any]]  # the field's value, and those that belong with it
+
+
 class SeenFile(Base):
     """A file of the watched folder, as it was when it was last tried."""
 
@@ -277,6 +297,11 @@ class SqlSource(Base):
         default=0
     )  # counts the admin's changes, so a read can tell it raced one
     preview: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.imports.report`
+    # `app.imports.sql.sources.Draft`, or empty.
+    draft: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
+    farm_timezone: Mapped[str | None]  # as it was at the first read, so that all rows are read alike
+    # The `timezone` and `stamps` of an earlier reading, while its rows are being taken out.
+    misread: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     read_until: Mapped[datetime | None]  # the newest hour read, by the source's own clock
     resume_at: Mapped[datetime | None]  # likewise, where a pass that was cut short goes on
     digests: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # of recent hours' rows

@@ -1,6 +1,6 @@
 """Importing files and live rows: all or nothing, and repeating an import changes nothing."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
@@ -14,9 +14,11 @@ from app.database.connection import Database
 from app.database.doorbell import ring
 from app.errors import InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
+from app.fleet.setting_changes import recording
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, forget_undo
 from app.fleet.tables import Farm, Import, Sensor, Turbine
+from app.imports.consequences import KEY_ROLES, describe_demotions, describe_replacements, key_sensors
 from app.imports.harmonising import FarmUnits, Harmoniser
 from app.imports.remembering import remembered
 from app.imports.report import CodeReport, ImportReport, SensorReport, summarise
@@ -29,7 +31,6 @@ from app.ingest.statements import Statement
 from app.times import wall_clock
 from app.vocabulary import SensorRole
 
-_KEY_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)  # a clock that was reset shows 1970 or 1980
 _MOST_BEHIND = timedelta(days=3653)  # of a feed, before the farm began; others are reset to 2000
 MOST_AHEAD = timedelta(days=1)  # more than a wrong zone can add
@@ -75,12 +76,25 @@ def run_import(
     dry_run: bool = False,
     correct: Correction | None = None,
     before_commit: Callable[[ImportReport], None] = lambda _: None,
+    accepted: Collection[str] | None = None,
 ) -> ImportReport:
     """Read first, and only then take the write lock. What it returns has been committed.
 
     `correct` runs in the same transaction, once everything is stored. `before_commit` then gets the report.
+    With `accepted`, the warnings that a user has seen, any other warning makes this a dry run.
     """
     farm = valid_name(farm, of="farm")
+    with read_and_lock(database, sources, farm=farm) as (session, staged):
+        report = _store(session, farm, sources, staged, dry_run=dry_run, correct=correct, accepted=accepted)
+        before_commit(report)
+        return report
+
+
+@contextmanager
+def read_and_lock(
+    database: Database, sources: Sequence[Source], *, farm: str
+) -> Iterator[tuple[Session, Staged]]:
+    """Give what the sources hold, and a transaction in which the farm still is as they were read for."""
     with database.reading() as session:
         view = _FarmView.of(session, farm)
     with ExitStack() as stack:
@@ -89,9 +103,7 @@ def run_import(
         lock_farm_name(session, farm)
         if (current := _FarmView.of(session, farm)) != view:
             staged = stack.enter_context(_staging(sources, current))
-        report = _store(session, farm, sources, staged, dry_run=dry_run, correct=correct)
-        before_commit(report)
-        return report
+        yield session, staged
 
 
 @dataclass(frozen=True)
@@ -145,6 +157,7 @@ def _store(
     *,
     dry_run: bool,
     correct: Correction | None = None,
+    accepted: Collection[str] | None = None,
 ) -> ImportReport:
     with session.begin_nested() as savepoint:
         known = find_farm(session, name)
@@ -152,18 +165,28 @@ def _store(
         session.flush()
         session.add(record := Import(farm_id=farm.id, files=[source.name for source in sources]))
         session.flush()
+        is_live = all(source.live for source in sources)
+        # A feed's next row is spared the look at every sensor.
+        is_routine = is_live and not staged.new_sensors and not _states_anything_new(farm, staged)
+        key_sensors_before = {} if is_routine else key_sensors(session, farm)
         storing = Storing(session, farm, staged, record.id)
-        storing.run()
-        if correct is not None:
-            correct(session, farm)
+        with recording(session, record.id) as settings:
+            storing.run()
+            if correct is not None:
+                correct(session, farm)
         storing.journal.new_farm = known is None
-        report = _report(session, farm, staged, storing, dry_run=dry_run)
+        warnings = (
+            *describe_demotions(session, farm, key_sensors_before),
+            *describe_replacements(session, farm, storing.turbines, settings),
+        )
+        dry_run = dry_run or (accepted is not None and not set(warnings) <= set(accepted))
+        report = replace(_report(session, farm, staged, storing, dry_run=dry_run), warnings=warnings)
         if dry_run or not report.changed:
             savepoint.rollback()
             return report
         ring(session)
         # A feed that only adds needs no record: reverting an earlier import leaves its values alone.
-        if all(source.live for source in sources) and not storing.has_corrected:
+        if is_live and not storing.has_corrected and not warnings:
             session.delete(record)
             return report
         report = replace(report, import_id=record.id)
@@ -172,6 +195,10 @@ def _store(
         session.flush()
         forget_undo(session, farm.id, keep=0 if storing.journal.merged_turbines else REVERTIBLE_IMPORTS)
         return report
+
+
+def _states_anything_new(farm: Farm, staged: Staged) -> bool:
+    return any(file.statement is not None and file.statement not in remembered(farm) for file in staged.files)
 
 
 def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, dry_run: bool) -> ImportReport:
@@ -202,6 +229,7 @@ def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, d
         new_codes=tuple(CodeReport(new.code, new.message, new.mode) for new in storing.new_codes),
         notes=(*storing.notes, *final),
         samples=tuple(staged.samples),
+        log_samples=tuple(staged.log_samples),
         sensor_changes=tuple(storing.breaks),
         roles=_key_sensors(session, storing),
     )
@@ -212,5 +240,5 @@ def _key_sensors(session: Session, storing: Storing) -> dict[SensorRole, str | N
     is_new = storing.new_sensors or storing.journal.statements_before is not None
     if not is_new or not (turbines := storing.given_signals):
         return {}
-    found = {role: sensor_for(session, turbines[0], role) for role in _KEY_ROLES}
+    found = {role: sensor_for(session, turbines[0], role) for role in KEY_ROLES}
     return {role: sensor.name if sensor else None for role, sensor in found.items()}

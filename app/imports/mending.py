@@ -45,7 +45,7 @@ def delete_span(
     """The signals, status events and logbook entries that begin in it. Scoring then withdraws what they caused."""
     if start is None and end is None:
         raise InvalidInputError(
-            "Give a start, an end or both. To delete everything, delete the turbine or farm."
+            "Give a start, an end or both. To delete everything, delete the turbine or farm.", field="start"
         )
     require_order(start, end)
     lock_turbines(session, farm)

@@ -62,6 +62,25 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class LogRow:
+    turbine: str
+    starts_at: datetime
+    ends_at: datetime | None
+    subject: str  # a status code, or a logbook's component
+    text: str
+
+
+@dataclass(frozen=True)
+class LogSample:
+    """The first few rows of a status log or logbook as they were understood, and the span of all its rows."""
+
+    file: str
+    rows: tuple[LogRow, ...]
+    earliest: datetime
+    latest: datetime
+
+
+@dataclass(frozen=True)
 class ImportReport:
     farm: str
     import_id: int | None  # None when nothing was recorded that could be reverted
@@ -78,6 +97,8 @@ class ImportReport:
     roles: dict[SensorRole, str | None] = field(
         default_factory=dict
     )  # the sensors that the analysis rests on
+    warnings: tuple[str, ...] = ()  # what it replaces or demotes
+    log_samples: tuple[LogSample, ...] = ()
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -141,6 +162,8 @@ def report_lines(report: ImportReport) -> Iterator[str]:
         yield from (f"  {sentence}" for sentence in file.recognised)
         yield from (f"  Assumed: {sentence}" for sentence in file.assumed)
         yield from (f"  Conflict: {example}" for example in file.conflict_examples)
+        for sample in (each for each in report.log_samples if each.file == file.name):
+            yield f"  Rows from {format_time(sample.earliest)} to {format_time(sample.latest)}"
         if file.skipped_columns:
             yield f"  Skipped columns: {_some(file.skipped_columns)}"
     for turbine in report.turbines:
@@ -158,6 +181,7 @@ def report_lines(report: ImportReport) -> Iterator[str]:
     yield from report.notes
     for change in report.sensor_changes[:_MOST_COMMANDS]:
         yield f"  {shlex.join(['rotorwatch', 'sensors', *change.arguments, '--farm', report.farm])}"
+    yield from (f"Warning: {warning}" for warning in report.warnings)
     yield report.summary
 
 

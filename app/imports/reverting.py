@@ -5,15 +5,19 @@ from datetime import timedelta
 
 import numpy as np
 from pydantic import TypeAdapter
-from sqlalchemy import delete, exists, select
+from sqlalchemy import delete, exists, func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.deletions import record_deletion
+from app.alerts.tables import AcceptedDeviation, Alert
 from app.errors import ConflictError, NotFoundError
+from app.fleet.configuration import LAYOUT_RANGES, place_turbine
 from app.fleet.farms import farm_sensors, list_turbines, lock_turbines, mark_changed, name_key
-from app.fleet.sensors import work_out_traits
+from app.fleet.logbook import take_out_entries
+from app.fleet.schemas import RevertOut
+from app.fleet.sensors import restore_sensor, work_out_traits
 from app.fleet.status_log.events import restore_events
-from app.fleet.status_log.status_codes import review_log
+from app.fleet.status_log.status_codes import put_mode, review_log
 from app.fleet.store import tiles
 from app.fleet.store.editing import measure_turbine, put_tile
 from app.fleet.store.feeds import forget_samples
@@ -23,17 +27,19 @@ from app.fleet.tables import (
     Farm,
     Import,
     LogbookEntry,
-    Sensor,
-    SignalTile,
-    SqlSource,
     StatusCode,
     StatusEvent,
     TileChange,
     Turbine,
 )
 from app.grid import first_step_of, time_of
-from app.imports.report import ImportReport
+from app.imports.remains import Remains
+from app.imports.report import ImportReport, counted
+from app.ingest.messages import listed
+from app.monitoring.tables import BlockSummary, Checkpoint, ModelVersion, StoredFinding
+from app.monitoring.upkeep.farm_settings import configure_farm
 from app.monitoring.upkeep.merging import announce_alerts, drop_unused_sensors
+from app.vocabulary import OperatingMode
 
 REPORT = TypeAdapter(ImportReport)
 
@@ -53,39 +59,88 @@ def get_import(session: Session, farm: Farm, import_id: int) -> Import:
     return record
 
 
+def describe_revert(session: Session, farm: Farm, *, import_id: int | None = None) -> RevertOut:
+    """The import that `revert_import` would undo, and what that would take out and put back. Changes nothing."""
+    record = _latest(session, farm, import_id)
+    journal, report = Journal.model_validate(record.undo), REPORT.validate_python(record.report)
+    remains, turbines = Remains(session, record), list_turbines(session, farm)
+    entries = session.scalar(select(func.count()).where(LogbookEntry.import_id == record.id)) or 0
+    added = {
+        ("value", None): sum(each.values_added for each in report.turbines),
+        ("status event", None): sum(each.events_added for each in report.turbines),
+        ("logbook entry", "logbook entries"): entries,
+    }
+    replaced = {
+        ("value", None): sum(each.values_replaced for each in report.turbines),
+        ("status event", None): sum(each.events_changed for each in report.turbines),
+        ("setting", None): sum(map(len, remains.settings.values())),
+    }
+    sentences = [
+        f"{verb} {', '.join(parts)}."
+        for verb, amounts in (("It takes out", added), ("It puts back what was there before for", replaced))
+        if (parts := [counted(number, *nouns) for nouns, number in amounts.items() if number])
+    ]
+    if journal.descriptions_before is not None or journal.statements_before is not None:
+        sentences.append("The farm forgets what this import said about its sensors and columns.")
+    last_stamps = {each.turbine: each.last_stamp for each in report.turbines}
+    emptied = [
+        each
+        for each in turbines
+        if each.id in journal.new_turbines
+        and each.last_stamp in (None, *map(last_stamps.get, (each.name, *each.aliases)))
+    ]
+    if going := [each.name for each in emptied if not remains.keeps_turbine(each)]:
+        sentences.append(f"It deletes {'turbine' if len(going) == 1 else 'turbines'} {listed(going)}.")
+    ids = [each.id for each in emptied]
+    models, alerts = (
+        session.scalar(select(func.count()).where(table.turbine_id.in_(ids))) or 0
+        for table in (ModelVersion, Alert)
+    )
+    if models or alerts:
+        sentences.append(
+            f"It deletes {counted(models, 'model')} and {counted(alerts, 'alert')}, with their notes."
+        )
+    if journal.new_farm and len(going) == len(turbines) and not remains.keeps_farm(farm):
+        sentences.append(f'It deletes farm "{farm.name}", which holds nothing else.')
+    return RevertOut.model_validate(record).model_copy(update={"consequences": sentences})
+
+
 def revert_import(session: Session, farm: Farm, *, import_id: int | None = None) -> Import:
     """Undo the latest import. With `import_id`, only if that still is the latest.
 
-    A turbine or farm that the import made goes too, unless something has been put in it since.
+    What people have set or entered since stays. A turbine or farm that the import made goes, if it holds nothing else.
     """
     turbines = {turbine.id: turbine for turbine in lock_turbines(session, farm)}
     record = _latest(session, farm, import_id)
-    journal = Journal.model_validate(record.undo)
-    for turbine in turbines.values():
-        _restore_tiles(session, record, turbine)
-        for step in journal.sampled_steps.get(turbine.id, ()):
-            forget_samples(session, turbine, range(step, step + 1))
+    journal, remains = Journal.model_validate(record.undo), Remains(session, record)
+    keeps_farm = not journal.new_farm or remains.keeps_farm(farm)
     changes: dict[int, list[EventChange]] = defaultdict(list)
     for change in journal.events:
         changes[change.turbine_id].append(change)
-    for turbine_id in changes.keys() & turbines.keys():
-        restore_events(session, turbines[turbine_id], changes[turbine_id])
-    for entry_id in journal.new_logbook_entries:
-        session.execute(
-            delete(LogbookEntry).filter_by(id=entry_id).where(LogbookEntry.turbine_id.in_(turbines))
-        )
+    for turbine in list(turbines.values()):
+        _restore_tiles(session, record, turbine)
+        for step in journal.sampled_steps.get(turbine.id, ()):
+            forget_samples(session, turbine, range(step, step + 1))
+        if turbine.id in changes:
+            restore_events(session, turbine, changes[turbine.id])
+        take_out_entries(session, turbine, LogbookEntry.import_id == record.id)
+        if turbine.id in journal.new_turbines and turbine.last_stamp is None:
+            record_deletion(session, farm, [turbine])
+            if remains.keeps_turbine(turbine) or _has_events(session, turbine):
+                _forget_analysis(session, turbine)
+            else:
+                session.delete(turbines.pop(turbine.id))
     session.delete(record)
-    for turbine_id in journal.new_turbines:
-        if turbine_id in turbines and _is_empty(session, turbines[turbine_id]):
-            record_deletion(session, farm, [turbines[turbine_id]])
-            session.delete(turbines.pop(turbine_id))
     session.flush()
-    _restore_layout(session, turbines, journal)
-    _restore_sensors(session, farm, journal)
+    _restore_layout(session, list(turbines.values()), remains)
+    _restore_sensors(session, farm, journal, remains)
+    _restore_modes(session, farm, remains)
     if journal.statements_before is not None:
         farm.statements = journal.statements_before
+    if zone := remains.earlier(farm).get("timezone"):
+        configure_farm(session, farm, timezone=zone["timezone"])
     review_log(session, farm, turbines.values())
-    if journal.new_farm and _is_untouched(session, farm):
+    if not keeps_farm and not turbines:
         session.delete(farm)
     session.flush()
     return record
@@ -133,22 +188,22 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
         measure_turbine(session, turbine)
 
 
-def _restore_layout(session: Session, turbines: dict[int, Turbine], journal: Journal) -> None:
-    for turbine_id, before in journal.turbines_before.items():
-        if (turbine := turbines.get(turbine_id)) is None or turbine_id in journal.new_turbines:
-            continue
-        name, rated_power = turbine.name, turbine.rated_power_kw
-        taken = {name_key(other.name) for other in turbines.values() if other is not turbine}
-        for field, value in before.items():
-            if field != "name" or name_key(value) not in taken:
-                setattr(turbine, field, value)
-        if turbine.name != name:
-            announce_alerts(session, [turbine])
-        if turbine.rated_power_kw != rated_power and turbine.first_stamp:
-            mark_changed(turbine, since=turbine.first_stamp)
+def _restore_layout(session: Session, turbines: list[Turbine], remains: Remains) -> None:
+    for turbine in turbines:
+        earlier = remains.earlier(turbine)
+        place_turbine(turbine, {field: earlier[field][field] for field in LAYOUT_RANGES if field in earlier})
+        if names := earlier.get("name"):
+            turbine.aliases = names["aliases"]
+            taken = {name_key(other.name) for other in turbines if other is not turbine}
+            if names["name"] != turbine.name and name_key(names["name"]) not in taken:
+                turbine.name = names["name"]
+                announce_alerts(session, [turbine])
 
 
-def _restore_sensors(session: Session, farm: Farm, journal: Journal) -> None:
+def _restore_sensors(session: Session, farm: Farm, journal: Journal, remains: Remains) -> None:
+    for sensor in farm_sensors(session, farm.id):
+        if earlier := remains.earlier(sensor):
+            restore_sensor(sensor, earlier)
     drop_unused_sensors(session, farm)
     if described := journal.descriptions_before is not None:
         farm.descriptions = journal.descriptions_before or {}
@@ -160,17 +215,18 @@ def _restore_sensors(session: Session, farm: Farm, journal: Journal) -> None:
     work_out_traits(session, farm, due)
 
 
-def _is_empty(session: Session, turbine: Turbine) -> bool:
-    held = (
-        exists().where(table.turbine_id == turbine.id) for table in (SignalTile, StatusEvent, LogbookEntry)
-    )
-    return not any(session.scalar(select(each)) for each in held)
+def _restore_modes(session: Session, farm: Farm, remains: Remains) -> None:
+    for code in session.scalars(select(StatusCode).filter_by(farm_id=farm.id)).all():
+        if before := remains.earlier(code).get("mode"):
+            mode = before["mode"] and OperatingMode(before["mode"])
+            put_mode(session, farm, code, mode, corrected=before["corrected"])
 
 
-def _is_untouched(session: Session, farm: Farm) -> bool:
-    """A user who sets the farm's zone and then reverts, to import again, must find the zone still set."""
-    held = (exists().where(table.farm_id == farm.id) for table in (Sensor, StatusCode, SqlSource))
-    has_settings = farm.timezone != "UTC" or farm.live or farm.sensitivity != 1
-    return not (
-        has_settings or list_turbines(session, farm) or any(session.scalar(select(each)) for each in held)
-    )
+def _has_events(session: Session, turbine: Turbine) -> bool:
+    return bool(session.scalar(select(exists().where(StatusEvent.turbine_id == turbine.id))))
+
+
+def _forget_analysis(session: Session, turbine: Turbine) -> None:
+    """Without signals a turbine is not scored again, so its alerts would fire for ever."""
+    for table in (Alert, AcceptedDeviation, ModelVersion, Checkpoint, StoredFinding, BlockSummary):
+        session.execute(delete(table).where(table.turbine_id == turbine.id))

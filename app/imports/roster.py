@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
 from app.fleet.farms import MAX_NAME_LENGTH, lock_turbines, name_key, turbines_by_key
+from app.fleet.setting_changes import changing
 from app.fleet.store.journal import Journal
 from app.fleet.tables import Farm, Turbine
 from app.ingest.limits import MAX_TURBINES
@@ -75,28 +76,30 @@ class Roster:
         candidates = [*([named] if named else []), *stations] or others[:1] or [self.turbine(name)]
         turbine = max(candidates, key=lambda candidate: candidate.last_stamp is not None)
         before = self._fields(turbine)
-        for other in candidates:
-            if other is not turbine:
-                self.notes.append(f'"{other.name}" and "{turbine.name}" are one turbine, and were merged.')
-                merge_turbines(self._session, self._farm, other, into=turbine)
-                self._turbines.remove(other)
-                self.laid_out.pop(other, None)
-                self._journal.merged_turbines = True
-        if turbine in stations:
-            self.notes.append(f'Station "{turbine.name}" is turbine "{named.name if named else name}".')
-            rename_turbine(self._session, self._farm, turbine, named.name if named else name)
-        taken = turbines_by_key(self._turbines)
-        turbine.aliases = [*turbine.aliases, *(new for new in (name, *aliases) if name_key(new) not in taken)]
-        place_turbine(turbine, {field: float(row[field]) for field in LAYOUT_RANGES if pd.notna(row[field])})
-        changed = {field: value for field, value in before.items() if getattr(turbine, field) != value}
-        if "aliases" in changed:  # they only make sense together with the name
-            changed["name"] = before["name"]
-        if changed:
-            self._journal.turbines_before[turbine.id] = changed | self._journal.turbines_before.get(
-                turbine.id, {}
+        with changing(self._session, turbine, ("name", *LAYOUT_RANGES)):
+            for other in candidates:
+                if other is not turbine:
+                    self._merge(other, into=turbine)
+            if turbine in stations:
+                self.notes.append(f'Station "{turbine.name}" is turbine "{named.name if named else name}".')
+                rename_turbine(self._session, self._farm, turbine, named.name if named else name)
+            taken = turbines_by_key(self._turbines)
+            turbine.aliases = [
+                *turbine.aliases,
+                *(new for new in (name, *aliases) if name_key(new) not in taken),
+            ]
+            place_turbine(
+                turbine, {field: float(row[field]) for field in LAYOUT_RANGES if pd.notna(row[field])}
             )
-        is_new = turbine.id in self._journal.new_turbines
-        self.laid_out[turbine] = self.laid_out.get(turbine, False) or bool(changed) or is_new
+        changed = self._fields(turbine) != before or turbine.id in self._journal.new_turbines
+        self.laid_out[turbine] = self.laid_out.get(turbine, False) or changed
+
+    def _merge(self, other: Turbine, *, into: Turbine) -> None:
+        self.notes.append(f'"{other.name}" and "{into.name}" are one turbine, and were merged.')
+        merge_turbines(self._session, self._farm, other, into=into)
+        self._turbines.remove(other)
+        self.laid_out.pop(other, None)
+        self._journal.merged_turbines = True
 
     @staticmethod
     def _fields(turbine: Turbine) -> dict[str, Any]:

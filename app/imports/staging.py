@@ -13,7 +13,7 @@ from app.fleet.store.spool import TileSpool
 from app.fleet.tables import EventTiming
 from app.imports.harmonising import FarmUnits, Harmoniser
 from app.imports.plausibility import Census
-from app.imports.report import Sample
+from app.imports.report import LogRow, LogSample, Sample
 from app.ingest.results import (
     FileReport,
     Layout,
@@ -29,6 +29,9 @@ from app.vocabulary import SensorTraits
 MAX_SAMPLES = 3
 SAMPLE_ROWS = 4
 SAMPLE_SENSORS = 6
+_MOST_LOG_SAMPLES = 20
+_SAMPLE_CHARACTERS = 200
+_AS_EVENTS = {"logged_at": "starts_at", "component": "code", "remarks": "message"}
 
 
 @dataclass
@@ -61,6 +64,7 @@ class Staged:
     feeds: dict[str, Feed] = field(default_factory=dict)
     gridded_turbines: set[str] = field(default_factory=set)  # those that have rows in `spool`
     harmoniser: Harmoniser = field(default_factory=lambda: Harmoniser(FarmUnits()))
+    log_samples: list[LogSample] = field(default_factory=list)
 
     @property
     def is_empty(self) -> bool:
@@ -70,6 +74,7 @@ class Staged:
     def take(self, parts: Iterable[Part], *, trusts_turbines: bool = False) -> None:
         census = Census()
         logs: list[StatusEvents] = []  # of the table that is being read
+        entries: list[pd.DataFrame] = []
         corner: SignalBlock | None = None
         columns: list[str] = []
         slots: list[int] = []
@@ -88,7 +93,7 @@ class Staged:
                     logs.append(part)
                     census.count_log(part.events)
                 case Logbook():
-                    self.logbooks.append(part.entries)
+                    entries.append(part.entries)
                     census.count_log(part.entries)
                 case Layout():
                     self.layouts.append(part.turbines)
@@ -96,15 +101,37 @@ class Staged:
                     self.descriptions |= part.sensors
                 case FileReport():
                     self.events += [log.events.assign(timing=_timing(log, part)) for log in logs]
+                    self.logbooks += entries
+                    if part.kind != "signals":
+                        self._sample_log(part.name, [*(log.events for log in logs), *entries])
                     self.units |= self.harmoniser.declared
                     self.files.append(part)
                     if corner and len(self.samples) < MAX_SAMPLES:
                         self.samples.append(_sample(part.name, corner))
                     self.censuses += [] if trusts_turbines else [(part, census)]
-                    logs, corner, census = [], None, Census()
+                    logs, entries, corner, census = [], [], None, Census()
 
     def close(self) -> None:
         self.spool.close()
+
+    def _sample_log(self, file: str, tables: list[pd.DataFrame]) -> None:
+        tables = [table.rename(columns=_AS_EVENTS) for table in tables if not table.empty]
+        if not tables or len(self.log_samples) >= _MOST_LOG_SAMPLES:
+            return
+        rows = tuple(
+            LogRow(
+                row["turbine"],
+                row["starts_at"].to_pydatetime(),
+                row["ends_at"].to_pydatetime() if pd.notna(row.get("ends_at")) else None,
+                row["code"][:_SAMPLE_CHARACTERS],
+                row["message"][:_SAMPLE_CHARACTERS],
+            )
+            for row in tables[0].head(SAMPLE_ROWS).to_dict("records")
+        )
+        starts = pd.concat(table["starts_at"] for table in tables)
+        self.log_samples.append(
+            LogSample(file, rows, starts.min().to_pydatetime(), starts.max().to_pydatetime())
+        )
 
     def _take_signals(self, part: SignalBlock | Samples, slots: list[int]) -> None:
         signals, turbine = (

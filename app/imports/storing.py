@@ -45,7 +45,7 @@ _COMPARED_AT_ONCE = 40  # turbines
 class Storing:
     """Stores one import, and gathers its journal and the makings of its report."""
 
-    def __init__(self, session: Session, farm: Farm, staged: Staged, import_id: int) -> None:
+    def __init__(self, session: Session, farm: Farm, staged: Staged, import_id: int | None) -> None:
         self._session, self._farm, self._staged, self._import_id = session, farm, staged, import_id
         self.journal = Journal()
         self._roster = Roster(session, farm, self.journal)
@@ -260,10 +260,8 @@ class Storing:
     def _store_logbooks(self) -> None:
         for turbine, table in self._by_turbine(self._staged.logbooks).items():
             times = pd.DatetimeIndex(table["logged_at"]).to_pydatetime()
-            ids = store_entries(
-                self._session, turbine, zip(times, table["component"], table["remarks"], strict=True)
-            )
-            self.journal.new_logbook_entries += ids
+            entries = zip(times, table["component"], table["remarks"], strict=True)
+            ids = store_entries(self._session, turbine, entries, import_id=self._import_id)
             self._report(turbine, logbook_entries_added=len(ids))
 
     def _by_turbine(self, tables: list[pd.DataFrame]) -> dict[Turbine, pd.DataFrame]:

@@ -19,6 +19,7 @@ from app.ingest.lexicon.zones import parse_zone
 from app.ingest.opening.delimited import read_delimited
 from app.ingest.opening.parquet import read_parquet
 from app.ingest.opening.sources import Source, find_sources
+from app.ingest.opening.text import known_encoding
 from app.ingest.opening.workbooks import read_sheets
 from app.ingest.recognition.kinds import Recognised, recognise
 from app.ingest.recognition.stating import apply_statement
@@ -28,6 +29,14 @@ from app.ingest.table import Table, UnrecognisedFileError
 
 _MOST_COLUMNS_REPORTED = 300
 _DOCUMENT = re.compile(r"/(read_?me|licen[cs]e)[^/]*$|\.(md|rst|py|ipynb|r|m|ini|toml|ya?ml)$", re.IGNORECASE)
+
+
+def check_options(options: ReadOptions) -> None:
+    """Refuse a zone or an encoding that does not exist."""
+    if options.timezone:
+        parse_zone(options.timezone)
+    if options.encoding:
+        known_encoding(options.encoding)
 
 
 def read(path: Path, options: ReadOptions, *, name: str | None = None) -> Iterator[Part]:

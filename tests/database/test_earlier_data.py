@@ -1,7 +1,8 @@
 """Data that earlier releases have stored.
 
 Each `revision_*/` holds a release's backup of one simulated turbine, trained and scored, and what its
-`alerts --json` printed. Neither may be made again with later code.
+`alerts --json` printed. `revision_0015/` holds two small imports instead, and a typed logbook entry that took the id
+of an imported one. None may be made again with later code.
 """
 
 import gzip
@@ -24,13 +25,14 @@ from app.analysis.detectors.tracker import Tracker
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
 from app.fleet.store.exporting import export_turbine
-from app.fleet.tables import Turbine
+from app.fleet.tables import LogbookEntry, StatusEvent, Turbine
 from app.monitoring.due import due_turbines
 from app.monitoring.models import load_model
 from app.monitoring.scoring import score_turbine
 from app.monitoring.tables import Checkpoint, ModelVersion
 from app.resources import resource_folder
 from app.settings import Settings
+from tests.fleet.samples import Site
 
 EXPORT_SHA256 = "8b77819dbcb6c87b73e4466edba0fc3a50ae3b00234405b5237a847c76f8300a"  # of its `export`
 
@@ -153,3 +155,22 @@ def test_a_model_of_revision_0008_gains_the_later_detectors_and_keeps_its_alerts
         [each[name] for name in same] for each in printed
     ]
     assert (new.alert.kind, kept[0].alert.title) == ("standstill", "Generator rear bearing is running hot")
+
+
+@pytest.mark.parametrize("revision", ["0015"])
+def test_imports_stored_at_revision_0015_revert_and_spare_a_typed_entry(upgraded, tmp_path):
+    site = Site(upgraded, tmp_path)
+    assert (site.turbine("17").name, site.values("17"), len(site.rows(LogbookEntry))) == (
+        "T01",
+        {"x": [1, 5, 6]},
+        2,
+    )
+    site.revert()
+    turbine = site.turbine("17")
+    assert (turbine.name, turbine.aliases, turbine.latitude, site.values("17")) == (
+        "17",
+        [],
+        None,
+        {"x": [1, 2]},
+    )
+    assert ([entry.remarks for entry in site.rows(LogbookEntry)], site.rows(StatusEvent)) == (["Typed"], [])

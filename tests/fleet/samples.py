@@ -14,7 +14,9 @@ from app.fleet.store.exporting import export_turbine
 from app.grid import step_at
 from app.imports.importing import file_source, rows_source, run_import
 from app.imports.reverting import revert_import
+from app.imports.uploads import import_upload, receive_upload
 from app.ingest.results import ReadOptions
+from app.settings import Settings
 from app.vocabulary import MODE_NUMBERS
 
 DAY = pd.Timestamp("2024-03-01", tz="UTC")
@@ -65,6 +67,13 @@ class Site:
         paths = [self.write(file) if isinstance(file, str) else file for file in files]
         sources = [file_source(path, ReadOptions(**options)) for path in paths]
         return run_import(self.database, sources, farm=self.farm, dry_run=dry_run)
+
+    def upload(self, *texts, dry_run=False, sensors=None, modes=None, **options):
+        """As the browser stores files, with the corrections of the preview."""
+        settings = Settings(home=self.folder, database_url=None)
+        upload = receive_upload(settings, self.farm, [("a.csv", io.BytesIO(text.encode())) for text in texts])
+        upload.options, upload.sensors, upload.modes = ReadOptions(**options), sensors or {}, modes or {}
+        return import_upload(self.database, settings, upload, dry_run=dry_run)
 
     def push(self, *rows):
         return run_import(self.database, [rows_source(rows, ReadOptions())], farm=self.farm)

@@ -1,10 +1,19 @@
 import pytest
 
+from app.accounts.tables import ApiToken
+from app.alerts.notifications.tables import TargetKind
+from app.alerts.notifications.targets import create_target
 from app.errors import ConflictError
+from app.fleet.configuration import set_layout
+from app.fleet.farms import get_turbine
+from app.fleet.sensors import SensorChange
 from app.fleet.store.journal import REVERTIBLE_IMPORTS
 from app.fleet.tables import Farm, Sensor, TileChange
-from app.imports.reverting import revert_import
+from app.imports.reverting import describe_revert, revert_import
+from app.ingest.statements import Meaning
+from app.monitoring.tables import ReferencePeriod
 from app.monitoring.upkeep.farm_settings import configure_farm
+from app.vocabulary import OperatingMode, SensorRole
 from tests.fleet.samples import DAY, at, log, signals, states
 
 BOOKKEEPING = ("id", "changed_from", "unaccounted_from", "revision")
@@ -91,3 +100,69 @@ def test_imports_are_reverted_newest_first_and_only_the_last_few(site):
     assert site.values() == {"x": [0]}
     with pytest.raises(ConflictError, match="no longer"):
         site.revert()
+
+
+@pytest.mark.parametrize(
+    "preview",
+    [{"columns": {"channel": Meaning.POWER}}, {"sensors": {"channel": SensorChange(role=SensorRole.POWER)}}],
+    ids=["column", "role"],
+)
+def test_a_new_power_sensor_is_warned_of_and_the_old_one_is_back_after_the_revert(site, preview):
+    site.load(signals(grid_active_power=[500, 600, 700]))
+    before = site.contents(ignoring=BOOKKEEPING)
+    file = signals(first=2, grid_active_power=[710, 800], channel=[1, 2])
+    demotion, replacement = site.upload(file, dry_run=True, **preview).warnings
+    assert demotion.startswith('channel replaces grid_active_power as the power sensor of "A".')
+    assert replacement == 'This import replaces 1 stored value of "A".'
+    site.upload(file, **preview)
+    site.revert()
+    assert site.contents(ignoring=BOOKKEEPING) == before
+
+
+def consequences(site):
+    with site.open() as (session, farm):
+        return describe_revert(session, farm).consequences
+
+
+def test_a_revert_says_first_that_the_farm_goes_with_all_that_its_preview_set(each_site):
+    files = signals(x=[1, 2]), log((0, 10, 7, "Fault"))
+    each_site.upload(*files, sensors={"x": SensorChange(unit="bar")}, modes={"7": OperatingMode.MAINTENANCE})
+    assert consequences(each_site) == [
+        "It takes out 2 values, 1 status event.",
+        "It puts back what was there before for 2 settings.",
+        'It deletes turbine "A".',
+        'It deletes farm "north", which holds nothing else.',
+    ]
+    each_site.revert()
+    assert not any(each_site.contents().values())
+
+
+@pytest.mark.parametrize(
+    "set_up",
+    [
+        lambda session, farm: setattr(farm, "price_per_mwh", 80),
+        lambda session, farm: setattr(farm, "standstill_hours", 3),
+        lambda session, farm: create_target(
+            session, name="ops", kind=TargetKind.WEBHOOK, url="http://localhost/x", farm_id=farm.id
+        ),
+        lambda session, farm: session.add(
+            ApiToken(name="a", key_hash="a", ending="a", role="viewer", farm_ids=[farm.id])
+        ),
+        lambda session, farm: set_layout(session, farm, get_turbine(session, farm, "A"), {"latitude": 57}),
+        lambda session, farm: session.add(ReferencePeriod(turbine_id=1, starts_at=DAY, ends_at=DAY)),
+    ],
+    ids=["price", "standstill", "target", "access", "position", "period"],
+)
+def test_a_farm_for_which_someone_has_set_anything_outlasts_its_only_import(site, set_up):
+    site.load(signals(x=[1]))
+    with site.open() as (session, farm):
+        set_up(session, farm)
+    assert "farm" not in " ".join(consequences(site))
+    site.revert()
+    assert (len(site.rows(Farm)), site.rows(Sensor)) == (1, [])
+
+
+def test_a_turbine_that_live_rows_have_reached_is_not_said_to_go(site):
+    site.load(signals(x=[1]))
+    site.push({"turbine": "A", "timestamp": at(10), "x": 5})
+    assert consequences(site) == ["It takes out 1 value."]

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
 from app.fleet.farms import list_turbines, lock_turbines, mark_changed
+from app.fleet.setting_changes import changing
 from app.fleet.status_log.outcomes import review_outcomes
 from app.fleet.status_log.production import peak_power_kw, sensor_for
 from app.fleet.status_log.proposals import Wording, propose
@@ -67,18 +68,25 @@ def parse_mode(text: str) -> OperatingMode | None:
 def set_mode(session: Session, farm: Farm, code: str, mode: OperatingMode | None) -> None:
     """The user's word, which later imports leave alone."""
     lock_turbines(session, farm)
-    known = _get_code(session, farm, code)
-    if (known.mode, known.corrected) != (mode, True):
-        known.mode, known.corrected = mode, True
-        _make_scoring_due(session, farm, [known.code])
+    with changing(session, known := _get_code(session, farm, code), ["mode"]):
+        put_mode(session, farm, known, mode, corrected=True)
+
+
+def put_mode(
+    session: Session, farm: Farm, code: StatusCode, mode: OperatingMode | None, *, corrected: bool
+) -> None:
+    """Store a code's mode, and make scoring due if it is another. The caller holds the turbines."""
+    if (code.mode, code.corrected) != (mode, corrected):
+        code.mode, code.corrected = mode, corrected
+        _make_scoring_due(session, farm, [code.code])
 
 
 def reset_mode(session: Session, farm: Farm, code: str) -> None:
     """Go back to the proposal."""
     lock_turbines(session, farm)
     if (known := _get_code(session, farm, code)).corrected:
-        known.corrected = False
-        _make_scoring_due(session, farm, [known.code])
+        with changing(session, known, ["mode"]):
+            put_mode(session, farm, known, known.mode, corrected=False)
         refresh_codes(session, farm, {known.code})
 
 

@@ -22,10 +22,12 @@ def edit_values(
     slots: Sequence[int],
     steps: range,
     edit: Callable[[np.ndarray], np.ndarray],
+    *,
+    only: np.ndarray | None = None,
 ) -> int:
     """Replace the values of these slots and steps by what `edit` makes of them, and count those that change.
 
-    The caller holds the turbine's row.
+    `only` is a mask of steps by slots, outside which all stays. The caller holds the turbine's row.
     """
     if not steps:
         return 0
@@ -42,6 +44,8 @@ def edit_values(
         within = np.arange(max(steps.start - origin, 0), min(steps.stop - origin, STEPS_PER_DAY))
         cells = np.ix_(rows[groups == group], within)
         old, new = tile[cells], edit(tile[cells])
+        if only is not None:
+            new = np.where(only[np.ix_(origin + within - steps.start, groups == group)].T, new, old)
         if (differs := ~np.isnan(old) & (old != new)).any():
             tile[cells] = new
             put_tile(session, turbine, group, day, tile)
@@ -53,8 +57,10 @@ def edit_values(
     return changed
 
 
-def erase_values(session: Session, turbine: Turbine, slots: Sequence[int], steps: range) -> int:
-    return edit_values(session, turbine, slots, steps, lambda values: np.full_like(values, np.nan))
+def erase_values(
+    session: Session, turbine: Turbine, slots: Sequence[int], steps: range, *, only: np.ndarray | None = None
+) -> int:
+    return edit_values(session, turbine, slots, steps, lambda values: np.full_like(values, np.nan), only=only)
 
 
 def put_tile(session: Session, turbine: Turbine, group: int, day: date, tile: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""What an import changed besides tiles, and what was there before."""
+"""What an import changed besides tiles, settings and logbook entries, and what was there before."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
-from app.fleet.tables import EventTiming, Import, TileChange
+from app.fleet.tables import EventTiming, Import, SettingChange, TileChange
 
 REVERTIBLE_IMPORTS = 10
 
@@ -34,14 +34,12 @@ class EventChange(NamedTuple):
 class Journal(BaseModel):
     new_farm: bool = False
     new_turbines: list[int] = []
-    turbines_before: dict[int, dict[str, Any]] = {}  # the fields that a layout changed
     stated_units_before: dict[int, str] = {}
     judged_sensors: list[int] = []  # those of earlier imports whose traits were worked out anew
     descriptions_before: dict[str, Any] | None = None
     statements_before: list[dict[str, Any]] | None = None
     sampled_steps: dict[int, list[int]] = {}  # by turbine: where rows were averaged in
     events: list[EventChange] = []
-    new_logbook_entries: list[int] = []
     merged_turbines: bool = False  # which cannot be undone
 
 
@@ -51,5 +49,6 @@ def forget_undo(session: Session, farm_id: int, *, keep: int = 0) -> None:
         select(Import.id).where(Import.farm_id == farm_id, Import.revertible).order_by(Import.id.desc())
     )
     if final := list(session.scalars(newest_first.offset(keep))):
-        session.execute(delete(TileChange).where(TileChange.import_id.in_(final)))
+        for table in (TileChange, SettingChange):
+            session.execute(delete(table).where(table.import_id.in_(final)))
         session.execute(update(Import).where(Import.id.in_(final)).values(revertible=False, undo={}))

@@ -22,7 +22,8 @@ class Clock:
         if self.hour_of(self.example) is None:
             raise InvalidInputError(
                 f"The time column holds {str(self.example)[:40]!r}, by which rows cannot be put in order. It needs "
-                "dates and times, Unix times, or text like 2024-03-31 14:50. Convert it in a query."
+                "dates and times, Unix times, or text like 2024-03-31 14:50. Convert it in a query.",
+                field="time_column",
             )
 
     def hour_of(self, value: object) -> datetime | None:

@@ -88,7 +88,8 @@ class Remote:
         folded = [label.casefold() for label in self.labels]
         if time_column.casefold() not in folded:
             raise InvalidInputError(
-                f"No column is called {quoted(time_column)}. There are {listed(self.labels, 12)}."
+                f"No column is called {quoted(time_column)}. There are {listed(self.labels, 12)}.",
+                field="time_column",
             )
         self.time_place = folded.index(time_column.casefold())
         self._time: sa.ColumnClause[Any] = sa.column(self.labels[self.time_place])
@@ -126,10 +127,13 @@ def connected(url_text: str, query: str, time_column: str) -> Iterator[Remote]:
     except (ImportError, NoSuchModuleError) as error:
         needed = getattr(error, "name", None) or url.drivername
         raise InvalidInputError(
-            f'The driver "{needed}" is not installed. Install it beside Rotorwatch, on every worker.'
+            f'The driver "{needed}" is not installed. Install it beside Rotorwatch, on every worker.',
+            field="url",
         ) from None
+    blamed = "url"
     try:
         with engine.connect() as connection:
+            blamed = "query"
             for statement in _READ_ONLY.get(engine.dialect.name, ()):
                 connection.exec_driver_sql(statement)
             yield Remote(connection, query, time_column)
@@ -140,7 +144,9 @@ def connected(url_text: str, query: str, time_column: str) -> Iterator[Remote]:
         OSError,
     ) as error:  # drivers refuse odd options in their own ways
         reason = " ".join(str(getattr(error, "orig", None) or error).strip().splitlines()[:1])
-        raise InvalidInputError(f"The source cannot be read: {_without_secrets(reason, url)[:300]}") from None
+        raise InvalidInputError(
+            f"The source cannot be read: {_without_secrets(reason, url)[:300]}", field=blamed
+        ) from None
     finally:
         engine.dispose()
 
@@ -148,7 +154,7 @@ def connected(url_text: str, query: str, time_column: str) -> Iterator[Remote]:
 def _engine(url: sa.URL) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
         if not (path := Path(url.database or "").expanduser()).is_absolute() or not path.is_file():
-            raise InvalidInputError(f"There is no file {url.database}. Give its full path.")
+            raise InvalidInputError(f"There is no file {url.database}. Give its full path.", field="url")
         url = sa.URL.create(
             "sqlite", database=f"file:{quote(path.as_posix())}", query={"mode": "ro", "uri": "true"}
         )

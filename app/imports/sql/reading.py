@@ -1,6 +1,7 @@
 """Bringing a source's rows into its farm: a preview, the backfill, and then what is new, late or corrected.
 
 Rows are taken in whole hours. Recent hours are read again and again, and imported when their digest has changed.
+When a source's zone is corrected, one pass takes out what the earlier reading stored, and the backfill begins again.
 """
 
 import logging
@@ -14,18 +15,20 @@ from itertools import groupby
 from typing import Any
 
 from pydantic import TypeAdapter
+from sqlalchemy import select
 from sqlalchemy.exc import OperationalError
-from sqlalchemy.orm import undefer
+from sqlalchemy.orm import Session, undefer
 
 from app.database.connection import Database
-from app.errors import InvalidInputError, RotorwatchError
+from app.errors import ConflictError, InvalidInputError, RotorwatchError
 from app.fleet.tables import Farm, SqlSource
-from app.imports.importing import MOST_AHEAD, Source, run_import
+from app.imports.importing import MOST_AHEAD, Source, read_and_lock, run_import
 from app.imports.report import ImportReport
 from app.imports.sql.clocks import Clock
 from app.imports.sql.connecting import connected
+from app.imports.withdrawing import withdraw
 from app.ingest.reader import read_table
-from app.ingest.results import ReadOptions
+from app.ingest.results import Part, ReadOptions
 from app.ingest.rows import table_of_cells
 from app.ingest.statements import Meaning
 from app.times import format_time, wall_clock
@@ -56,14 +59,16 @@ def preview_source(database: Database, source: SqlSource, farm: str) -> ImportRe
     """How its newest rows would be read. Stores nothing."""
     with connected(source.url, source.query, source.time_column) as remote:
         if not (latest := remote.newest(1)):
-            raise InvalidInputError("The source has no rows yet, so there is nothing to preview.")
+            raise InvalidInputError(
+                "The source has no rows yet, so there is nothing to preview.", field="query"
+            )
         clock = Clock(latest[0][remote.time_place])
         rows = remote.newest(PREVIEW_ROWS, clock, wall_clock() + MOST_AHEAD) or latest
     options = OPTIONS.validate_python(source.options)
     if Meaning.TIME not in options.columns.values():
         options = replace(options, columns={remote.labels[remote.time_place]: Meaning.TIME} | options.columns)
     return run_import(
-        database, [_as_source(source.name, remote.labels, rows[::-1], options)], farm=farm, dry_run=True
+        database, [_as_source(source, remote.labels, rows[::-1], options)], farm=farm, dry_run=True
     )
 
 
@@ -98,6 +103,10 @@ class _Turn:
 
     def run(self) -> None:
         source, deadline = self._source, time.monotonic() + TURN_SECONDS
+        if source.farm_timezone is None:
+            with self._database.reading() as session:
+                source.farm_timezone = session.scalar(select(Farm.timezone).filter_by(id=source.farm_id))
+            self.save(is_over=False)
         source.resume_at = source.resume_at or self._begin_pass()
         while source.resume_at and time.monotonic() < deadline and not self._is_withdrawn:
             found = self._fetch(source.resume_at)
@@ -114,16 +123,29 @@ class _Turn:
                 oldest = format_time(source.read_until - SWEEP_BACK - MOST_AHEAD)
                 source.digests = {hour: each for hour, each in source.digests.items() if hour >= oldest}
             source.resume_at = found.goes_on_at
+            if source.misread and source.resume_at is None:  # all is taken out, so the backfill begins
+                source.misread, source.read_until, source.digests, self.error = {}, None, {}, None
+                source.resume_at = self._begin_pass()
             if source.resume_at is not None:
                 self.save(is_over=False)
 
     def save(self, *, is_over: bool) -> None:
         with self._database.writing() as session:
             stored, now = session.get(SqlSource, self._source.id, with_for_update=True), wall_clock()
-            if stored is None or stored.revision != self._source.revision:
+            if self._is_withdrawn or stored is None or stored.revision != self._source.revision:
                 self._is_withdrawn = True
                 return
-            for name in ("read_until", "resume_at", "digests", "swept_at", "note"):
+            if stored.misread != self._source.misread:  # so that a second turn does not bring it back
+                stored.revision = self._source.revision = stored.revision + 1
+            for name in (
+                "read_until",
+                "resume_at",
+                "digests",
+                "swept_at",
+                "note",
+                "farm_timezone",
+                "misread",
+            ):
                 setattr(stored, name, getattr(self._source, name))
             stored.error = self.error and self.error.replace("\0", "").encode(errors="replace").decode()
             stored.failing_since = (stored.failing_since or now) if self.error else None
@@ -189,14 +211,26 @@ class _Turn:
             if (farm := session.get(Farm, self._source.farm_id)) is None:
                 return None
         rows = [row for hour in hours for row in found.hours[hour]]
+        source = _as_source(self._source, found.labels, rows, replace(self._options, **self._source.misread))
         try:
-            source = _as_source(self._source.name, found.labels, rows, self._options)
-            report = run_import(self._database, [source], farm=farm.name)
+            if self._source.misread:
+                with read_and_lock(self._database, [source], farm=farm.name) as (session, staged):
+                    self._require_unchanged(session, farm)
+                    withdraw(session, session.get_one(Farm, farm.id), staged)
+                self._source.note = "Taking out the rows that were read at other times."
+                return None
+            report = run_import(self._database, [source], farm=farm.name, correct=self._require_unchanged)
         except InvalidInputError as refusal:
             return refusal
         if report.changed:
             self._source.note = " ".join([report.summary, *report.notes[:3]])
         return None
+
+    def _require_unchanged(self, session: Session, _farm: Farm) -> None:
+        """A turn that an admin or another turn has overtaken must not write what is no longer wanted."""
+        if session.scalar(select(SqlSource.revision).filter_by(id=self._source.id)) != self._source.revision:
+            self._is_withdrawn = True
+            raise ConflictError("The source was changed while it was being read.")
 
 
 def _as_previewed(source: SqlSource) -> ReadOptions:
@@ -208,13 +242,15 @@ def _as_previewed(source: SqlSource) -> ReadOptions:
     return replace(options, kind=file["kind"], columns=meanings | options.columns, new_turbines=True)
 
 
-def _as_source(name: str, labels: list[str], rows: Cells, options: ReadOptions) -> Source:
+def _as_source(source: SqlSource, labels: list[str], rows: Cells, options: ReadOptions) -> Source:
     def cells() -> Iterator[list[object]]:
         return ([float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in rows)
 
-    return Source(
-        name, lambda resolved: read_table(table_of_cells(name, labels, cells), resolved), options, live=True
-    )
+    def read(resolved: ReadOptions) -> Iterator[Part]:
+        resolved = replace(resolved, farm_timezone=source.farm_timezone or resolved.farm_timezone)
+        return read_table(table_of_cells(source.name, labels, cells), resolved)
+
+    return Source(source.name, read, options, live=True)
 
 
 def _digest(rows: Cells) -> int:

@@ -53,7 +53,7 @@ class TextFile:
             if re.match(pattern, head.removeprefix(codecs.BOM_UTF8)):
                 raise self._wrong_kind(kind)
         marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-        self.encoding = marked or (_known_encoding(encoding) if encoding else self._guess(head))
+        self.encoding = marked or (known_encoding(encoding) if encoding else self._guess(head))
         # A file that starts as ASCII may have its first degree sign a million lines down.
         self._lenient = not encoding and self.encoding in ("utf-8", "cp1252")
 
@@ -140,7 +140,7 @@ def _with_line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _known_encoding(name: str) -> str:
+def known_encoding(name: str) -> str:
     try:
         "a".encode(name)  # also refuses codecs that are not for text, such as zlib
         return codecs.lookup(name).name

@@ -5,6 +5,7 @@ from sqlalchemy.orm import Session
 from app.alerts.rewording import reword_alerts
 from app.fleet.configuration import zone_name
 from app.fleet.farms import lock_farm_name, lock_turbines
+from app.fleet.setting_changes import changing
 from app.fleet.tables import Farm
 
 
@@ -15,7 +16,8 @@ def configure_farm(
     lock_farm_name(session, farm.name)
     if timezone is not None and (zone := zone_name(timezone)) != farm.timezone:
         lock_turbines(session, farm)
-        farm.timezone = zone
+        with changing(session, farm, ["timezone"]):
+            farm.timezone = zone
         reword_alerts(session, farm)
     if live is not None:
         farm.live = live

@@ -24,7 +24,8 @@ from app.fleet.farms import (
     turbines_by_key,
     valid_name,
 )
-from app.fleet.logbook import read_entries, store_entries
+from app.fleet.logbook import move_entries
+from app.fleet.setting_changes import amend_names
 from app.fleet.status_log.events import read_events, store_events
 from app.fleet.status_log.status_codes import refresh_codes
 from app.fleet.store.feeds import forget_samples
@@ -47,12 +48,18 @@ def rename_turbine(session: Session, farm: Farm, turbine: Turbine, name: str) ->
     holder = turbines_by_key(turbines := lock_turbines(session, farm)).get(name_key(name))
     if holder is not None and holder is not turbine and name_key(holder.name) == name_key(name):
         raise ConflictError(
-            f'Farm "{farm.name}" already has a turbine "{holder.name}". Merge the two instead.'
+            f'Farm "{farm.name}" already has a turbine "{holder.name}". Merge the two instead.', field="name"
         )
+
+    def renamed(turbine_id: int, own: str, aliases: list[str]) -> tuple[str, list[str]]:
+        if turbine_id == turbine.id:
+            own, aliases = name, [*aliases, own]
+        return own, [alias for alias in aliases if name_key(alias) != name_key(name)]
+
+    amend_names(session, farm, renamed)
     if name != turbine.name:
-        turbine.name, turbine.aliases = name, [*turbine.aliases, turbine.name]
         for each in turbines:
-            each.aliases = [alias for alias in each.aliases if name_key(alias) != name_key(name)]
+            each.name, each.aliases = renamed(each.id, each.name, each.aliases)
         announce_alerts(session, [turbine])
 
 
@@ -61,7 +68,7 @@ def rename_farm(session: Session, farm: Farm, name: str) -> None:
     turbines = lock_turbines(session, farm)
     lock_farm_name(session, name)
     if (holder := find_farm(session, name)) not in (None, farm) and holder is not None:
-        raise ConflictError(f'There already is a farm "{holder.name}". Merge the two instead.')
+        raise ConflictError(f'There already is a farm "{holder.name}". Merge the two instead.', field="name")
     if name != farm.name:
         farm.name = name
         announce_alerts(session, turbines)
@@ -150,7 +157,8 @@ def drop_unused_sensors(session: Session, farm: Farm) -> None:
     unused = [
         each.id for each in sensors if each.slot not in used and not each.corrections and not each.excluded
     ]
-    session.execute(delete(Sensor).where(Sensor.id.in_(unused)))
+    left_out = select(ExcludedSensor.sensor_id)
+    session.execute(delete(Sensor).where(Sensor.id.in_(unused), Sensor.id.not_in(left_out)))
 
 
 def _move_sensors(session: Session, source: Farm, into: Farm) -> dict[int, int]:
@@ -185,7 +193,7 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
     disagreements = _copy_signals(session, source, into, [slots[slot] for slot in source.slots])
     if events := read_events(session, source):
         store_events(session, into, [*events, *read_events(session, into)])
-    store_entries(session, into, read_entries(session, source))
+    move_entries(session, source, into=into)
     session.execute(update(MovedStop).filter_by(turbine_id=source.id).values(turbine_id=into.id))
     place_turbine(
         into, {field: getattr(source, field) for field in LAYOUT_RANGES if getattr(into, field) is None}

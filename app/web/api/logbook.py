@@ -35,6 +35,7 @@ class EntryIn(BaseModel):
 class EntryChange(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
+    turbine: str | None = None
     logged_at: datetime | None = None
     component: str | None = None
     remarks: str | None = None
@@ -65,10 +66,10 @@ def add_logbook_entry(farm: str, body: EntryIn, session: Writing, principal: Cur
 @router.patch(_LOGBOOK + "/{entry_id}")
 def change_logbook_entry(farm: str, entry_id: int, body: EntryChange, session: Writing) -> EntryOut:
     """Fields that are left out stay as they are."""
-    entry = logbook.get_entry(session, get_farm(session, farm), entry_id)
-    values = {name: getattr(entry, name) for name in EntryChange.model_fields} | body.model_dump(
-        exclude_none=True
-    )
+    entry = logbook.get_entry(session, found := get_farm(session, farm), entry_id)
+    values = _describe(session, entry).model_dump(include=set(EntryChange.model_fields))
+    values |= body.model_dump(exclude_none=True)
+    values["turbine"] = get_turbine(session, found, values["turbine"])
     values["logged_at"] = as_utc(values["logged_at"])
     logbook.edit_entry(session, entry, **values)
     return _describe(session, entry)
