@@ -1,18 +1,16 @@
 """What the routes that take in data share."""
 
-from collections.abc import Callable, Coroutine
-from typing import Any
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any, BinaryIO
 
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 from sqlalchemy import select
 from starlette.types import Message
 
-from app.database.farm_limit import current_limit
-from app.errors import ConflictError, ForbiddenError
-from app.fleet.farms import find_farm
+from app.errors import ConflictError
 from app.fleet.tables import Farm
-from app.imports.uploads import Upload
+from app.imports.uploads import Upload, find_destination, receive_upload
 from app.ingest.limits import MAX_FILE_BYTES, check_size
 from app.jobs.requests import request_job
 from app.jobs.tables import Job
@@ -59,14 +57,19 @@ NOT_IN_DEMO = Depends(_refuse_in_demo)
 
 def request_import(request: Request, upload: Upload, *, dry_run: bool) -> Job:
     with request.app.state.database.writing() as session:
-        arguments = {"upload": upload.token, "dry_run": dry_run}
-        farm = find_farm(session, upload.farm)
-        if farm is None and current_limit() is not None:
-            raise ForbiddenError("You are limited to some farms, and so cannot add one.")
         return request_job(
             session,
             "import",
-            farm_id=farm.id if farm else None,
-            arguments=arguments,
+            farm_id=find_destination(session, upload.farm)[1],
+            arguments={"upload": upload.token, "dry_run": dry_run, "revision": upload.revision},
             requested_by=request.state.principal.name,
         )
+
+
+def receive_files(request: Request, farm: str, files: Iterable[tuple[str, BinaryIO]]) -> Upload:
+    """Keep the files as an upload of that farm, if the sender may write to it."""
+    with request.app.state.database.reading() as session:
+        name, farm_id = find_destination(session, farm)
+    upload = receive_upload(request.app.state.settings, name, files)
+    upload.farm_id = farm_id
+    return upload

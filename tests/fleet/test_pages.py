@@ -39,7 +39,7 @@ def test_an_upload_is_previewed_corrected_and_only_then_stored(page, url, site):
     page.get_by_label("Time zone").fill("Europe/Paris")
     page.get_by_label("Role of Channel 1").select_option("power")
     page.get_by_role("button", name="Store").click()
-    expect(page.get_by_text("2 Apr 2024, 22:00")).to_be_visible()
+    expect(page.get_by_text("3 Apr 2024, 00:00 CEST")).to_be_visible()
     assert site.rows(Farm) == []
     page.get_by_label("Mode of 7").select_option("maintenance")
     page.get_by_role("button", name="Store").click()

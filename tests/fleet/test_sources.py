@@ -1,8 +1,10 @@
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
+from playwright.sync_api import expect
 
 from app.errors import InvalidInputError
 from app.fleet.configuration import create_farm
@@ -10,7 +12,10 @@ from app.fleet.tables import SqlSource, StatusEvent
 from app.imports.sql import reading, sources
 from app.imports.sql.connecting import parse_url, shown_url
 from app.imports.sql.sources import SourceSettings
+from app.ingest.results import ReadOptions
+from app.monitoring.upkeep.farm_settings import configure_farm
 from tests.conftest import application_for
+from tests.fleet.samples import at, log, signals
 from tests.web.visitors import signed_in, with_token
 
 START = datetime(2024, 3, 1)
@@ -122,6 +127,59 @@ def test_an_alarm_log_gets_the_end_that_is_filled_in_later(each_scada, site):
     ]
 
 
+@pytest.fixture
+def scada_of_each_site(each_site, tmp_path):
+    return Scada(f"sqlite:///{tmp_path}/scada.db", each_site)
+
+
+def test_a_corrected_zone_moves_the_alarms_that_were_stored_and_can_be_taken_back(scada_of_each_site):
+    def starts():
+        return sorted((event.starts_at.strftime("%H:%M"), event.code) for event in site.rows(StatusEvent))
+
+    scada, site = scada_of_each_site, scada_of_each_site.site
+    scada.run(sa.text("CREATE TABLE log (start TEXT, stop TEXT, turbine TEXT, code INT)"))
+    for hour in (10, 11):
+        scada.run(sa.text(f"INSERT INTO log VALUES ('2024-03-01 {hour}:00', '2024-03-01 {hour}:20', 'A', 7)"))
+    site.load(log((600, 610, 99, "Fault")))
+    scada.set_up(query="log", time_column="start")
+    scada.read()
+    preview = scada.set_up(query="log", time_column="start", options=ReadOptions(timezone="Europe/Berlin"))
+    assert "taken out and read again" in preview.warnings[1]
+    assert scada.read().error is None
+    assert starts() == [("09:00", "7"), ("10:00", "7"), ("10:00", "99")]
+    scada.set_up(query="log", time_column="start")
+    scada.read()
+    assert starts() == [("10:00", "7"), ("10:00", "99"), ("11:00", "7")]
+
+
+@pytest.mark.parametrize("rows_per_step", [1, 2])
+def test_a_corrected_zone_moves_signals_and_spares_what_a_file_corrected(
+    scada, site, monkeypatch, rows_per_step
+):
+    monkeypatch.setattr(reading, "SLICE_CELLS", 3 * 10 * rows_per_step)
+    scada.add([step / rows_per_step for step in range(18 * rows_per_step)])
+    scada.set_up()
+    scada.read()
+    powers = site.values()["Power"]
+    site.load(signals(first=17, Power=[-5]))
+    scada.set_up(options=ReadOptions(timezone="Europe/Berlin"))
+    scada.read()
+    stored = site.frame()["Power"].dropna()
+    assert (stored.index[0], stored.index[-1]) == (at(-60), at(170))
+    assert stored.tolist() == [*powers, -5]
+
+
+def test_a_source_reads_on_in_its_first_zone_when_the_farm_gets_another(scada, site):
+    scada.add(range(3))
+    scada.set_up()
+    scada.read()
+    with site.open() as (session, farm):
+        configure_farm(session, farm, timezone="Europe/Berlin")
+    scada.add([3])
+    scada.read()
+    assert site.frame().index.tolist() == [at(0), at(10), at(20), at(30)]
+
+
 def test_a_query_cannot_write(site, postgresql_url):
     scada = Scada(postgresql_url, site)
     scada.add([0])
@@ -217,3 +275,41 @@ def test_only_an_admin_sets_a_source_up_and_nothing_shows_its_password(
     ]
     assert [answer.status_code for answer in answers] == [422, 200, 200, 200, 200]
     assert not any(f":{password}@" in text for text in [caplog.text, *(answer.text for answer in answers)])
+
+
+def test_a_running_source_is_touched_neither_by_a_namesake_nor_by_a_preview(scada, site, settings):
+    def stored():
+        [source] = site.rows(SqlSource)
+        return source.active, source.every_seconds, source.revision
+
+    def seen():
+        return {"seen": re.search(r'name="seen" value="(\w+)"', client.get(f"{path}?name=scada").text)[1]}
+
+    scada.add([0])
+    scada.set_up()
+    client = signed_in(application_for(site.database, settings), "admin")
+    client.follow_redirects = True
+    before, path = stored(), "/farms/1/settings/sources"
+    form = {"name": "SCADA", "query": "Ten Minutes", "time_column": "TimeStamp", "lookback_hours": 6}
+    refusal = client.post(path, data=form | {"url": scada.url, "every_seconds": 5})
+    assert (refusal.status_code, "There already is a source" in refusal.text) == (409, True)
+    first_page = seen()
+    assert "Apply the change" in client.post(path, data=form | first_page | {"every_seconds": 5}).text
+    assert stored() == before
+    assert client.post(path, data=form | first_page | {"every_seconds": 9}).status_code == 409
+    client.post(f"{path}/change", data={"name": "scada", "action": "apply"} | seen())
+    assert stored()[:2] == (True, 5)
+
+
+def test_the_page_shows_a_sources_state_without_a_reload(scada, site, settings, page, serve):
+    scada.add([0])
+    scada.set_up()
+    url = serve(application := application_for(site.database, settings))
+    cookies = signed_in(application, "admin").cookies
+    page.context.add_cookies([{"name": name, "value": value, "url": url} for name, value in cookies.items()])
+    page.goto(f"{url}/farms/1/settings/sources")
+    expect(page.get_by_text("Catching up")).to_be_visible()
+    page.get_by_label("Table or query").fill("half typed")
+    scada.read()
+    expect(page.get_by_text("1 new value")).to_be_visible()
+    expect(page.get_by_label("Table or query")).to_have_value("half typed")

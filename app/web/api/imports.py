@@ -11,17 +11,17 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.errors import InvalidInputError
-from app.fleet.farms import get_farm, valid_name
-from app.fleet.schemas import ImportOut
+from app.fleet.farms import get_farm
+from app.fleet.schemas import ImportOut, RevertOut
 from app.imports import reverting
 from app.imports.importing import rows_source, run_import
 from app.imports.report import ImportReport
-from app.imports.uploads import discard_upload, import_upload, receive_upload, save_upload
+from app.imports.uploads import discard_upload, import_upload, save_upload
 from app.ingest.results import ReadOptions
 from app.ingest.statements import StatedKind, parse_columns
 from app.web.api.jobs import JobOut, describe_job
 from app.web.dependencies import CurrentDatabase, Reading, Writing
-from app.web.receiving import NOT_IN_DEMO, CappedRoute, request_import
+from app.web.receiving import NOT_IN_DEMO, CappedRoute, receive_files, request_import
 
 router = APIRouter(prefix="/farms/{farm}", tags=["imports"], route_class=CappedRoute)
 
@@ -136,7 +136,7 @@ def import_files(
 ) -> ImportReport | Response:
     """All or nothing, and sending the same again changes nothing. Makes the farm if there is none."""
     settings = request.app.state.settings
-    upload = receive_upload(settings, valid_name(farm, of="farm"), files)
+    upload = receive_files(request, farm, files)
     upload.options = options
     request.state.audit_detail = ", ".join(file.name for file in upload.files[:20]) + " (dry run)" * dry_run
     if background:
@@ -194,8 +194,15 @@ def read_import(farm: str, import_id: int, session: Reading) -> ImportReport:
 
 
 @router.post("/imports/{import_id}/revert", dependencies=[NOT_IN_DEMO])
-def revert_import(farm: str, import_id: int, session: Writing) -> ImportOut:
-    """Only the farm's latest import can be reverted."""
-    return ImportOut.model_validate(
-        reverting.revert_import(session, get_farm(session, farm), import_id=import_id)
-    )
+def revert_import(
+    farm: str,
+    import_id: int,
+    session: Writing,
+    dry_run: Annotated[bool, Query(description="Give the consequences, and change nothing.")] = False,
+) -> RevertOut:
+    """Only the farm's latest import can be reverted. What people have set or entered since stays."""
+    found = get_farm(session, farm)
+    described = reverting.describe_revert(session, found, import_id=import_id)
+    if not dry_run:
+        reverting.revert_import(session, found, import_id=import_id)
+    return described

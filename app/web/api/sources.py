@@ -70,7 +70,10 @@ def list_sources(farm: str, session: Reading) -> SourceList:
 def add_source(
     request: Request, farm: str, body: NewSource, database: CurrentDatabase, dry_run: DryRun = False
 ) -> TriedSource:
-    """Previews it, and if that works has the worker read it. Replaces a source of the same name."""
+    """Previews it, and if that works has the worker read it. Replaces a source of the same name.
+
+    The preview's `warnings` say what it replaces. A corrected `timezone` or `stamps` moves the rows that it has stored.
+    """
     with database.reading() as session:
         get_farm(session, farm)
     given = body.model_dump(exclude={"url", "start", *_OPTIONS})

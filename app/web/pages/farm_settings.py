@@ -1,11 +1,11 @@
 """A farm's settings: the farm itself, its turbines, sensors, status codes and imports."""
 
 from typing import Annotated, Any
-from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Form, Query, Request, Response
+from starlette.datastructures import FormData
 
-from app.errors import InvalidInputError
+from app.errors import InvalidInputError, about_field
 from app.fleet import configuration, sensors
 from app.fleet.farms import (
     farm_sensors,
@@ -17,15 +17,24 @@ from app.fleet.farms import (
     name_key,
 )
 from app.fleet.status_log import status_codes
-from app.fleet.tables import Farm
+from app.fleet.tables import Farm, Sensor, Turbine
 from app.imports import reverting
 from app.imports.report import counted
 from app.imports.watching import refused_files
 from app.monitoring.upkeep import merging
 from app.monitoring.upkeep.farm_settings import configure_farm
+from app.vocabulary import UserRole
 from app.web.dependencies import Reading, Writing
-from app.web.guards.access import ADMIN_ONLY
-from app.web.pages.fleet_forms import CHOICES, Fields, changed_fields, sensor_change
+from app.web.forms.staleness import Seen, require_unchanged
+from app.web.guards.access import ADMIN_ONLY, CurrentPrincipal
+from app.web.pages.fleet_forms import (
+    CHOICES,
+    Fields,
+    changed_fields,
+    edited_cell,
+    require_current_table,
+    sensor_change,
+)
 from app.web.pages.lookup import Id, find_farm, find_turbine
 from app.web.receiving import NOT_IN_DEMO
 from app.web.rendering import address, redirect, render
@@ -37,33 +46,58 @@ Text = Annotated[str, Form()]
 PageNumber = Annotated[int, Query(ge=1, le=10_000)]
 
 
+@router.post("/farms", dependencies=[NOT_IN_DEMO])
+def add_farm(
+    session: Writing, principal: CurrentPrincipal, name: Text = "", timezone: Text = "UTC"
+) -> Response:
+    with about_field("name"):
+        farm = configuration.create_farm(session, name)
+    configure_farm(session, farm, timezone=timezone)
+    section = "sources" if principal.role is UserRole.ADMIN else ""
+    return redirect(_path(farm, section), f'Added farm "{farm.name}".')
+
+
 @router.get("/farms/{farm_id}/settings")
 def show_settings(request: Request, farm_id: Id, session: Reading) -> Response:
     farm = find_farm(session, farm_id)
     others = [other.name for other in list_farms(session) if other is not farm]
-    return _page(request, "farm", farm, others=others, zones=sorted(available_timezones()))
+    return _page(
+        request, "farm", farm, others=others, zones=configuration.zone_choices(), shown=_of_farm(farm)
+    )
 
 
 @router.post("/farms/{farm_id}/settings")
 def change_farm(
-    farm_id: Id, session: Writing, name: Text, timezone: Text, live: Annotated[bool, Form()] = False
+    farm_id: Id,
+    session: Writing,
+    name: Text,
+    timezone: Text,
+    live: Annotated[bool, Form()] = False,
+    seen: Seen = "",
 ) -> Response:
-    merging.rename_farm(session, farm := find_farm(session, farm_id), name)
+    before = _of_farm(farm := find_farm(session, farm_id))
+    now = (
+        f'The farm is "{farm.name}", in the zone {farm.timezone}, and {"live" if farm.live else "not live"}.'
+    )
+    require_unchanged(seen, before, now)
+    with about_field("name"):
+        merging.rename_farm(session, farm, name)
     configure_farm(session, farm, timezone=timezone, live=live)
-    return redirect(_path(farm), "Saved.")
+    return redirect(_path(farm), "Nothing changed." if _of_farm(farm) == before else "Saved.")
 
 
 @router.post("/farms/{farm_id}/settings/merge", dependencies=[ADMIN_ONLY])
 def merge_farm(farm_id: Id, session: Writing, into: Text) -> Response:
-    farm, target = find_farm(session, farm_id), get_farm(session, into)
-    disagreements = merging.merge_farms(session, farm, into=target)
+    farm = find_farm(session, farm_id)
+    with about_field("into"):
+        disagreements = merging.merge_farms(session, farm, into=(target := get_farm(session, into)))
     return redirect(_path(target, "turbines"), merging.describe_merge(farm.name, target.name, disagreements))
 
 
 @router.post("/farms/{farm_id}/settings/delete", dependencies=[ADMIN_ONLY])
 def delete_farm(farm_id: Id, session: Writing, name: Text) -> Response:
     if name_key(name) != name_key((farm := find_farm(session, farm_id)).name):
-        raise InvalidInputError(f'To delete the farm, type its name: "{farm.name}".')
+        raise InvalidInputError(f'To delete the farm, type its name: "{farm.name}".', field="name")
     merging.delete_farm(session, farm)
     return redirect("/farms", f'Deleted farm "{farm.name}".')
 
@@ -78,25 +112,33 @@ def show_turbines(request: Request, farm_id: Id, session: Reading) -> Response:
 def show_turbine(request: Request, turbine_id: Id, session: Reading) -> Response:
     farm, turbine = find_turbine(session, turbine_id)
     others = [other.name for other in list_turbines(session, farm) if other is not turbine]
-    return _page(request, "turbine", farm, turbine=turbine, others=others)
+    return _page(request, "turbine", farm, turbine=turbine, others=others, shown=_of_turbine(turbine))
 
 
 @router.post("/turbines/{turbine_id}/settings")
 def change_turbine(turbine_id: Id, session: Writing, fields: Fields) -> Response:
     farm, turbine = find_turbine(session, turbine_id)
-    numbers = {field: _number(str(fields[field])) for field in configuration.LAYOUT_RANGES if field in fields}
-    configuration.set_layout(session, farm, turbine, numbers)
+    before = _of_turbine(turbine)
+    require_unchanged(
+        str(fields.get("seen", "")), before, f"Someone has changed the name or layout of {turbine.name}."
+    )
+    numbers = {field: _number(fields, field) for field in configuration.LAYOUT_RANGES if field in fields}
+    # A number that was left as it stood is no edit, and still goes with the revert of its layout file.
+    edited = {field: value for field, value in numbers.items() if value != getattr(turbine, field)}
+    configuration.set_layout(session, farm, turbine, edited)
     if (name := str(fields.get("name", turbine.name))) != turbine.name:
-        merging.rename_turbine(session, farm, turbine, name)
-    return redirect(_path(farm, "turbines"), f'Saved turbine "{turbine.name}".')
+        with about_field("name"):
+            merging.rename_turbine(session, farm, turbine, name)
+    notice = "Nothing changed." if _of_turbine(turbine) == before else f'Saved turbine "{turbine.name}".'
+    return redirect(_path(farm, "turbines"), notice)
 
 
 @router.post("/turbines/{turbine_id}/settings/merge", dependencies=[ADMIN_ONLY])
 def merge_turbine(turbine_id: Id, session: Writing, into: Text) -> Response:
     farm, turbine = find_turbine(session, turbine_id)
-    disagreements = merging.merge_turbines(
-        session, farm, turbine, into=(target := get_turbine(session, farm, into))
-    )
+    with about_field("into"):
+        target = get_turbine(session, farm, into)
+        disagreements = merging.merge_turbines(session, farm, turbine, into=target)
     return redirect(_path(farm, "turbines"), merging.describe_merge(turbine.name, target.name, disagreements))
 
 
@@ -112,13 +154,14 @@ def show_sensors(
     request: Request, farm_id: Id, session: Reading, search: str = "", page: PageNumber = 1
 ) -> Response:
     farm = find_farm(session, farm_id)
+    known = farm_sensors(session, farm.id)
     found = [
         sensor
-        for sensor in farm_sensors(session, farm.id)
+        for sensor in known
         if name_key(search)
         in name_key(f"{sensor.name} {sensor.description} {sensor.component} {sensor.role}")
     ]
-    return _page(request, "sensors", farm, **_paged(found, search, page))
+    return _page(request, "sensors", farm, corrections=_of_sensors(known), **_paged(found, search, page))
 
 
 @router.post("/farms/{farm_id}/settings/sensors")
@@ -126,17 +169,18 @@ def correct_sensors(
     farm_id: Id, session: Writing, fields: Fields, search: str = "", page: PageNumber = 1
 ) -> Response:
     farm = find_farm(session, farm_id)
-    changed = 0
-    for sensor in farm_sensors(session, farm.id):
+    known, changed = farm_sensors(session, farm.id), set()
+    require_current_table(fields, _of_sensors(known))
+    for sensor in known:
         if values := changed_fields(
             fields, sensor.name, sensor, ("unit", "statistic", "component", "role", "excluded")
         ):
-            sensors.correct_sensor(session, farm, sensor, sensor_change(values))
-            changed += 1
-    if "reset" in fields:
-        sensors.reset_sensor(session, farm, get_sensor(session, farm, str(fields["reset"])))
-        changed = max(changed, 1)
-    notice = f"Saved {counted(changed, 'sensor')}. Models follow when they are next trained."
+            sensors.correct_sensor(session, farm, sensor, sensor_change(values, sensor.name))
+            changed.add(sensor)
+    if "reset" in fields and (sensor := get_sensor(session, farm, str(fields["reset"]))).corrections:
+        sensors.reset_sensor(session, farm, sensor)
+        changed.add(sensor)
+    notice = f"Saved {counted(len(changed), 'sensor')}. Models follow when they are next trained."
     return redirect(
         address(_path(farm, "sensors"), search=search, page=page), notice if changed else "Nothing changed."
     )
@@ -147,12 +191,13 @@ def show_codes(
     request: Request, farm_id: Id, session: Reading, search: str = "", page: PageNumber = 1
 ) -> Response:
     farm = find_farm(session, farm_id)
+    codes = status_codes.list_codes(session, farm)
     found = [
         code
-        for code in status_codes.list_codes(session, farm)
+        for code in codes
         if name_key(search) in name_key(f"{code.code} {code.message} {code.mode or status_codes.NOTICE}")
     ]
-    return _page(request, "status_codes", farm, **_paged(found, search, page))
+    return _page(request, "status_codes", farm, corrections=_of_codes(codes), **_paged(found, search, page))
 
 
 @router.post("/farms/{farm_id}/settings/status-codes")
@@ -160,17 +205,18 @@ def map_status_codes(
     farm_id: Id, session: Writing, fields: Fields, search: str = "", page: PageNumber = 1
 ) -> Response:
     farm = find_farm(session, farm_id)
-    changed = 0
-    for known in status_codes.list_codes(session, farm):
-        chosen = fields.get(f"mode:{known.code}")
-        if chosen is not None and (mode := status_codes.parse_mode(str(chosen))) != known.mode:
-            status_codes.set_mode(session, farm, known.code, mode)
-            changed += 1
-    if "reset" in fields:
-        status_codes.reset_mode(session, farm, str(fields["reset"]))
-        changed = max(changed, 1)
+    codes, changed = status_codes.list_codes(session, farm), set()
+    require_current_table(fields, _of_codes(codes))
+    for known in codes:
+        if (text := edited_cell(fields, "mode", known.code, known.mode or status_codes.NOTICE)) is not None:
+            with about_field(f"mode:{known.code}"):
+                status_codes.set_mode(session, farm, known.code, status_codes.parse_mode(text))
+            changed.add(known.code)
+        if known.corrected and known.code == fields.get("reset"):
+            status_codes.reset_mode(session, farm, known.code)
+            changed.add(known.code)
     notice = (
-        f"Saved {counted(changed, 'code')}. The turbines will be scored again."
+        f"Saved {counted(len(changed), 'code')}. The turbines will be scored again."
         if changed
         else "Nothing changed."
     )
@@ -194,7 +240,9 @@ def show_imports(
         farm,
         imports=imports,
         older=older,
-        newest=before is None,
+        revert=reverting.describe_revert(session, farm)
+        if imports and before is None and imports[0].revertible
+        else None,
         refused=refused,
         turbines=[turbine.name for turbine in list_turbines(session, farm)],
     )
@@ -209,10 +257,14 @@ def show_import(request: Request, farm_id: Id, import_id: Id, session: Reading) 
 
 
 @router.post("/farms/{farm_id}/settings/imports/{import_id}/revert", dependencies=[NOT_IN_DEMO])
-def revert_import(farm_id: Id, import_id: Id, session: Writing) -> Response:
-    record = reverting.revert_import(session, farm := find_farm(session, farm_id), import_id=import_id)
-    back = _path(farm, "imports") if farm in session else "/upload"
-    return redirect(back, f"Reverted the import of {', '.join(record.files)}.")
+def revert_import(farm_id: Id, import_id: Id, session: Writing, seen: Seen = "") -> Response:
+    revert = reverting.describe_revert(session, farm := find_farm(session, farm_id), import_id=import_id)
+    require_unchanged(seen, revert.consequences, " ".join(["A revert now does this.", *revert.consequences]))
+    reverting.revert_import(session, farm, import_id=import_id)
+    notice = f"Reverted the import of {', '.join(revert.files)}."
+    if farm in session:
+        return redirect(_path(farm, "imports"), notice)
+    return redirect("/upload", f'Farm "{farm.name}" is deleted, since it held nothing else. {notice}')
 
 
 def _page(request: Request, name: str, farm: Farm, **context: Any) -> Response:
@@ -230,8 +282,28 @@ def _paged(found: list[Any], search: str, page: int) -> dict[str, Any]:
     return {"rows": rows, "total": len(found), "search": search, "page": page, "pages": pages}
 
 
-def _number(text: str) -> float | None:
+def _of_farm(farm: Farm) -> list[object]:
+    return [farm.name, farm.timezone, farm.live]
+
+
+def _of_turbine(turbine: Turbine) -> list[object]:
+    return [getattr(turbine, field) for field in ("name", *configuration.LAYOUT_RANGES)]
+
+
+def _of_sensors(known: list[Sensor]) -> list[object]:
+    return [
+        (each.name, each.corrections, each.excluded) for each in known if each.corrections or each.excluded
+    ]
+
+
+def _of_codes(codes: list[status_codes.CodeOut]) -> list[object]:
+    return [(each.code, each.mode) for each in sorted(codes, key=lambda each: each.code) if each.corrected]
+
+
+def _number(fields: FormData, name: str) -> float | None:
     try:
-        return float(text) if text.strip() else None
+        return float(text) if (text := str(fields[name])).strip() else None
     except ValueError:
-        raise InvalidInputError(f'"{text}" is not a number. Use a point as the decimal mark.') from None
+        raise InvalidInputError(
+            f'"{text}" is not a number. Use a point as the decimal mark.', field=name
+        ) from None

@@ -1,6 +1,10 @@
 """Advice about a file, in terms of the fields of the preview's form."""
 
-from app.ingest.messages import Advice, Advised
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from app.errors import InvalidInputError
+from app.ingest.messages import Advice, Advised, AdvisedError
 
 FIELDS = {
     "day_first": "Dates such as 03/04/2024",
@@ -29,6 +33,16 @@ _VALUES = {
 
 def in_form_terms(advised: Advised) -> str:
     return " ".join([advised.fact, *(advice.sentence(_order(advice)) for advice in advised.advice)])
+
+
+@contextmanager
+def advice_in_form_terms() -> Iterator[None]:
+    """Reword advice that is raised within, and blame the first field that it names."""
+    try:
+        yield
+    except AdvisedError as error:
+        field = next((advice.option for advice in error.advised.advice), error.field)
+        raise InvalidInputError(in_form_terms(error.advised), field=field) from None
 
 
 def _order(advice: Advice) -> str:

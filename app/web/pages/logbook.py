@@ -5,15 +5,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
+from sqlalchemy.orm import Session
 
-from app.errors import InvalidInputError, NotEnoughDataError
+from app.errors import InvalidInputError, NotEnoughDataError, about_field
 from app.fleet import logbook
 from app.fleet.farms import farm_now, farm_sensors, get_turbine, list_turbines
-from app.fleet.tables import Farm
+from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.insights.backtest import run_backtest
 from app.times import wall_clock
 from app.web.dependencies import Reading, Writing
 from app.web.formats import parse_local
+from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_farm
 from app.web.rendering import redirect, render
@@ -35,6 +37,7 @@ def show_logbook(
 ) -> HTMLResponse:
     farm = find_farm(session, farm_id)
     entries = logbook.list_entries(session, farm)
+    edited = logbook.get_entry(session, farm, edit) if edit else None
     return render(
         request,
         "logbook/logbook.html",
@@ -42,7 +45,9 @@ def show_logbook(
         entries=entries[(page - 1) * _PAGE_LENGTH : page * _PAGE_LENGTH],
         page=page,
         more=len(entries) > page * _PAGE_LENGTH,
-        edited=logbook.get_entry(session, farm, edit) if edit else None,
+        edited=edited,
+        edited_turbine=next((name for entry, name in entries if entry is edited), None),
+        shown=edited and _shown(edited),
         turbines=[turbine.name for turbine in list_turbines(session, farm)],
         components=sorted({sensor.component for sensor in farm_sensors(session, farm.id)} - {"", "Ambient"}),
         now=farm_now(session, farm) or wall_clock(),
@@ -61,16 +66,19 @@ def add_logbook_entry(
     repair: _Ticked = False,
 ) -> RedirectResponse:
     farm = find_farm(session, farm_id)
+    owner, moment = _turbine(session, farm, turbine), _moment(logged_at, farm)
+    known = logbook.find_entry(session, owner, logged_at=moment, component=component, remarks=remarks)
     logbook.add_entry(
         session,
-        get_turbine(session, farm, turbine),
-        logged_at=_moment(logged_at, farm),
+        owner,
+        logged_at=moment,
         component=component,
         remarks=remarks,
         repair=repair,
         author=principal.name,
     )
-    return redirect(f"/farms/{farm_id}/logbook", "The entry is added.")
+    notice = "The entry is added." if known is None else "The logbook has this entry already."
+    return redirect(f"/farms/{farm_id}/logbook", notice)
 
 
 @router.post("/logbook/{entry_id}")
@@ -82,8 +90,11 @@ def change_logbook_entry(
     component: _Text = "",
     remarks: _Text = "",
     repair: _Ticked = False,
+    turbine: _Text = "",
+    seen: Seen = "",
 ) -> RedirectResponse:
     entry = logbook.get_entry(session, farm := find_farm(session, farm_id), entry_id)
+    _require_as_shown(entry, seen)
     logbook.edit_entry(
         session,
         entry,
@@ -91,13 +102,17 @@ def change_logbook_entry(
         component=component,
         remarks=remarks,
         repair=repair,
+        turbine=_turbine(session, farm, turbine) if turbine else None,
     )
     return redirect(f"/farms/{farm_id}/logbook", "The entry is saved.")
 
 
 @router.post("/logbook/{entry_id}/delete")
-def delete_logbook_entry(request: Request, session: Writing, farm_id: Id, entry_id: Id) -> RedirectResponse:
+def delete_logbook_entry(
+    request: Request, session: Writing, farm_id: Id, entry_id: Id, seen: Seen = ""
+) -> RedirectResponse:
     entry = logbook.get_entry(session, find_farm(session, farm_id), entry_id)
+    _require_as_shown(entry, seen)
     request.state.audit_detail = f"{entry.logged_at:%Y-%m-%d %H:%M} {entry.component}: {entry.remarks[:200]}"
     logbook.delete_entry(session, entry)
     return redirect(f"/farms/{farm_id}/logbook", "The entry is deleted.")
@@ -112,7 +127,20 @@ def show_backtest(request: Request, session: Reading, farm_id: Id) -> HTMLRespon
         return render(request, "logbook/backtest.html", farm=farm, backtest=None, reason=str(error))
 
 
+def _shown(entry: LogbookEntry) -> list[object]:
+    return [entry.turbine_id, entry.logged_at, entry.component, entry.remarks, entry.repair]
+
+
+def _require_as_shown(entry: LogbookEntry, seen: str) -> None:
+    require_unchanged(seen, _shown(entry), f"The entry now reads “{entry.component}: {entry.remarks[:200]}”.")
+
+
+def _turbine(session: Session, farm: Farm, name: str) -> Turbine:
+    with about_field("turbine"):
+        return get_turbine(session, farm, name)
+
+
 def _moment(text: str, farm: Farm) -> datetime:
-    if (moment := parse_local(text, farm.timezone)) is None:
-        raise InvalidInputError("Say when it happened.")
+    if (moment := parse_local(text, farm.timezone, "logged_at")) is None:
+        raise InvalidInputError("Say when it happened.", field="logged_at")
     return moment

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request, Response
 
+from app.errors import about_field
 from app.fleet.farms import get_sensor, list_turbines, select_turbines
 from app.fleet.sensor_breaks import farm_breaks
 from app.imports import mending
@@ -24,8 +25,10 @@ _SENSORS_AT_ONCE = 2000  # two weeks of each are read
 def delete_span(
     farm_id: Id, session: Writing, start: Text = "", end: Text = "", turbine: Text = ""
 ) -> Response:
-    turbines = select_turbines(session, farm := find_farm(session, farm_id), turbine or None)
-    first, last = parse_local(start, farm.timezone), parse_local(end, farm.timezone)
+    farm = find_farm(session, farm_id)
+    with about_field("turbine"):
+        turbines = select_turbines(session, farm, turbine or None)
+    first, last = parse_local(start, farm.timezone, "start"), parse_local(end, farm.timezone, "end")
     deleted = mending.delete_span(session, farm, turbines, start=first, end=last)
     return redirect(f"/farms/{farm.id}/settings/imports", deleted.summary)
 

@@ -4,32 +4,43 @@ from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response, UploadFile
-from pydantic import TypeAdapter, ValidationError
 from starlette.datastructures import FormData
 
-from app.errors import InvalidInputError, RotorwatchError
-from app.fleet.farms import find_farm, list_farms, valid_name
+from app.errors import RotorwatchError, about_field
+from app.fleet.configuration import zone_choices
+from app.fleet.farms import list_farms
 from app.fleet.sensors import SensorChange
-from app.fleet.status_log.status_codes import parse_mode
+from app.fleet.status_log.status_codes import NOTICE, parse_mode
 from app.imports.uploads import (
     Upload,
     discard_upload,
+    farm_of,
+    find_destination,
     import_upload,
+    is_reverted,
     load_upload,
-    receive_upload,
+    open_upload,
     save_upload,
 )
 from app.ingest.limits import MAX_FILE_BYTES
-from app.ingest.results import ReadOptions
 from app.ingest.statements import Meaning, Statement
 from app.jobs.heartbeat import living_workers
-from app.jobs.tables import UNFINISHED, Job
+from app.jobs.tables import UNFINISHED, JobState
+from app.jobs.uploads import latest_job
 from app.web.dependencies import Reading
 from app.web.formats import words
-from app.web.pages.fleet_forms import CHOICES, Fields, changed_fields, sensor_change
+from app.web.forms.staleness import require_unchanged, stale_page
+from app.web.pages.fleet_forms import (
+    CHOICES,
+    Fields,
+    changed_fields,
+    edited_cell,
+    parsed,
+    read_options,
+    sensor_change,
+)
 from app.web.pages.form_advice import FIELDS
-from app.web.problems import status_of
-from app.web.receiving import NOT_IN_DEMO, CappedRoute, is_demo, request_import
+from app.web.receiving import NOT_IN_DEMO, CappedRoute, is_demo, receive_files, request_import
 from app.web.rendering import redirect, render
 
 router = APIRouter(prefix="/upload", route_class=CappedRoute)
@@ -40,34 +51,43 @@ _OPTIONS = ("timezone", "day_first", "stamps", "encoding", "decimal", "first_day
 
 @router.get("")
 def choose_files(request: Request, session: Reading, farm: str = "") -> Response:
-    return _first_step(request, [each.name for each in list_farms(session)], farm)
+    farms = [each.name for each in list_farms(session)]
+    return render(
+        request,
+        "fleet/upload.html",
+        farms=farms,
+        farm_name=farm or (farms[0] if len(farms) == 1 else ""),
+        demo=is_demo(request),
+        limit_gb=MAX_FILE_BYTES // 2**30,
+        zones=zone_choices(),
+    )
 
 
 @router.post("", dependencies=[NOT_IN_DEMO])
 def upload_files(request: Request, files: list[UploadFile], farm: Annotated[str, Form()] = "") -> Response:
-    sent = [(file.filename, file.file) for file in files if file.filename]
-    try:
-        upload = receive_upload(request.app.state.settings, valid_name(farm, of="farm"), sent)
-    except InvalidInputError as error:
-        return _first_step(request, [], farm, error)
+    upload = receive_files(request, farm, [(file.filename, file.file) for file in files if file.filename])
+    upload.zone_for_farm = True
     request.state.audit_detail = ", ".join(file.name for file in upload.files[:20])
     return _attempt(request, upload, dry_run=True)
 
 
 @router.get("/{token}")
 def preview_upload(request: Request, token: str, session: Reading) -> Response:
-    upload = load_upload(request.app.state.settings, token)
-    job = session.get(Job, upload.job_id) if upload.job_id else None
+    job = latest_job(session, upload := open_upload(session, request.app.state.settings, token))
     busy = job is not None and job.state in UNFINISHED
     if not busy:
-        upload = load_upload(request.app.state.settings, token)  # the job may have ended in between
+        upload = open_upload(session, request.app.state.settings, token)  # the job may have ended in between
     unfinished = job.message if job else "The files have not been read. Check again."
+    target = farm_of(session, upload)
     return render(
         request,
         "fleet/preview.html",
         upload=upload,
-        target=find_farm(session, upload.farm),
+        target=target,
+        zone=target.timezone if target else upload.new_zone or "UTC",
         job=job if busy else None,
+        ended_job=job if job and job.state in (JobState.FAILED, JobState.CANCELLED) else None,
+        reverted=is_reverted(session, upload),
         no_worker=busy and not living_workers(session),
         error=None if upload.report or busy else upload.error or unfinished,
         labels=FIELDS,
@@ -79,46 +99,39 @@ def preview_upload(request: Request, token: str, session: Reading) -> Response:
 
 @router.post("/{token}", dependencies=[NOT_IN_DEMO])
 def submit_upload(request: Request, token: str, fields: Fields) -> Response:
-    settings = request.app.state.settings
-    if fields.get("action") == "discard":
-        discard_upload(settings, token)
-        return redirect("/upload", "The upload was discarded.")
-    if (upload := load_upload(settings, token)).is_stored:
-        return redirect(f"/upload/{token}")
-    previewed = upload.model_copy(deep=True)
+    settings, action = request.app.state.settings, fields.get("action")
+    with request.app.state.database.reading() as session:
+        if (upload := open_upload(session, settings, token)).is_stored:
+            request.state.audited = False
+            return redirect(f"/upload/{token}", "These files had been stored already, so nothing was done.")
+        if (job := latest_job(session, upload)) is not None and job.state in UNFINISHED:
+            raise stale_page(f"Job {job.id} is working on the files.")
+        require_unchanged(
+            str(fields.get("seen", "")), [upload.revision], "Someone has corrected the reading."
+        )
+        request.state.audit_detail = f"{upload.farm}: {', '.join(file.name for file in upload.files[:20])}"
+        if action == "discard":
+            discard_upload(settings, token)
+            return redirect("/upload", "The upload was discarded.")
+        previewed = upload.model_copy(deep=True)
+        upload.farm, upload.farm_id = find_destination(session, str(fields.get("farm", upload.farm)))
     _take_corrections(upload, fields)
     # What is stored must be what was shown, so another way of reading is previewed first.
-    read_alike = (upload.farm, upload.options, upload.files) == (
-        previewed.farm,
-        previewed.options,
-        previewed.files,
+    read_alike = all(
+        getattr(upload, each) == getattr(previewed, each) for each in ("farm", "options", "files")
     )
-    store = fields.get("action") == "store"
-    request.state.audit_detail = f"{upload.farm}: {', '.join(file.name for file in upload.files[:20])}"
-    notice = "The files were read again with your changes. Check them, then store." * (
-        store and not read_alike
+    store = action == "store" and read_alike and previewed.report is not None
+    upload.accepted = previewed.report.warnings if store and previewed.report else None
+    notice = "Nothing is stored yet: the files were read again with your changes." * (
+        action == "store" and not store
     )
-    return _attempt(request, upload, dry_run=not (store and read_alike), notice=notice)
-
-
-def _first_step(
-    request: Request, farms: list[str], farm: str, error: RotorwatchError | None = None
-) -> Response:
-    return render(
-        request,
-        "fleet/upload.html",
-        status_code=status_of(error) if error else 200,
-        farms=farms,
-        farm_name=farm or (farms[0] if len(farms) == 1 else ""),
-        error=error,
-        demo=is_demo(request),
-        limit_gb=MAX_FILE_BYTES // 2**30,
-    )
+    return _attempt(request, upload, dry_run=not store, notice=notice)
 
 
 def _attempt(request: Request, upload: Upload, *, dry_run: bool, notice: str = "") -> Response:
     settings = request.app.state.settings
     upload.report = upload.error = upload.advised = upload.job_id = None
+    upload.revision += 1
     save_upload(settings, upload)
     if sum(file.size for file in upload.files) > WAITABLE_BYTES:
         job = request_import(request, upload, dry_run=dry_run)
@@ -130,30 +143,27 @@ def _attempt(request: Request, upload: Upload, *, dry_run: bool, notice: str = "
 
 
 def _take_corrections(upload: Upload, fields: FormData) -> None:
-    upload.farm = valid_name(str(fields.get("farm", upload.farm)), of="farm")
-    try:
-        given = {name: text for name in _OPTIONS if (text := str(fields.get(name, "")).strip())}
-        upload.options = TypeAdapter(ReadOptions).validate_python(given)
-        for number, file in enumerate(upload.files):
-            shown = upload.statement_of(file)
-            if (
-                f"kind:{number}" in fields
-                and (stated := _statement(fields, number, file.columns, shown)) != shown
-            ):
-                file.statement = stated
-    except ValidationError as error:
-        raise InvalidInputError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}.") from None
+    upload.options = read_options(
+        {name: text for name in _OPTIONS if (text := str(fields.get(name, "")).strip())}
+    )
     for number, file in enumerate(upload.files):
+        shown = upload.statement_of(file)
+        if (
+            f"kind:{number}" in fields
+            and (stated := _statement(fields, number, file.columns, shown)) != shown
+        ):
+            file.statement = stated
         file.turbine = str(fields.get(f"turbine:{number}", file.turbine or "")).strip() or None
     if upload.report is None:
         return
     for sensor in upload.report.new_sensors:
         if changed := changed_fields(fields, sensor.name, sensor, ("unit", "component", "role")):
             earlier = vars(upload.sensors.get(sensor.name, SensorChange()))
-            upload.sensors[sensor.name] = sensor_change(earlier | changed)
+            upload.sensors[sensor.name] = sensor_change(earlier | changed, sensor.name)
     for code in upload.report.new_codes:
-        if (mode := parse_mode(str(fields.get(f"mode:{code.code}", code.mode or "notice")))) != code.mode:
-            upload.modes[code.code] = mode
+        if (mode := edited_cell(fields, "mode", code.code, code.mode or NOTICE)) is not None:
+            with about_field(f"mode:{code.code}"):
+                upload.modes[code.code] = parse_mode(mode)
 
 
 def _statement(fields: FormData, number: int, names: list[str], shown: Statement) -> Statement:
@@ -166,4 +176,4 @@ def _statement(fields: FormData, number: int, names: list[str], shown: Statement
         "columns": {name: meaning for name, meaning in (shown.columns | edited).items() if meaning},
         "whole_farm": f"whole_farm:{number}" in fields,
     }
-    return TypeAdapter(Statement).validate_python(given | {"names": shown.names})
+    return parsed(Statement, given | {"names": shown.names}, suffix=f":{number}")

@@ -1,12 +1,18 @@
 // Forms of the upload and settings pages.
 const watched = (root) => [...root.querySelectorAll("[data-if-changed]")];
-const isChanged = (field) =>
-  field.options ? !field.selectedOptions[0].defaultSelected : field.value !== field.defaultValue;
+const shownValue = (field) =>
+  field.options ? ([...field.options].find((option) => option.defaultSelected) ?? field.options[0]).value : field.defaultValue;
+const isChanged = (field) => field.value !== shownValue(field);
 
-// Only edits are sent, so a long table stays a small request and does not undo a colleague's changes.
+// Only edits are sent, each with what it replaces. A long table stays a small request, and cannot undo a colleague's changes.
 document.addEventListener(
   "formdata",
-  ({ target, formData }) => watched(target).forEach((field) => isChanged(field) || formData.delete(field.name)),
+  ({ target, formData }) => {
+    for (const field of watched(target)) {
+      if (isChanged(field)) formData.set(`was:${field.name}`, shownValue(field));
+      else formData.delete(field.name);
+    }
+  },
   true,
 );
 
