@@ -6,7 +6,7 @@ import { parseHtml, send } from "./requests.js";
 import { isEdited } from "./typed.js";
 
 const regions = () => [...document.querySelectorAll("[data-live][id]")];
-const contentOf = (region) => region.outerHTML.replace(/name="form_key" value="[^"]*"/g, ""); // new at each rendering
+const contentOf = (region) => region.outerHTML.replace(/name="form_key" value="[^"]*/g, ""); // new at each rendering
 const served = new Map(regions().map((region) => [region.id, contentOf(region)]));
 let pulse = document.querySelector("[data-pulse]")?.dataset.beat;
 let turn = 0;
