@@ -92,10 +92,9 @@ def describe_revert(session: Session, farm: Farm, *, import_id: int | None = Non
     if going := [each.name for each in emptied if not remains.keeps_turbine(each)]:
         sentences.append(f"It deletes {'turbine' if len(going) == 1 else 'turbines'} {listed(going)}.")
     ids = [each.id for each in emptied]
-    models, alerts = (
-        session.scalar(select(func.count()).where(table.turbine_id.in_(ids))) or 0
-        for table in (ModelVersion, Alert)
-    )
+    models = session.scalar(select(func.count()).where(ModelVersion.turbine_id.in_(ids))) or 0
+    is_listed = ~Alert.withdrawn | Alert.handled
+    alerts = session.scalar(select(func.count()).where(Alert.turbine_id.in_(ids), is_listed)) or 0
     if models or alerts:
         sentences.append(
             f"It deletes {counted(models, 'model')} and {counted(alerts, 'alert')}, with their notes."

@@ -44,9 +44,9 @@ def log(*events, turbine="A"):
     return "turbine,start,end,code,message,category\n" + "".join(lines)
 
 
-def states(*rows):
+def states(*rows, turbine="A"):
     """A log without ends. Each row is a minute, a code and a text."""
-    lines = [f"A,{at(minute)},{code},{text}\n" for minute, code, text in rows]
+    lines = [f"{turbine},{at(minute)},{code},{text}\n" for minute, code, text in rows]
     return "Turbine,Time,Full Status,Status Text\n" + "".join(lines)
 
 

@@ -81,6 +81,15 @@ def test_an_entry_is_moved_to_another_turbine(farm, client):
     assert client.patch("/api/v1/farms/north/logbook/1", json={"turbine": "A"}).json()["turbine"] == "A"
 
 
+def test_saving_an_entry_keeps_the_seconds_that_its_form_does_not_show(farm, client):
+    farm.load("turbine,component,timestamp,remarks\nA,GEARBOX,2024-03-02 10:00:42,Noise\n")
+    client.post("/farms/1/logbook/2", data=ENTRY | {"logged_at": "2024-03-02T10:00"})
+    assert {(entry.remarks, entry.logged_at.second) for entry in farm.rows(LogbookEntry)} == {
+        ("New pump", 0),
+        ("New pump", 42),
+    }
+
+
 def test_an_entry_keeps_its_kind_and_author_when_its_turbine_is_merged(farm, client):
     client.post("/farms/1/logbook/1", data=ENTRY | {"repair": "true"})
     [before] = farm.rows(LogbookEntry)

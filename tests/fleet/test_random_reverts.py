@@ -15,12 +15,13 @@ from app.ingest.statements import Meaning
 from app.monitoring.upkeep.farm_settings import configure_farm
 from app.monitoring.upkeep.merging import rename_turbine
 from app.vocabulary import OperatingMode, SensorRole
-from tests.fleet.samples import DAY, at, log, signals
+from tests.fleet.samples import DAY, at, log, signals, states
 
 # Every farm begins with these. Its one turbine goes by the station id 17.
 FIRST_FILES = (
     signals("17", active_power=[500, 600, None, 800], oil_temp=[40, 41, 42, 43]),
     log((0, None, 7, "Fault"), (30, 40, 8, "Ready"), turbine="17"),
+    states((5, "0 : 0", "Turbine in operation"), (65, "2 : 1", "Lack of wind"), turbine="17"),
 )
 _farm_numbers = count()
 
@@ -62,6 +63,7 @@ files = st.one_of(
     st.builds(
         lambda rows, name: log(*rows, turbine=name), st.lists(events, min_size=1, max_size=3), turbines
     ),
+    one_of(-20, 20, 200).map(lambda minute: states((minute, "8 : 0", "Maintenance"), turbine="17")),
     st.builds(logbook_file, turbines, st.lists(remarks, min_size=1, max_size=2)),
     st.builds(layout_file, latitudes, rated_powers),
     st.builds(description_file, one_of("°C", "K")),

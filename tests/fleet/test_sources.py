@@ -8,11 +8,12 @@ from playwright.sync_api import expect
 
 from app.errors import InvalidInputError
 from app.fleet.configuration import create_farm
-from app.fleet.tables import SqlSource, StatusEvent
+from app.fleet.tables import LogbookEntry, SqlSource, StatusEvent
 from app.imports.sql import reading, sources
 from app.imports.sql.connecting import parse_url, shown_url
 from app.imports.sql.sources import SourceSettings
 from app.ingest.results import ReadOptions
+from app.ingest.statements import Meaning
 from app.monitoring.upkeep.farm_settings import configure_farm
 from tests.conftest import application_for
 from tests.fleet.samples import at, log, signals
@@ -167,6 +168,23 @@ def test_a_corrected_zone_moves_signals_and_spares_what_a_file_corrected(
     stored = site.frame()["Power"].dropna()
     assert (stored.index[0], stored.index[-1]) == (at(-60), at(170))
     assert stored.tolist() == [*powers, -5]
+
+
+def test_a_corrected_zone_moves_a_logbooks_entries_and_the_runs_of_a_status_column(scada, site):
+    scada.run(sa.text("CREATE TABLE book (timestamp TEXT, turbine TEXT, component TEXT, remarks TEXT)"))
+    scada.run(sa.text("INSERT INTO book VALUES ('2024-03-01 10:00', 'A', 'GEARBOX', 'Pump replaced')"))
+    scada.run(sa.text("CREATE TABLE runs (timestamp TEXT, turbine TEXT, power REAL, status TEXT)"))
+    for clock, state in (("10:00", "Running"), ("10:10", "Running"), ("10:20", "Stopped")):
+        scada.run(sa.text(f"INSERT INTO runs VALUES ('2024-03-01 {clock}', 'A', 5, '{state}')"))
+    for table, columns in (("book", {}), ("runs", {"status": Meaning.STATUS})):
+        for zone in ("UTC", "Europe/Berlin"):
+            scada.set_up(name=table, query=table, options=ReadOptions(timezone=zone, columns=columns))
+            scada.read()
+    assert [f"{entry.logged_at:%H:%M}" for entry in site.rows(LogbookEntry)] == ["09:00"]
+    runs = sorted(
+        f"{each.starts_at:%H:%M} {each.ends_at:%H:%M} {each.code}" for each in site.rows(StatusEvent)
+    )
+    assert runs == ["09:00 09:20 Running", "09:20 09:30 Stopped"]
 
 
 def test_a_source_reads_on_in_its_first_zone_when_the_farm_gets_another(scada, site):

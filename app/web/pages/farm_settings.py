@@ -19,6 +19,7 @@ from app.fleet.farms import (
 from app.fleet.status_log import status_codes
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.imports import reverting
+from app.imports.consequences import describe_demotions, key_sensors
 from app.imports.report import counted
 from app.imports.watching import refused_files
 from app.monitoring.upkeep import merging
@@ -171,6 +172,7 @@ def correct_sensors(
     farm = find_farm(session, farm_id)
     known, changed = farm_sensors(session, farm.id), set()
     require_current_table(fields, _of_sensors(known))
+    key_sensors_before = key_sensors(session, farm)
     for sensor in known:
         if values := changed_fields(
             fields, sensor.name, sensor, ("unit", "statistic", "component", "role", "excluded")
@@ -181,6 +183,7 @@ def correct_sensors(
         sensors.reset_sensor(session, farm, sensor)
         changed.add(sensor)
     notice = f"Saved {counted(len(changed), 'sensor')}. Models follow when they are next trained."
+    notice = " ".join([notice, *describe_demotions(session, farm, key_sensors_before)])
     return redirect(
         address(_path(farm, "sensors"), search=search, page=page), notice if changed else "Nothing changed."
     )

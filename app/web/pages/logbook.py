@@ -14,7 +14,7 @@ from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.insights.backtest import run_backtest
 from app.times import wall_clock
 from app.web.dependencies import Reading, Writing
-from app.web.formats import parse_local
+from app.web.formats import local_input, parse_local
 from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import CurrentPrincipal
 from app.web.pages.lookup import Id, find_farm
@@ -95,10 +95,11 @@ def change_logbook_entry(
 ) -> RedirectResponse:
     entry = logbook.get_entry(session, farm := find_farm(session, farm_id), entry_id)
     _require_as_shown(entry, seen)
+    is_as_shown = logged_at == local_input(entry.logged_at, farm.timezone)  # the field shows no seconds
     logbook.edit_entry(
         session,
         entry,
-        logged_at=_moment(logged_at, farm),
+        logged_at=entry.logged_at if is_as_shown else _moment(logged_at, farm),
         component=component,
         remarks=remarks,
         repair=repair,
