@@ -15,10 +15,10 @@ from app.vocabulary import SensorRole
 
 KEY_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
 
-KeySensors = Mapping[tuple[int, SensorRole], str | None]  # by turbine id and role
+_KeySensors = Mapping[tuple[int, SensorRole], str | None]  # by turbine id and role
 
 
-def key_sensors(session: Session, farm: Farm) -> KeySensors:
+def key_sensors(session: Session, farm: Farm) -> _KeySensors:
     """The sensors that each turbine's analysis rests on."""
     rows = {name: row for name, row in sensor_rows(session, farm.id).items() if row[1].role in KEY_ROLES}
     found: dict[tuple[int, SensorRole], str | None] = {}
@@ -28,7 +28,7 @@ def key_sensors(session: Session, farm: Farm) -> KeySensors:
     return found
 
 
-def describe_demotions(session: Session, farm: Farm, before: KeySensors) -> Iterator[str]:
+def describe_demotions(session: Session, farm: Farm, before: _KeySensors) -> Iterator[str]:
     """A sentence for each key sensor of `before` that no longer is one."""
     if not any(before.values()):
         return
@@ -39,12 +39,10 @@ def describe_demotions(session: Session, farm: Farm, before: KeySensors) -> Iter
                 turbines[role, old, after[turbine.id, role]].append(turbine.name)
     for (role, old, new), names in turbines.items():
         what = f"{role.replace('_', ' ')} sensor of {listed(names)}"
-        change = (
-            f"{new} replaces {old} as the {what}"
-            if new
-            else f"{old} stops being the {what}, with no successor"
-        )
-        yield f"{change}. This holds for the whole history: production and later models use that sensor."
+        if new:
+            yield f"{new} replaces {old} as the {what}. Production and later models use it for the whole history."
+        else:
+            yield f"{old} stops being the {what}. No other sensor takes its place, for any part of the history."
 
 
 def describe_replacements(
