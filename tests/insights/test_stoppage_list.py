@@ -52,6 +52,9 @@ def test_every_stoppage_can_be_reached_also_beyond_those_that_are_stored(counted
 def test_a_stoppage_names_its_alarm_once_and_leads_to_its_time(counted, client):
     text = client.get(PAGE).text
     assert link(text, "2 Mar 2024") == "/turbines/2?start=2024-03-01T00:00&end=2024-03-03T00:59"
+    figure = client.get("/turbines/2/charts/timeline?start=2024-03-01T00:00&end=2024-03-03T00:59").json()
+    assert figure["window"] == {"start": "2024-03-01T00:00", "end": "2024-03-03T00:59"}
+    assert ["Q7 breaker open"] * 3 in [trace.get("text") for trace in figure["data"]]
     assert "Q7 breaker open" in text
     assert not re.search(r"Q7 breaker open\s*Q7", re.sub("<[^>]*>", "", text))
 

@@ -57,7 +57,8 @@ def score_lane(scores: pd.DataFrame, zone: str, marked: tuple[datetime, datetime
         "dtick": "D2",
         "minorloglabels": "complete",
     }
-    if peaks.max() > 300 * buckets["score"].median().min():
+    lowest, highest = buckets["score"].median().min(), max(peaks.max(), scores["threshold"].max())
+    if not 2.5 * lowest <= highest <= 300 * lowest:  # ticks at 1, 2 and 5 would be none, or too many
         axis["dtick"] = None
     return Lane(160, traces, axis, shapes=[band(*marked, zone, "var(--focus)/14")] if marked else [])
 

@@ -8,6 +8,7 @@ import pandas as pd
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import BaseModel
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.queries import AlertFilter, list_alerts
@@ -16,8 +17,8 @@ from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import turbine_sensors
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.notable_events import logbook_entries, notable_events
-from app.fleet.tables import Farm, Turbine
-from app.grid import index_of, step_at
+from app.fleet.tables import Farm, StatusEvent, Turbine
+from app.grid import index_of, step_at, step_of, time_of
 from app.monitoring.explanations import explain_window
 from app.monitoring.health import farm_health, pulse
 from app.monitoring.models import active_version
@@ -97,7 +98,7 @@ def draw_timeline(session: Reading, turbine_id: Id, view: Viewed) -> Response:
         | {
             "window": {"start": texts[0], "end": texts[1]},
             "explained": {"explain_start": texts[2], "explain_end": texts[3]},
-            "limits": _limits(turbine),
+            "limits": _limits(session, turbine),
         }
     )
 
@@ -175,11 +176,14 @@ def _marked(farm: Farm, view: View) -> tuple[datetime, datetime] | None:
     return (start, end) if start and end else None
 
 
-def _limits(turbine: Turbine) -> tuple[datetime, datetime] | None:
-    """The start and the end of the turbine's history."""
-    if turbine.first_stamp is None or turbine.last_stamp is None:
-        return None
-    return turbine.first_stamp, turbine.last_stamp + STEP
+def _limits(session: Session, turbine: Turbine) -> tuple[datetime, datetime] | None:
+    """The start and the end of the turbine's history: of its signals and its status log together."""
+    logged = (
+        session.scalar(select(extreme(StatusEvent.starts_at)).filter_by(turbine_id=turbine.id))
+        for extreme in (func.min, func.max)
+    )
+    stamps = [stamp for stamp in (turbine.first_stamp, turbine.last_stamp, *logged) if stamp]
+    return (time_of(step_of(min(stamps))), time_of(step_of(max(stamps))) + STEP) if stamps else None
 
 
 def _window(session: Session, farm: Farm, turbine: Turbine, view: View) -> tuple[datetime, datetime] | None:
@@ -187,7 +191,7 @@ def _window(session: Session, farm: Farm, turbine: Turbine, view: View) -> tuple
 
     By default its latest scored months, or the time around an explained window that lies before them.
     """
-    if (limits := _limits(turbine)) is None:
+    if (limits := _limits(session, turbine)) is None:
         return None
     earliest, latest = limits
     start, end = parse_span(view.start, view.end, farm.timezone)
@@ -197,7 +201,7 @@ def _window(session: Session, farm: Farm, turbine: Turbine, view: View) -> tuple
     if around and not (start or end):
         start, end = around - BEFORE, around + AFTER
     if start is None:
-        end = min(end or latest, latest)
+        end = min(end or (turbine.last_stamp + STEP if turbine.last_stamp else latest), latest)
         mark = session.get(ScoringMark, turbine.id)
         start = max(end - USUAL_SPAN, mark.scored_from if mark and mark.scored_from < end else earliest)
         if not view.end and (marked := _marked(farm, view)) and marked[1] <= start:

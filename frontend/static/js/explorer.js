@@ -2,7 +2,7 @@
 import { loadChart } from "./charts.js";
 import { clearErrors } from "./forms.js";
 import { clockOf, onDoubleClick, roundedSpan, scaledSpan } from "./time_axes.js";
-import { whenEntered, writeTime } from "./time_fields.js";
+import { showTimes, whenEntered } from "./time_fields.js";
 import { changedView, currentView, isAccepted, onReturn, remember } from "./view.js";
 
 const RANGE = ["start", "end"];
@@ -34,15 +34,13 @@ function showTicked() {
 
 async function showTyped() {
   if (RANGE.some((name) => form[name].validity.badInput)) return;
-  const view = chosen();
-  if (await isAccepted(form, view)) show(view);
+  if (await isAccepted(form, chosen())) show(chosen());
 }
 
 function zoom(span, state) {
   const [start, end] = roundedSpan(span).map(clock.textOf);
   clearErrors(form);
-  writeTime(form.start, start);
-  writeTime(form.end, end);
+  showTimes(form, { start, end });
   show(changedView({ start, end }), state);
 }
 
@@ -57,6 +55,8 @@ function filterSensors({ target }) {
 function followFigure({ detail: { plot, figure, first } }) {
   if (!figure.layout.xaxis.clock) return;
   clock = clockOf(figure);
+  const [start, end] = clock.span.map(clock.textOf);
+  if (!first && form.view.value === "time") showTimes(form, { start, end }); // the default range follows the turbines
   if (!first) return;
   plot.on("plotly_relayout", (change) => {
     const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];

@@ -5,10 +5,16 @@ const EDITING_KEY = /^(\w|Arrow\w+|Page\w+|Backspace|Delete)$/;
 
 export const readTime = (field) => field.dataset.time ?? field.value;
 
-export function writeTime(field, time) {
+function writeTime(field, time) {
   field.value = field.defaultValue = time.slice(0, SHOWN_CHARACTERS);
   if (time === field.value) delete field.dataset.time;
   else field.dataset.time = time;
+}
+
+// Fills a form's fields by name. What someone is still typing, or has yet to correct, stays.
+export function showTimes(form, times) {
+  if (form.querySelector("[aria-invalid]")) return;
+  for (const [name, time] of Object.entries(times)) if (!("typing" in form[name].dataset)) writeTime(form[name], time);
 }
 
 function sendOffsets({ target, formData }) {

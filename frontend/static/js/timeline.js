@@ -3,7 +3,7 @@ import { loadChart } from "./charts.js";
 import { clearErrors } from "./forms.js";
 import { loadFragment, resetFragment } from "./fragments.js";
 import { clockOf, onDoubleClick, roundedSpan, scaledSpan } from "./time_axes.js";
-import { readTime, whenEntered, writeTime } from "./time_fields.js";
+import { readTime, showTimes, whenEntered } from "./time_fields.js";
 import { changedView, currentView, isAccepted, onReturn, remember } from "./view.js";
 
 const DAY_MS = 86_400_000;
@@ -111,12 +111,6 @@ function followFigure({ detail: { figure } }) {
   if (filledFor !== explained) showTimes(explainForm, figure.explained);
   filledFor = explained;
   document.getElementById("timeline-note").textContent = figure.note;
-}
-
-// What someone is still typing, or has yet to correct, stays.
-function showTimes(form, times) {
-  if (form.querySelector("[aria-invalid]")) return;
-  for (const [name, time] of Object.entries(times)) if (!("typing" in form[name].dataset)) writeTime(form[name], time);
 }
 
 if (chart) {
