@@ -115,13 +115,17 @@ def _keep_an_administrator(session: Session, leaving: User) -> None:
         raise ConflictError(f'"{leaving.name}" is the only administrator. Appoint another one first.')
 
 
-def _hash_password(password: str) -> str:
+def check_new_password(password: str) -> None:
     if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
         raise InvalidInputError(
             f"A password needs {MIN_PASSWORD_LENGTH} to {MAX_PASSWORD_LENGTH:,} characters. "
             "A few unrelated words make a good one.",
             field="password",
         )
+
+
+def _hash_password(password: str) -> str:
+    check_new_password(password)
     with _hashing:
         return _hasher.hash(_encoded(password))
 

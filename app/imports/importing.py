@@ -145,7 +145,8 @@ def _staging(sources: Sequence[Source], farm: _FarmView) -> Iterator[Staged]:
             reasons = " ".join(dict.fromkeys(line for file in staged.files for line in file.assumed))
             turbine = next((source.options.turbine for source in sources if source.options.turbine), None)
             whose = f' of turbine "{turbine}"' if turbine else ""
-            raise InvalidInputError(f"{names}: found no data{whose} to import. {reasons}".strip())
+            message = f"{names}: found no data{whose} to import. {reasons}".strip()
+            raise InvalidInputError(message, field="turbine" if turbine else None)
         yield staged
 
 

@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
+from app.errors import about_field
 from app.fleet.farms import farm_now, get_turbine
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.jobs.heartbeat import living_workers
@@ -28,6 +29,7 @@ from app.vocabulary import STEP, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Writing
 from app.web.downloads import document_download
 from app.web.formats import number, parse_local, when
+from app.web.forms.returning import Back, back_to
 from app.web.forms.staleness import Seen, require_unchanged
 from app.web.guards.access import CurrentPrincipal
 from app.web.links import BaseUrl
@@ -39,7 +41,6 @@ router = APIRouter(prefix="/farms/{farm_id}/production")
 PAGE_LENGTH = 50
 SHOWN_CAUSES = SHOWN_STOPS = 6
 Text = Annotated[str, Form()]
-Back = Annotated[str, Form(pattern=r"^[!-~]*$")]  # the query of the page that the form was on
 
 
 class Choice(BaseModel):
@@ -198,7 +199,7 @@ def set_price(
     farm = find_farm(session, farm_id)
     require_unchanged(seen, [farm.price_per_mwh, farm.currency], _price_of(farm))
     decisions.set_price(farm, price, currency)
-    return redirect(f"/farms/{farm_id}/production?{back}".rstrip("?"), _price_of(farm))
+    return redirect(back_to(f"/farms/{farm_id}/production", back), _price_of(farm))
 
 
 @router.post("/moves")
@@ -226,7 +227,7 @@ def move_stop(
     )
     request.state.audit_detail = decisions.describe_move(move, chosen)
     notice = f"What {chosen.name} lost {_span_of(move)} now counts as {CATEGORY_LABELS[category].lower()}."
-    return redirect(f"/farms/{farm_id}/production/stops?{back}".rstrip("?"), notice)
+    return redirect(back_to(f"/farms/{farm_id}/production/stops", back), notice)
 
 
 @router.post("/moves/{move_id}/undo")
@@ -236,7 +237,7 @@ def undo_move(request: Request, farm_id: Id, move_id: Id, session: Writing, back
     notice = f"The move of what {turbine.name} lost {_span_of(move)} is undone."
     if other := decisions.latest_move(session, turbine, move.starts_at, move.ends_at):
         notice += f" Another move still holds: {_moved_by(other)}"
-    return redirect(f"/farms/{farm_id}/production/stops?{back}".rstrip("?"), notice)
+    return redirect(back_to(f"/farms/{farm_id}/production/stops", back), notice)
 
 
 def _price_of(farm: Farm) -> str:
@@ -272,7 +273,8 @@ def _viewing(
 def _view(session: Session, farm: Farm, choice: Choice) -> _View | None:
     if not (books := open_books(session, farm)).months:
         return None
-    turbine = get_turbine(session, farm, choice.turbine) if choice.turbine else None
+    with about_field("turbine"):
+        turbine = get_turbine(session, farm, choice.turbine) if choice.turbine else None
     return _View(farm, choice, books, *_period(session, farm, choice), turbine)
 
 

@@ -63,7 +63,7 @@ def create_administrator(
     repeated_password: Text = "",
 ) -> Response:
     _require_setup_key(session, key)
-    _require_same(password, repeated_password)
+    _check_new_password(password, repeated_password)
     user = users.create_user(session, name=name, role=UserRole.ADMIN, password=password)
     audit.record(session, actor=user.name, action="create administrator", address=client_address(request))
     return _signed_in(
@@ -87,7 +87,7 @@ def change_own_password(
 ) -> Response:
     if principal.user_id is None:
         raise HTTPException(403, "Only a user who has signed in has a password.")
-    _require_same(password, repeated_password)
+    _check_new_password(password, repeated_password)
     request.state.audited = False  # counting the attempt is no change yet
     address = client_address(request)
     if not sessions.check_password(database, name=principal.name, password=current_password, address=address):
@@ -121,6 +121,7 @@ def _require_setup_key(session: Session, key: str) -> None:
         )
 
 
-def _require_same(password: str, repeated_password: str) -> None:
+def _check_new_password(password: str, repeated_password: str) -> None:
+    users.check_new_password(password)
     if password != repeated_password:
         raise InvalidInputError("The two passwords differ. Type them again.", field="repeated_password")

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request, Response, UploadFile
 from starlette.datastructures import FormData
 
-from app.errors import RotorwatchError, about_field
+from app.errors import InvalidInputError, RotorwatchError, about_field
 from app.fleet.configuration import zone_choices
 from app.fleet.farms import list_farms
 from app.fleet.sensors import SensorChange
@@ -168,9 +168,12 @@ def _take_corrections(upload: Upload, fields: FormData) -> None:
 
 def _statement(fields: FormData, number: int, names: list[str], shown: Statement) -> Statement:
     """The page sends only the columns that were edited."""
-    edited = {
-        name: fields[key] for place, name in enumerate(names) if (key := f"column:{number}:{place}") in fields
-    }
+    edited = {}
+    for place, name in enumerate(names):
+        if (key := f"column:{number}:{place}") in fields:
+            if fields[key] not in ("", *Meaning):
+                raise InvalidInputError("Choose what the column holds from the list.", field=key)
+            edited[name] = fields[key]
     given = {
         "kind": fields[f"kind:{number}"] or None,
         "columns": {name: meaning for name, meaning in (shown.columns | edited).items() if meaning},

@@ -24,7 +24,7 @@ export function showError(form, name, text, button) {
   const controls = [...form.elements].filter(isControl);
   const named = (wanted) => controls.filter((field) => field.name === wanted);
   const [, listed, place] = /^(.*)\.(\d+)$/.exec(name ?? "") ?? [];
-  const field = named(name)[0] ?? named(listed)[place] ?? (controls.length === 1 && !name ? controls[0] : null);
+  const field = named(name)[0] ?? named(listed)[place] ?? named(name?.split(".")[0])[0] ?? (controls.length === 1 && !name ? controls[0] : null);
   return showBeside(form, field, text, button);
 }
 

@@ -168,12 +168,13 @@ def test_a_job_is_held_to_the_farms_of_whoever_asked_for_it(database, settings, 
     assert program.get(f"/api/v1/jobs/{job_id}").json()["state"] == "waiting"
     with database.reading() as session:
         upload = load_upload(settings, session.get(Job, job_id).arguments["upload"])
-    save_upload(settings, upload.model_copy(update={"farm": OTHER}))  # as the preview's form can, meanwhile
+    redirected = {"farm": OTHER, "farm_id": other_id}  # as the preview's form can, meanwhile
+    save_upload(settings, upload.model_copy(update=redirected))
     before, runner = rows_of(database, other_id), Runner(database, settings, "worker", threading.Event())
     runner.run(job_id)
     runner.rest_if_idle(0)
     with database.reading() as session:
-        assert "limited to some farms" in get_job(session, job_id).message
+        assert (job := get_job(session, job_id)).state == "failed" and "upload" in job.message
     assert rows_of(database, other_id) == before
 
 

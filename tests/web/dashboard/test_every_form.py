@@ -1,0 +1,172 @@
+"""Every form of every page, found by following links, is sent with each bad value in turn and then twice."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from app.database.connection import SQLITE_FILE
+from app.web.guards.access import PUBLIC_PATHS, SESSION_COOKIE
+from tests.conftest import application_for
+from tests.fleet.samples import signals
+from tests.web.dashboard.form_finding import find_forms, routes_of
+from tests.web.dashboard.furnished_farm import SETUP_KEY, allow_setup, furnish
+from tests.web.visitors import PASSWORD, signed_in, stranger
+
+FOR_PROGRAMS = {"/turbines/{turbine_id}/excluded-sensors"}  # of an earlier release; no page has its form
+
+
+class Recorder:
+    """Keeps the forms that reach the server, so that they can be sent again byte for byte."""
+
+    def __init__(self, application):
+        self.application, self.posts = application, []
+
+    async def __call__(self, scope, receive, send):
+        if scope.get("method") != "POST":
+            return await self.application(scope, receive, send)
+        address = f"{scope['path']}?{scope['query_string'].decode()}"
+        self.posts.append((address, scope["headers"], body := bytearray()))
+
+        async def keep():
+            message = await receive()
+            body.extend(message.get("body", b""))
+            return message
+
+        return await self.application(scope, keep, send)
+
+
+class Home:
+    """The database and the waiting uploads."""
+
+    def __init__(self, folder, copy):
+        self.folder, self.copy = folder, copy
+        shutil.copytree(folder / "uploads", copy / "uploads")
+        self._copy_database(folder, copy)
+
+    def restore(self):
+        shutil.rmtree(self.folder / "uploads")
+        shutil.copytree(self.copy / "uploads", self.folder / "uploads")
+        self._copy_database(self.copy, self.folder)
+
+    def contents(self):
+        with closing(sqlite3.connect(self.folder / SQLITE_FILE)) as database:
+            tables = [
+                name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+            ]
+            rows = {name: hash(tuple(database.execute(f'SELECT * FROM "{name}"'))) for name in tables}
+        return rows | {str(path): path.stat().st_mtime_ns for path in (self.folder / "uploads").rglob("*")}
+
+    @staticmethod
+    def _copy_database(source, target):
+        with (
+            closing(sqlite3.connect(source / SQLITE_FILE)) as old,
+            closing(sqlite3.connect(target / SQLITE_FILE)) as new,
+        ):
+            old.backup(new)
+
+
+class Trial:
+    def __init__(self, page, site, recorder, home, key, good_values, file):
+        self.page, self.site, self.recorder, self.home = page, site, recorder, home
+        self.key, self.good_values, self.file = key, good_values, file
+
+    def faults_of(self, found):
+        form, refusals = self.open(found), 0
+        for place in form.evaluate("filling.targets"):
+            spoiled = form.evaluate("(form, place) => filling.spoil(form, place)", place)
+            typed = form.evaluate("filling.values")
+            outcome = self.submit(form, times=1)
+            if outcome.get("isErrorPage"):
+                yield f"a bad {spoiled} leads to an error page"
+            if outcome.get("left"):
+                form = self.open(found)
+                continue
+            refusals += bool(outcome["errors"])
+            if outcome["errors"] and outcome["values"] != typed:
+                yield f"a bad {spoiled} loses input"
+            tells_which = place >= 0 and found.route != "/sign-in"  # which must not say what names exist
+            if outcome["errors"] and tells_which and spoiled not in outcome["blamed"]:
+                yield f"the error for a bad {spoiled} is not beside it: {outcome['errors']}"
+            self.page.evaluate("filling.mend()")
+        if found.method == "POST":
+            if not refusals:
+                yield "no bad value is refused"
+            yield from self.faults_when_sent_twice(found, form)
+
+    def faults_when_sent_twice(self, found, form):
+        self.recorder.posts.clear()
+        outcome = self.submit(form, times=2)
+        if not outcome.get("left") or outcome["isErrorPage"]:
+            yield f"good values are refused, so add some to `good_values`: {outcome.get('errors')}"
+            return
+        if len(self.recorder.posts) != 1:
+            yield f"two clicks send it {len(self.recorder.posts)} times"
+        if found.route in PUBLIC_PATHS:  # a browser that signs in again needs a session again
+            return
+        self.page.goto("about:blank")  # or the next page's own requests might store something
+        before, (address, headers, body) = self.home.contents(), self.recorder.posts[0]
+        answer = stranger(self.recorder.application).post(address, headers=headers, content=bytes(body))
+        if changed := [name for name, _ in self.home.contents().items() ^ before.items()]:
+            yield f"sent again, it changes {sorted(set(changed))}"
+        if answer.status_code not in (200, 401):  # 401 after signing out
+            yield f"sent again, it is answered with {answer.status_code}"
+
+    def open(self, found):
+        self.page.goto("about:blank")
+        self.home.restore()
+        self.page.context.clear_cookies()
+        self.page.context.add_cookies([{"name": SESSION_COOKIE, "value": self.key, "url": self.site}])
+        self.page.goto(self.site + found.page)
+        form = self.page.locator(found.selector).first
+        good_values = self.good_values[None] | self.good_values.get(found.route, {})
+        form.evaluate("(form, given) => filling.fill(form, given)", good_values)
+        for chooser in form.locator("[type=file]").all():
+            chooser.set_input_files(self.file)
+        return form.element_handle()
+
+    def submit(self, form, times):
+        form.evaluate("(form, times) => filling.submit(form, times)", times)
+        expect(self.page.locator('form[aria-busy="true"]')).to_have_count(0)
+        self.page.wait_for_load_state("domcontentloaded")
+        return self.page.evaluate("filling.outcome()")
+
+
+def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, settings, page, serve, tmp_path):
+    source_address = furnish(database, settings, tmp_path)
+    admin = signed_in(application := application_for(database, settings), "admin")
+    allow_setup(database)
+    (file := tmp_path / "more.csv").write_text(signals(first=700, power=[5, 6], vibration=[1, 2]))
+    preview = admin.post("/upload", data={"farm": "South"}, files={"files": ("more.csv", file.read_bytes())})
+    forms = find_forms(
+        application, admin, ["/", "/sign-in", f"/setup?key={SETUP_KEY}", preview.headers["location"]]
+    )
+    posted = {route.path for route in routes_of(application, "POST") if not route.path.startswith("/api/")}
+    assert {found.route for found in forms if found.method == "POST"} == posted - FOR_PROGRAMS
+
+    site = serve(recorder := Recorder(application))
+    good_values = {  # by route, where an empty field needs more than any word
+        None: {"password": PASSWORD},
+        "/sign-in": {"name": "ada"},
+        "/turbines/{turbine_id}/sensor-models/virtual-sensors": {"parts": "temperature"},
+        "/admin/notifications": {"url": f"{site}/hook"},
+        "/farms/{farm_id}/settings/delete-span": {"start": "2025-04-01T00:00"},
+        "/farms/{farm_id}/settings/sources": {
+            "url": source_address,
+            "query": "signals",
+            "time_column": "stamp",
+        },
+    }
+    page.add_init_script(path=Path(__file__).with_name("form_filling.js"))
+    page.on("dialog", lambda dialog: dialog.accept())
+    home = Home(settings.home, tmp_path / "copy")
+    trial = Trial(page, site, recorder, home, admin.cookies[SESSION_COOKIE], good_values, file)
+    faults = [
+        f"{found.method} {found.route} on {found.page}: {fault}"
+        for found in forms
+        for fault in trial.faults_of(found)
+    ]
+    page.problems[:] = [problem for problem in page.problems if "status of 4" not in problem]
+    assert not faults, "\n".join(faults)
