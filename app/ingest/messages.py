@@ -47,7 +47,7 @@ class Advised:
 class AdvisedError(InvalidInputError):
     """A refusal that an option may put right."""
 
-    def __init__(self, fact: str, *advice: Advice) -> None:
+    def __init__(self, fact: str = "", *advice: Advice) -> None:
         self.advised = Advised(fact, advice)
         super().__init__(str(self.advised))
 

@@ -1,6 +1,13 @@
-"""Lists what a release offers to programs. In a checkout of it: `python list_names.py > <commit>.txt`."""
+"""Lists what a release offers to programs.
+
+In a checkout of it: `PYTHONPATH=. python list_names.py > <commit>.txt`.
+"""
 
 import ast
+import inspect
+from enum import Enum
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 
@@ -22,7 +29,20 @@ def has_default(field):
     return value is not None and (not value.startswith("field(") or "default" in value)
 
 
-def names(body, prefix=""):
+def inherited_arguments(kind):
+    """Of a class without an `__init__` of its own: an error, a schema, a named tuple or a derived dataclass."""
+    try:
+        parameters = inspect.signature(kind).parameters.values()
+    except ValueError:  # built in, as an exception's is
+        return ""
+    positional, keywords = (
+        [each.name + "=" * (each.default is not each.empty) for each in parameters if each.kind is way]
+        for way in (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    )
+    return ",".join(positional + ["*"] * bool(keywords) + keywords)
+
+
+def names(module, body, prefix=""):
     for node in body:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
             marks = " ".join(ast.unparse(mark) for mark in node.decorator_list)
@@ -39,10 +59,12 @@ def names(body, prefix=""):
                 by_keyword = "*," * ("kw_only" in ast.unparse(node.decorator_list[0]))
                 yield f"{prefix}{node.name}({by_keyword}{listed})"
             else:
-                yield prefix + node.name
-            yield from names(
-                [each for each in node.body if not isinstance(each, ast.AnnAssign)], f"{prefix}{node.name}."
-            )
+                kind = attrgetter(prefix + node.name)(import_module(module))
+                has_own = any(getattr(each, "name", "") == "__init__" for each in node.body)
+                is_bare = has_own or issubclass(kind, Enum)
+                yield prefix + node.name + ("" if is_bare else f"({inherited_arguments(kind)})")
+            members = [each for each in node.body if not isinstance(each, ast.AnnAssign)]
+            yield from names(module, members, f"{prefix}{node.name}.")
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
                 found = [each.id for each in ast.walk(target) if isinstance(each, ast.Name)]
@@ -52,5 +74,5 @@ def names(body, prefix=""):
 if __name__ == "__main__":
     for path in sorted(Path("app").rglob("*.py")):
         module = ".".join(path.with_suffix("").parts).removesuffix(".__init__")
-        if not module.rpartition(".")[2].startswith("_"):
-            print(module, *names(ast.parse(path.read_text()).body))
+        if "._" not in module:
+            print(module, *names(module, ast.parse(path.read_text()).body))
