@@ -8,12 +8,11 @@ from app.alerts.reconcile import AlertDraft
 from app.alerts.schemas import CauseOut, Circumstance
 from app.alerts.titles import part_of, title_of
 from app.analysis.detectors.boundary import Deviation, Setup
-from app.analysis.detectors.episodes import Episode, SensorBias, as_finding, in_units
+from app.analysis.detectors.episodes import SensorBias, in_units
 from app.analysis.explanation import Cause
 from app.analysis.judging.problems import Problem
 from app.grid import time_of
 from app.monitoring.models import LoadedModel
-from app.vocabulary import AlertKind, Severity
 
 
 def draft_alert(
@@ -54,21 +53,6 @@ def draft_alert(
         circumstances=list(circumstances),
         energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 1),
     )
-
-
-def describe_episode(episode: Episode, loaded: LoadedModel, *, zone: str) -> AlertDraft:
-    """A `Tracker`'s episode on its own, ranked by its size."""
-    setup = loaded.plain_setup()
-    finding = as_finding(episode, setup)
-    problem = Problem(
-        finding,
-        episode.evidence.severity
-        if episode.kind is AlertKind.BEHAVIOUR and episode.evidence
-        else Severity.WARNING,
-        (finding.source,),
-        episode.critical_from,
-    )
-    return draft_alert(problem, setup, prefix=f"{loaded.version.id}:", zone=zone)
 
 
 def describe_causes(causes: Sequence[Cause], loaded: LoadedModel | Setup) -> list[CauseOut]:

@@ -8,12 +8,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import AcceptedDeviation
-from app.analysis.detectors.behaviour.detector import Acceptance, standardised
 from app.analysis.detectors.boundary import AcceptedBias
 from app.analysis.training import MIN_ROWS
 from app.fleet.tables import Turbine
 from app.grid import step_at
-from app.monitoring.models import LoadedModel, active_version
+from app.monitoring.models import active_version
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import STEPS_PER_DAY, OperatingMode
 
@@ -52,11 +51,6 @@ def accepted_biases_of(session: Session, versions: Sequence[ModelVersion]) -> di
     for each in _unlearned(session, versions):
         biases[each.turbine_id].append(AcceptedBias(each.sensor, each.deviation, step_at(each.accepted_at)))
     return biases
-
-
-def acceptances(session: Session, turbine: Turbine, loaded: LoadedModel) -> list[Acceptance]:
-    """For a `Tracker`."""
-    return standardised(accepted_biases(session, turbine, loaded.version), loaded.plain_setup())
 
 
 def _unlearned(session: Session, versions: Sequence[ModelVersion]) -> list[AcceptedDeviation]:

@@ -1,6 +1,5 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -9,6 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.analysis.production.parameters import PARAMETERS
+from app.fingerprints import fingerprint
 from app.fleet.farms import list_turbines
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
@@ -84,7 +84,7 @@ def open_all_books(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) ->
 
 def account_pulse(session: Session) -> str:
     """A short text that changes whenever a month of any farm has been accounted."""
-    return _fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
+    return fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
 
 
 def _books(
@@ -97,7 +97,7 @@ def _books(
     zone = farm.timezone
     first, last = month_of(min(stamps), zone), month_of(max(stamps), zone)
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
-    setup = _fingerprint(METHOD, PARAMETERS, zone, sorted(meters.items()))
+    setup = fingerprint(METHOD, PARAMETERS, zone, sorted(meters.items()))
     months, day = [], first
     while day <= last:
         start, end = month_span(day, zone)
@@ -105,8 +105,8 @@ def _books(
         reference = range(step_at(midnight(since, zone)), step_at(midnight(until, zone)))
         # A change counts against its month and all later ones, so the reference's last month speaks for all.
         closing, own = stored.get(months_after(until, -1)), stored.get(day)
-        basis = _fingerprint(setup, reference, closing and closing.changes)
-        fingerprint = _fingerprint(basis, own and own.nearby_changes)
+        basis = fingerprint(setup, reference, closing and closing.changes)
+        current = fingerprint(basis, own and own.nearby_changes)
         touched = uncounted is not None and uncounted < max(end + MARGIN, midnight(until, zone))
         accounted = own.accounted if own else ""
         months.append(
@@ -116,9 +116,9 @@ def _books(
                 end,
                 reference,
                 basis,
-                fingerprint,
+                current,
                 bool(accounted),
-                accounted == fingerprint and not touched,
+                accounted == current and not touched,
             )
         )
         day = months_after(day, 1)
@@ -134,7 +134,3 @@ def _reference_months(month: date, first: date, last: date) -> tuple[date, date]
     complete = last if last >= months_after(first, FEWEST_REFERENCE_MONTHS) else months_after(last, 1)
     until = min(max(quarter, months_after(first, REFERENCE_MONTHS)), complete)
     return max(months_after(until, -REFERENCE_MONTHS), first), until
-
-
-def _fingerprint(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from app._moved import MODULES, NAMES
+from app._compat.moved import MODULES, NAMES
 from tests.released.list_names import names
 
 LISTINGS = sorted(Path(__file__).parent.glob("*.txt"))

@@ -4,16 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 import safetensors.numpy
-from sqlalchemy.orm import Session
 
 from app.analysis.preparation import without_glitches
 from app.analysis.sensor_models.learning import learn_sensor_models
 from app.analysis.sensor_models.reference import prepare_reference
 from app.errors import NotEnoughDataError
-from app.fleet.tables import Turbine
-from app.monitoring.sensor_models.opinion import renew_second_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
-from app.monitoring.tables import ModelVersion
 from app.vocabulary import SensorTraits
 
 
@@ -34,12 +30,3 @@ def learn_set(
         return SensorModelSet(names={}, arrays=None, refusal=str(error))
     arrays, names = learn_sensor_models(reference).to_stored()
     return SensorModelSet(names=names, arrays=safetensors.numpy.save(arrays), refusal="")
-
-
-def store_set(session: Session, turbine: Turbine, version: ModelVersion, learned: SensorModelSet) -> None:
-    """Training hands back a stored version when only the virtual sensors have changed. Its set is then replaced."""
-    replaces = session.get(SensorModelSet, version.id) is not None
-    learned.model_id = version.id
-    session.merge(learned)
-    if replaces:
-        renew_second_opinions(session, turbine)

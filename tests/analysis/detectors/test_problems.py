@@ -334,7 +334,8 @@ def test_a_cooler_part_is_info_and_after_a_logged_repair_nothing(problems):
 def test_a_twin_that_only_looks_hot_beside_a_cool_sensor_is_never_a_warning(problems):
     signals = later()
     signals.loc[days(5), ["generator_winding_1_temperature", "generator_winding_2_temperature"]] -= 7
-    assert all(each.severity == "info" and each.finding.causes[0].size < 0 for each in problems(signals))
+    found = {(each.severity, each.finding.causes[0].size < 0) for each in problems(signals)}
+    assert found == {("info", True)}
 
 
 def test_an_accepted_deviation_ends_what_the_heat_model_finds_too(problems):

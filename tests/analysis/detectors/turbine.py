@@ -5,7 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from app.analysis.detectors.tracker import Tracker
+from app.analysis.detectors.boundary import Setup
+from app.analysis.detectors.running import Knowledge, Runner
+from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
 from app.grid import step_at
@@ -43,21 +45,18 @@ def day_of(step):
     return (step - FIRST) / 144
 
 
+def start_runner(trained, **options):
+    """With the three detectors that need only the turbine's model. The options are those of `Setup`."""
+    setup = Setup(trained.model, trained.columns, sensor_traits(SPEC.sensors), **options)
+    return Runner(setup, Knowledge(dict.fromkeys(["autoencoder", "sensor_checks", "data_link"]), {}), FIRST)
+
+
 def follow(trained, signals, **options):
-    """All episodes in the order they were raised, and the trace."""
-    tracker = Tracker(trained.model, FIRST, **options)
-    trace = tracker.advance(signals[trained.columns], np.zeros(len(signals), np.uint8))
-    return in_order([*trace.ended, *tracker.open_episodes(tracker.position)]), trace
+    """All findings in the order they were raised, and the trace."""
+    runner = start_runner(trained, **options)
+    trace = runner.advance(signals[runner.sensors], np.zeros(len(signals), np.uint8))
+    return in_order([*trace.ended, *runner.ongoing(runner.position)]), trace
 
 
-def in_order(episodes):
-    return sorted(episodes, key=lambda episode: (episode.raised, episode.name))
-
-
-def names(trained, episode):
-    return [trained.columns[sensor] for sensor in episode.sensors]
-
-
-def deviation(trained, episode):
-    shift = episode.evidence.shifts[0]
-    return shift.bias * trained.model.scaling.spread[shift.sensor]
+def in_order(findings):
+    return sorted(findings, key=lambda finding: (finding.raised, finding.key))

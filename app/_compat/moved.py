@@ -1,4 +1,6 @@
-"""Where public modules and names of earlier releases are now. `app._old_imports` keeps them importable."""
+"""Where public modules and names of earlier releases are now. `old_imports` keeps them importable."""
+
+from app._compat import moved_ledger
 
 # Packages whose modules have all left them.
 DISSOLVED = {"app.analysis.defects", "app.analysis.tracking"}
@@ -8,12 +10,13 @@ MODULES = {
     "app.analysis.defects.detection": "app.analysis.detectors.sensor_defects.detection",
     "app.analysis.defects.evidence": "app.analysis.detectors.sensor_defects.streaks",
     "app.analysis.defects.habits": "app.analysis.detectors.sensor_defects.baseline",
+    "app.analysis.detectors.tracker": "app._compat.tracker",
     "app.analysis.limits": "app.analysis.detectors.behaviour.limits",
     "app.analysis.tracking.behaviour": "app.analysis.detectors.behaviour.cusum",
     "app.analysis.tracking.episodes": "app.analysis.detectors.episodes",
     "app.analysis.tracking.evidence": "app.analysis.detectors.behaviour.weighing",
     "app.analysis.tracking.outages": "app.analysis.detectors.sensor_defects.episodes",
-    "app.analysis.tracking.tracker": "app.analysis.detectors.tracker",
+    "app.analysis.tracking.tracker": "app._compat.tracker",
     "app.fleet.coverage": "app.fleet.store.coverage",
     "app.fleet.events": "app.fleet.status_log.events",
     "app.fleet.exploring": "app.fleet.store.exploring",
@@ -53,12 +56,13 @@ MODULES = {
     "app.ingest.merging": "app.ingest.assembly.merging",
     "app.ingest.number_columns": "app.ingest.parsing.number_columns",
     "app.ingest.numbers": "app.ingest.lexicon.numbers",
+    "app.ingest.opening.short_decimals": "app._compat.short_decimals",
     "app.ingest.parquet": "app.ingest.opening.parquet",
     "app.ingest.plain_blocks": "app.ingest.opening.plain_blocks",
     "app.ingest.sensor_words": "app.ingest.lexicon.sensor_words",
     "app.ingest.sentinels": "app.ingest.assembly.sentinels",
     "app.ingest.series": "app.ingest.assembly.series",
-    "app.ingest.short_decimals": "app.ingest.opening.short_decimals",
+    "app.ingest.short_decimals": "app._compat.short_decimals",
     "app.ingest.signals": "app.ingest.assembly.signals",
     "app.ingest.sources": "app.ingest.opening.sources",
     "app.ingest.spool": "app.ingest.assembly.spool",
@@ -151,6 +155,9 @@ NAMES = {
     "app.monitoring.explanations:MIN_ROWS": "app.analysis.explanation:MIN_ROWS",
     "app.monitoring.explanations:NOT_ASSESSED": "app.analysis.explanation:NOT_ASSESSED",
     "app.monitoring.findings:Z_95": "app.analysis.detectors.episodes:Z_95",
+    "app.monitoring.findings:describe_episode": "app._compat.monitoring:describe_episode",
+    "app.monitoring.new_normal:acceptances": "app._compat.monitoring:acceptances",
+    "app.monitoring.sensor_models.learning:store_set": "app._compat.monitoring:store_set",
     "app.monitoring.shifts:accept_new_normal": "app.alerts.new_normal:accept_new_normal",
     "app.monitoring.shifts:revoke_new_normal": "app.alerts.new_normal:revoke_new_normal",
     "app.monitoring.tables:AcceptedShift": "app.alerts.tables:AcceptedDeviation",
@@ -161,3 +168,7 @@ NAMES = {
     "app.web.charts.figures:time_axis": "app.web.charts.time_axes:time_axis",
     "app.web.pages.form_advice:for_the_form": "app.web.pages.older_reports:for_the_form",
 }
+
+DISSOLVED |= moved_ledger.DISSOLVED
+MODULES |= moved_ledger.MODULES
+NAMES |= moved_ledger.NAMES

@@ -1,4 +1,4 @@
-"""Serves the table in `app._moved`, so that programs written against an earlier release still import."""
+"""Serves the table in `app._compat.moved`, so that programs written against an earlier release still import."""
 
 import sys
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
-from app._moved import DISSOLVED, MODULES, NAMES
+from app._compat.moved import DISSOLVED, MODULES, NAMES
 
 
 def install() -> None:

@@ -1,4 +1,4 @@
-"""Kept for programs written against an earlier release. The reader leaves numbers to Arrow's CSV parser."""
+"""Converting short decimal cells. The reader now leaves numbers to Arrow's CSV parser."""
 
 import re
 

@@ -3,7 +3,6 @@ import re
 
 import numpy as np
 import pytest
-
 from app.ingest.opening.short_decimals import convert_short_decimals
 
 

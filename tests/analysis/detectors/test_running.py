@@ -1,3 +1,5 @@
+"""The autoencoder, the sensor checks and the data link, as scoring runs them."""
+
 from itertools import pairwise
 
 import numpy as np
@@ -6,8 +8,7 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.analysis.detectors.behaviour.detector import Acceptance
-from app.analysis.detectors.tracker import Tracker
+from app.analysis.detectors.boundary import AcceptedBias
 from app.vocabulary import AlertKind, Assessment, Trend
 from tests.analysis.detectors.turbine import (
     BEARING,
@@ -15,11 +16,10 @@ from tests.analysis.detectors.turbine import (
     TRANSFORMER,
     day_of,
     days,
-    deviation,
     follow,
     in_order,
     later,
-    names,
+    start_runner,
 )
 
 WINDINGS = [f"generator_winding_{phase}_temperature" for phase in (1, 2, 3)]
@@ -29,15 +29,15 @@ def test_a_healthy_turbine_raises_nothing(trained):
     assert follow(trained, later())[0] == []
 
 
-def test_an_offset_gets_one_episode_with_its_sensor_size_start_and_end(trained):
+def test_an_offset_gets_one_finding_with_its_sensor_size_start_and_end(trained):
     signals = later()
     signals.loc[days(5, 12), BEARING] += 6
-    (episode,), _ = follow(trained, signals)
-    assert names(trained, episode) == [BEARING]
-    assert deviation(trained, episode) == pytest.approx(6, abs=0.8)
-    assert day_of(episode.starts) == pytest.approx(5, abs=0.3)
-    assert 5 < day_of(episode.raised) < 6.5
-    assert day_of(episode.ends) == pytest.approx(12.3, abs=1)
+    (finding,), _ = follow(trained, signals)
+    assert finding.sensors == [BEARING]
+    assert finding.causes[0].size == pytest.approx(6, abs=0.8)
+    assert day_of(finding.starts) == pytest.approx(5, abs=0.3)
+    assert 5 < day_of(finding.raised) < 6.5
+    assert day_of(finding.ends) == pytest.approx(12.3, abs=1)
 
 
 def test_a_drift_is_rising_and_a_step_is_steady(trained):
@@ -45,35 +45,35 @@ def test_a_drift_is_rising_and_a_step_is_steady(trained):
     signals.loc[days(30), BEARING] += np.linspace(0, 14, 20 * 144)
     signals.loc[days(20), TRANSFORMER] += 10
     step, drift = follow(trained, signals)[0]
-    assert (step.evidence.trend, drift.evidence.trend) == (Trend.STEADY, Trend.RISING)
-    assert deviation(trained, drift) == pytest.approx(13.5, abs=1.5)
+    assert (step.trend, drift.trend) == (Trend.STEADY, Trend.RISING)
+    assert drift.causes[0].size == pytest.approx(13.5, abs=1.5)
 
 
-def test_a_fault_stays_one_episode_through_a_long_stop_and_a_gap(trained):
+def test_a_fault_stays_one_finding_through_a_long_stop_and_a_gap(trained):
     signals = later()
     signals.loc[days(3), BEARING] += 8
     stopped = signals[signals["active_power"] <= 0]
     signals.loc[days(10, 22)] = stopped.sample(12 * 144, replace=True, random_state=0).to_numpy()
     signals.loc[days(28, 40)] = np.nan
     fault, gap = follow(trained, signals)[0]
-    assert (names(trained, fault), fault.ends) == ([BEARING], None)
+    assert (fault.sensors, fault.ends) == ([BEARING], None)
     assert (gap.kind, day_of(gap.starts), day_of(gap.ends)) == (AlertKind.DATA_GAP, 28, 40)
 
 
-def test_a_second_fault_opens_its_own_episode_while_the_first_is_firing(trained):
+def test_a_second_fault_opens_its_own_finding_while_the_first_is_firing(trained):
     signals = later()
     signals.loc[days(3), TRANSFORMER] += 25
     signals.loc[days(20, 27), BEARING] += 6
     first, second = follow(trained, signals)[0]
-    assert [names(trained, first), names(trained, second)] == [[TRANSFORMER], [BEARING]]
+    assert [first.sensors, second.sensors] == [[TRANSFORMER], [BEARING]]
     assert first.ends is None
 
 
-def test_three_phases_that_warm_together_share_an_episode(trained):
+def test_three_phases_that_warm_together_share_a_finding(trained):
     signals = later()
     signals.loc[days(10), WINDINGS] += 12
-    (episode,), _ = follow(trained, signals)
-    assert sorted(names(trained, episode)) == WINDINGS
+    (finding,), _ = follow(trained, signals)
+    assert sorted(finding.sensors) == WINDINGS
 
 
 def test_a_stuck_sensor_is_one_defect_and_hides_no_other_fault(trained):
@@ -82,7 +82,7 @@ def test_a_stuck_sensor_is_one_defect_and_hides_no_other_fault(trained):
     signals.loc[days(20), BEARING] += 6
     defect, fault = follow(trained, signals)[0]
     assert (defect.kind, defect.detail) == (AlertKind.SENSOR_DEFECT, "stuck")
-    assert [names(trained, defect), names(trained, fault)] == [["nacelle_temperature"], [BEARING]]
+    assert [defect.sensors, fault.sensors] == [["nacelle_temperature"], [BEARING]]
 
 
 @pytest.mark.parametrize("sensor", ["active_power", "wind_speed", "ambient_temperature", TRANSFORMER])
@@ -91,7 +91,7 @@ def test_a_missing_sensor_neither_blinds_nor_floods(trained, sensor):
     signals.loc[days(5), sensor] = np.nan
     signals.loc[days(20), BEARING] += 8
     defect, fault = follow(trained, signals)[0]
-    assert (defect.detail, names(trained, defect), names(trained, fault)) == ("missing", [sensor], [BEARING])
+    assert (defect.detail, defect.sensors, fault.sensors) == ("missing", [sensor], [BEARING])
 
 
 def test_repeated_rows_are_a_data_gap_and_never_assessed(trained):
@@ -107,8 +107,8 @@ def test_curtailment_that_no_log_reports_is_not_assessed(trained):
     windy = signals["wind_speed"].between(9, 14) & (signals["active_power"] > 1000)
     signals.loc[windy, "active_power"] *= 0.5
     signals.loc[windy, "pitch_angle"] += 9
-    episodes, trace = follow(trained, signals)
-    assert episodes == []
+    findings, trace = follow(trained, signals)
+    assert findings == []
     assert not (trace.assessment[windy] == Assessment.ASSESSED).any()
 
 
@@ -116,18 +116,17 @@ def test_a_heat_wave_is_weather_but_one_hot_thermometer_is_a_fault(trained):
     everywhere, alone = later(), later()
     everywhere.loc[days(10, 15), everywhere.columns.str.contains("temperature")] += 25
     alone.loc[days(10, 15), "ambient_temperature"] += 25
-    episodes, trace = follow(trained, everywhere)
-    assert episodes == []
+    findings, trace = follow(trained, everywhere)
+    assert findings == []
     assert Assessment.ASSESSED not in trace.assessment[10 * 144 : 15 * 144]
-    assert [names(trained, episode) for episode in follow(trained, alone)[0]] == [["ambient_temperature"]]
+    assert [finding.sensors for finding in follow(trained, alone)[0]] == [["ambient_temperature"]]
 
 
-def test_an_accepted_shift_ends_its_episode_and_a_further_change_opens_another(trained):
+def test_an_accepted_shift_ends_its_finding_and_a_further_change_opens_another(trained):
     signals = later()
     signals.loc[days(3), BEARING] += 6
     signals.loc[days(35), BEARING] += 6
-    sensor = trained.columns.index(BEARING)
-    accepted = [Acceptance(sensor, 6 / trained.model.scaling.spread[sensor], FIRST + 10 * 144)]
+    accepted = [AcceptedBias(BEARING, 6, FIRST + 10 * 144)]
     first, second = follow(trained, signals, accepted=accepted)[0]
     assert day_of(first.ends) == 10
     assert day_of(second.starts) == pytest.approx(35, abs=1)
@@ -148,15 +147,15 @@ def eventful(trained):
     signals.loc[days(9, 10)] = np.nan
     signals.loc[days(11, 12)] = signals.loc[days(10, 11)].iloc[-1].to_numpy()
     signals.loc[days(13), TRANSFORMER] += np.linspace(0, 20, 7 * 144)
-    episodes, trace = follow(trained, signals)
-    assert [episode.kind for episode in episodes] == [
+    findings, trace = follow(trained, signals)
+    assert [finding.kind for finding in findings] == [
         "behaviour",
         "sensor_defect",
         "data_gap",
         "data_gap",
         "behaviour",
     ]
-    return signals, episodes, trace
+    return signals, findings, trace
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)
@@ -166,12 +165,12 @@ def test_how_the_rows_are_cut_into_batches_makes_no_difference(trained, eventful
     edges = sorted({0, *cuts, *range(row_by_row, row_by_row + 40), len(signals)})
     saved, ended, assessments = None, [], []
     for first, stop in pairwise(edges):
-        tracker = Tracker(trained.model, FIRST)
+        runner = start_runner(trained)
         if saved is not None:
-            tracker.restore(safetensors.numpy.load(saved))
-        trace = tracker.advance(signals.iloc[first:stop], np.zeros(stop - first, np.uint8))
-        saved = safetensors.numpy.save(tracker.to_arrays())
+            runner.restore(safetensors.numpy.load(saved))
+        trace = runner.advance(signals.iloc[first:stop], np.zeros(stop - first, np.uint8))
+        saved = safetensors.numpy.save(runner.to_arrays())
         ended += trace.ended
         assessments += trace.assessment.tolist()
-    assert in_order([*ended, *tracker.open_episodes(tracker.position)]) == whole
+    assert in_order([*ended, *runner.ongoing(runner.position)]) == whole
     assert assessments == whole_trace.assessment.tolist()
