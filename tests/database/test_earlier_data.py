@@ -2,7 +2,8 @@
 
 Each `revision_*/` holds a release's backup of one simulated turbine, trained and scored, and what its
 `alerts --json` printed. `revision_0015/` holds two small imports instead, and a typed logbook entry that took the id
-of an imported one. None may be made again with later code.
+of an imported one. `release_e8f26fc/` holds a farm with all of that release's detectors at work; its `write.py` says
+how. None may be made again with later code.
 """
 
 import gzip
@@ -17,30 +18,43 @@ import safetensors.numpy
 import zstandard
 from alembic import command
 from alembic.config import Config
+from app.analysis.detectors.tracker import Tracker
 from sqlalchemy import MetaData, func, insert, select
 
 from app.alerts.queries import AlertFilter, AlertOrder, alert_history, list_alerts
 from app.alerts.schemas import CauseOut
-from app.analysis.detectors.tracker import Tracker
+from app.analysis.detectors.running import Runner
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
+from app.fleet.status_log.modes import read_modes
 from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import LogbookEntry, StatusEvent, Turbine
+from app.grid import step_at
+from app.monitoring.checkpoints import read_checkpoints
 from app.monitoring.due import due_turbines
 from app.monitoring.models import load_model
 from app.monitoring.scoring import score_turbine
+from app.monitoring.stored_findings import read_findings
+from app.monitoring.subjects import read_subjects
 from app.monitoring.tables import Checkpoint, ModelVersion
 from app.resources import resource_folder
 from app.settings import Settings
+from app.vocabulary import AlertKind
+from tests.conftest import run_command
 from tests.fleet.samples import Site
 
 EXPORT_SHA256 = "8b77819dbcb6c87b73e4466edba0fc3a50ae3b00234405b5237a847c76f8300a"  # of its `export`
 
 
 @pytest.fixture
-def original(tmp_path, revision):
+def backup_folder(revision):
+    return released(revision)
+
+
+@pytest.fixture
+def original(tmp_path, backup_folder):
     file = tmp_path / "original.sqlite3"
-    file.write_bytes(gzip.decompress((released(revision) / "simulated.sqlite3.gz").read_bytes()))
+    file.write_bytes(gzip.decompress((backup_folder / "simulated.sqlite3.gz").read_bytes()))
     with closing(Database(database_url(Settings(database_url=f"sqlite:///{file}")))) as database:
         yield database
 
@@ -60,6 +74,9 @@ def upgraded(original, each_settings, revision):
             assert stored_revision(connection) == revision
     with closing(open_database(each_settings)) as database:
         yield database
+
+
+FARM = Path(__file__).with_name("release_e8f26fc")
 
 
 def released(revision):
@@ -174,3 +191,62 @@ def test_imports_stored_at_revision_0015_revert_and_spare_a_typed_entry(upgraded
         {"x": [1, 2]},
     )
     assert ([entry.remarks for entry in site.rows(LogbookEntry)], site.rows(StatusEvent)) == (["Typed"], [])
+
+
+def like(printed, recorded):
+    """What is printed now, without the fields that have been added since."""
+    if isinstance(recorded, dict):
+        return {name: like(printed[name], value) for name, value in recorded.items()}
+    if isinstance(recorded, list) and len(printed) == len(recorded):
+        return list(map(like, printed, recorded))
+    return printed
+
+
+def by_id(alerts, *left_out):
+    return {each["id"]: {name: each[name] for name in each.keys() - left_out} for each in alerts}
+
+
+@pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
+def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did(
+    original, upgraded, each_settings
+):
+    def command(*arguments):
+        return run_command(each_settings, *arguments, "--farm", "Simulated farm").stdout
+
+    for table in tables_of(original):
+        assert rows_of(upgraded, table) == rows_of(original, table), table.name
+    before, after = (
+        json.loads((FARM / f"{name}.json").read_text(encoding="utf-8")) for name in ("before", "after")
+    )
+    assert like(json.loads(command("alerts", "--json")), before["alerts"]) == before["alerts"]
+
+    command("import", FARM / "simulated-further.csv.gz")
+    command("score")
+    changing = ("updated_at", "energy_lost_mwh", "money_lost", "second_opinion")
+    printed, recorded = by_id(json.loads(command("alerts", "--json"))), by_id(after["alerts"], *changing)
+    assert printed.keys() == recorded.keys()
+    assert like(printed, recorded) == recorded
+    assert {each["kind"] for each in recorded.values()} == set(AlertKind)
+
+
+@pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
+def test_each_checkpoint_of_release_e8f26fc_resumes_with_what_was_open(upgraded):
+    with upgraded.reading() as session:
+        for subject in read_subjects(session, [1, 2, 3]):
+            turbine_id, runner = subject.turbine.id, Runner(subject.setup, subject.known, 0)
+            runner.restore(read_checkpoints(session, {turbine_id: subject.mark.scored_until})[turbine_id])
+            first, stop = runner.position, step_at(subject.mark.scored_until)
+            rows = subject.loaded.read(
+                session, first, stop, also=runner.sensors[len(subject.setup.columns) :]
+            )
+            runner.advance(rows, read_modes(session, subject.turbine, first, stop))
+            stored = {each.key: each for each in read_findings(session, [turbine_id])[turbine_id]}
+            ongoing = runner.ongoing(stop)
+            assert ongoing
+            for finding in ongoing:
+                kept = stored[finding.key]
+                assert (finding.starts, finding.raised, finding.sensors) == (
+                    kept.starts,
+                    kept.raised,
+                    kept.sensors,
+                )
