@@ -6,6 +6,7 @@ from enum import IntEnum, StrEnum
 
 STEP = timedelta(minutes=10)
 STEPS_PER_DAY = 144
+WEATHER_NEIGHBOURS = 8  # the nearest turbines, with which one is compared
 
 
 class SensorRole(StrEnum):

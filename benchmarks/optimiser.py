@@ -12,8 +12,8 @@ from unittest import mock
 import numpy as np
 import torch
 
-from app.analysis import fitting
-from app.analysis.autoencoder import default_recipe
+from app.analysis.autoencoder import fitting
+from app.analysis.autoencoder.network import default_recipe
 from benchmarks.detection.report import table
 
 WIDTHS = (44, 250)  # the inputs of an EDP turbine and of an offshore one

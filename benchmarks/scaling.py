@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from app.analysis.detectors.blocks import BLOCK_STEPS
+from app.analysis.blocks import BLOCK_STEPS
 from app.database.connection import Database, open_database
 from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.farms import get_farm, list_turbines

@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from app.analysis.autoencoder import default_recipe
-from app.analysis.explanation import explain_rows
-from app.analysis.fitting import fit_autoencoder, fits_in_bfloat16
-from app.analysis.rows import RowMemory, judge_rows, score_rows
-from app.analysis.training import held_out_weeks, learn_model
+from app.analysis.autoencoder.fitting import fit_autoencoder, fits_in_bfloat16
+from app.analysis.autoencoder.network import default_recipe
+from app.analysis.normal_behaviour.explanation import explain_rows
+from app.analysis.normal_behaviour.rows import RowMemory, judge_rows, score_rows
+from app.analysis.normal_behaviour.training import held_out_weeks, learn_model
 from app.monitoring.threads import single_threaded
 from app.vocabulary import SensorRole
 from benchmarks.detection.report import table

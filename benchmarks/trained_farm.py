@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from app.alerts.reconcile import AlertDraft
-from app.analysis.detectors.boundary import Setup
-from app.analysis.detectors.running import Knowledge, Trace
+from app.analysis.detection.findings import Problem, Repair
+from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.in_memory import ScoredRows, score_in_memory
-from app.analysis.judging.problems import Problem
-from app.analysis.judging.screening import Repair
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.training import Reference
+from app.analysis.running import Trace
 from app.analysis.sensor_models.models import SensorModels
-from app.analysis.training import Reference
 from app.database.connection import Database, open_database
 from app.fleet.farms import get_farm, list_turbines
 from app.fleet.logbook import component_of
@@ -28,7 +28,7 @@ from app.fleet.tables import Turbine
 from app.grid import step_at
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring import knowledge
+from app.monitoring.contexts import read_contexts
 from app.monitoring.findings import draft_alert
 from app.monitoring.models import LoadedModel, load_model
 from app.monitoring.sensor_models.catalogue import open_catalogue
@@ -51,7 +51,7 @@ class TrainedTurbine:
     signals: pd.DataFrame  # from the end of training on
     modes: np.ndarray
     setup: Setup
-    knowledge: Knowledge
+    knowledge: FittedModels
     repairs: list[Repair]
     farm: list["TrainedTurbine"]  # itself among them
 
@@ -109,8 +109,8 @@ def train_all(
                 load_model(session, turbine, version),
                 open_catalogue(session, turbine).in_use,
             )
-            setup = knowledge.setup_of(session, get_farm(session, FARM), turbine, loaded)
-            known = knowledge.load(session, version.id)
+            (context,) = read_contexts(session, [turbine.id])
+            setup, known = context.setup, context.fit.models if context.fit else None
             repairs = [
                 Repair(step_at(each.logged_at), component_of(each))
                 for each in logbook_entries(session, turbine)

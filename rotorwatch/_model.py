@@ -13,13 +13,13 @@ import pandas as pd
 import safetensors
 import safetensors.numpy
 
-from app.analysis.detectors.boundary import Setup
-from app.analysis.detectors.running import Knowledge, learn_detectors
-from app.analysis.explanation import explain_signals
+from app.analysis.fitted_models import FittedModels, fit_models
 from app.analysis.judging.in_memory import ScoredRows, score_in_memory
-from app.analysis.model import TurbineModel
-from app.analysis.rows import RowMemory, judge_rows, score_rows
-from app.analysis.training import Reference, learn_model
+from app.analysis.normal_behaviour.explanation import explain_signals
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.model import TurbineModel
+from app.analysis.normal_behaviour.rows import RowMemory, judge_rows, score_rows
+from app.analysis.normal_behaviour.training import Reference, learn_model
 from app.errors import InvalidInputError
 from app.monitoring.findings import describe_causes, draft_alert
 from app.monitoring.threads import single_threaded
@@ -32,7 +32,7 @@ from rotorwatch._signals import as_plain, from_plain, on_grid, traits_of
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_FORMAT = 1
+_FORMAT = 2
 _DETECTORS = "detectors/"
 _CAUSE_COLUMNS = [
     "sensor",
@@ -53,8 +53,8 @@ _ALERT_COLUMNS = (
 class Model:
     """Made by `train` or `load`. Each method takes the turbine's signals for any stretch of time."""
 
-    def __init__(self, setup: Setup, knowledge: Knowledge) -> None:
-        self._setup, self._knowledge = setup, knowledge
+    def __init__(self, setup: Setup, knowledge: FittedModels) -> None:
+        self._setup, self._fitted = knowledge.applied_to(setup), knowledge
 
     @property
     def sensors(self) -> list[str]:
@@ -64,7 +64,7 @@ class Model:
     @property
     def blind_spots(self) -> dict[str, str]:
         """The detectors that cannot work on this turbine, and why."""
-        return dict(self._knowledge.refusals)
+        return dict(self._fitted.refusals)
 
     def score(self, signals: pd.DataFrame) -> pd.DataFrame:
         """By time: `score`, its `threshold`, and `assessment`, which says why a row without a score has none."""
@@ -127,7 +127,7 @@ class Model:
         """One safetensors file. It holds no code, so loading a stranger's is safe."""
         setup = self._setup
         arrays = setup.model.to_arrays() | {
-            _DETECTORS + name: array for name, array in self._knowledge.to_arrays().items()
+            _DETECTORS + name: array for name, array in self._fitted.to_arrays().items()
         }
         traits = {name: as_plain(each) for name, each in setup.traits.items()}
         about = {
@@ -149,7 +149,7 @@ class Model:
     def _run(self, signals: pd.DataFrame, sensitivity: float) -> ScoredRows:
         signals = self._checked(signals)
         return score_in_memory(
-            replace(self._setup, sensitivity=sensitivity), self._knowledge, signals, _no_modes(signals)
+            replace(self._setup, sensitivity=sensitivity), self._fitted, signals, _no_modes(signals)
         )
 
     def _reconstruct(
@@ -187,7 +187,7 @@ def train(
         trained = learn_model(reference, seed=seed)
         setup = Setup(trained.model, trained.columns, traits, rated_power_kw)
         kept = signals.drop(columns=[name for name in exclude if name not in trained.columns])
-        return Model(setup, learn_detectors(setup, kept, reference.modes, reference.normal))
+        return Model(setup, fit_models(setup, kept, reference.modes, reference.normal))
 
 
 def load(path: str | PathLike[str]) -> Model:
@@ -205,7 +205,7 @@ def load(path: str | PathLike[str]) -> Model:
     }
     return Model(
         Setup(TurbineModel.from_arrays(arrays), about["columns"], traits, about["rated_power_kw"]),
-        Knowledge.from_arrays(learned),
+        FittedModels.from_arrays(learned),
     )
 
 

@@ -3,9 +3,10 @@
 from sqlalchemy.orm import Session
 
 from app.alerts.reconcile import AlertDraft
-from app.analysis.detectors.behaviour.detector import Acceptance, standardised
-from app.analysis.detectors.episodes import Episode, as_finding
-from app.analysis.judging.problems import Problem
+from app.analysis.autoencoder.episodes import Episode
+from app.analysis.detection.episodes import as_finding
+from app.analysis.detection.findings import Problem
+from app.analysis.normal_behaviour.windows import Acceptance, standardised
 from app.fleet.tables import Turbine
 from app.monitoring.findings import draft_alert
 from app.monitoring.models import LoadedModel

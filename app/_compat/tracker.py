@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from app.analysis.detectors.behaviour.cusum import Behaviour
-from app.analysis.detectors.behaviour.detector import Acceptance, RecentRows, Windows
-from app.analysis.detectors.data_gaps.detector import Gaps
-from app.analysis.detectors.episodes import Episode
-from app.analysis.detectors.running import Trace
-from app.analysis.detectors.sensor_defects.detection import DefectState
-from app.analysis.detectors.sensor_defects.detector import follow_defects
-from app.analysis.detectors.sensor_defects.episodes import BrokenSensors
-from app.analysis.model import TurbineModel
-from app.analysis.rows import RowMemory, judge_rows
+from app.analysis.autoencoder.cusum import Behaviour
+from app.analysis.autoencoder.episodes import Episode
+from app.analysis.kinds.data_gap.detector import Gaps
+from app.analysis.kinds.sensor_defect.detector import follow_defects
+from app.analysis.kinds.sensor_defect.episodes import BrokenSensors
+from app.analysis.normal_behaviour.model import TurbineModel
+from app.analysis.normal_behaviour.rows import RowMemory, judge_rows
+from app.analysis.normal_behaviour.sensor_health.detection import DefectState
+from app.analysis.normal_behaviour.windows import Acceptance, RecentRows, Windows
+from app.analysis.running import Trace
 
 
 @dataclass
@@ -64,7 +65,7 @@ class Tracker:
         ended = self._gaps.observe(first, judged.reporting, judged.defects.frozen) + found.ended
         ended += follow_defects(self._defects, first, judged, found)
         self._position, self._memory = first + len(signals), judged.memory
-        return Trace(judged.assessment, found.scores, found.residuals, found.biases, ended)
+        return Trace(judged.assessment, found.scores, found.residuals, found.biases, cast(Any, ended))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         windows = self._windows

@@ -7,7 +7,7 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
-from app.vocabulary import AlertKind
+from app.analysis.registry import kinds
 
 
 class SensorDefect(NamedTuple):
@@ -20,7 +20,7 @@ def sensor_defects(session: Session, turbine_id: int, start: datetime, end: date
     """Those that touch the range. Sensors that break together share an alert."""
     alerts = select(Alert.causes, Alert.starts_at, Alert.ends_at).where(
         Alert.turbine_id == turbine_id,
-        Alert.kind == AlertKind.SENSOR_DEFECT,
+        Alert.kind.in_([kind.name for kind in kinds() if kind.breaks_sensor]),
         ~Alert.withdrawn,
         Alert.starts_at < end,
         or_(Alert.ends_at.is_(None), Alert.ends_at > start),

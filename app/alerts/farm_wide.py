@@ -9,14 +9,14 @@ from sqlalchemy.orm import Session
 
 from app.alerts.changes import record_change
 from app.alerts.tables import Alert
+from app.analysis.detection.kind import Kind
+from app.analysis.registry import kind_named
 from app.fleet.tables import Turbine
 from app.grid import step_at
-from app.vocabulary import AlertKind
 
 AT_ONCE = timedelta(days=4)
 GAPS_AT_ONCE = timedelta(hours=1)
 SEVERAL = 3
-_SUDDEN = (AlertKind.DATA_GAP, AlertKind.STANDSTILL)
 _SHARE = 0.25  # of a large farm's turbines, a few change in any four days
 
 
@@ -35,27 +35,28 @@ def mark_farm_wide(session: Session, farm_id: int, changed: Sequence[tuple[str, 
         )
         .order_by(Alert.starts_at, Alert.turbine_id)
     )
-    alike: dict[tuple[AlertKind, str, bool], list[Alert]] = {}
+    alike: dict[tuple[str, str, bool], list[Alert]] = {}
     for alert in nearby:
-        too_high = alert.kind is AlertKind.BEHAVIOUR and alert.causes[0]["deviation"] > 0
+        too_high = kind_named(alert.kind).drifts and any(cause["deviation"] > 0 for cause in alert.causes[:1])
         if alert.withdrawn:
             _place(session, alert, None)
         else:
             alike.setdefault((alert.kind, alert.sensor, too_high), []).append(alert)
-    for (kind, _, _), alerts in alike.items():
-        for event in _events(alerts, GAPS_AT_ONCE if kind in _SUDDEN else AT_ONCE, _needed(kind, turbines)):
+    for (name, _, _), alerts in alike.items():
+        kind = kind_named(name)
+        for event in _events(alerts, GAPS_AT_ONCE if kind.halts else AT_ONCE, _needed(kind, turbines)):
             if event[0].starts_at <= last + AT_ONCE and event[-1].starts_at >= first - AT_ONCE:
-                group = f"{kind}-{event[0].turbine_id}-{step_at(event[0].starts_at)}"
-                group += "" if kind in _SUDDEN else f"-{zlib.crc32(event[0].sensor.encode()):x}"
+                group = f"{name}-{event[0].turbine_id}-{step_at(event[0].starts_at)}"
+                group += "" if kind.halts else f"-{zlib.crc32(event[0].sensor.encode()):x}"
                 for alert in event:
                     _place(session, alert, group if len(event) > 1 else None)
 
 
-def _needed(kind: AlertKind, turbines: int) -> int:
+def _needed(kind: Kind, turbines: int) -> int:
     """Two links seldom fail within an hour by chance, but two turbines often change within days."""
-    if kind is AlertKind.DATA_GAP:
+    if kind.silences:
         return 2
-    several = SEVERAL if kind in _SUDDEN else max(SEVERAL, round(_SHARE * turbines))
+    several = SEVERAL if kind.halts else max(SEVERAL, round(_SHARE * turbines))
     return max(min(several, turbines), 2)
 
 

@@ -9,11 +9,12 @@ from sqlalchemy.orm import Session
 from app.alerts import new_normal
 from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, AlertEventKind
+from app.analysis.registry import kind_named
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
 from app.fleet.logbook import add_entry
 from app.fleet.tables import Turbine
 from app.times import format_time
-from app.vocabulary import STEP, AlertKind, AlertStatus, ClosingReason
+from app.vocabulary import STEP, AlertStatus, ClosingReason
 
 MAX_NOTE_LENGTH = 10_000
 MAX_ASSIGNEE_LENGTH = 100
@@ -64,9 +65,7 @@ def close(
     if alert.status is AlertStatus.CLOSED and alert.closing_reason is reason:
         _keep_note(session, alert, author, note)
         return
-    if reason is ClosingReason.NEW_NORMAL and alert.kind is AlertKind.DATA_GAP:
-        raise ConflictError("Missing data cannot be the new normal. Choose another reason.", field="reason")
-    if reason is ClosingReason.NEW_NORMAL and alert.kind not in new_normal.ACCEPTABLE:
+    if reason is ClosingReason.NEW_NORMAL and not kind_named(alert.kind).acceptable:
         raise ConflictError(
             f"An alert of the kind {alert.kind.replace('_', ' ')} cannot be the new normal. Choose another reason.",
             field="reason",

@@ -6,18 +6,17 @@ from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import AcceptedDeviation, Alert
+from app.analysis.registry import kind_named
 from app.fleet.farms import mark_changed
 from app.fleet.tables import Turbine
-from app.vocabulary import AlertKind
 
-ACCEPTABLE = (AlertKind.BEHAVIOUR, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
 _TO_BE_REVIEWED = timedelta(days=1)  # scoring that goes back so far makes all alerts be judged anew
 
 
 def accept_new_normal(session: Session, alert: Alert) -> None:
     """From the turbine's newest row on, deviations up to the alert's count as normal. The caller holds the turbine."""
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
-    if alert.kind not in ACCEPTABLE or turbine.last_stamp is None:
+    if not kind_named(alert.kind).acceptable or turbine.last_stamp is None:
         return
     # Not before the alert was raised, or rescoring would withdraw it.
     accepted_at = max(turbine.last_stamp, alert.raised_at)

@@ -12,10 +12,11 @@ from sqlalchemy.orm import Session, aliased
 
 from app.alerts.schemas import AlertOut, describe_alert
 from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
+from app.analysis.registry import kinds
 from app.database.searching import mentions_in_any_case
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertKind, AlertState, AlertStatus, Severity
+from app.vocabulary import AlertState, AlertStatus, Severity
 
 MAX_SEARCH_WORDS = 10
 FEW_CHANGES = 5000  # quicker to go through in order than to look up by turbine or state
@@ -46,7 +47,7 @@ class AlertFilter:
     states: Collection[AlertState] = ()
     statuses: Collection[AlertStatus] = ()
     severities: Collection[Severity] = ()
-    kinds: Collection[AlertKind] = ()
+    kinds: Collection[str] = ()
     component: str | None = None
     assignee: str | None = None
     search: str = ""  # each word must be in the words, kind, sensor, component, turbine, farm or a note
@@ -292,8 +293,8 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
         places = [has_word(column) for column in texts]
     else:  # ILIKE would fold each text by the locale's rules, which takes twice as long. A word holds no space.
         places = [func.lower(func.concat_ws(" ", *texts).collate("C")).like(pattern.lower(), escape="/")]
-    if kinds := [kind for kind in AlertKind if word.casefold() in kind]:
-        places.append(Alert.kind.in_(kinds))
+    if named := [kind.name for kind in kinds() if word.casefold() in kind.name]:
+        places.append(Alert.kind.in_(named))
     for column, elsewhere in (
         (Alert.turbine_id, select(Turbine.id).join(Farm).where(has_word(Turbine.name) | has_word(Farm.name))),
         (Alert.id, select(AlertEvent.alert_id).where(AlertEvent.author > "", has_word(AlertEvent.text))),

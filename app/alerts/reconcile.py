@@ -10,14 +10,14 @@ from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
 from app.alerts.farm_wide import mark_farm_wide
-from app.alerts.rewording import sentences_of
-from app.alerts.schemas import CauseOut, Circumstance
+from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert, AlertEventKind
+from app.analysis.detection.facts import CauseOut, Circumstance
 from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, AlertState, Severity, Trend
 
 # These kinds are about the turbine, whichever component their first sensor belongs to.
-_COMPONENTS = {
+_COMPONENTS: dict[str, str] = {
     AlertKind.STANDSTILL: "",
     AlertKind.DERATING: "",
     AlertKind.UNDERPERFORMANCE: "",
@@ -47,7 +47,7 @@ class AlertDraft:
     """What the data says an alert should be."""
 
     episode: str
-    kind: AlertKind
+    kind: str
     severity: Severity
     starts_at: datetime
     ends_at: datetime | None
@@ -170,7 +170,7 @@ def _inherited(alert: Alert, span: Span) -> bool:
 
 def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
     of_sensors = {finding.kind, alert.kind} <= OF_SENSORS
-    if not of_sensors and finding.kind is not alert.kind:
+    if not of_sensors and finding.kind != alert.kind:
         return False
     slack = SAME_CAUSE_SLACK if of_sensors else timedelta()
     if alert.ends_at is not None and finding.starts_at > alert.ends_at + slack:
@@ -229,4 +229,4 @@ def _happening(alert: Alert | None, values: dict[str, Any]) -> AlertEventKind | 
         and alert.state is AlertState.FIRING
     ):
         return AlertEventKind.ESCALATED
-    return AlertEventKind.RECLASSIFIED if values.get("kind", alert.kind) is not alert.kind else None
+    return AlertEventKind.RECLASSIFIED if values.get("kind", alert.kind) != alert.kind else None

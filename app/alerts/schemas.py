@@ -1,43 +1,31 @@
 """An alert as the API, the command line and notifications give it."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from app.alerts.tables import Alert
-from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity, Trend
+from app.analysis.detection.facts import CauseOut, Circumstance
+from app.analysis.detection.findings import KindName
+from app.analysis.registry import kinds
+from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity, Trend
 
 
-class CauseOut(BaseModel):
-    sensor: str
-    importance: float = Field(description="This cause's share of the bias. An explanation's shares sum to 1.")
-    deviation: float = Field(description="Measured minus expected, in the sensor's unit.")
-    unit: str
-    component: str = ""
-    part: str = Field(default="", description="Where it measures, in plain words.")
-    interval: tuple[float, float] | None = Field(default=None, description="95 % interval of the deviation.")
-    explained: float | None = Field(
-        default=None, description="The share of the anomaly that this cause accounts for."
-    )
-    alternatives: list[str] = Field(
-        default=[], description="Sensors that would explain the data about as well."
-    )
+def _installed(name: str) -> str:
+    if name not in (names := [kind.name for kind in kinds()]):
+        raise ValueError(f"Choose one of: {', '.join(names)}")
+    return name
 
 
-class Circumstance(BaseModel):
-    """Something that came with the change."""
-
-    kind: Literal["status_event", "setting", "logbook"]
-    at: datetime
-    text: str
+InstalledKind = Annotated[KindName, AfterValidator(_installed)]
 
 
 class AlertOut(BaseModel):
     id: int
     farm: str
     turbine: str
-    kind: AlertKind
+    kind: KindName
     severity: Severity
     state: AlertState = Field(description="What the data says.")
     status: AlertStatus = Field(description="What people have done.")
@@ -55,6 +43,7 @@ class AlertOut(BaseModel):
     closing_reason: ClosingReason | None
     assignee: str | None
     url: str
+    chart_url: str = Field(default="", description="Of the series that prove it, as JSON.")
     title: str = Field(default="", description="The problem in plain words, without tag names.")
     sources: list[str] = Field(default=[], description="The detectors that found it.")
     group: str | None = Field(
@@ -76,9 +65,8 @@ class AlertOut(BaseModel):
         return self
 
 
-STORED_FIELDS = tuple(
-    name for name in AlertOut.model_fields if name not in ("farm", "turbine", "url", "money_lost", "currency")
-)
+_DERIVED = ("farm", "turbine", "url", "chart_url", "money_lost", "currency")
+STORED_FIELDS = tuple(name for name in AlertOut.model_fields if name not in _DERIVED)
 
 
 def describe_alert(alert: Alert, *, farm: str, turbine: str, base_url: str = "") -> AlertOut:
@@ -87,5 +75,6 @@ def describe_alert(alert: Alert, *, farm: str, turbine: str, base_url: str = "")
 
 
 def describe_stored(stored: dict[str, Any], *, farm: str, turbine: str, base_url: str = "") -> AlertOut:
-    url = f"{base_url.rstrip('/')}/alerts/{stored['id']}"
-    return AlertOut.model_validate(stored | {"farm": farm, "turbine": turbine, "url": url})
+    base, path = base_url.rstrip("/"), f"alerts/{stored['id']}"
+    links = {"url": f"{base}/{path}", "chart_url": f"{base}/api/v1/{path}/chart"}
+    return AlertOut.model_validate(stored | {"farm": farm, "turbine": turbine} | links)

@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import BigInteger, ForeignKey, Index
+from sqlalchemy import BigInteger, Dialect, ForeignKey, Index, String, TypeDecorator
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base, index_where
@@ -13,6 +13,20 @@ from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Se
 
 _FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component", "group_id")
 _SEARCHED = ("sensor", "summary", "title")
+_OUR_KINDS: dict[str | None, AlertKind] = {kind.value: kind for kind in AlertKind}
+
+
+class _KindName(TypeDecorator[str]):
+    """An `AlertKind`, or the name of a kind that another package has added."""
+
+    impl = String(32)
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        return _OUR_KINDS.get(value, value)
 
 
 class Alert(Base):
@@ -34,7 +48,7 @@ class Alert(Base):
     turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"))
 
     # What the data says. Scoring rewrites these.
-    kind: Mapped[AlertKind]
+    kind: Mapped[str] = mapped_column(_KindName)
     severity: Mapped[Severity]
     state: Mapped[AlertState]
     starts_at: Mapped[datetime]
@@ -50,7 +64,7 @@ class Alert(Base):
     figures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what else was measured, by name
     circumstances: Mapped[list[dict[str, Any]]] = mapped_column(
         default=list
-    )  # `app.alerts.schemas.Circumstance`
+    )  # `app.analysis.detection.facts.Circumstance`
     energy_lost_mwh: Mapped[float | None]
     group: Mapped[str | None] = mapped_column("group_id", index=True)
     standalone: Mapped[bool] = mapped_column(
@@ -58,7 +72,9 @@ class Alert(Base):
     )  # raised before findings were joined, and never joined
     sensor: Mapped[str] = mapped_column(default="")  # the first cause
     component: Mapped[str] = mapped_column(default="")
-    causes: Mapped[list[dict[str, Any]]] = mapped_column(default=list)  # `app.alerts.schemas.CauseOut`
+    causes: Mapped[list[dict[str, Any]]] = mapped_column(
+        default=list
+    )  # `app.analysis.detection.facts.CauseOut`
     trend: Mapped[Trend] = mapped_column(default=Trend.STEADY)
     evidence_from: Mapped[datetime | None]  # the window that `causes` was measured on
     evidence_until: Mapped[datetime | None]
@@ -127,7 +143,7 @@ class DeletedAlert(Base):
     turbine: Mapped[str]
     farm_key: Mapped[str]
     turbine_keys: Mapped[str]  # of its name and aliases, each between line ends
-    kind: Mapped[AlertKind]
+    kind: Mapped[str] = mapped_column(_KindName)
     severity: Mapped[Severity]
     status: Mapped[AlertStatus]
     starts_at: Mapped[datetime]
@@ -170,9 +186,11 @@ class ScoringMark(Base):
         datetime | None
     ]  # `silent_until` of the run before, to tell live rows from history
     runs: Mapped[int]  # lets a scoring see that another one finished while it was computing
-    conditions: Mapped[str] = mapped_column(default="")  # `app.monitoring.knowledge.scoring_conditions`
+    conditions: Mapped[str] = mapped_column(default="")  # `app.monitoring.due.scoring_fingerprint`
     review_due: Mapped[bool] = mapped_column(default=False)
     summaries_revision: Mapped[int] = mapped_column(
         default=0
     )  # counts changes that came too late for its neighbours
-    compared_with: Mapped[int] = mapped_column(default=0)  # the farm's sum of those, at the last review
+    compared_with: Mapped[int] = mapped_column(default=0)  # `app.monitoring.due.review_fingerprint`
+    scoring_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # detectors' errors, by source
+    review_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)

@@ -8,16 +8,16 @@ from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.backtest import Failure, Forewarning, warned_by_chance, warns_of
+from app.analysis.registry import kinds
 from app.errors import NotEnoughDataError
 from app.fleet.farms import list_turbines
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import first_step_of, time_of
 from app.monitoring.tables import TurbineDay
-from app.vocabulary import AlertKind, Severity
+from app.vocabulary import Severity
 
 _ONE_INCIDENT = timedelta(days=3)
-_OF_PARTS = (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING, AlertKind.MISALIGNMENT)
 
 
 class Incident(BaseModel):
@@ -76,14 +76,14 @@ def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None
     incidents = _incidents(scored)
     counted = select(Alert).where(
         Alert.turbine_id.in_(periods),
-        Alert.kind.in_(_OF_PARTS),
+        Alert.kind.in_([kind.name for kind in kinds() if kind.forewarns]),
         Alert.severity != Severity.INFO,
         ~Alert.withdrawn,
     )
     alerts = {
         alert: Forewarning(
             alert.turbine_id,
-            "yaw" if alert.kind is AlertKind.MISALIGNMENT else alert.component.casefold() or "?",
+            alert.component.casefold() or "?",
             _days(alert.raised_at),
             _days(alert.ends_at) if alert.ends_at else periods[alert.turbine_id][1] + 1,
         )

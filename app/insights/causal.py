@@ -9,8 +9,8 @@ import pandas as pd
 
 from app.analysis.causal.discovery import discover_graph
 from app.analysis.causal.graph import CausalGraph, CausalSettings
-from app.analysis.detectors.sensor_defects.streaks import frozen_rows
 from app.analysis.diagnosis.labels import rows_during
+from app.analysis.normal_behaviour.sensor_health.streaks import frozen_rows
 from app.analysis.sequences import code_order
 from app.database.connection import Database
 from app.errors import NotEnoughDataError

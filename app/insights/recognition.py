@@ -13,6 +13,7 @@ from app.alerts.tables import Alert
 from app.analysis.diagnosis.explanation import explain_row
 from app.analysis.diagnosis.models import Diagnoser
 from app.analysis.diagnosis.report import FaultClass
+from app.analysis.registry import kind_named
 from app.errors import NotEnoughDataError, NotFoundError
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
@@ -21,7 +22,7 @@ from app.insights.results import DiagnosisResult, RowDiagnosis
 from app.insights.status_log import hidden_codes
 from app.insights.store import Scope, find_result, read_model
 from app.times import format_time
-from app.vocabulary import STEP, AlertKind
+from app.vocabulary import STEP
 
 _ALERT_HISTORY = timedelta(days=30)
 _MIN_ALERT_ROWS = 3  # a long alert holds enough rows for a stray one to be mistaken
@@ -91,7 +92,7 @@ def diagnose_row(session: Session, farm: Farm, turbine: Turbine, *, at: datetime
 def diagnose_alert(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> AlertDiagnosis:
     """Look for reliable faults in the alert's last 30 days. A broken sensor's readings prove no fault."""
     nothing = AlertDiagnosis(None, ())
-    if alert.kind is not AlertKind.BEHAVIOUR or turbine.last_stamp is None:
+    if not kind_named(alert.kind).drifts or turbine.last_stamp is None:
         return nothing
     if (recogniser := _load(session, farm, turbine)) is None:
         return nothing

@@ -20,11 +20,11 @@ from app.jobs.queues import Work
 from app.jobs.requests import request_job
 from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
+from app.monitoring.contexts import read_contexts
 from app.monitoring.due import Due, due_in
 from app.monitoring.models import has_room_for_models
 from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
-from app.monitoring.subjects import read_subjects
 from app.monitoring.threads import in_turn
 from app.times import wall_clock
 
@@ -80,8 +80,8 @@ def preload_models(database: Database, stopping: threading.Event, worker: str) -
     for some in _few_at_a_time(own, stopping, _PRELOADED_AT_ONCE):
         if has_room_for_models():
             with in_turn(), database.reading() as session:
-                for subject in read_subjects(session, some):
-                    _ = subject.loaded.model.signatures.gram  # worked out on first use
+                for context in read_contexts(session, some):
+                    _ = context.loaded.model.signatures.gram  # worked out on first use
 
 
 def due_scoring(database: Database) -> list[Work]:

@@ -13,7 +13,7 @@ from app.jobs.kinds import Outcome, Task
 from app.jobs.requests import list_jobs, request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
-from app.monitoring.due import stirred_farms
+from app.monitoring.due import changed_farms
 from app.production.accounting import update_account
 from app.production.mailing import due_reports, mail_report
 from app.production.months import open_books
@@ -55,7 +55,7 @@ class Bookkeeper:
         """Alerts go first. A long queue of accounts could not give way to the next live sample."""
         if list_jobs(session, kind=KIND, states=[JobState.WAITING], limit=1):
             return True
-        return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(stirred_farms(session))
+        return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(changed_farms(session))
 
 
 def _due_accounts(session: Session, farm_ids: Collection[int]) -> Iterator[int]:

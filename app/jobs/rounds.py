@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.tables import Farm
-from app.monitoring.due import Due, due_in, stirred_farms
+from app.monitoring.due import Due, changed_farms, due_in
 
 _NEXT = select(
     func.coalesce(
@@ -43,7 +43,7 @@ class ScoringRounds:
         self._busy: set[int] = set()  # a scoring may make the turbine's neighbours due
 
     def due(self, session: Session) -> list[Due]:
-        farm_ids = self._busy | stirred_farms(session) | self._rounds.next_farms(session)
+        farm_ids = self._busy | changed_farms(session) | self._rounds.next_farms(session)
         due = due_in(session, farm_ids) if farm_ids else []
         self._busy = {each.farm_id for each in due}
         return due

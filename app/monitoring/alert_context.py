@@ -9,14 +9,15 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.queries import LISTED
-from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert
+from app.analysis.detection.facts import CauseOut
 from app.analysis.energy_loss import EnergyLoss, Production, energy_loss
 from app.analysis.forecast import Forecast, forecast
+from app.analysis.registry import kind_named
 from app.analysis.units import KILOWATTS
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines
-from app.fleet.geography import nearest_first
+from app.fleet.geography import weather_neighbours
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
@@ -30,7 +31,6 @@ from app.vocabulary import STEP, AlertKind, SensorRole, Solver
 LEAD_IN = timedelta(days=14)
 LEAD_OUT = timedelta(days=3)
 LONGEST_VIEW = timedelta(days=90)
-MAX_NEIGHBOURS = 12
 MAX_SIMILAR = 8
 MIN_SHARED_IMPORTANCE = 0.2
 _EXPLAINED_ROWS = 1500  # three for each point of a chart
@@ -89,7 +89,7 @@ def reconstruction_error(session: Session, turbine: Turbine, alert: Alert) -> li
 
 
 def has_trend(alert: Alert) -> bool:
-    return alert.kind is AlertKind.BEHAVIOUR and alert.ends_at is None
+    return kind_named(alert.kind).drifts and alert.ends_at is None
 
 
 def forecast_of(alert: Alert, explanation: WindowExplanation) -> Forecast | None:
@@ -145,15 +145,13 @@ def neighbours_readings(
     session: Session, farm: Farm, turbine: Turbine, sensor: Sensor, start: datetime, end: datetime
 ) -> pd.DataFrame:
     """A column for the turbine itself, then one for each of the nearest others, which share its weather."""
-    others = [
-        other
-        for other in list_turbines(session, farm)
-        if other.id != turbine.id and sensor.slot in other.slots
+    having_it = [
+        each for each in list_turbines(session, farm) if each.id == turbine.id or sensor.slot in each.slots
     ]
     first, stop = step_at(start), step_at(end)
     readings = {
         each.name: read_values(session, each.id, [sensor.slot], first, stop)[:, 0]
-        for each in [turbine, *nearest_first(turbine, others)[:MAX_NEIGHBOURS]]
+        for each in [turbine, *weather_neighbours(turbine, having_it)]
     }
     return pd.DataFrame(readings, index=index_of(np.arange(first, stop)))
 

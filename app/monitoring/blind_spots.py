@@ -1,23 +1,18 @@
 """What a farm's turbines are not checked for, and why. Silence is only worth something beside this."""
 
+from collections import defaultdict
+
 from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts.tables import ScoringMark
+from app.analysis.detection.words import listed
+from app.analysis.registry import failed_packages
 from app.fleet.tables import Farm, Turbine
+from app.monitoring.models import FarmSensors
 from app.monitoring.tables import DetectorModel, ModelVersion
 
-SOURCE_NAMES = {
-    "autoencoder": "Autoencoder",
-    "sensor_checks": "Sensor checks",
-    "data_link": "Data link",
-    "standstill": "Standstill",
-    "derating": "Derating",
-    "power_curve": "Power curve",
-    "wind_vane": "Wind vane",
-    "heat_model": "Heat model",
-    "overheating": "Overheating",
-}
 _ALONE = (
     "No other turbine of the farm has a model. So a loss of power shows only from about 12 %, it cannot be told "
     "from an anemometer's drift, and the season is not taken out of the temperatures."
@@ -31,28 +26,41 @@ class BlindSpot(BaseModel):
     turbines: list[str]
 
 
+def source_label(source: str) -> str:
+    return source.replace("_", " ").capitalize()
+
+
 def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
-    active = (
-        select(Turbine.name, DetectorModel.refusals)
-        .select_from(Turbine)
-        .join(ModelVersion)
-        .join(DetectorModel)
-    )
+    """Detectors that cannot work or have failed, and models that a correction has left out of date."""
     rows = session.execute(
-        active.where(Turbine.farm_id == farm.id, ModelVersion.active).order_by(Turbine.name)
+        select(Turbine.name, ModelVersion, DetectorModel.refusals, ScoringMark)
+        .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active)
+        .join(DetectorModel, DetectorModel.model_id == ModelVersion.id)
+        .outerjoin(ScoringMark, ScoringMark.model_id == ModelVersion.id)
+        .where(Turbine.farm_id == farm.id)
+        .order_by(Turbine.name)
     ).all()
-    affected: dict[tuple[str, str], list[str]] = (
-        {("neighbours", _ALONE): [rows[0].name]} if len(rows) == 1 else {}
-    )
-    for turbine, refusals in rows:
-        for refusal in refusals.items():
-            affected.setdefault(refusal, []).append(turbine)
-    return [
-        BlindSpot(
-            source=source,
-            name=SOURCE_NAMES.get(source, source.capitalize()),
-            reason=reason,
-            turbines=turbines,
+    sensors, affected = FarmSensors.read(session, farm.id), defaultdict(list)
+    for turbine, version, refusals, mark in rows:
+        reasons = {"neighbours": _ALONE} if len(rows) == 1 else {}
+        reasons |= (
+            failed_packages() | refusals | (mark.scoring_failures | mark.review_failures if mark else {})
         )
+        if advice := retraining_advice(sensors, version):
+            reasons["out_of_date"] = advice
+        for reason in reasons.items():
+            affected[reason].append(turbine)
+    return [
+        BlindSpot(source=source, name=source_label(source), reason=reason, turbines=turbines)
         for (source, reason), turbines in affected.items()
     ]
+
+
+def retraining_advice(sensors: FarmSensors, version: ModelVersion) -> str:
+    """Empty unless the version's autoencoder rests on something that has been corrected since."""
+    if not (corrected := sensors.corrected_since(version)):
+        return ""
+    return (
+        f"The unit, role or component of {listed(corrected)} has been corrected since the model was trained. "
+        "The autoencoder keeps to the old one until the model is trained again."
+    )

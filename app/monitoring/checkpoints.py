@@ -11,7 +11,7 @@ import zstandard
 from sqlalchemy import delete, insert, select, true
 from sqlalchemy.orm import Session
 
-from app.analysis.detectors.blocks import BLOCK_STEPS
+from app.analysis.blocks import BLOCK_STEPS
 from app.grid import time_of
 from app.monitoring.tables import Checkpoint
 from app.vocabulary import STEPS_PER_DAY

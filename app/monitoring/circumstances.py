@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.alerts.schemas import Circumstance
-from app.analysis.detectors.boundary import Finding
+from app.analysis.detection.facts import Circumstance
+from app.analysis.detection.findings import Finding
 from app.fleet.status_log.notable_events import NotableEvent, notable_events
 from app.fleet.store.signals import read_values
 from app.fleet.tables import LogbookEntry, Turbine
@@ -45,9 +45,7 @@ def find_circumstances(
     ]
 
 
-def _status_event(
-    session: Session, turbine: Turbine, kind: AlertKind, start: datetime
-) -> NotableEvent | None:
+def _status_event(session: Session, turbine: Turbine, kind: str, start: datetime) -> NotableEvent | None:
     """The first alarm of the burst that is nearest the start. A fault comes before what merely follows from it."""
     reach = _BEFORE_THE_WIND if kind is AlertKind.STANDSTILL else _NEAR
     events = [

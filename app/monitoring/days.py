@@ -14,9 +14,9 @@ import zstandard
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from app.analysis.detectors.blocks import BLOCK_STEPS
-from app.analysis.detectors.running import Trace
-from app.analysis.model import TurbineModel
+from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.normal_behaviour.model import TurbineModel
+from app.analysis.running import Trace
 from app.grid import day_of
 from app.monitoring.tables import TurbineDay
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, UNKNOWN_MODE, Assessment, OperatingMode

@@ -1,6 +1,6 @@
 """Which turbines are to be scored or reviewed. It follows from what is stored, so no job can lose it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
@@ -10,16 +10,18 @@ from sqlalchemy import Row, bindparam, literal_column, select, union
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
-from app.analysis.detectors.data_gaps.detector import PARAMETERS
+from app.analysis.judging.problems import judging_fingerprint
+from app.analysis.registry import detectors
+from app.fingerprints import fingerprint, fingerprint_number
 from app.fleet.farms import now_after
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.knowledge import scoring_conditions
+from app.monitoring.models import FarmSensors
 from app.monitoring.tables import ModelVersion
 from app.vocabulary import STEP
 
 _IS_ACTIVE = (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active
 # Each half is read from an index that holds only such rows.
-_STIRRED = union(
+_CHANGED = union(
     select(Turbine.farm_id).where(
         Turbine.changed_from.is_not(None), select(ModelVersion.id).where(_IS_ACTIVE).exists()
     ),
@@ -31,8 +33,9 @@ _STATES = (
     select(
         *(Turbine.id, Turbine.farm_id, Turbine.last_stamp, Turbine.changed_from),
         *(Farm.live, Farm.standstill_hours, Farm.sensitivity.label("farm_sensitivity")),
-        ModelVersion.id.label("active_id"),
-        *ScoringMark.__table__.columns,
+        *(Turbine.name, Turbine.latitude, Turbine.longitude, Turbine.rated_power_kw),
+        *(ModelVersion.id.label("active_id"), ModelVersion.farm_slots),
+        *(column for column in ScoringMark.__table__.columns if not column.name.endswith("_failures")),
     )
     .join(Farm, Farm.id == Turbine.farm_id)
     .outerjoin(ModelVersion, _IS_ACTIVE)
@@ -50,6 +53,20 @@ class Due:
     only_to_compare: bool = False  # with its neighbours
 
 
+def scoring_fingerprint(fit_fingerprint: str, standstill_hours: float) -> str:
+    """History that was scored under another one is scored again."""
+    return fingerprint(fit_fingerprint, float(standstill_hours))
+
+
+def review_fingerprint(turbines: Iterable[Any]) -> int:
+    """Of what a farm's turbines are compared with. Each has its mark's `summaries_revision`, None if it has none."""
+    scored = [each for each in turbines if each.summaries_revision is not None]
+    inputs = sorted(
+        (each.id, each.name, each.latitude, each.longitude, each.summaries_revision) for each in scored
+    )
+    return fingerprint_number(judging_fingerprint(), inputs)
+
+
 def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
     """Turbines with a model and new or changed data, or that have been silent while the farm's time went on.
 
@@ -58,50 +75,61 @@ def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
     return [each.turbine_id for each in due_in(session, [farm.id] if farm else None)]
 
 
-def stirred_farms(session: Session) -> set[int]:
+def changed_farms(session: Session) -> set[int]:
     """Those with a change that waits. Where there is none, this costs the same for any number of turbines.
 
-    What falls due by the clock alone, or with a new release, shows only in `due_in`.
+    What falls due by the clock, by a corrected setting or with a new release shows only in `due_in`.
     """
-    return set(session.connection().scalars(_STIRRED))
+    return set(session.connection().scalars(_CHANGED))
 
 
 def due_in(session: Session, farm_ids: Collection[int] | None) -> list[Due]:
     """None stands for all farms."""
     query, given = (_STATES, {}) if farm_ids is None else (_STATES_IN, {"farm_ids": list(farm_ids)})
     session.flush()
-    rows = session.connection().execute(query, given)
-    return [due for _, own in groupby(rows, lambda row: row.farm_id) for due in _due_in_farm(list(own))]
+    rows = session.connection().execute(query, given).all()
+    return [
+        due for _, own in groupby(rows, lambda row: row.farm_id) for due in _due_in_farm(session, list(own))
+    ]
 
 
-def _due_in_farm(rows: list[Any]) -> list[Due]:
-    if not (stamps := [row.last_stamp for row in rows if row.last_stamp]):
+def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
+    stamps, trained = (
+        [row.last_stamp for row in rows if row.last_stamp],
+        [row for row in rows if row.active_id],
+    )
+    if not (stamps and trained):
         return []
-    now, conditions = now_after(max(stamps), live=rows[0].live), scoring_conditions(rows[0].standstill_hours)
-    trained, due = [row for row in rows if row.active_id], []
+    now, sensors, due = (
+        now_after(max(stamps), live=rows[0].live),
+        FarmSensors.read(session, rows[0].farm_id),
+        [],
+    )
+    silences = {steps * STEP for each in detectors() if (steps := each.silence)}
     for row in trained:
-        if (row.model_id, row.sensitivity, row.conditions) != (
+        fit_fingerprint = sensors.fit_fingerprint(row.farm_slots, row.rated_power_kw)
+        current = (
             row.active_id,
             row.farm_sensitivity,
-            conditions,
-        ):
+            scoring_fingerprint(fit_fingerprint, row.standstill_hours),
+        )
+        if (row.model_id, row.sensitivity, row.conditions) != current:
             due.append(Due(row.id, row.farm_id, None))
         elif (
             row.changed_from is not None
             or row.review_due
             or (row.last_stamp is not None and row.last_stamp >= row.scored_until)
-            or _silence_is_due(row, now)
+            or _silence_is_due(row, now, silences)
         ):
             since = min(row.scored_until, row.changed_from or row.scored_until)
             due.append(Due(row.id, row.farm_id, row.last_stamp and row.last_stamp - since))
-    revision = sum(row.summaries_revision or 0 for row in rows)
+    compared = review_fingerprint(rows)
     return due or [
-        Due(row.id, row.farm_id, timedelta(), True) for row in trained if row.compared_with != revision
+        Due(row.id, row.farm_id, timedelta(), True) for row in trained if row.compared_with != compared
     ]
 
 
-def _silence_is_due(mark: Row[Any], now: datetime) -> bool:
+def _silence_is_due(mark: Row[Any], now: datetime, silences: Iterable[timedelta]) -> bool:
     if now < mark.silent_until:  # the farm's newest data has been taken back
         return True
-    gap_opens = mark.last_report + PARAMETERS.shortest * STEP
-    return bool(mark.silent_until < gap_opens <= now)
+    return any(mark.silent_until < mark.last_report + silence <= now for silence in silences)

@@ -10,11 +10,11 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts import wording
 from app.alerts.defects import sensor_defects
-from app.alerts.schemas import CauseOut
 from app.alerts.tables import ScoringMark
-from app.analysis.explanation import NothingToExplainError, explain_signals
+from app.analysis.detection.facts import CauseOut
+from app.analysis.detection.words import deviation_phrase
+from app.analysis.normal_behaviour.explanation import NothingToExplainError, explain_signals
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import stored_steps
@@ -127,7 +127,7 @@ def explain_window(
     causes = describe_causes(found.causes, loaded)
     summary = "Nothing stands out in this window."
     if found.anomalous and causes:
-        summary = f"{causes[0].sensor} is {wording.deviation_phrase(causes[0])} on average in this window."
+        summary = f"{causes[0].sensor} is {deviation_phrase(causes[0])} on average in this window."
     return WindowExplanation(
         start=start,
         end=end,

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
-from app.alerts import wording
-from app.alerts.checks import checks_of
+from app.alerts.parts import located
 from app.alerts.reconcile import AlertDraft
-from app.alerts.schemas import CauseOut, Circumstance
-from app.alerts.titles import part_of, title_of
-from app.analysis.detectors.boundary import Deviation, Setup
-from app.analysis.detectors.episodes import SensorBias, in_units
-from app.analysis.explanation import Cause
-from app.analysis.judging.problems import Problem
+from app.alerts.sentences import write_sentences
+from app.analysis.autoencoder.episodes import SensorBias
+from app.analysis.detection.episodes import in_units
+from app.analysis.detection.facts import CauseOut, Circumstance, Facts
+from app.analysis.detection.findings import Deviation, Problem
+from app.analysis.normal_behaviour.explanation import Cause
+from app.analysis.normal_behaviour.inputs import Setup
 from app.grid import time_of
 from app.monitoring.models import LoadedModel
+from app.vocabulary import Severity
 
 
 def draft_alert(
@@ -28,18 +29,25 @@ def draft_alert(
     start, end = time_of(finding.starts), None if finding.ends is None else time_of(finding.ends)
     causes = [_describe(cause, setup) for cause in finding.causes]
     figures = {name: _significant(value) for name, value in finding.figures.items()}
-    facts = wording.Facts(
-        finding.kind, finding.detail, causes, finding.trend, figures, start, end, circumstances
+    facts = Facts(
+        finding.kind,
+        finding.detail,
+        causes,
+        finding.trend,
+        figures,
+        start,
+        end,
+        circumstances,
+        finding.source,
     )
     return AlertDraft(
         episode=prefix + finding.key,
         kind=finding.kind,
-        severity=problem.severity,
+        severity=Severity(problem.severity),
         starts_at=start,
         ends_at=end,
         raised_at=time_of(finding.raised),
         critical_from=None if problem.critical_from is None else time_of(problem.critical_from),
-        summary=wording.summary(facts, zone),
         causes=causes,
         trend=finding.trend,
         evidence_from=time_of(finding.evidence[0]) if finding.evidence else None,
@@ -48,10 +56,9 @@ def draft_alert(
         sources=list(problem.sources),
         detail=finding.detail,
         figures=figures,
-        title=title_of(facts),
-        checks=checks_of(facts),
         circumstances=list(circumstances),
         energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 1),
+        **write_sentences(facts, zone),
     )
 
 
@@ -69,17 +76,16 @@ def describe_causes(causes: Sequence[Cause], loaded: LoadedModel | Setup) -> lis
 
 def _describe(cause: Deviation, setup: Setup) -> CauseOut:
     traits, size, margin = setup.traits_of(cause.sensor), cause.size, cause.margin
-    return CauseOut(
+    described = CauseOut(
         sensor=cause.sensor,
         importance=round(cause.importance, 4),
         deviation=_significant(size),
         unit=traits.unit,
-        component=traits.component,
-        part=part_of(cause.sensor, traits),
         interval=(_significant(size - margin), _significant(size + margin)) if margin else None,
         explained=None if cause.explained is None else round(cause.explained, 3),
         alternatives=list(cause.alternatives),
     )
+    return located(described, traits)
 
 
 def _significant(value: float) -> float:

@@ -12,13 +12,14 @@ from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
+from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
 from app.monitoring.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.monitoring.tables import ModelVersion
 from app.times import local_day, midnight, wall_clock
-from app.vocabulary import STEP, AlertKind, AlertState, AlertStatus, ClosingReason, OperatingMode, Severity
+from app.vocabulary import STEP, AlertState, AlertStatus, ClosingReason, OperatingMode, Severity
 
 DAY = timedelta(days=1)
 STALE_AFTER = timedelta(hours=3)
@@ -66,7 +67,7 @@ class _Headline(NamedTuple):
 
     id: int
     turbine_id: int
-    kind: AlertKind
+    kind: str
     severity: Severity
     state: AlertState
     raised_at: datetime
@@ -91,7 +92,7 @@ class TurbineHealth:
 
     @property
     def stopped(self) -> bool:
-        return any(alert.kind is AlertKind.STANDSTILL for alert in self.alerts)
+        return any(kind_named(alert.kind).stops for alert in self.alerts)
 
     @property
     def states(self) -> dict[str, float]:
@@ -134,9 +135,7 @@ class FarmHealth:
         """The turbines in doubt, except those whose silence or stop has an alert of its own."""
         doubted = defaultdict(list)
         for entry in self.turbines:
-            if entry.doubt and not any(
-                alert.kind in (AlertKind.DATA_GAP, AlertKind.STANDSTILL) for alert in entry.alerts
-            ):
+            if entry.doubt and not any(kind_named(alert.kind).halts for alert in entry.alerts):
                 doubted[entry.doubt].append(entry.turbine)
         return {doubt: doubted[doubt] for doubt in Doubt if doubt in doubted}
 
@@ -197,8 +196,8 @@ def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
     return healths
 
 
-def alert_health(kind: AlertKind, severity: Severity) -> Health:
-    return Health.STALE if kind is AlertKind.DATA_GAP else _BY_SEVERITY[severity]
+def alert_health(kind: str, severity: Severity) -> Health:
+    return Health.STALE if kind_named(kind).silences else _BY_SEVERITY[severity]
 
 
 def severity_at(alert: Alert, at: datetime | None) -> Severity:

@@ -15,9 +15,11 @@ import safetensors.numpy
 from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session, aliased
 
-from app.analysis.detectors.boundary import Setup
-from app.analysis.model import TurbineModel
+from app.analysis.fitted_models import method_fingerprint
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.model import TurbineModel
 from app.errors import NotEnoughDataError, NotFoundError
+from app.fingerprints import fingerprint
 from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
@@ -126,16 +128,36 @@ def load_model(session: Session, turbine: Turbine, version: ModelVersion) -> Loa
     return FarmSensors.read(session, turbine.farm_id).load(session, version)
 
 
+def frozen_traits(traits: Mapping[str, SensorTraits]) -> dict[str, list[str]]:
+    """What `ModelVersion.traits` keeps of them."""
+    return {name: [each.unit, each.role.value, each.component] for name, each in traits.items()}
+
+
 class FarmSensors:
     """What a farm's models are joined to."""
 
     def __init__(self, sensors: Mapping[str, tuple[int, SensorTraits]]) -> None:
         self._sensors = sensors
         self._by_key = {name_key(name): sensor for name, sensor in sensors.items()}
+        self._fingerprints: dict[int, str] = {}
+        self.slots = max((slot + 1 for slot, _ in sensors.values()), default=0)
 
     @classmethod
     def read(cls, session: Session, farm_id: int) -> "FarmSensors":
         return cls(sensor_rows(session, farm_id))
+
+    def fit_fingerprint(self, slots: int, rated_power_kw: float | None) -> str:
+        """Of what a turbine's `FittedModels` rest on, besides its reference period. Later `slots` do not count."""
+        if slots not in self._fingerprints:
+            known = [(name, traits) for name, (slot, traits) in self._sensors.items() if slot < slots]
+            described = sorted(" ".join((name, *vars(traits).values())) for name, traits in known)
+            self._fingerprints[slots] = fingerprint(method_fingerprint(), described)
+        return fingerprint(self._fingerprints[slots], rated_power_kw and float(rated_power_kw))
+
+    def corrected_since(self, version: ModelVersion) -> list[str]:
+        """The sensors whose unit, role or component is no longer what the version was trained with."""
+        now = frozen_traits({name: traits for name, (_, traits) in self._sensors.items()})
+        return [name for name, then in version.traits.items() if now.get(name, then) != then]
 
     def load(self, session: Session, version: ModelVersion) -> LoadedModel:
         sensors = [

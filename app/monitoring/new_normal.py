@@ -8,8 +8,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import AcceptedDeviation
-from app.analysis.detectors.boundary import AcceptedBias
-from app.analysis.training import MIN_ROWS
+from app.analysis.normal_behaviour.inputs import AcceptedBias
+from app.analysis.normal_behaviour.training import MIN_ROWS
 from app.fleet.tables import Turbine
 from app.grid import step_at
 from app.monitoring.models import active_version

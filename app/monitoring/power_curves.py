@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy.orm import Session
 
-from app.analysis.operation import FREE_MODES
+from app.analysis.normal_behaviour.operation import FREE_MODES
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for

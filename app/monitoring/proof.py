@@ -1,151 +1,140 @@
-"""The series that prove an alert, as the detector that raised it sees them."""
+"""The chart that proves an alert, and whether its repair has worked. Its kind answers both from the stored past."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
+from pydantic import BaseModel, Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts.sentences import facts_of
 from app.alerts.tables import Alert, ScoringMark
-from app.analysis.detectors.blocks import BLOCK_STEPS
-from app.analysis.detectors.boundary import Record, Rows
-from app.analysis.detectors.heat.detector import LastingHeat
-from app.analysis.detectors.running import Knowledge, judged_rows, records_of
-from app.analysis.detectors.standstill.detector import Standstill
-from app.analysis.detectors.underperformance.comparison import own_loss, unexplained
-from app.analysis.detectors.underperformance.detector import Underperformance
-from app.analysis.rows import RowMemory
+from app.analysis.blocks import BLOCK_STEPS, Blocks
+from app.analysis.detection.detector import Detector, Learned, Record
+from app.analysis.detection.failures import isolating
+from app.analysis.detection.history import Outcome, Proof, Window
+from app.analysis.fitted_models import FittedModels
+from app.analysis.judging.problems import heat_excess, records_of
+from app.analysis.normal_behaviour.following import follow_rows
+from app.analysis.normal_behaviour.heat.excess import Excess
+from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
+from app.analysis.normal_behaviour.inputs import Rows
+from app.analysis.registry import kind_named
+from app.errors import NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_values
-from app.fleet.tables import Farm, Turbine
-from app.grid import index_of, step_at
-from app.monitoring import knowledge, models
-from app.monitoring.review import neighbours_of, read_excess
+from app.fleet.tables import Farm, LogbookEntry, Turbine
+from app.grid import step_at
+from app.monitoring.contexts import ScoringContext, read_contexts
+from app.monitoring.explanations import explain_window
+from app.monitoring.review import neighbours_of
 from app.monitoring.summaries import read_blocks
-from app.monitoring.tables import ModelVersion
-from app.vocabulary import STEPS_PER_DAY, AlertKind
+from app.vocabulary import STEP, STEPS_PER_DAY
 
 _WARM_UP = 2 * STEPS_PER_DAY  # for the heat model's memory
-_AROUND_SPIKES = timedelta(days=1)
-_LONGEST_SPIKES = timedelta(days=14)  # every row is drawn, since means would hide a spike
-Window = tuple[datetime, datetime]
+_AFTER_REPAIR = timedelta(days=21)  # what comes back later is a new problem
+_LEAST_BLOCKS, _BLOCKS_IN_LITTLE_WIND = 4, 32  # at high load, where a weak cooler shows; or else at any
+_OPENINGS = {
+    Outcome.WORKED: "The repair worked",
+    Outcome.DID_NOT_WORK: "The repair did not work",
+    Outcome.TOO_EARLY: "It is too early to tell",
+}
 
 
-@dataclass(frozen=True)
-class Proof:
-    """`series` has `measured` and `expected`, or else `difference`. Power comes with `wind`."""
-
-    title: str
-    note: str
-    series: pd.DataFrame
-    unit: str
-    window: Window
-    highest: float | None = None
+class RepairVerdict(BaseModel):
+    entry_id: int = Field(description="Its entry in the logbook.")
+    repaired_at: datetime
+    outcome: Outcome
+    summary: str
+    deviation: float | None = Field(
+        None, description="Of the first cause since the repair, where it has one."
+    )
 
 
 def prove(session: Session, farm: Farm, turbine: Turbine, alert: Alert, window: Window) -> Proof | None:
-    """None where the autoencoder's own chart is all there is to show."""
+    """None where the readings of the alert's sensors are all there is to show."""
+    if alert.causes:
+        with isolating(alert.source, {}), suppress(NotEnoughDataError):
+            return kind_named(alert.kind).prove(facts_of(alert), StoredHistory(session, turbine), window)
+    return None
+
+
+def judge_repair(session: Session, turbine: Turbine, alert: Alert) -> RepairVerdict | None:
+    """None unless a repair has been logged for the alert."""
+    entries = select(LogbookEntry).filter_by(turbine_id=turbine.id, alert_id=alert.id)
+    if (entry := session.scalar(entries.order_by(LogbookEntry.logged_at.desc()))) is None:
+        return None
     mark = session.get(ScoringMark, turbine.id)
-    if mark is None or not alert.causes or (known := knowledge.load(session, mark.model_id)) is None:
-        return None
-    first, stop = (step_at(moment) // BLOCK_STEPS for moment in window)
-    unit, stamps = alert.causes[0]["unit"], index_of(np.arange(first, stop) * BLOCK_STEPS)
-    if alert.kind in (AlertKind.STANDSTILL, AlertKind.DERATING):
-        if (curve := known.learned.get(Standstill.source)) is None:
+    since = (
+        entry.logged_at,
+        min(mark.scored_until if mark else entry.logged_at, entry.logged_at + _AFTER_REPAIR),
+    )
+    with isolating(alert.source, {}):
+        verdict = kind_named(alert.kind).judge_repair(facts_of(alert), StoredHistory(session, turbine), since)
+        return RepairVerdict(
+            entry_id=entry.id,
+            repaired_at=entry.logged_at,
+            outcome=verdict.outcome,
+            summary=f"{_OPENINGS[verdict.outcome]}: {verdict.reason}.",
+            deviation=verdict.deviation,
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class StoredHistory:
+    """A `History` from the database. Raises `NotEnoughDataError` for a turbine that has not been scored."""
+
+    session: Session
+    turbine: Turbine
+
+    def rows(self, window: Window) -> Rows:
+        context, fitted = self._scored_with
+        first, stop = step_at(window[0]) - _WARM_UP, step_at(window[1])
+        sensors, modes = fitted.sensors(context.setup), read_modes(self.session, self.turbine, first, stop)
+        values = read_values(self.session, self.turbine.id, context.loaded.slots_of(sensors), first, stop)
+        return follow_rows(context.setup, np.arange(first, stop), sensors, values, modes)
+
+    def blocks(self, window: Window) -> Blocks:
+        first, stop = (step_at(moment) // BLOCK_STEPS for moment in window)
+        return read_blocks(self.session, self.turbine.id, first, stop)
+
+    def records(self, detector: type[Detector[Learned, Any]], window: Window) -> list[Record[Learned]]:
+        return records_of(detector.source, *self._neighbourhood(window))
+
+    def excess(self, window: Window) -> Excess | None:
+        own, neighbours = self._neighbourhood(window)
+        return heat_excess(self._scored_with[0].setup, own, neighbours) if len(own.blocks) else None
+
+    def deviation(self, sensor: str, window: Window) -> float | None:
+        if window[1] <= window[0]:
             return None
-        output = curve.output(rows := _rows(session, farm, turbine, mark, window))
-        columns = {
-            "measured": output.load * curve.rated,
-            "expected": output.offered * curve.rated,
-            "wind": output.wind,
-        }
-        note = "Expected is what this turbine's own power curve gives for its wind."
-        return Proof(
-            "Power against the wind",
-            note,
-            pd.DataFrame(columns, index_of(rows.steps))[window[0] :],
-            unit,
-            window,
-        )
-    if alert.kind is AlertKind.OVERHEATING:
-        return _spikes(session, farm, turbine, alert, mark, known, window[1])
-    if alert.kind is AlertKind.MISALIGNMENT:
-        angles = read_blocks(session, turbine.id, first, stop).column("yaw error")
-        note = "While it produces, less the angle that it held in the reference period."
-        return Proof(
-            "Angle between wind and nacelle", note, pd.DataFrame({"difference": angles}, stamps), "°", window
-        )
-    if alert.source == Underperformance.source:
-        own = Record(known, read_blocks(session, turbine.id, first, stop))
-        if not (
-            records := records_of(
-                Underperformance.source, own, neighbours_of(session, farm, turbine, first, stop)
-            )
-        ):
-            return None
-        alone = alert.detail in ("alone", "ice")
-        loss = (
-            own_loss(own.blocks)
-            if alone
-            else unexplained(own_loss, [(each.learned.reference, each.blocks) for each in records]).scored
-        )
-        title = "Power against its own curve" + ("" if alone else " and its neighbours'")
-        note = "Below rated wind, corrected for the air's density" + (
-            "." if alone else " and the wind's direction."
-        )
-        return Proof(title, note, pd.DataFrame({"difference": -100 * loss}, stamps), "%", window)
-    excess = read_excess(session, turbine, first, stop) if alert.kind is AlertKind.BEHAVIOUR else None
-    if excess is None or alert.sensor not in excess.model.sensors:
+        with suppress(NotEnoughDataError):
+            whole_blocks = window[0] + (BLOCK_STEPS - 1) * STEP, window[1]
+            excess = self.excess(whole_blocks) if whole_blocks[0] < whole_blocks[1] else None
+            if excess is not None and sensor in excess.model.sensors:
+                values = excess.values[:, excess.model.sensors.index(sensor)]
+                known = np.isfinite(values)
+                if (high := known & (excess.load >= HEAT.high_load)).sum() >= _LEAST_BLOCKS:
+                    return float(np.median(values[high]))
+                return float(np.median(values[known])) if known.sum() >= _BLOCKS_IN_LITTLE_WIND else None
+            found = explain_window(self.session, self.turbine, *window, known_causes=[sensor])
+            if found.rows_assessed >= STEPS_PER_DAY:
+                return next((cause.deviation for cause in found.causes if cause.sensor == sensor), 0.0)
         return None
-    series = pd.DataFrame(
-        {"difference": excess.values[:, excess.model.sensors.index(alert.sensor)], "load": 100 * excess.load},
-        stamps,
-    )
-    note = "Modelled from power, speed, wind and the outdoor air alone, less what the neighbours share."
-    return Proof("Heat that load and weather do not explain", note, series, unit, window)
 
+    @cached_property
+    def _scored_with(self) -> tuple[ScoringContext, FittedModels]:
+        for context in read_contexts(self.session, [self.turbine.id], as_scored=True):
+            if context.fit is not None:
+                return context, context.fit.models
+        raise NotEnoughDataError(f"{self.turbine.name} has not been scored.")
 
-def _spikes(
-    session: Session,
-    farm: Farm,
-    turbine: Turbine,
-    alert: Alert,
-    mark: ScoringMark,
-    known: Knowledge,
-    latest: datetime,
-) -> Proof | None:
-    model = known.learned.get(LastingHeat.source)
-    if model is None or alert.sensor not in model.sensors:
-        return None
-    end = min((alert.evidence_until or latest) + _AROUND_SPIKES, latest)
-    window = max(alert.starts_at - _AROUND_SPIKES, end - _LONGEST_SPIKES), end
-    heat, sensor = (
-        model.follow(model.start(), rows := _rows(session, farm, turbine, mark, window)),
-        model.sensors.index(alert.sensor),
-    )
-    series = pd.DataFrame(
-        {"measured": heat.measured[:, sensor], "expected": heat.expected[:, sensor]}, index_of(rows.steps)
-    )
-    note = "Expected is what power, speed, wind and the outdoor air explain."
-    return Proof(
-        "Temperature against load and weather",
-        note,
-        series[window[0] :],
-        alert.causes[0]["unit"],
-        window,
-        float(model.highest[sensor]),
-    )
-
-
-def _rows(session: Session, farm: Farm, turbine: Turbine, mark: ScoringMark, window: Window) -> Rows:
-    loaded = models.load_model(session, turbine, session.get_one(ModelVersion, mark.model_id))
-    first, stop = step_at(window[0]) - _WARM_UP, step_at(window[1])
-    values = read_values(session, turbine.id, loaded.slots, first, stop)
-    setup, modes = (
-        knowledge.setup_of(session, farm, turbine, loaded),
-        read_modes(session, turbine, first, stop),
-    )
-    return judged_rows(
-        setup, np.arange(first, stop), loaded.columns, values, modes, RowMemory.initial(loaded.model)
-    )
+    def _neighbourhood(self, window: Window) -> tuple[Record[FittedModels], list[Record[FittedModels]]]:
+        (context, fitted), blocks = self._scored_with, self.blocks(window)
+        neighbours = neighbours_of(self.session, context.farm, self.turbine, blocks.first, blocks.stop)
+        return Record(fitted, blocks), neighbours

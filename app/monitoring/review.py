@@ -9,35 +9,34 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
-from sqlalchemy import Text, cast, func, select
+from sqlalchemy import Text, cast, select
 from sqlalchemy.orm import Session
 
 from app.alerts.reconcile import AlertDraft, Span, reconcile
-from app.alerts.rewording import add_titles
-from app.alerts.schemas import Circumstance
 from app.alerts.tables import Alert, ScoringMark
-from app.analysis.detectors.blocks import BLOCK_STEPS
-from app.analysis.detectors.boundary import Finding, Record
-from app.analysis.detectors.heat.excess import Excess
-from app.analysis.detectors.registry import DETECTORS
-from app.analysis.detectors.running import Knowledge
-from app.analysis.judging.problems import MAX_NEIGHBOURS, Problem, find_problems, heat_excess, settled_blocks
-from app.analysis.judging.screening import Repair
+from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.detection.detector import Record
+from app.analysis.detection.facts import Circumstance
+from app.analysis.detection.failures import Failures, isolating
+from app.analysis.detection.findings import Finding, Problem, Repair
+from app.analysis.fitted_models import FittedModels
+from app.analysis.judging.problems import find_problems, settled_blocks
+from app.analysis.registry import detectors, kind_named
 from app.database.connection import Database
-from app.fleet.geography import nearest_first
+from app.fleet.geography import weather_neighbours
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at, time_of
-from app.monitoring import knowledge
 from app.monitoring.circumstances import find_circumstances
+from app.monitoring.contexts import ScoringContext, read_contexts
+from app.monitoring.due import review_fingerprint
 from app.monitoring.findings import draft_alert
+from app.monitoring.fits import read_fits
 from app.monitoring.models import abandoned_versions
 from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.stored_findings import read_findings
-from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import read_blocks
 from app.monitoring.threads import in_turn
-from app.vocabulary import AlertKind
 
 _BLOCKS_KEPT = 40  # turbines' worth: the rows of a farm on either side of the one that is being reviewed
 
@@ -48,6 +47,7 @@ class _Review:
     compared_with: int
     zone: str
     drafts: list[AlertDraft]
+    failures: Failures  # of scoring and of this review
 
 
 def review_turbines(
@@ -71,18 +71,9 @@ def review_turbines(
 
 def neighbours_of(
     session: Session, farm: Farm, turbine: Turbine, first: int, stop: int
-) -> list[Record[Knowledge]]:
+) -> list[Record[FittedModels]]:
     """The nearest that have been scored, with their blocks from `first` up to `stop`."""
     return _Neighbourhood(session, farm.id).around(turbine, first, stop)
-
-
-def read_excess(session: Session, turbine: Turbine, first: int, stop: int) -> Excess | None:
-    """The heat model's word on those blocks. None where the turbine has none."""
-    for subject in read_subjects(session, [turbine.id], as_scored=True):
-        if stop > first and subject.known is not None:
-            own = Record(subject.known, read_blocks(session, turbine.id, first, stop))
-            return heat_excess(subject.setup, own, neighbours_of(session, subject.farm, turbine, first, stop))
-    return None
 
 
 class _Neighbourhood:
@@ -93,15 +84,16 @@ class _Neighbourhood:
         own = select(Turbine, ScoringMark.model_id).outerjoin(ScoringMark).where(Turbine.farm_id == farm_id)
         self._models = {turbine: model for turbine, model in session.execute(own.order_by(Turbine.name))}  # noqa: C416
         self._nearest_to: dict[int, list[Turbine]] = {}
-        self._known: dict[int, Knowledge | None] = {}
+        self._known: dict[int, FittedModels | None] = {}
         self.blocks = lru_cache(_BLOCKS_KEPT)(partial(read_blocks, session))
 
     def prepare(self, turbines: Iterable[Turbine]) -> None:
         wanted = {self._models[other] for turbine in turbines for other in self._nearest(turbine)}
         if wanted := wanted - self._known.keys():
-            self._known |= dict.fromkeys(wanted) | knowledge.load_many(self._session, wanted)
+            fits = read_fits(self._session, wanted)
+            self._known |= dict.fromkeys(wanted) | {each: fit.models for each, fit in fits.items()}
 
-    def around(self, turbine: Turbine, first: int, stop: int) -> list[Record[Knowledge]]:
+    def around(self, turbine: Turbine, first: int, stop: int) -> list[Record[FittedModels]]:
         self.prepare([turbine])
         return [
             Record(known, self.blocks(other.id, first, stop))
@@ -111,47 +103,49 @@ class _Neighbourhood:
 
     def _nearest(self, turbine: Turbine) -> list[Turbine]:
         if turbine.id not in self._nearest_to:
-            others = [each for each, model_id in self._models.items() if model_id or each.id == turbine.id]
-            place = next(number for number, each in enumerate(others) if each.id == turbine.id)
-            by_name = [each for _, each in sorted(enumerate(others), key=lambda pair: abs(pair[0] - place))]
-            self._nearest_to[turbine.id] = nearest_first(turbine, by_name[1:])[:MAX_NEIGHBOURS]
+            scored = [each for each, model_id in self._models.items() if model_id or each.id == turbine.id]
+            self._nearest_to[turbine.id] = weather_neighbours(turbine, scored)
         return self._nearest_to[turbine.id]
 
 
 def _compute(
     session: Session, turbine_ids: Collection[int], look_around: Collection[int]
 ) -> dict[int, _Review]:
-    if not (due := _due_with_revisions(session, turbine_ids)):
+    if not (due := _due_with_fingerprints(session, turbine_ids)):
         return {}
-    subjects = [each for each in read_subjects(session, due, as_scored=True) if each.known is not None]
+    contexts = [each for each in read_contexts(session, due, as_scored=True) if each.fit is not None]
     findings, alerts, entries = read_findings(session, due), _alerts(session, due), _logbooks(session, due)
     reviews = {}
-    for farm in {each.farm for each in subjects}:
-        own = sorted((each for each in subjects if each.farm is farm), key=lambda each: each.turbine.name)
+    for farm in {each.farm for each in contexts}:
+        own = sorted((each for each in contexts if each.farm is farm), key=lambda each: each.turbine.name)
         neighbourhood = _Neighbourhood(session, farm.id)
         neighbourhood.prepare(each.turbine for each in own)
-        for subject in own:
-            each, mark = subject.turbine.id, subject.mark
+        for context in own:
+            each, mark = context.turbine.id, context.mark
             assert mark is not None
-            problems = _problems(subject, neighbourhood, findings[each], alerts[each], entries[each])
-            drafts = _drafts(
-                session, subject, problems, [] if each in look_around else alerts[each], entries[each]
+            failures, looked_up = dict(mark.scoring_failures), [] if each in look_around else alerts[each]
+            problems = _problems(
+                context, neighbourhood, findings[each], alerts[each], entries[each], failures
             )
-            reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts)
+            drafts = _drafts(session, context, problems, looked_up, entries[each], failures)
+            reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts, failures)
     return reviews
 
 
-def _due_with_revisions(session: Session, turbine_ids: Collection[int]) -> dict[int, int]:
-    """A farm's revision changes whenever summaries change that its turbines may have been compared with."""
-    revision = func.sum(ScoringMark.summaries_revision).over(partition_by=Turbine.farm_id)
-    marks = select(Turbine.id, ScoringMark.review_due, ScoringMark.compared_with, revision).join(ScoringMark)
+def _due_with_fingerprints(session: Session, turbine_ids: Collection[int]) -> dict[int, int]:
+    """Those to be reviewed, each with its farm's `review_fingerprint`."""
+    placed = (Turbine.id, Turbine.farm_id, Turbine.name, Turbine.latitude, Turbine.longitude)
+    marks = select(*placed, ScoringMark.summaries_revision, ScoringMark.review_due, ScoringMark.compared_with)
     farm_ids = select(Turbine.farm_id).where(Turbine.id.in_(turbine_ids))
+    rows = session.execute(marks.join(ScoringMark).where(Turbine.farm_id.in_(farm_ids))).all()
+    farms = {
+        farm_id: review_fingerprint(row for row in rows if row.farm_id == farm_id)
+        for farm_id in {row.farm_id for row in rows}
+    }
     return {
-        turbine_id: revision
-        for turbine_id, is_due, compared_with, revision in session.execute(
-            marks.where(Turbine.farm_id.in_(farm_ids))
-        )
-        if turbine_id in turbine_ids and (is_due or compared_with != revision)
+        row.id: farms[row.farm_id]
+        for row in rows
+        if row.id in turbine_ids and (row.review_due or row.compared_with != farms[row.farm_id])
     }
 
 
@@ -178,43 +172,49 @@ def _logbooks(session: Session, turbine_ids: Collection[int]) -> dict[int, list[
 
 
 def _problems(
-    subject: Subject,
+    context: ScoringContext,
     neighbourhood: _Neighbourhood,
     findings: list[Finding],
     alerts: list[Any],
     entries: list[LogbookEntry],
+    failures: Failures,
 ) -> list[Problem]:
-    assert subject.mark is not None and subject.known is not None
-    first = step_at(subject.mark.scored_from) // BLOCK_STEPS
-    stop = max(settled_blocks(step_at(subject.mark.scored_until)), first)
+    assert context.mark is not None and context.fit is not None
+    first = step_at(context.mark.scored_from) // BLOCK_STEPS
+    stop = max(settled_blocks(step_at(context.mark.scored_until)), first)
     return find_problems(
-        subject.setup,
+        context.setup,
         findings,
-        Record(subject.known, neighbourhood.blocks(subject.turbine.id, first, stop)),
-        neighbourhood.around(subject.turbine, first, stop),
+        Record(context.fit.models, neighbourhood.blocks(context.turbine.id, first, stop)),
+        neighbourhood.around(context.turbine, first, stop),
         repairs=[Repair(step_at(entry.logged_at), component_of(entry)) for entry in entries],
         standalone={alert.episode.partition(":")[2] for alert in alerts if alert.standalone},
+        failures=failures,
     )
 
 
 def _drafts(
     session: Session,
-    subject: Subject,
+    context: ScoringContext,
     problems: list[Problem],
     alerts: list[Any],
     entries: list[LogbookEntry],
+    failures: Failures,
 ) -> list[AlertDraft]:
     looked_up = {(alert.episode, alert.starts_at): alert.circumstances for alert in alerts}
-    drafts, prefix, zone = [], f"{subject.loaded.version.id}:", subject.farm.timezone
+    drafts, prefix, zone = [], f"{context.loaded.version.id}:", context.farm.timezone
     for problem in problems:
         finding = problem.finding
         earlier = looked_up.get((prefix + finding.key, time_of(finding.starts)))
-        if earlier is None or (finding.kind is AlertKind.STANDSTILL and finding.ends is None):
-            came_with = find_circumstances(session, subject.turbine, subject.loaded, finding, entries)
+        if earlier is None or (kind_named(finding.kind).stops and finding.ends is None):
+            came_with = find_circumstances(session, context.turbine, context.loaded, finding, entries)
         else:
             came_with = [Circumstance.model_validate(each) for each in earlier]
-        drafts.append(draft_alert(problem, subject.setup, prefix=prefix, zone=zone, circumstances=came_with))
-    return drafts
+        with isolating(finding.source, failures):
+            drafts.append(
+                draft_alert(problem, context.setup, prefix=prefix, zone=zone, circumstances=came_with)
+            )
+    return [each for each in drafts if each.source not in failures]
 
 
 def _store(session: Session, reviews: Mapping[int, _Review]) -> dict[int, int]:
@@ -226,15 +226,16 @@ def _store(session: Session, reviews: Mapping[int, _Review]) -> dict[int, int]:
     farms = {each: session.get_one(Farm, each) for each in {turbine.farm_id for turbine in turbines}}
     marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(reviews)))
     by_turbine, raised = {mark.turbine_id: mark for mark in marks}, {}
-    sources = [detector.source for detector in DETECTORS]
     abandoned = abandoned_versions(session, [mark.model_id for mark in by_turbine.values()])
     for turbine in turbines:
         review, mark = reviews[turbine.id], by_turbine.get(turbine.id)
         if mark is not None and (mark.runs, farms[turbine.farm_id].timezone) == (review.runs, review.zone):
             given_up = {f"{model_id}:": since for model_id, since in abandoned[mark.model_id].items()}
             span = Span(mark.scored_from, mark.scored_from, afresh=True, abandoned=given_up)
+            # A detector that has failed says nothing, so its alerts stay as they are.
+            sources = [each.source for each in detectors() if each.source not in review.failures]
             raised[turbine.id] = reconcile(session, turbine, review.drafts, span, sources=sources)
     for each in raised:
         by_turbine[each].review_due, by_turbine[each].compared_with = False, reviews[each].compared_with
-    add_titles(session, raised)
+        by_turbine[each].review_failures = reviews[each].failures
     return raised

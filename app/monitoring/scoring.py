@@ -5,6 +5,7 @@ it is simply done again. Turbines with the same rows to go over share each query
 queries would cost more than the detectors do.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -15,22 +16,25 @@ from typing import Any, NamedTuple
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
+from app.alerts.sentences import reword_alerts
 from app.alerts.tables import Alert, ScoringMark
-from app.analysis.detectors.blocks import BLOCK_STEPS, Blocks
-from app.analysis.detectors.running import Runner
+from app.analysis.blocks import BLOCK_STEPS, Blocks
 from app.analysis.judging.problems import settled_blocks
+from app.analysis.running import Runner
 from app.database.connection import Database
 from app.fleet.farms import farm_now, turbine_by_id
 from app.fleet.status_log.modes import read_modes_of
 from app.fleet.store.signals import read_values_of
 from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, first_step_of, step_at, time_of
-from app.monitoring import knowledge, models
+from app.monitoring import models
 from app.monitoring.checkpoints import checkpoint_steps, pack_state, read_checkpoints, replace_checkpoints
+from app.monitoring.contexts import ScoringContext, read_contexts
 from app.monitoring.days import read_begun_days, replace_days, summarise_days
+from app.monitoring.due import scoring_fingerprint
+from app.monitoring.fits import Fit, new_fit, store_fit
 from app.monitoring.review import review_turbines
 from app.monitoring.stored_findings import Found, replace_findings
-from app.monitoring.subjects import Subject, read_subjects
 from app.monitoring.summaries import replace_blocks
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import in_turn
@@ -39,7 +43,9 @@ from app.times import parse_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
 _ROWS_AT_ONCE = 6000  # of all turbines together, which bounds the memory
-_NOT_COMPARED = -1  # unlike any revision of a farm
+_NOT_COMPARED = -1  # unlike any fingerprint
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,18 +61,17 @@ class _Basis(NamedTuple):
     model_id: int
     runs: int
     sensitivity: float
-    conditions: str
 
 
 @dataclass
 class _Run:
-    subject: Subject
+    context: ScoringContext
     basis: _Basis
     begin: int  # of all that has been scored with this model
     now: int
     stop: int
     runner: Runner
-    learned: knowledge.Learned | None  # if the model had not yet met all of the detectors
+    refit: Fit | None  # if the stored one was out of date
     resumes_by: datetime | None  # the latest checkpoint that would do
     first: int = 0
     afresh: bool = True
@@ -165,33 +170,38 @@ def _alike(runs: _Runs) -> Iterator[tuple[range, bool, _Runs]]:
 def _plan(
     session: Session, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
 ) -> _Runs:
-    subjects = read_subjects(session, turbine_ids)
-    times = {farm: farm_now(session, farm) for farm in {each.farm for each in subjects}}
-    runs = {each.turbine.id: _plan_run(session, each, times[each.farm], start, end) for each in subjects}
+    contexts = read_contexts(session, turbine_ids)
+    times = {farm: farm_now(session, farm) for farm in {each.farm for each in contexts}}
+    runs = {each.turbine.id: _plan_run(session, each, times[each.farm], start, end) for each in contexts}
     states = read_checkpoints(session, {each: run.resumes_by for each, run in runs.items() if run.resumes_by})
     for turbine_id, run in runs.items():
-        if turbine_id in states:
-            run.runner.restore(states[turbine_id])
-        run.first, run.afresh = run.runner.position, turbine_id not in states
+        try:
+            if turbine_id in states:
+                run.runner.restore(states[turbine_id])
+                run.afresh = False
+        except (TypeError, ValueError):
+            _log.warning(
+                "A checkpoint of turbine %d no longer fits, so its history is scored again.", turbine_id
+            )
+        run.first = run.runner.position
         run.stop = max(run.stop, run.first)
     return runs
 
 
 def _plan_run(
     session: Session,
-    subject: Subject,
+    context: ScoringContext,
     farm_time: datetime | None,
     start: datetime | None,
     end: datetime | None,
 ) -> _Run:
-    turbine, farm, version, earlier = subject.turbine, subject.farm, subject.loaded.version, subject.mark
-    conditions = knowledge.scoring_conditions(farm.standstill_hours)
-    basis = _Basis(version.id, earlier.runs if earlier else 0, farm.sensitivity, conditions)
+    turbine, farm, version, earlier = context.turbine, context.farm, context.loaded.version, context.mark
+    conditions = scoring_fingerprint(context.fit_fingerprint, farm.standstill_hours)
+    basis = _Basis(version.id, earlier.runs if earlier else 0, farm.sensitivity)
     continued = earlier if earlier is not None and earlier.model_id == version.id else None
-    learned = None
-    if (known := subject.known) is None:
-        learned = _learn_detectors(session, subject)
-        known = learned.knowledge
+    fit, refit = context.fit, None
+    if fit is None or fit.fingerprint != context.fit_fingerprint:
+        fit = refit = _fit_again(session, context)
 
     begin = step_at(max(start, turbine.first_stamp or start) if start else version.trained_until)
     now = step_at(farm_time or version.trained_until)
@@ -201,30 +211,30 @@ def _plan_run(
     resumes_by = None
     if continued is not None:
         is_alike = (continued.sensitivity, continued.conditions) == (farm.sensitivity, conditions)
-        if is_alike and learned is None and step_at(continued.scored_from) <= begin:
+        if is_alike and refit is None and step_at(continued.scored_from) <= begin:
             # A day is stored anew only with a row, and it may have lost its last ones.
             last = time_of(stop) - STEP * bool(stop % STEPS_PER_DAY)
             resumes_by = min(moment for moment in (start, turbine.changed_from, last) if moment is not None)
         begin = min(begin, step_at(continued.scored_from))
-    return _Run(subject, basis, begin, now, stop, Runner(subject.setup, known, begin), learned, resumes_by)
+    return _Run(context, basis, begin, now, stop, Runner(context.setup, fit.models, begin), refit, resumes_by)
 
 
-def _learn_detectors(session: Session, subject: Subject) -> knowledge.Learned:
-    version = subject.loaded.version
+def _fit_again(session: Session, context: ScoringContext) -> Fit:
+    version = context.loaded.version
     periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
     keep_failures = bool(version.settings.get("keep_failures"))
-    reference = read_reference(session, subject.turbine, periods, keep_failures=keep_failures)
-    return knowledge.learn(subject.setup, reference)
+    reference = read_reference(session, context.turbine, periods, keep_failures=keep_failures)
+    return new_fit(context.setup, reference, context.fit_fingerprint)
 
 
 def _advance(session: Session, runs: _Runs, steps: range) -> None:
     first, stop = steps.start, steps.stop
-    modes = read_modes_of(session, [run.subject.turbine for run in runs.values()], first, stop)
+    modes = read_modes_of(session, [run.context.turbine for run in runs.values()], first, stop)
     if first % STEPS_PER_DAY:
         resumed = [each for each, run in runs.items() if not run.afresh]
         for turbine_id, begun in read_begun_days(session, resumed, day_of(first)).items():
             runs[turbine_id].days[day_of(first)] = begun
-    slots = {each: run.subject.loaded.slots_of(run.runner.sensors) for each, run in runs.items()}
+    slots = {each: run.context.loaded.slots_of(run.runner.sensors) for each, run in runs.items()}
     kept = checkpoint_steps(first, stop)
     for low, high in pairwise(sorted({first, *kept, stop})):
         for turbine_id, values in read_values_of(session, slots, low, high):
@@ -232,7 +242,7 @@ def _advance(session: Session, runs: _Runs, steps: range) -> None:
             trace = run.runner.advance(values, own_modes)
             run.findings += [(finding, high) for finding in trace.ended]
             run.blocks += [trace.blocks] if trace.blocks else []
-            days = summarise_days(run.subject.loaded.model, low, trace, own_modes, run.days.get(day_of(low)))
+            days = summarise_days(run.context.loaded.model, low, trace, own_modes, run.days.get(day_of(low)))
             run.days |= {day["day"]: day for day in days}
             if high in kept:
                 run.checkpoints[high] = pack_state(run.runner.to_arrays())
@@ -245,22 +255,24 @@ def _store(session: Session, runs: _Runs) -> _Runs:
     locked = select(Turbine.id, Turbine.revision).where(Turbine.id.in_(runs)).order_by(Turbine.id)
     revisions = {each: revision for each, revision in session.execute(locked.with_for_update(key_share=True))}  # noqa: C416
     marks, stored = {}, {}
-    for turbine_id, model_id, sensitivity, hours, mark in session.execute(
-        select(Turbine.id, ModelVersion.id, Farm.sensitivity, Farm.standstill_hours, ScoringMark)
+    for turbine_id, model_id, sensitivity, mark in session.execute(
+        select(Turbine.id, ModelVersion.id, Farm.sensitivity, ScoringMark)
         .join(Farm, Farm.id == Turbine.farm_id)
         .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active)
         .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)
         .where(Turbine.id.in_(revisions))
     ):
-        basis = _Basis(model_id, mark.runs if mark else 0, sensitivity, knowledge.scoring_conditions(hours))
+        basis = _Basis(model_id, mark.runs if mark else 0, sensitivity)
         if basis == runs[turbine_id].basis:
             marks[turbine_id], stored[turbine_id] = mark, runs[turbine_id]
     # In the others rows came in meanwhile, and stay due.
-    caught_up = [each for each, run in stored.items() if run.subject.turbine.revision == revisions[each]]
+    caught_up = [each for each, run in stored.items() if run.context.turbine.revision == revisions[each]]
     session.connection().execute(update(Turbine).where(Turbine.id.in_(caught_up)).values(changed_from=None))
     for run in stored.values():
-        if run.learned is not None:
-            knowledge.store(session, run.subject.loaded.version, run.learned)
+        if run.refit is not None:
+            store_fit(session, run.context.loaded.version, run.refit)
+        if run.afresh:  # also those of earlier models, which no review writes again
+            reword_alerts(session, session.get_one(Farm, run.context.farm.id), run.context.turbine)
     for steps, afresh, alike in _alike(stored):
         _store_alike(session, alike, marks, steps, afresh=afresh)
     return stored
@@ -297,10 +309,13 @@ def _store_alike(
             is_routine = not mark.review_due and not _reach_back(len(steps))
             run.can_wait = is_routine and mark.compared_with != _NOT_COMPARED
             mark.compared_with = _NOT_COMPARED
-        # Until it had learned anew, its neighbours could not be compared with it, even if its summaries stay.
+        # Until it was fitted again, its neighbours could not be compared with it, even if its summaries stay.
         too_late = each in changed and changed[each] < settled_blocks(run.now)
-        mark.summaries_revision += too_late or run.learned is not None
-        mark.model_id, runs_before, mark.sensitivity, mark.conditions = run.basis
+        mark.summaries_revision += too_late or run.refit is not None
+        mark.review_due |= (mark.scoring_failures or {}) != run.runner.failures
+        mark.model_id, runs_before, mark.sensitivity = run.basis
+        mark.conditions = scoring_fingerprint(run.context.fit_fingerprint, run.context.farm.standstill_hours)
+        mark.scoring_failures = run.runner.failures
         mark.runs, mark.last_report = runs_before + 1, time_of(run.runner.last_report)
         mark.scored_from, mark.scored_until = time_of(run.begin), time_of(run.stop)
         mark.checked_before, mark.silent_until = mark.silent_until, time_of(run.now)

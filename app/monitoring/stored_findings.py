@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
-from functools import cache
 from typing import NamedTuple
 
-from pydantic import ConfigDict, TypeAdapter
 from sqlalchemy import delete, insert, select, true
 from sqlalchemy.orm import Session
 
-from app.analysis.detectors.boundary import Finding
+from app.analysis.detection.findings import Finding, from_json, to_json
 from app.grid import time_of
 from app.monitoring.tables import StoredFinding
 
@@ -20,7 +18,7 @@ def read_findings(session: Session, turbine_ids: Collection[int]) -> dict[int, l
     found: dict[int, list[Finding]] = {each: [] for each in turbine_ids}
     stored = select(StoredFinding.turbine_id, StoredFinding.data).where(StoredFinding.turbine_id.in_(found))
     for turbine_id, data in session.execute(stored):
-        found[turbine_id].append(_adapter().validate_json(data)[0])
+        found[turbine_id].append(from_json(data))
     return found
 
 
@@ -55,12 +53,7 @@ def _rows_of(turbine_id: int, found: Sequence[Found]) -> set[_Row]:
             turbine_id,
             key,
             None if step is None else time_of(step),
-            _adapter().dump_json((finding,)).decode(),
+            to_json(finding),
         )
         for key, (finding, step) in latest.items()
     }
-
-
-@cache
-def _adapter() -> TypeAdapter[tuple[Finding]]:
-    return TypeAdapter(tuple[Finding], config=ConfigDict(ser_json_inf_nan="constants"))

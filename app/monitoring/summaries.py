@@ -9,7 +9,7 @@ import zstandard
 from sqlalchemy import bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
-from app.analysis.detectors.blocks import BLOCKS_PER_DAY, Blocks, join
+from app.analysis.blocks import BLOCKS_PER_DAY, Blocks, join
 from app.monitoring.tables import BlockSummary
 
 _CHUNK = 28 * BLOCKS_PER_DAY

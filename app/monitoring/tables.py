@@ -50,8 +50,12 @@ class ModelVersion(Base):
     sensors: Mapped[list[str]]  # the autoencoder's inputs
     columns: Mapped[list[str]]  # those, then any others that say how the turbine runs
     dropped: Mapped[dict[str, Any]]  # the reason, by sensor
+    traits: Mapped[dict[str, Any]] = mapped_column(
+        default=dict
+    )  # by sensor: unit, role and component at training
+    farm_slots: Mapped[int] = mapped_column(default=0)  # the farm's sensors from this slot on came later
     settings: Mapped[dict[str, Any]]  # seed, layer sizes, learning rate
-    validation: Mapped[dict[str, Any]]  # the fields of `app.analysis.training.Validation`
+    validation: Mapped[dict[str, Any]]  # the fields of `app.analysis.normal_behaviour.training.Validation`
     digest: Mapped[str]  # of `arrays`
     arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors
 
@@ -87,14 +91,14 @@ class TurbineDay(Base):
 
 
 class DetectorModel(Base):
-    """What the detectors besides the autoencoder have learned from a version's reference period."""
+    """The `FittedModels` of a version's reference period."""
 
     __tablename__ = "detector_models"
 
     model_id: Mapped[int] = mapped_column(
         ForeignKey("model_versions.id", ondelete="CASCADE"), primary_key=True
     )
-    roll_call: Mapped[str]  # the detectors that there were
+    roll_call: Mapped[str]  # the fingerprint of what they were fitted with
     refusals: Mapped[dict[str, Any]]  # why one cannot work, by source
     digest: Mapped[str]  # of `arrays`
     arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors

@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.analysis.rows import score_rows
+from app.analysis.normal_behaviour.rows import score_rows
 from app.fleet.tables import Turbine
 from app.grid import day_of, first_step_of, index_of, step_at
 from app.monitoring import days, models

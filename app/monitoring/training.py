@@ -12,8 +12,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
-from app.analysis.detectors.boundary import Setup
-from app.analysis.training import Reference, Trained, learn_model
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.training import Reference, Trained, learn_model
+from app.analysis.registry import kinds
 from app.database.connection import Database
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import turbine_by_id, turbine_sensors
@@ -22,7 +23,8 @@ from app.fleet.store.signals import read_signals
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_at
 from app.ingest.lexicon.traits import primary_sensor
-from app.monitoring import knowledge, models
+from app.monitoring import models
+from app.monitoring.fits import new_fit, store_fit
 from app.monitoring.reference import Period, excluded_sensors, list_periods
 from app.monitoring.sensor_models.learning import learn_set
 from app.monitoring.sensor_models.opinion import update_second_opinions
@@ -31,7 +33,7 @@ from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
 from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
 from app.times import format_time, require_order
-from app.vocabulary import STEP, STEPS_PER_DAY, AlertKind, ClosingReason, SensorRole, SensorTraits
+from app.vocabulary import STEP, STEPS_PER_DAY, ClosingReason, SensorRole, SensorTraits
 
 BEFORE_FAILURE = timedelta(days=30)
 AFTER_FAILURE = timedelta(days=2)
@@ -59,6 +61,7 @@ def train_turbine(
         turbine = turbine_by_id(session, turbine_id)
         periods = training_periods(session, turbine, start, end)
         reference = read_reference(session, turbine, periods, keep_failures=keep_failures)
+        sensors = models.FarmSensors.read(session, turbine.farm_id)
         sums = {virtual.name: virtual.parts for virtual in list_virtual_sensors(session, turbine.farm_id)}
     try:
         with single_threaded():
@@ -66,17 +69,18 @@ def train_turbine(
             normal = reference.signals[trained.learned_rows]
             sensor_models = learn_set(normal, traits=reference.traits, sums=sums, excluded=reference.excluded)
             setup = Setup(trained.model, trained.columns, reference.traits, turbine.rated_power_kw)
-            learned = knowledge.learn(setup, reference)
+            fit = new_fit(setup, reference, sensors.fit_fingerprint(sensors.slots, turbine.rated_power_kw))
     except NotEnoughDataError as error:
         raise NotEnoughDataError(f"{turbine.name}: {error}{_left_out(reference)}") from None
     settings = {"seed": seed, "keep_failures": keep_failures, **asdict(trained.recipe)}
     with database.writing() as session:
         turbine = turbine_by_id(session, turbine_id)
         version = _store(session, turbine, trained, periods, settings)
+        version.traits, version.farm_slots = models.frozen_traits(reference.traits), sensors.slots
         replaced = session.get(SensorModelSet, version.id) is not None
         sensor_models.model_id = version.id
         session.merge(sensor_models)
-        knowledge.store(session, version, learned)
+        store_fit(session, version, fit)
     if replaced:  # training hands back a stored version when only the virtual sensors have changed
         update_second_opinions(database, turbine_id, renew=True)
     return version
@@ -150,7 +154,7 @@ def _known_faults(
     confirmed = session.execute(
         select(Alert.starts_at, Alert.ends_at).where(
             Alert.turbine_id == turbine.id,
-            Alert.kind != AlertKind.DATA_GAP,
+            Alert.kind.not_in([kind.name for kind in kinds() if kind.silences]),
             Alert.closing_reason.in_(
                 [ClosingReason.CONFIRMED_FAULT, ClosingReason.SENSOR_DEFECT, ClosingReason.REPAIRED]
             ),

@@ -37,7 +37,7 @@ _KINDS_WHILE_RUNNING = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKin
 @dataclass(frozen=True)
 class LinkedAlert:
     id: int
-    kind: AlertKind
+    kind: str
     title: str
 
 

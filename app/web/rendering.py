@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from app.analysis.registry import kind_named, kinds
 from app.fleet.status_log.labels import code_label, code_parts
 from app.production.documents import fixed, share
 from app.production.stops import CATEGORY_LABELS
@@ -120,7 +121,8 @@ environment = Environment(
 environment.globals.update(
     address=address, plotly_url=PLOTLY_URL, HEALTH_LABELS=formats.HEALTH_LABELS, OperatingMode=OperatingMode
 )
-environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS)
+environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS, kind_named=kind_named)
+environment.globals.update(kind_choices=lambda: [(kind.name, kind.label) for kind in kinds()])
 environment.filters.update(
     fingerprint=fingerprint,
     code_label=code_label,

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from app.web.api import alert_context as evidence
 from app.web.api import (
+    alert_chart,
     alerts,
     audit,
     farm_settings,
@@ -21,6 +21,7 @@ from app.web.api import (
     sources,
     timeline,
 )
+from app.web.api import alert_context as evidence
 from app.web.pages import (
     admin,
     alert,
@@ -51,6 +52,7 @@ API_ROUTERS: list[APIRouter] = [
     timeline.router,
     models.router,
     evidence.router,
+    alert_chart.router,
     alerts.router,
     logbook.router,
     insights.router,

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from app.analysis.detectors.boundary import Setup
-from app.analysis.detectors.heat.detector import LastingHeat
-from app.analysis.detectors.misalignment.detector import Misalignment
-from app.analysis.detectors.running import Knowledge
-from app.analysis.detectors.standstill.detector import Standstill
-from app.analysis.judging.risk import BEARING
+from app.analysis.fitted_models import FittedModels
+from app.analysis.kinds.behaviour.risk import BEARING
+from app.analysis.kinds.misalignment.detector import MisalignmentDetector
+from app.analysis.normal_behaviour.inputs import Setup
 from app.vocabulary import MODE_NUMBERS, OperatingMode, SensorRole
 
 DAY = pd.Timedelta(days=1)
@@ -24,14 +22,14 @@ class Bench:
     """One turbine's signals, as the faults leave them."""
 
     setup: Setup
-    knowledge: Knowledge
+    knowledge: FittedModels
     signals: pd.DataFrame
     modes: np.ndarray
     random: np.random.Generator
 
     def __post_init__(self) -> None:
         self.clean, self.signals, self.modes = self.signals, self.signals.copy(), self.modes.copy()
-        self.curve = self.knowledge.learned[Standstill.source]
+        self.curve = self.knowledge.applied_to(self.setup).model.require_power().curve
         self.load = self.clean[self.curve.power] / self.curve.rated
         self.offered = pd.Series(
             np.interp(self.clean[self.curve.wind], self.curve.speeds, self.curve.loads, left=0),
@@ -43,7 +41,7 @@ class Bench:
         return ((self.clean.index >= start) & (self.clean.index < start + length) & self.fresh).to_numpy()
 
     def temperatures(self, component: str = "") -> list[str]:
-        heat = self.knowledge.learned.get(LastingHeat.source)
+        heat = self.knowledge.heat
         return [
             name
             for name in (heat.sensors if heat else ())
@@ -127,8 +125,8 @@ def lost_power(bench: Bench, start: pd.Timestamp) -> Added:
 def yaw_error(bench: Bench, start: pd.Timestamp) -> Added:
     rows = bench.during(start, 12 * DAY)
     _weaken(bench, rows, np.cos(np.radians(15)) ** 2)
-    bench.signals.loc[rows, bench.knowledge.learned[Misalignment.source].sensor] += bench.random.choice(
-        [-15, 15]
+    bench.signals.loc[rows, bench.knowledge.learned[MisalignmentDetector.source].sensor] += (
+        bench.random.choice([-15, 15])
     )
     return Added("misalignment", start, start + 12 * DAY, start + 7 * DAY)
 

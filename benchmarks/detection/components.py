@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from app.analysis.detection.findings import Problem, Repair
 from app.analysis.judging.in_memory import ScoredRows
-from app.analysis.judging.problems import Problem
-from app.analysis.judging.screening import Repair
 from app.grid import step_at
 from app.vocabulary import STEPS_PER_DAY, AlertKind, Severity
 from benchmarks.detection import report

@@ -16,7 +16,7 @@ from app.database.connection import Database
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
-from app.monitoring.due import due_turbines, stirred_farms
+from app.monitoring.due import changed_farms, due_turbines
 from app.vocabulary import STEP
 from benchmarks.fleet.portfolio import Portfolio
 from benchmarks.installation import wait_until
@@ -145,6 +145,6 @@ def look_seconds(database: Database) -> float:
     with database.glancing() as session:
         for _ in range(300):
             began = time.perf_counter()
-            stirred_farms(session)
+            changed_farms(session)
             seconds.append(time.perf_counter() - began)
     return statistics.median(seconds)

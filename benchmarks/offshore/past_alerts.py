@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import func, insert, literal, select, update
 
 from app.alerts.changes import next_change
-from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, AlertEventKind
+from app.analysis.detection.facts import CauseOut
 from app.database.connection import Database
 from app.demo.sensors import sensor_traits
 from app.fleet.tables import Turbine

@@ -9,8 +9,8 @@ from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import AlertFilter, count_alerts
 from app.alerts.reconcile import AlertDraft, Span, reconcile
-from app.alerts.schemas import CauseOut
 from app.alerts.tables import Alert, AlertEvent
+from app.analysis.detection.facts import CauseOut
 from app.times import wall_clock
 from app.vocabulary import AlertKind, Severity, Trend
 from tests.alerts.samples import add_turbine

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from app.alerts.rewording import summary_of
+from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert
 from app.fleet.farms import get_farm
 from app.monitoring.upkeep.farm_settings import configure_farm
@@ -35,7 +35,7 @@ CAUSES = [{"sensor": "oil", "importance": 1, "deviation": 9.1, "unit": "°C"}]
 def test_an_alert_that_is_ended_from_outside_speaks_of_the_past(kind, detail, ended):
     start, end = datetime(2024, 3, 1, tzinfo=UTC), datetime(2024, 3, 4, 23, tzinfo=UTC)
     alert = Alert(kind=kind, detail=detail, causes=CAUSES, trend=Trend.RISING, starts_at=start)
-    assert summary_of(alert, end, "Europe/Berlin") == ended
+    assert sentences_of(alert, end, "Europe/Berlin")["summary"] == ended
 
 
 def test_sentences_follow_the_farm_into_another_zone(each_database):

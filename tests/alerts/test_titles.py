@@ -1,9 +1,8 @@
 import pytest
 
-from app.alerts.checks import checks_of
-from app.alerts.schemas import CauseOut
-from app.alerts.titles import part_of, title_of
-from app.alerts.wording import Facts
+from app.alerts.parts import located
+from app.alerts.sentences import write_sentences
+from app.analysis.detection.facts import CauseOut, Facts
 from app.ingest.lexicon.traits import infer_traits
 from app.vocabulary import AlertKind, Trend
 from tests.alerts.samples import START
@@ -11,15 +10,8 @@ from tests.alerts.samples import START
 
 def facts(*sensors, deviation=9, kind=AlertKind.BEHAVIOUR, end=None, **figures):
     causes = [
-        CauseOut(
-            sensor=name,
-            importance=1,
-            deviation=deviation,
-            unit=traits.unit,
-            component=traits.component,
-            part=part_of(name, traits),
-        )
-        for name, traits in zip(sensors, map(infer_traits, sensors), strict=True)
+        located(CauseOut(sensor=name, importance=1, deviation=deviation, unit=""), infer_traits(name))
+        for name in sensors
     ]
     return Facts(kind, "", causes, Trend.STEADY, figures, START, end)
 
@@ -42,7 +34,7 @@ def facts(*sensors, deviation=9, kind=AlertKind.BEHAVIOUR, end=None, **figures):
     ],
 )
 def test_a_title_names_the_part_and_no_tag(told, title):
-    assert title_of(told) == title
+    assert write_sentences(told, "UTC")["title"] == title
 
 
 @pytest.mark.parametrize(
@@ -55,6 +47,6 @@ def test_a_title_names_the_part_and_no_tag(told, title):
     ],
 )
 def test_the_checks_say_whether_it_is_the_part_or_its_sensor_and_fit_the_part(figures, verdict):
-    first, second, *_ = checks_of(facts("Gear_Bear_Temp_Avg", **figures))
+    first, second, *_ = write_sentences(facts("Gear_Bear_Temp_Avg", **figures), "UTC")["checks"]
     assert first.startswith(verdict)
     assert "oil sample" in second

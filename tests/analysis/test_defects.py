@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from safetensors.numpy import load, save
 
-from app.analysis.detectors.sensor_defects.baseline import SensorBaseline, learn_baseline
-from app.analysis.detectors.sensor_defects.detection import DefectKind, DefectState, step
-from app.analysis.detectors.sensor_defects.streaks import frozen_rows
+from app.analysis.normal_behaviour.sensor_health.baseline import SensorBaseline, learn_baseline
+from app.analysis.normal_behaviour.sensor_health.detection import DefectKind, DefectState, step
+from app.analysis.normal_behaviour.sensor_health.streaks import frozen_rows
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.analysis.autoencoder import default_recipe
-from app.analysis.fitting import fit_autoencoder
+from app.analysis.autoencoder.fitting import fit_autoencoder
+from app.analysis.autoencoder.network import default_recipe
 
 NOISE = 0.1
 

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.analysis import training
-from app.analysis.autoencoder import Autoencoder, Recipe
-from app.analysis.fitting import fit_autoencoder
-from app.analysis.preparation import reasons_to_drop, without_glitches
-from app.analysis.tuning import search_recipe
+from app.analysis.autoencoder.fitting import fit_autoencoder
+from app.analysis.autoencoder.network import Autoencoder, Recipe
+from app.analysis.autoencoder.preparation import reasons_to_drop, without_glitches
+from app.analysis.autoencoder.tuning import search_recipe
+from app.analysis.normal_behaviour import training
 from app.vocabulary import SensorRole, SensorTraits
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.analysis.scores import false_discovery_threshold, robust_whitening
+from app.analysis.autoencoder.scores import false_discovery_threshold, robust_whitening
 
 
 def test_a_small_step_across_a_correlation_scores_higher_than_a_large_one_along_it():

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.analysis import arcana, operation
-from app.analysis.autoencoder import Autoencoder
+from app.analysis.autoencoder import arcana
+from app.analysis.autoencoder.limits import Limits, learn_limits
+from app.analysis.autoencoder.network import Autoencoder
+from app.analysis.autoencoder.preparation import Scaling
+from app.analysis.autoencoder.scores import Whitening
 from app.analysis.backtest import Failure, Forewarning, warned_by_chance, warns_of
-from app.analysis.detectors.behaviour.limits import Limits, learn_limits
-from app.analysis.detectors.drifts import Cusum, find_drifts
-from app.analysis.preparation import Scaling
-from app.analysis.scores import Whitening
+from app.analysis.drifts import Cusum, find_drifts
+from app.analysis.normal_behaviour import operation
 from app.vocabulary import MODE_NUMBERS, Assessment, OperatingMode, SensorRole, SensorTraits
 
 # Four sensors that all measure one thing: the reconstruction is their mean, so the residual is (I - J/4) x.

@@ -18,12 +18,12 @@ import safetensors.numpy
 import zstandard
 from alembic import command
 from alembic.config import Config
+from app.analysis.detectors.running import Runner
 from app.analysis.detectors.tracker import Tracker
 from sqlalchemy import MetaData, func, insert, select
 
 from app.alerts.queries import AlertFilter, AlertOrder, alert_history, list_alerts
-from app.alerts.schemas import CauseOut
-from app.analysis.detectors.running import Runner
+from app.analysis.detection.facts import CauseOut
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
 from app.fleet.status_log.modes import read_modes
@@ -31,11 +31,11 @@ from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import LogbookEntry, StatusEvent, Turbine
 from app.grid import step_at
 from app.monitoring.checkpoints import read_checkpoints
+from app.monitoring.contexts import read_contexts
 from app.monitoring.due import due_turbines
 from app.monitoring.models import load_model
 from app.monitoring.scoring import score_turbine
 from app.monitoring.stored_findings import read_findings
-from app.monitoring.subjects import read_subjects
 from app.monitoring.tables import Checkpoint, ModelVersion
 from app.resources import resource_folder
 from app.settings import Settings
@@ -88,7 +88,9 @@ def printed_alerts(revision):
 
 
 def as_printed(found, like):
-    fields = dict.fromkeys(like, True) | {"causes": {"__all__": set(CauseOut.model_fields) - {"part"}}}
+    fields = dict.fromkeys(like, True) | {
+        "causes": {"__all__": set(CauseOut.model_fields) - {"part", "subcomponent"}}
+    }
     return found.describe().model_dump(mode="json", include=fields)
 
 
@@ -232,14 +234,14 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did
 @pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
 def test_each_checkpoint_of_release_e8f26fc_resumes_with_what_was_open(upgraded):
     with upgraded.reading() as session:
-        for subject in read_subjects(session, [1, 2, 3]):
-            turbine_id, runner = subject.turbine.id, Runner(subject.setup, subject.known, 0)
-            runner.restore(read_checkpoints(session, {turbine_id: subject.mark.scored_until})[turbine_id])
-            first, stop = runner.position, step_at(subject.mark.scored_until)
-            rows = subject.loaded.read(
-                session, first, stop, also=runner.sensors[len(subject.setup.columns) :]
+        for context in read_contexts(session, [1, 2, 3]):
+            turbine_id, runner = context.turbine.id, Runner(context.setup, context.fit.models, 0)
+            runner.restore(read_checkpoints(session, {turbine_id: context.mark.scored_until})[turbine_id])
+            first, stop = runner.position, step_at(context.mark.scored_until)
+            rows = context.loaded.read(
+                session, first, stop, also=runner.sensors[len(context.setup.columns) :]
             )
-            runner.advance(rows, read_modes(session, subject.turbine, first, stop))
+            runner.advance(rows, read_modes(session, context.turbine, first, stop))
             stored = {each.key: each for each in read_findings(session, [turbine_id])[turbine_id]}
             ongoing = runner.ongoing(stop)
             assert ongoing

@@ -8,7 +8,7 @@ from safetensors.numpy import save
 from sqlalchemy import event, select, text, update
 
 from app.alerts.tables import ScoringMark
-from app.analysis.detectors.registry import DETECTORS
+from app.analysis.registry import DETECTORS
 from app.backup import restore_backup, write_backup
 from app.database.connection import open_database
 from app.fleet.farms import get_farm
@@ -17,9 +17,9 @@ from app.jobs import live_scoring, queues
 from app.jobs.requests import list_jobs
 from app.jobs.rounds import Rounds
 from app.monitoring import due, models, reference
-from app.monitoring.due import due_turbines, stirred_farms
+from app.monitoring.contexts import read_contexts
+from app.monitoring.due import changed_farms, due_turbines
 from app.monitoring.scoring import score_together, score_turbine
-from app.monitoring.subjects import read_subjects
 from app.monitoring.tables import Checkpoint, ModelVersion, TurbineDay
 from app.monitoring.training import train_turbine
 from app.settings import Settings
@@ -140,7 +140,7 @@ def test_a_damaged_checkpoint_is_made_anew_and_the_alerts_are_the_same(farm, bac
 
 @pytest.mark.parametrize("change", ["rows", "sensitivity", "standstill", "model"])
 def test_each_change_shows_without_going_through_the_turbines(farm, tmp_path, change):
-    assert read(farm, stirred_farms) == set()
+    assert read(farm, changed_farms) == set()
     if change == "rows":
         feed(farm, tmp_path, "WT02", rows("WT02", 5, 5.1))
     with farm.writing() as session:
@@ -151,10 +151,10 @@ def test_each_change_shows_without_going_through_the_turbines(farm, tmp_path, ch
         elif change == "model":
             session.execute(update(ModelVersion).values(active=False))
             models.activate(session, turbine_named(session, "WT01"), 1)
-    assert read(farm, stirred_farms) == {1}
+    assert read(farm, changed_farms) == {1}
     if change != "model":
         score_due(farm)
-        assert read(farm, stirred_farms) == set()
+        assert read(farm, changed_farms) == set()
 
 
 def test_looking_for_changes_reads_no_table_whole(each_database):
@@ -199,7 +199,7 @@ def test_a_worker_loads_its_own_turbines_models_ahead_while_it_has_room(
     assert bool(caplog.messages) == bool(limit)
     for turbine_id, is_loaded in loaded_later.items():
         caplog.clear()
-        read(farm, lambda session, turbine_id=turbine_id: read_subjects(session, [turbine_id]))
+        read(farm, lambda session, turbine_id=turbine_id: read_contexts(session, [turbine_id]))
         assert bool(caplog.messages) == is_loaded
 
 
@@ -215,7 +215,7 @@ def test_a_live_farm_that_falls_silent_is_found_though_nothing_has_changed(farm,
     with farm.writing() as session:
         get_farm(session, "sim").live = True
     lookout.look()
-    assert read(farm, stirred_farms) == set()
+    assert read(farm, changed_farms) == set()
     live_scoring.score_live(farm, threading.Event(), offered[0].ids)
     assert [alert["kind"] for alert in findings(farm)] == ["data_gap"] * 2
 

@@ -15,8 +15,8 @@ from app.alerts.notifications import sending, targets
 from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
-from app.analysis import explanation
-from app.analysis.detectors.registry import DETECTORS
+from app.analysis.normal_behaviour import explanation
+from app.analysis.registry import DETECTORS
 from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm

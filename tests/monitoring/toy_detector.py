@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.detectors.boundary import Detector, Deviation, Finding, Progress
+from app.analysis.detection.detector import Detector, Progress
+from app.analysis.detection.findings import Deviation, Finding
 from app.vocabulary import AlertKind
 
 SENSOR = "energy_counter"  # which no model reads

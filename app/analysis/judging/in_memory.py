@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from app.analysis.detectors.blocks import BLOCK_STEPS, join
-from app.analysis.detectors.boundary import Finding, Record, Setup
-from app.analysis.detectors.running import Knowledge, Runner, Trace
-from app.analysis.judging.problems import MAX_NEIGHBOURS, Problem, find_problems, settled_blocks
-from app.analysis.judging.screening import Repair
+from app.analysis.blocks import BLOCK_STEPS, join
+from app.analysis.detection.detector import Record
+from app.analysis.detection.findings import Finding, Problem, Repair
+from app.analysis.fitted_models import FittedModels
+from app.analysis.judging.problems import find_problems, settled_blocks
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.running import Runner, Trace
 from app.grid import steps_of
+from app.vocabulary import WEATHER_NEIGHBOURS
 
 
 @dataclass(frozen=True)
@@ -19,18 +22,18 @@ class ScoredRows:
     setup: Setup
     trace: Trace
     findings: list[Finding]
-    record: Record[Knowledge]
+    record: Record[FittedModels]
 
     def problems(
         self, neighbours: Sequence["ScoredRows"] = (), repairs: Sequence[Repair] = ()
     ) -> list[Problem]:
         """The nearest neighbours come first."""
-        others = [other.record for other in neighbours[:MAX_NEIGHBOURS]]
+        others = [other.record for other in neighbours[:WEATHER_NEIGHBOURS]]
         return find_problems(self.setup, self.findings, self.record, others, repairs=repairs)
 
 
 def score_in_memory(
-    setup: Setup, knowledge: Knowledge, signals: pd.DataFrame, modes: np.ndarray
+    setup: Setup, knowledge: FittedModels, signals: pd.DataFrame, modes: np.ndarray
 ) -> ScoredRows:
     """`signals` has at least one row, and lies on the full grid."""
     first = int(steps_of(signals.index)[0])
@@ -40,5 +43,5 @@ def score_in_memory(
         [trace.blocks] if trace.blocks else [], first // BLOCK_STEPS, settled_blocks(runner.position)
     )
     return ScoredRows(
-        setup, trace, [*trace.ended, *runner.ongoing(runner.position)], Record(knowledge, blocks)
+        runner.setup, trace, [*trace.ended, *runner.ongoing(runner.position)], Record(knowledge, blocks)
     )

@@ -1,32 +1,31 @@
-"""From a turbine's findings to its problems. A problem is what an alert says."""
+"""From a turbine's findings to its problems: screen them, join those that belong together, and rank each group.
+
+Every decision is a kind's own (`app.analysis.detection.kind`).
+"""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
-from app.analysis.detectors.blocks import BLOCK_STEPS
-from app.analysis.detectors.boundary import Finding, Record, Setup
-from app.analysis.detectors.heat.detector import LastingHeat
-from app.analysis.detectors.heat.excess import Excess, measure_excess
-from app.analysis.detectors.running import Knowledge, compare_detectors, records_of
-from app.analysis.detectors.standstill.detector import Standstill
-from app.analysis.judging.corroboration import CONFIRMED
-from app.analysis.judging.joining import Joiner
-from app.analysis.judging.merging import merge
-from app.analysis.judging.parameters import PARAMETERS
-from app.analysis.judging.risk import severity_of
-from app.analysis.judging.screening import Repair, screen
-from app.vocabulary import AlertKind, Severity, Trend
+import numpy as np
 
-MAX_NEIGHBOURS = 8
+from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.detection.context import PARAMETERS, Context
+from app.analysis.detection.detector import Record
+from app.analysis.detection.failures import Failures, isolating
+from app.analysis.detection.findings import Finding, Problem, Repair, checked
+from app.analysis.fitted_models import FittedModels
+from app.analysis.normal_behaviour.heat.excess import Excess, excess_of
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.registry import kind_named, kinds
+from app.fingerprints import fingerprint
+
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
+_VERSION = 1  # raise it when the method changes, to have all findings judged again
 
 
-@dataclass(frozen=True)
-class Problem:
-    finding: Finding  # all of its findings as one
-    severity: Severity
-    sources: tuple[str, ...]
-    critical_from: int | None = None
+def judging_fingerprint() -> str:
+    return fingerprint(_VERSION, PARAMETERS, [(kind.name, kind.parameters) for kind in kinds()])
 
 
 def settled_blocks(step: int) -> int:
@@ -35,65 +34,104 @@ def settled_blocks(step: int) -> int:
 
 
 def heat_excess(
-    setup: Setup, own: Record[Knowledge], neighbours: Sequence[Record[Knowledge]]
+    setup: Setup, own: Record[FittedModels], neighbours: Sequence[Record[FittedModels]]
 ) -> Excess | None:
-    records = records_of(LastingHeat.source, own, neighbours)
-    return measure_excess(setup, records[0], records[1:]) if records else None
+    return excess_of(own.learned.applied_to(setup), own.blocks, [each.blocks for each in neighbours])
+
+
+def records_of(
+    source: str, own: Record[FittedModels], neighbours: Sequence[Record[FittedModels]]
+) -> list[Record[Any]]:
+    """One detector's view: the turbine, then its neighbours over the same time. Empty if it cannot work there."""
+    if source not in own.learned.learned:
+        return []
+    return [
+        Record(
+            each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop), each.excess
+        )
+        for each in (own, *neighbours)
+        if source in each.learned.learned
+    ]
 
 
 def find_problems(
     setup: Setup,
     findings: Sequence[Finding],
-    own: Record[Knowledge],
-    neighbours: Sequence[Record[Knowledge]],
+    own: Record[FittedModels],
+    neighbours: Sequence[Record[FittedModels]],
     *,
     repairs: Sequence[Repair] = (),
     standalone: Collection[str] = (),
+    failures: Failures | None = None,
 ) -> list[Problem]:
-    """In the order in which they were raised. Findings with a `standalone` key are problems in any case, and apart."""
-    excess = heat_excess(setup, own, neighbours)
-    own = replace(own, shared={LastingHeat.source: excess})
-    found = screen(
-        [*findings, *compare_detectors(setup, own, neighbours)],
-        setup,
-        own.learned,
-        excess,
-        repairs,
-        standalone,
+    """In the order in which they were raised. Findings with a `standalone` key are problems in any case, and apart.
+
+    Detectors among the `failures` are left out, and any that fails here is added to them.
+    """
+    failures = {} if failures is None else failures
+    setup = own.learned.applied_to(setup)
+    own, findings = Record(own.learned, own.blocks, heat_excess(setup, own, neighbours)), list(findings)
+    for detector, _ in own.learned.detectors():
+        first, *others = records_of(detector.source, own, neighbours)
+        with isolating(detector.source, failures):
+            findings += checked(detector.compare(setup, first, others))
+    findings = [each for each in findings if each.source not in failures]
+    rated_kw = setup.model.power.curve.rated_kw if setup.model.power else None
+    now = own.blocks.stop * BLOCK_STEPS
+    context = Context(
+        setup, kind_named, own.excess, repairs, findings, own.learned.learned, standalone, rated_kw, now
     )
-    found.sort(key=lambda finding: (finding.raised, finding.key))
-    joiner = Joiner(setup, excess, repairs)
-    curve = own.learned.learned.get(Standstill.source)
-    rated_mw = curve.rated_kw / 1000 if curve and curve.rated_kw else None
+
     problems = []
-    for cluster in joiner.clusters(found):
+    for cluster in join_findings(sorted(screen_findings(context, failures), key=_order), context, failures):
         kept = [each for each in cluster if each.key in standalone]
         rest = [each for each in cluster if each not in kept[1:]]
         for members, key in [(rest, (kept or rest)[0].key), *(([each], each.key) for each in kept[1:])]:
-            finding = replace(merge(members, joiner), key=key)
-            problems.append(_rank(finding, members, setup, rated_mw, now=own.blocks.stop * BLOCK_STEPS))
-    return sorted(problems, key=lambda problem: (problem.finding.raised, problem.finding.key))
+            kind = context.leading_kind(members)
+            with isolating(next(each.source for each in members if each.kind == kind.name), failures):
+                finding = replace(kind.merge(members, context), key=key)
+                problems.append(kind_named(finding.kind).rank(finding, members, context))
+    problems = [each for each in problems if each.finding.source not in failures]
+    return sorted(problems, key=lambda problem: _order(problem.finding))
 
 
-def _rank(
-    finding: Finding, members: Sequence[Finding], setup: Setup, rated_mw: float | None, *, now: int
-) -> Problem:
-    confirmed = [LastingHeat.source] if CONFIRMED in finding.milestones else []
-    sources = tuple(dict.fromkeys([finding.source, *(each.source for each in members), *confirmed]))
-    severity = severity_of(finding, sources, setup, rated_mw=rated_mw)
-    critical_from = None
-    if severity is Severity.CRITICAL:
-        known = [
-            step for name, step in finding.milestones.items() if name in ("long", "runaway", "very_large")
-        ]
-        critical_from = max(
-            min(known, default=finding.evidence[1] if finding.evidence else 0), finding.raised
-        )
-    # A change that neither grows nor comes near the part's highest is how the turbine runs now.
-    near_highest = finding.figures.get("at_full_load", 1) > finding.figures.get("highest_known", 0)
-    harmless = severity is Severity.INFO or (severity is Severity.WARNING and not near_highest)
-    if harmless and finding.kind is AlertKind.BEHAVIOUR and finding.trend is not Trend.RISING:
-        lapses = members[-1].raised + PARAMETERS.harmless_after[severity is Severity.WARNING]
-        if (finding.ends or now) > lapses:
-            finding = replace(finding, ends=lapses, detail="settled")
-    return Problem(finding, severity, sources, critical_from)
+def screen_findings(context: Context, failures: Failures) -> list[Finding]:
+    """Set aside the findings that other evidence contradicts or accounts for."""
+    kept = []
+    for finding in context.findings:
+        stays, overruled = finding.key in context.standalone, False
+        for kind in kinds():
+            with isolating(kind.detectors[0].source if kind.detectors else kind.name, failures):
+                overruled |= kind.overrules(finding, context)
+        with isolating(finding.source, failures):
+            screened = None if overruled and not stays else kind_named(finding.kind).screen(finding, context)
+            kept += [screened or finding] if screened or stays else []
+    return kept
+
+
+def join_findings(findings: Sequence[Finding], context: Context, failures: Failures) -> list[list[Finding]]:
+    """Group those that are about one problem. They come, and stay, in the order in which they were raised."""
+    homes, ends = list(range(len(findings))), np.array([each.until for each in findings])
+    for later, finding in enumerate(findings):
+        for earlier in np.flatnonzero(ends[:later] + PARAMETERS.lull >= finding.starts).tolist():
+            if homes[earlier] != homes[later] and _related(findings[earlier], finding, context, failures):
+                kept, dropped = sorted((homes[earlier], homes[later]))
+                homes = [kept if home == dropped else home for home in homes]
+    clusters: dict[int, list[Finding]] = {}
+    for home, finding in zip(homes, findings, strict=True):
+        clusters.setdefault(home, []).append(finding)
+    return list(clusters.values())
+
+
+def _related(earlier: Finding, later: Finding, context: Context, failures: Failures) -> bool:
+    for one, other in ((earlier, later), (later, earlier)):
+        kind = kind_named(one.kind)
+        may_explain = one.causes and other.causes and other.begins_with(one, PARAMETERS.together)
+        with isolating(one.source, failures):
+            if (may_explain and kind.explains(one, other, context)) or kind.joins(earlier, later, context):
+                return True
+    return False
+
+
+def _order(finding: Finding) -> tuple[int, str]:
+    return finding.raised, finding.key

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 import safetensors.numpy
 
-from app.analysis.preparation import without_glitches
+from app.analysis.autoencoder.preparation import without_glitches
 from app.analysis.sensor_models.learning import learn_sensor_models
 from app.analysis.sensor_models.reference import prepare_reference
 from app.errors import NotEnoughDataError

@@ -12,6 +12,8 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import next_change, record_change
 from app.alerts.reconcile import OF_SENSORS
 from app.alerts.tables import Alert, ScoringMark
+from app.analysis.normal_behaviour.heat.model import HEAT_SOURCE
+from app.analysis.registry import kind_named
 from app.analysis.sensor_models.blame import Verdict, judge_window
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
@@ -20,7 +22,7 @@ from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue
 from app.monitoring.sensor_models.review import describe_suspect, review_range
 from app.monitoring.sensor_models.schemas import Agreement, SecondOpinion, SuspectOut
 from app.monitoring.threads import single_threaded
-from app.vocabulary import AlertKind, AlertState
+from app.vocabulary import AlertState
 
 # Checking one named sensor can take a lower bar than searching all of them all the time.
 LENIENCE = 1.5
@@ -177,7 +179,7 @@ def _compare(
 def _word(alert: Alert, found: SuspectOut, others: list[str], error: float) -> tuple[Agreement, str]:
     """`error` is how far the models' mean over a window usually is from the truth."""
     hints = f"{len(found.hints)} models blame"
-    if found.flagged and (found.defective or alert.kind == AlertKind.SENSOR_DEFECT):
+    if found.flagged and (found.defective or kind_named(alert.kind).breaks_sensor):
         return Agreement.AGREE, f"The sensor models agree: {hints} {found.sensor}, which looks broken."
     if found.deviation is None:
         return Agreement.NO_OPINION, f"The sensor models have no prediction of {found.sensor} to compare."
@@ -191,7 +193,7 @@ def _word(alert: Alert, found: SuspectOut, others: list[str], error: float) -> t
     if seen >= max(_MOST * abs(claimed), _SURE * error):
         return Agreement.AGREE, f"The sensor models agree: {found.sensor} is {reading}."
     flagged = f" They flag {', '.join(others[:3])}." if others else ""
-    of_behaviour = alert.kind == AlertKind.BEHAVIOUR and alert.source != "heat_model"
+    of_behaviour = kind_named(alert.kind).drifts and alert.source != HEAT_SOURCE
     if of_behaviour and seen < min(_LITTLE * abs(claimed), abs(claimed) - _SURE * error):
         return Agreement.DISAGREE, f"The sensor models do not see it: {found.sensor} is {reading}.{flagged}"
     why = "they are too rough to tell that from the alert's figure or from nothing"

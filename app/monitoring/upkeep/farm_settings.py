@@ -2,7 +2,7 @@
 
 from sqlalchemy.orm import Session
 
-from app.alerts.rewording import reword_alerts
+from app.alerts.sentences import reword_alerts
 from app.fleet.configuration import zone_name
 from app.fleet.farms import lock_farm_name, lock_turbines
 from app.fleet.setting_changes import changing

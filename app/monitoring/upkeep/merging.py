@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import record_change
 from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
-from app.alerts.rewording import sentences_of
+from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert, AlertEventKind
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine

@@ -7,7 +7,8 @@ from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
 from app.alerts.queries import FoundAlert, get_alert
-from app.alerts.schemas import AlertOut, CauseOut
+from app.alerts.schemas import AlertOut
+from app.analysis.detection.facts import CauseOut
 from app.analysis.forecast import Outlook
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.notable_events import events_near, logbook_entries

@@ -11,10 +11,10 @@ from sqlalchemy.orm import Session
 from app.alerts import handling
 from app.alerts.feed import AlertPage, read_feed
 from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert
-from app.alerts.schemas import AlertOut
+from app.alerts.schemas import AlertOut, InstalledKind
 from app.alerts.tables import AlertEventKind
 from app.times import as_utc, parse_time
-from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
+from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 from app.web.guards.access import CurrentPrincipal
 from app.web.guards.turns import Turns
@@ -75,7 +75,7 @@ async def poll_alerts(
     state: Annotated[list[AlertState] | None, Query()] = None,
     severity: Annotated[list[Severity] | None, Query()] = None,
     status: Annotated[list[AlertStatus] | None, Query()] = None,
-    kind: Annotated[list[AlertKind] | None, Query()] = None,
+    kind: Annotated[list[InstalledKind] | None, Query()] = None,
     search: str = "",
     updated_since: Annotated[str | None, Query(description="ISO 8601; UTC unless it has an offset.")] = None,
     cursor: Annotated[str | None, Query(description="The last next_cursor that was not null.")] = None,
@@ -113,7 +113,7 @@ def list_alerts(
     state: list[AlertState] | None = None,
     severity: list[Severity] | None = None,
     status: list[AlertStatus] | None = None,
-    kind: list[AlertKind] | None = None,
+    kind: list[str] | None = None,
     search: str = "",
     updated_since: str | None = None,
     cursor: str | None = None,

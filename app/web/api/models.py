@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.orm import Session
 
-from app.analysis.training import Validation
+from app.analysis.normal_behaviour.training import Validation
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import Turbine
 from app.monitoring import models, reference

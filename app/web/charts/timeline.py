@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from app.alerts.tables import Alert
+from app.analysis.registry import kind_named
 from app.fleet.status_log.labels import code_label
 from app.fleet.status_log.notable_events import NotableEvent
 from app.fleet.tables import LogbookEntry
-from app.vocabulary import MODE_NUMBERS, AlertKind, OperatingMode
+from app.vocabulary import MODE_NUMBERS, OperatingMode
 from app.web.charts.figures import Figure, plain, shortened, stepped_scale
 from app.web.charts.lanes import Lane, band, cell_edges
 from app.web.charts.time_axes import local_times
@@ -88,7 +89,7 @@ def mode_lane(modes: pd.Series, zone: str, end: datetime, *, alerts: Sequence[Al
     A stop that no log explains is stored as "ready". During a standstill among the `alerts` it is drawn as that.
     """
     for alert in alerts:
-        if alert.kind is AlertKind.STANDSTILL:
+        if kind_named(alert.kind).stops:
             during = (modes.index >= alert.starts_at) & (modes.index < (alert.ends_at or end))
             modes = modes.mask(during & (modes == MODE_NUMBERS[OperatingMode.READY]), _STANDSTILL)
     size = max(-(-len(modes) // STRIP_CELLS), 1)

@@ -9,22 +9,25 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
-from app.alerts.new_normal import ACCEPTABLE
 from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
+from app.alerts.sentences import facts_of
 from app.alerts.tables import Alert, AlertEventKind
+from app.analysis.detection.failures import isolating
+from app.analysis.detection.history import Proof
+from app.analysis.registry import kind_named
 from app.errors import NotEnoughDataError
 from app.fleet.farms import sensor_rows, turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
 from app.monitoring import alert_context
-from app.monitoring.blind_spots import SOURCE_NAMES
+from app.monitoring.blind_spots import source_label
+from app.monitoring.due import due_in
 from app.monitoring.health import pulse
 from app.monitoring.new_normal import retraining_offer
-from app.monitoring.proof import Proof, prove
-from app.monitoring.repairs import judge_repair
-from app.vocabulary import AlertKind, AlertStatus, ClosingReason
+from app.monitoring.proof import judge_repair, prove
+from app.vocabulary import AlertStatus, ClosingReason
 from app.web.charts.alert_context import (
     Window,
     bias_figure,
@@ -54,6 +57,9 @@ def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse
     window = alert_context.surrounding_window(session, farm, alert)
     events, event_count = events_near(session, turbine, *window, moment=alert.starts_at)
     assignees = session.scalars(select(Alert.assignee).order_by(Alert.change.desc()).limit(RECENT_ALERTS))
+    kind, peak = kind_named(alert.kind), None
+    with isolating(alert.source, {}):
+        peak = kind.peak(facts_of(alert))
     return render(
         request,
         "alerts/alert.html",
@@ -76,8 +82,13 @@ def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse
         beat=pulse(session),
         verdict=judge_repair(session, turbine, alert),
         fellows=group_members(session, [alert.group]).get(alert.group, []) if alert.group else [],
-        found_by=[SOURCE_NAMES.get(source, source) for source in alert.sources],
-        acceptable=alert.kind in ACCEPTABLE,
+        found_by=list(map(source_label, alert.sources)),
+        acceptable=kind.acceptable,
+        kind=kind,
+        peak=peak,
+        is_due=any(
+            due.turbine_id == turbine.id and due.backlog is None for due in due_in(session, [farm.id])
+        ),
     )
 
 
@@ -105,11 +116,13 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
     farm, turbine, alert = find_alert(session, alert_id)
     zone = farm.timezone
     sensors = {name: traits for name, (_, traits) in sensor_rows(session, farm.id).items()}
+    units = _units(alert)
     window, marked = _windows(session, farm, alert)
     named = alert_context.sensors_to_show(session, turbine, alert)[:CHARTED_CAUSES]
     charts: dict[str, Any] = dict.fromkeys(("measured", "bias", "trend"))
     explanation = forecast = None
-    of_sensors = alert.kind in (AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT)
+    kind = kind_named(alert.kind)
+    of_sensors = kind.drifts or kind.breaks_sensor
     proof = None if of_sensors else _proof(session, farm, turbine, alert)
     if of_sensors:
         with suppress(NotEnoughDataError):  # the readings are still worth seeing
@@ -118,18 +131,18 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         charts["measured"] = measured_figure(
             read_signals(session, turbine, start=window[0], end=window[1], sensors=named),
             explanation.expected if explanation else None,
-            {sensor.name: sensor.unit for sensor in named},
+            {sensor.name: units.get(sensor.name, sensor.unit) for sensor in named},
             zone,
             window,
             marked,
-            fade_unassessed=alert.kind is AlertKind.BEHAVIOUR,
+            fade_unassessed=kind.drifts,
         )
     if explanation:
         components = {name: sensor.component for name, sensor in sensors.items()}
         charts["bias"] = bias_figure(explanation, components, zone, always=[each.name for each in named])
         if forecast := alert_context.forecast_of(alert, explanation):
             charts["trend"] = forecast_figure(
-                forecast, alert.limit, sensors[alert.sensor].unit, zone, since=alert.starts_at
+                forecast, alert.limit, units[alert.sensor], zone, since=alert.starts_at
             )
     return render(
         request,
@@ -160,8 +173,15 @@ def draw_neighbours(session: Reading, alert_id: Id) -> Response:
     sensor, (window, marked) = named[0], _windows(session, farm, alert)
     readings = alert_context.neighbours_readings(session, farm, turbine, sensor, *window)
     return figure_response(
-        neighbours_figure(readings, sensor.name, sensor.unit, farm.timezone, window, marked)
+        neighbours_figure(
+            readings, sensor.name, _units(alert).get(sensor.name, sensor.unit), farm.timezone, window, marked
+        )
     )
+
+
+def _units(alert: Alert) -> dict[str, str]:
+    """As its sentence has them. A corrected unit reaches both with the next scoring."""
+    return {cause["sensor"]: cause["unit"] for cause in alert.causes}
 
 
 def _windows(session: Session, farm: Farm, alert: Alert) -> tuple[Window, Window]:
@@ -178,7 +198,7 @@ def _proof(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> tupl
     if (proof := prove(session, farm, turbine, alert, window)) is None:
         return None
     shaded = max(marked[0], proof.window[0]), min(marked[1], proof.window[1])
-    return proof, proof_figure(proof, "Power" if proof.unit == "%" else alert.sensor, farm.timezone, shaded)
+    return proof, proof_figure(proof, proof.label or alert.sensor, farm.timezone, shaded)
 
 
 @router.post("/acknowledge")

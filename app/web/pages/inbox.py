@@ -22,6 +22,7 @@ from app.alerts.queries import (
     group_members,
     list_alerts,
 )
+from app.alerts.schemas import InstalledKind
 from app.database.connection import Database
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import list_farms, list_turbines, name_key
@@ -29,7 +30,7 @@ from app.fleet.store.exporting import spreadsheet_safe
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.health import farm_health, pulse
 from app.times import YEARS, format_time
-from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity
+from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading
 from app.web.formats import count, parse_local
 from app.web.guards.access import CurrentPrincipal
@@ -53,7 +54,7 @@ class InboxQuery(BaseModel):
     status: AlertStatus | Literal["open", "all", "attention"] = "open"
     state: AlertState | None = None
     severity: Severity | None = None
-    kind: AlertKind | None = None
+    kind: InstalledKind | None = None
     farm: str | None = None
     turbine: str | None = None
     assignee: str | None = None

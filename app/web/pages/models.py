@@ -18,7 +18,7 @@ from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
 from app.monitoring import models, reference
-from app.monitoring.blind_spots import blind_spots
+from app.monitoring.blind_spots import blind_spots, retraining_advice
 from app.monitoring.new_normal import retraining_offer
 from app.monitoring.reference import Period
 from app.monitoring.tables import ModelVersion
@@ -124,6 +124,7 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
         sensors=turbine_sensors(session, turbine),
         excluded=set(reference.excluded_sensors(session, turbine)),
         choices=_choices(session, turbine),
+        advice=version and retraining_advice(models.FarmSensors.read(session, farm.id), version),
         offer=retraining_offer(session, turbine),
         work=model_work(session, [turbine]),
     )

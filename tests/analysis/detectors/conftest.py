@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.analysis.training import Reference, learn_model
+from app.analysis.normal_behaviour.training import Reference, learn_model
 from app.demo.sensors import sensor_traits
 from tests.analysis.detectors.turbine import PRIMARY, SPEC, history
 

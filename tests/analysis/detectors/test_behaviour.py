@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from app.analysis.detectors.behaviour.cusum import Behaviour, Window
-from app.analysis.detectors.behaviour.parameters import PARAMETERS
-from app.analysis.detectors.episodes import SensorBias
+from app.analysis.autoencoder.cusum import Behaviour, Window
+from app.analysis.autoencoder.episodes import SensorBias
+from app.analysis.autoencoder.parameters import PARAMETERS
 
 SENSORS = ["front_bearing", "rear_bearing", "converter", "choke", "vibration"]
 PARTS = np.array([0, 0, 1, 1, 2])

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from app.analysis.detectors.blocks import median_across
+from app.analysis.blocks import median_across
 
 
 @pytest.mark.parametrize("layers", [1, 2, 5, 8, 9, 20])

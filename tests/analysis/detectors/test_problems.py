@@ -8,11 +8,12 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.analysis.detectors import blocks
-from app.analysis.detectors.boundary import AcceptedBias, Setup
-from app.analysis.detectors.running import Knowledge, Runner, learn_detectors
+from app.analysis import blocks
+from app.analysis.detection.findings import Repair
+from app.analysis.fitted_models import FittedModels, fit_models
 from app.analysis.judging.in_memory import score_in_memory
-from app.analysis.judging.screening import Repair
+from app.analysis.normal_behaviour.inputs import AcceptedBias, Setup
+from app.analysis.running import Runner
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
@@ -27,10 +28,8 @@ GENERATOR = [name for name in history().columns if name.startswith("generator") 
 
 def learn(setup, signals):
     reference = signals[: SPEC.train_until].iloc[:-1]
-    learned = learn_detectors(
-        setup, reference, np.zeros(len(reference), np.uint8), np.ones(len(reference), bool)
-    )
-    return Knowledge.from_arrays(safetensors.numpy.load(safetensors.numpy.save(learned.to_arrays())))
+    learned = fit_models(setup, reference, np.zeros(len(reference), np.uint8), np.ones(len(reference), bool))
+    return FittedModels.from_arrays(safetensors.numpy.load(safetensors.numpy.save(learned.to_arrays())))
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.analysis.detectors.boundary import AcceptedBias
+from app.analysis.normal_behaviour.inputs import AcceptedBias
 from app.vocabulary import AlertKind, Assessment, Trend
 from tests.analysis.detectors.turbine import (
     BEARING,

@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from app.analysis.detectors.boundary import Setup
-from app.analysis.detectors.running import Knowledge, Runner
+from app.analysis.fitted_models import FittedModels
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.running import Runner
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
@@ -48,7 +49,9 @@ def day_of(step):
 def start_runner(trained, **options):
     """With the three detectors that need only the turbine's model. The options are those of `Setup`."""
     setup = Setup(trained.model, trained.columns, sensor_traits(SPEC.sensors), **options)
-    return Runner(setup, Knowledge(dict.fromkeys(["autoencoder", "sensor_checks", "data_link"]), {}), FIRST)
+    return Runner(
+        setup, FittedModels(dict.fromkeys(["autoencoder", "sensor_checks", "data_link"]), {}), FIRST
+    )
 
 
 def follow(trained, signals, **options):

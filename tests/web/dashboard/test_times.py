@@ -11,6 +11,7 @@ from jinja2 import ChoiceLoader, DictLoader
 from playwright.sync_api import expect
 
 from app.alerts.tables import Alert
+from app.analysis.detection.history import Proof
 from app.analysis.forecast import Forecast, Outlook
 from app.fleet.status_log.notable_events import NotableEvent
 from app.fleet.store.exploring import Selection, Series
@@ -19,7 +20,6 @@ from app.fleet.tables import Farm, LogbookEntry, Sensor, Turbine
 from app.grid import steps_of
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.proof import Proof
 from app.monitoring.scoring import score_turbine
 from app.monitoring.sensor_models.review import Heat
 from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity

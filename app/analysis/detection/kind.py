@@ -1,0 +1,152 @@
+"""A kind of alert describes itself, so that judging and the pages know none by name."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any, ClassVar
+
+from app.analysis.detection.context import Context
+from app.analysis.detection.detector import Detector
+from app.analysis.detection.facts import Facts
+from app.analysis.detection.findings import Finding, Problem
+from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
+from app.analysis.detection.words import deviation_phrase, period
+from app.analysis.normal_behaviour.inputs import Setup
+from app.vocabulary import Severity
+
+_STILL_THERE = timedelta(days=3)
+
+
+class Kind:
+    """Only `name` is required. Override what applies."""
+
+    name: str  # stored with its alerts, so it never changes. At most 32 characters
+    detectors: ClassVar[Sequence[Detector[Any, Any]]] = ()
+    parameters: ClassVar[object] = None  # of its judging. When they change, the findings are judged again
+    component: ClassVar[str | None] = None  # None takes that of the first cause
+
+    # What an alert of this kind means
+    silences: ClassVar[bool] = False  # no data arrives
+    stops: ClassVar[bool] = False  # the turbine stands, and the alert is charged with that stop
+    lowers_power: ClassVar[bool] = False  # the alert is charged with what is lost while running
+    breaks_sensor: ClassVar[bool] = False  # its sensors' readings cannot be trusted
+    drifts: ClassVar[bool] = False  # its sensors lastingly depart from the models, so it has a trend
+    acceptable: ClassVar[bool] = False  # it may be closed as the new normal
+    forewarns: ClassVar[bool] = False  # of a part's failure, so it counts in the backtest
+    alarm_lead: ClassVar[timedelta | None] = None  # how long before it a status event may have set it off
+
+    precedence: ClassVar[int] = 0  # of several kinds in one problem, the highest names it
+    critical_milestones: ClassVar[Sequence[str]] = ()  # they date the moment at which it became critical
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", " ").capitalize()
+
+    @property
+    def halts(self) -> bool:
+        """While it lasts, there is no running turbine to be seen."""
+        return self.silences or self.stops
+
+    # Words
+
+    def title(self, facts: Facts) -> str:
+        """The problem in plain words, without tag names."""
+        return self.label
+
+    def sentence(self, facts: Facts, zone: str) -> str:
+        """What, how much and since when. Times are in that zone."""
+        if not facts.causes:
+            return f"{self.label} {period(facts, zone)}."
+        first = facts.causes[0]
+        return f"{first.sensor} {facts.tense('is', 'was')} {deviation_phrase(first)} {period(facts, zone)}."
+
+    def checks(self, facts: Facts) -> list[str]:
+        """What to look at first."""
+        return []
+
+    def peak(self, facts: Facts) -> tuple[str, float, float] | None:
+        """For the alert's page: a label, the first cause's highest reading, and the highest that was known before."""
+        return None
+
+    # Judging. Findings come in the order in which they were raised.
+
+    def screen(self, finding: Finding, context: Context) -> Finding | None:
+        """The finding as other evidence leaves it, or None to set it aside."""
+        return finding
+
+    def overrules(self, other: Finding, context: Context) -> bool:
+        """Whether a finding of any kind is to be set aside, because this kind knows better."""
+        return False
+
+    def doubts_reading(self, finding: Finding) -> bool:
+        """Whether the finding may mean that its first sensor reads wrongly."""
+        return False
+
+    def is_dead(self, finding: Finding) -> bool:
+        """Whether the finding says that its first sensor no longer follows what it measures."""
+        return False
+
+    def is_hot(self, finding: Finding, setup: Setup) -> bool:
+        """Whether the finding says that a part is too hot."""
+        return False
+
+    def explains(self, cause: Finding, symptom: Finding, context: Context) -> bool:
+        """Whether a finding of this kind accounts for another that began with it or during it. Both have causes."""
+        return False
+
+    def joins(self, earlier: Finding, later: Finding, context: Context) -> bool:
+        """Whether two findings are one problem. At least one is of this kind."""
+        return False
+
+    def lead(self, alike: Sequence[Finding]) -> Finding:
+        """The one that speaks for a problem's findings of this kind."""
+        return alike[-1]
+
+    def merge(self, members: Sequence[Finding], context: Context) -> Finding:
+        """All findings of one problem as one. Symptoms may linger, but the problem is over when its cause is."""
+        alike = [each for each in members if each.kind == self.name]
+        merged = spanning(self.lead(alike), alike)
+        energies = [each.energy_lost_mwh for each in alike if each.energy_lost_mwh is not None]
+        return replace(
+            merged,
+            starts=members[0].starts if members[0].raised < merged.starts else merged.starts,
+            raised=members[0].raised,
+            energy_lost_mwh=sum(energies) if energies else None,
+        )
+
+    def severity(self, finding: Finding, sources: Sequence[str], context: Context) -> Severity:
+        """Of a merged finding, which these detectors agree on."""
+        return Severity.WARNING
+
+    def rank(self, finding: Finding, members: Sequence[Finding], context: Context) -> Problem:
+        sources = tuple(dict.fromkeys(each.source for each in (finding, *members)))
+        if (severity := self.severity(finding, sources, context)) is not Severity.CRITICAL:
+            return Problem(finding, severity, sources)
+        known = [step for name, step in finding.milestones.items() if name in self.critical_milestones]
+        since = min(known, default=finding.evidence[1] if finding.evidence else 0)
+        return Problem(finding, severity, sources, max(since, finding.raised))
+
+    # Evidence
+
+    def prove(self, facts: Facts, history: History, window: Window) -> Proof | None:
+        """The chart that proves the alert. With None, its page shows the readings of its sensors."""
+        return None
+
+    def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
+        """`since` runs from the repair to the end of the scored data."""
+        if facts.end is not None:
+            return Verdict(Outcome.WORKED, "the alert is over")
+        if min(facts.evidence_until or since[1], since[1]) > since[0] + _STILL_THERE:
+            return Verdict(Outcome.DID_NOT_WORK, "days later, the alert is still firing")
+        return Verdict(Outcome.TOO_EARLY, "the alert is still firing, but needs some days of wind to end")
+
+
+def spanning(lead: Finding, members: Sequence[Finding]) -> Finding:
+    """The lead, from the start of the first member to the end of the last."""
+    ends = [each.ends for each in members if each.ends is not None]
+    return replace(
+        lead,
+        starts=members[0].starts,
+        raised=members[0].raised,
+        ends=max(ends) if len(ends) == len(members) else None,
+    )

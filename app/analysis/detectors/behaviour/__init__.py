@@ -1,1 +1,0 @@
-"""A lasting bias in any sensor: the autoencoder's residuals, explained by ARCANA, summed by a CUSUM."""

@@ -1,0 +1,101 @@
+"""Stretches in which a series lies high, by a CUSUM (Page, 1954) for the beginning and another for the end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS
+from app.vocabulary import Trend
+
+
+@dataclass(frozen=True)
+class Cusum:
+    """Levels are multiples of the smallest size that matters."""
+
+    reference_value: float  # a level above this adds to the sum
+    decision_limit: float
+    cap: float  # no block counts for more than this level, so that no single one decides
+    lasting_level: float  # a level below this adds to the sum that ends a stretch
+    ending_limit: float
+
+
+@dataclass(frozen=True)
+class Drift:
+    blocks: np.ndarray  # those with a value, from its onset to its end
+    alarm: int  # the block that decided it
+    end: int | None
+
+    def times(self, first_block: int) -> tuple[int, int, int | None]:
+        """The steps at which it starts, is raised and ends."""
+        starts, raised = (
+            (first_block + int(self.blocks[0])) * BLOCK_STEPS,
+            (first_block + self.alarm + 1) * BLOCK_STEPS,
+        )
+        return (
+            starts,
+            raised,
+            None if self.end is None else max((first_block + self.end) * BLOCK_STEPS, raised),
+        )
+
+
+def find_drifts(
+    levels: np.ndarray,
+    cusum: Cusum,
+    *,
+    weights: np.ndarray | None = None,
+    ending_weights: np.ndarray | None = None,
+    breaks: Sequence[int] = (),
+) -> list[Drift]:
+    """`levels` has one value for each block, and NaN where there is none. At a break, all begins anew."""
+    if breaks:
+        before = np.arange(len(levels)) < (last := max(breaks))
+        options = {"weights": weights, "ending_weights": ending_weights}
+        earlier = find_drifts(
+            np.where(before, levels, np.nan),
+            cusum,
+            breaks=[each for each in breaks if each < last],
+            **options,
+        )
+        earlier = [
+            replace(drift, end=min(last, len(levels))) if drift.end is None else drift for drift in earlier
+        ]
+        return earlier + find_drifts(np.where(before, np.nan, levels), cusum, breaks=(), **options)
+    known = np.flatnonzero(np.isfinite(levels))
+    values = np.clip(levels[known], cusum.reference_value - cusum.cap, cusum.cap).astype(np.float64)
+    weights = np.ones(len(levels)) if weights is None else weights
+    rising = (values - cusum.reference_value) * weights[known]
+    falling = (cusum.lasting_level - values) * (weights if ending_weights is None else ending_weights)[known]
+    drifts: list[Drift] = []
+    place = 0
+    while (began := _first_alarm(rising, place, cusum.decision_limit)) is not None:
+        onset, alarm = began
+        if (ended := _first_alarm(falling, alarm + 1, cusum.ending_limit)) is None:
+            return [*drifts, Drift(known[onset:], int(known[alarm]), None)]
+        drifts.append(Drift(known[onset : ended[0]], int(known[alarm]), int(known[ended[0]])))
+        place = ended[1] + 1
+    return drifts
+
+
+def trend_of(sizes: np.ndarray, *, least: int) -> Trend:
+    """Three thirds in order, each clearly past the last. A step, or one odd day, is neither rising nor easing."""
+    if (third := len(sizes) // 3) < least:
+        return Trend.STEADY
+    early, middle, late = (
+        float(np.median(part)) for part in (sizes[:third], sizes[third:-third], sizes[-third:])
+    )
+    step = 0.1 * middle
+    if early + step < middle < late - step:
+        return Trend.RISING
+    return Trend.EASING if early - step > middle > late + step else Trend.STEADY
+
+
+def _first_alarm(increments: np.ndarray, first: int, limit: float) -> tuple[int, int] | None:
+    """Where the sum last left zero, and where it then reached the limit."""
+    total = np.cumsum(increments[first:])
+    total -= np.minimum.accumulate(np.minimum(total, 0))
+    if not (over := total >= limit).any():
+        return None
+    alarm = int(over.argmax())
+    zeros = np.flatnonzero(total[:alarm] <= 0)
+    return first + (int(zeros[-1]) + 1 if len(zeros) else 0), first + alarm

@@ -1,0 +1,80 @@
+"""The heat model's word on what the autoencoder finds in a temperature.
+
+The autoencoder predicts each sensor from the others, so a cool sensor makes its twin look hot. Load and weather
+cannot be fooled that way.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS, median_across
+from app.analysis.detection.findings import Finding
+from app.analysis.drifts import Cusum
+from app.analysis.kinds.behaviour.parameters import PARAMETERS
+from app.analysis.normal_behaviour.heat.excess import Excess
+
+CONFIRMED, CONTRADICTED = "confirmed", "contradicted"  # milestones
+
+
+def corroborate(finding: Finding, excess: Excess, *, raised_already: bool = False) -> Finding | None:
+    """The finding, for as long as the heat model sees it too or cannot say. None if it never does."""
+    first = finding.causes[0]
+    if first.sensor not in excess.model.sensors:
+        return finding
+    sensor, start = excess.model.sensors.index(first.sensor), excess.place(finding.starts)
+    seen = np.sign(first.size) * excess.values[:, sensor]
+    levels, lately = seen / excess.limits[:, sensor], _trailing_means(seen, PARAMETERS.size_blocks)
+    if first.size > 0:  # heat may mean a failure, so less confirms it, and where the part stood before counts
+        before = np.fmin(median_across(seen[max(start - PARAMETERS.before, 0) : start]), 0)
+        levels = (seen - before) / excess.errors[:, sensor]
+    levels[:start] = np.nan
+    plain = _trailing_means(seen / excess.errors[:, sensor], PARAMETERS.least_blocks) >= PARAMETERS.plain
+    lasting = np.flatnonzero(plain | (lately >= PARAMETERS.least_mean * excess.kelvin[sensor]))
+    spans = _spans(finding, excess, levels, lasting, PARAMETERS.confirming)
+    if spans and spans[0][0] > finding.raised + PARAMETERS.promptly:  # in time, chance confirms anything
+        spans = _spans(finding, excess, levels, lasting, PARAMETERS.confirming_late)
+
+    deadline = finding.raised + PARAMETERS.patience
+    cannot_say = np.isfinite(levels[: excess.place(deadline)]).sum() < PARAMETERS.least_blocks
+    if cannot_say and deadline <= min((excess.first + len(seen)) * BLOCK_STEPS, finding.ends or deadline):
+        return finding if raised_already else replace(finding, raised=deadline)
+    if not spans:
+        return _with(finding, CONTRADICTED, finding.raised) if raised_already else None
+    finding = _with(finding, CONFIRMED, spans[0][0])
+    if first.size > 0 and "worst" in finding.figures:  # it is ranked by what both methods vouch for
+        stop = None if finding.ends is None else excess.place(finding.ends) + 1
+        vouched = PARAMETERS.benefit * float(np.fmax.reduce(lately[start:stop], initial=0))
+        finding = replace(
+            finding, figures=finding.figures | {"worst": min(finding.figures["worst"], vouched)}
+        )
+    if raised_already:
+        return finding
+    raised = max(finding.raised, spans[0][0])
+    ends = min((step for step in (finding.ends, spans[-1][1]) if step is not None), default=None)
+    return replace(finding, raised=raised, ends=None if ends is None else max(ends, raised))
+
+
+def _with(finding: Finding, milestone: str, step: int) -> Finding:
+    return replace(finding, milestones=finding.milestones | {milestone: step})
+
+
+def _spans(
+    finding: Finding, excess: Excess, levels: np.ndarray, lasting: np.ndarray, cusum: Cusum
+) -> list[tuple[int, int | None]]:
+    """From when it is sure until when, each time that the heat model sees the same while the finding lasts."""
+    spans = []
+    for drift in excess.drifts(levels, cusum):
+        if len(sure := np.intersect1d(drift.blocks[drift.blocks >= drift.alarm], lasting)):
+            _, raised, ends = replace(drift, alarm=int(sure[0])).times(excess.first)
+            if raised <= (finding.ends or raised) + BLOCK_STEPS and (ends is None or ends > finding.raised):
+                spans.append((raised, ends))
+    return spans
+
+
+def _trailing_means(seen: np.ndarray, blocks: int) -> np.ndarray:
+    """Over that many blocks with a value, so that what has only just begun counts for less."""
+    known, means = np.flatnonzero(np.isfinite(seen)), np.full(len(seen), np.nan)
+    if len(known):
+        means[known] = np.convolve(seen[known], np.ones(blocks))[: len(known)] / blocks
+    return means

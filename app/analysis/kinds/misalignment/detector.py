@@ -1,0 +1,117 @@
+"""The mean angle between wind and nacelle, which the yaw drive should keep where it was."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.detection.detector import Detector, Progress, Record
+from app.analysis.detection.findings import Deviation, Finding
+from app.analysis.detection.power_loss import LossFigures
+from app.analysis.drifts import Cusum, Drift, find_drifts
+from app.analysis.normal_behaviour.inputs import Rows, Setup
+from app.analysis.normal_behaviour.power import LOAD
+from app.analysis.parameters import parameter
+from app.errors import NotEnoughDataError
+from app.vocabulary import STEPS_PER_DAY, AlertKind, SensorRole, Statistic
+
+
+@dataclass(frozen=True)
+class Parameters:
+    angle: float = parameter(7.0, "°", "healthy three-day means stay within 6°, and 7° costs 1.5 %")
+    cusum: Cusum = parameter(
+        Cusum(1.0, 10.0, 2.5, 0.6, 6.0), "levels", "15° shows in about a day of production"
+    )
+    running_load: float = parameter(0.04, "of rated power", "in less wind the nacelle does not follow it")
+    tracking: float = parameter(30.0, "°", "most of a vane's readings lie this near zero, unlike a compass's")
+    exponent: float = parameter(2.0, "", "power falls with the cosine to a power of about two")
+    size_blocks: int = parameter(24, "blocks", "three days of production, over which the angle is the median")
+
+
+PARAMETERS = Parameters()
+YAW_ERROR = "yaw error"  # its column among the three-hour summaries
+_VANE = re.compile(
+    r"vane|yaw.?(err|mis|dev|off)|misalign|rel(ative)?.?(wind.?)?dir|dir.*rel|schr[aä]e?ganstr", re.I
+)
+
+
+@dataclass(frozen=True)
+class Vane:
+    sensor: str
+    usual: float  # ° that the controller holds on purpose, against the rotor's swirl
+
+
+class MisalignmentDetector(Detector[Vane, None]):
+    source = "wind_vane"
+    parameters = PARAMETERS
+    learned_type = Vane
+
+    def learn(self, reference: Rows, normal: np.ndarray) -> Vane:
+        running = normal & (reference.output.load > PARAMETERS.running_load)
+        vanes = []
+        for name, traits in reference.setup.traits.items():
+            named = bool(_VANE.search(f"{name} {traits.description}")) and traits.unit in ("°", "")
+            if traits.statistic is Statistic.AVERAGE and (named or traits.role is SensorRole.DIRECTION):
+                angles = _wrapped(reference.readings([name])[running, 0])
+                angles = angles[np.isfinite(angles)]
+                if (
+                    len(angles) > 3 * STEPS_PER_DAY
+                    and np.mean(np.abs(angles) < PARAMETERS.tracking) > 0.7
+                    and angles.std() > 0
+                ):
+                    vanes.append((not named, name, float(np.median(angles))))
+        if not vanes:
+            raise NotEnoughDataError("No sensor gives the wind's direction relative to the nacelle.")
+        return Vane(*min(vanes)[1:])
+
+    def sensors(self, learned: Vane) -> Sequence[str]:
+        return [learned.sensor]
+
+    def advance(self, learned: Vane, state: None, rows: Rows) -> Progress:
+        angle = np.clip(_wrapped(rows.readings([learned.sensor])[:, 0] - learned.usual), -60, 60)
+        running = rows.output.load > PARAMETERS.running_load
+        return Progress(summaries={YAW_ERROR: np.where(running, angle, np.nan)})
+
+    def compare(self, setup: Setup, own: Record[Vane], neighbours: Sequence[Record[Vane]]) -> list[Finding]:
+        angles = own.blocks.column(YAW_ERROR)
+        accepted = setup.accepted_of(own.learned.sensor, own.blocks)
+        for since, size in accepted.items():
+            angles[since:] -= np.clip(angles[since:], min(size, 0), max(size, 0))
+        levels = angles / PARAMETERS.angle * setup.sensitivity
+        return [
+            self._finding(setup, own, drift)
+            for sign in (1, -1)
+            for drift in find_drifts(sign * levels, PARAMETERS.cusum, breaks=list(accepted))
+        ]
+
+    def _finding(self, setup: Setup, own: Record[Vane], drift: Drift) -> Finding:
+        starts, raised, ends = drift.times(own.blocks.first)
+        shown = drift.blocks[-PARAMETERS.size_blocks if ends is None else 0 :]
+        angle = float(np.median(own.blocks.column(YAW_ERROR)[shown]))
+        share = 1 - np.cos(np.radians(angle)) ** PARAMETERS.exponent
+        load = own.blocks.column(LOAD)[drift.blocks]
+        below_rated = float(load[load < 0.9].sum(dtype=np.float64)) * BLOCK_STEPS
+        return Finding(
+            source=self.source,
+            key=f"yaw:{starts}",
+            kind=AlertKind.MISALIGNMENT,
+            starts=starts,
+            raised=raised,
+            ends=ends,
+            causes=(Deviation(own.learned.sensor, angle),),
+            evidence=(
+                (own.blocks.first + int(shown[0])) * BLOCK_STEPS,
+                (own.blocks.first + int(shown[-1]) + 1) * BLOCK_STEPS,
+            ),
+            level=abs(angle) / PARAMETERS.angle,
+            figures=LossFigures(float(share)).named(),
+            energy_lost_mwh=setup.model.require_power().curve.megawatt_hours(
+                below_rated * share / (1 - share)
+            ),
+        )
+
+
+def _wrapped(degrees: np.ndarray) -> np.ndarray:
+    return (degrees + 180) % 360 - 180

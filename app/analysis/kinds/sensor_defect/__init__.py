@@ -1,0 +1,1 @@
+"""A sensor is stuck, silent or reads what cannot be."""

@@ -1,0 +1,124 @@
+"""How a turbine's yield stands with its neighbours', given how it stood in the reference period."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.analysis.blocks import BLOCKS_PER_DAY, Blocks, median_across
+from app.analysis.drifts import Cusum, Drift, find_drifts
+from app.analysis.kinds.underperformance.parameters import PARAMETERS
+
+Spans = Sequence[
+    tuple[Blocks, Blocks]
+]  # each turbine's reference and scored blocks, the one in question first
+
+
+@dataclass(frozen=True)
+class Unexplained:
+    """A quantity less what the neighbours call for at that wind direction and load, by the block."""
+
+    reference: np.ndarray
+    scored: np.ndarray
+
+
+def own_loss(blocks: Blocks) -> np.ndarray:
+    return 1 - blocks.column("given") / blocks.column("offered")
+
+
+def log_wind(blocks: Blocks) -> np.ndarray:
+    return np.log(np.maximum(blocks.column("free wind"), 0.1))
+
+
+def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Unexplained:
+    """Against each neighbour on its own, and then the median. NaN where none of them has a value."""
+    (past, present), *others = turbines
+    before = quantity(past) - np.reshape(
+        [quantity(other.between(past.first, past.stop)) for other, _ in others], (len(others), len(past))
+    )
+    after = quantity(present) - np.reshape(
+        [quantity(other) for _, other in others], (len(others), len(present))
+    )
+    enough = np.isfinite(before).sum(axis=1) >= PARAMETERS.least_blocks
+    before, after, then = before[enough].astype(np.float64), after[enough], _conditions(past)
+    weights = _robust_fits(then, before)
+    return Unexplained(
+        median_across(before - weights @ then.T), median_across(after - weights @ _conditions(present).T)
+    )
+
+
+def _robust_fits(design: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """A ridge regression for each row of `targets` on its known blocks, done again with the outliers clipped."""
+    known = np.isfinite(targets)
+    penalty = np.diag([0, *np.full(design.shape[1] - 1, PARAMETERS.ridge)])
+    grams = (design.T * known[:, None]) @ design + penalty
+
+    def fit(values: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(grams, (np.where(known, values, 0) @ design)[..., None])[..., 0]
+
+    fitted = fit(targets) @ design.T
+    misses = np.where(known, targets - fitted, np.nan)
+    bounds = 3 * median_across(np.abs(misses).T)[:, None]
+    return fit(fitted + np.clip(misses, -bounds, bounds))
+
+
+def lasting_losses(
+    own: Blocks, among: Unexplained, excused: np.ndarray, sensitivity: float, breaks: Sequence[int]
+) -> Iterator[tuple[Drift, np.ndarray, bool]]:
+    """Each with the loss in every block, and whether neighbours had a say. `excused` is taken off the loss."""
+    # Without a neighbour's word for a week, the turbine is held against its own curve alone.
+    compared = np.convolve(np.isfinite(among.scored), np.ones(7 * BLOCKS_PER_DAY))[: len(own)] > 0
+    scatter = 1.48 * float(median_across(np.abs(among.reference)))
+    weights = np.nan_to_num(own.column("part load")) * np.where(
+        compared, np.fmin(PARAMETERS.least_scatter / max(scatter, 1e-6), 1), 1
+    )
+    limits = np.where(compared, PARAMETERS.loss, PARAMETERS.loss_alone) / sensitivity
+    loss = np.where(compared, among.scored, own_loss(own)) - excused
+    ordinary, first = among.scored - excused, 0
+
+    def first_drift(standing: np.ndarray, cusum: Cusum = PARAMETERS.cusum) -> Drift | None:
+        levels = np.where(np.arange(len(own)) >= first, (loss - compared * standing) / limits, np.nan)
+        return next(iter(find_drifts(levels, cusum, weights=weights, breaks=breaks)), None)
+
+    while (drift := first_drift(standing := _recent_standing(ordinary))) is not None:
+        # While it lasts, the standing from before it holds, or a lasting loss would come to excuse itself.
+        frozen = np.where(np.arange(len(own)) > drift.alarm, standing[drift.alarm], standing)
+        level = np.nanmean(
+            ((loss - compared * frozen) / limits)[drift.blocks[0] : drift.alarm + 1].clip(
+                max=PARAMETERS.cusum.cap
+            )
+        )
+        lasting = max(PARAMETERS.cusum.lasting_level, PARAMETERS.lasting_share * float(level))
+        drift = first_drift(frozen, replace(PARAMETERS.cusum, lasting_level=lasting)) or drift
+        yield drift, loss - compared * frozen, bool(compared[drift.alarm])
+        if drift.end is None:
+            return
+        ordinary[drift.blocks], first = np.nan, drift.end
+
+
+def anemometer_odds(wind: Unexplained, blocks: np.ndarray, gain: float) -> float:
+    """The log odds, by the neighbours' wind, that the anemometer reads high by `gain` rather than right."""
+    shown, usual = (each[np.isfinite(each)] for each in (wind.scored[blocks], wind.reference))
+    span = min(len(shown), len(usual) // 8)
+    if not span:
+        return 0.0
+    scatter = max(
+        float(np.convolve(usual, np.ones(span) / span, "valid").std()), PARAMETERS.least_wind_scatter
+    )
+    return float(np.log1p(gain) * (shown.mean() - np.log1p(gain) / 2) / scatter**2)
+
+
+def _conditions(blocks: Blocks) -> np.ndarray:
+    north, east, offered = blocks.columns(["north", "east", "offered"]).T.astype(np.float64)
+    # Powers of the mean direction as a complex number: a wind that shifts within the block damps the short waves.
+    waves = (north + 1j * east)[:, None] ** np.arange(1, PARAMETERS.harmonics + 1)
+    return np.nan_to_num(np.column_stack([np.ones(len(blocks)), 4 * (offered - 0.4), waves.real, waves.imag]))
+
+
+def _recent_standing(loss: np.ndarray) -> np.ndarray:
+    """The mean over the `memory`. Turbines drift against each other with the seasons, and by small repairs."""
+    sums = np.append(0, np.cumsum(np.nan_to_num(loss).clip(-0.15, 0.15)))
+    counts = np.append(0, np.cumsum(np.isfinite(loss)))
+    late, early = (np.maximum(np.arange(len(loss)) - days * BLOCKS_PER_DAY, 0) for days in PARAMETERS.memory)
+    mean = (sums[late] - sums[early]) / (counts[late] - counts[early] + BLOCKS_PER_DAY)
+    return mean.clip(-PARAMETERS.greatest_offset, PARAMETERS.greatest_offset)

@@ -1,0 +1,157 @@
+"""Each turbine is held against its own power curve, and that result against its neighbours'."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.analysis import blocks
+from app.analysis.blocks import BLOCK_STEPS, Blocks
+from app.analysis.detection.detector import Detector, Progress, Record
+from app.analysis.detection.findings import Deviation, Finding
+from app.analysis.detection.power_loss import LossFigures
+from app.analysis.drifts import Drift, find_drifts, trend_of
+from app.analysis.kinds.underperformance.comparison import (
+    Spans,
+    anemometer_odds,
+    lasting_losses,
+    log_wind,
+    own_loss,
+    unexplained,
+)
+from app.analysis.kinds.underperformance.parameters import PARAMETERS
+from app.analysis.normal_behaviour.inputs import Rows, Setup
+from app.analysis.normal_behaviour.operation import FREE_MODES, is_among
+from app.analysis.units import METRES_PER_SECOND
+from app.vocabulary import AlertKind, Assessment, SensorRole, Statistic
+
+ANEMOMETER_CLEARED = "anemometer cleared"  # a milestone
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    direction: str  # the sensor that says where the wind comes from, or an empty name
+    reference: Blocks  # the summaries of the reference period
+
+
+class UnderperformanceDetector(Detector[Yardstick, None]):
+    source = "power_curve"
+    parameters = PARAMETERS
+    learned_type = Yardstick
+
+    def learn(self, reference: Rows, normal: np.ndarray) -> Yardstick:
+        direction = _direction(reference)
+        return Yardstick(
+            direction, blocks.average(reference.steps, _summarise(direction, reference, ~normal))
+        )
+
+    def sensors(self, learned: Yardstick) -> Sequence[str]:
+        return [learned.direction] if learned.direction else []
+
+    def advance(self, learned: Yardstick, state: None, rows: Rows) -> Progress:
+        return Progress(summaries=_summarise(learned.direction, rows, rows.held))
+
+    def compare(
+        self, setup: Setup, own: Record[Yardstick], neighbours: Sequence[Record[Yardstick]]
+    ) -> list[Finding]:
+        if not np.isfinite(own.blocks.column("offered")).any():
+            return []
+        loss, excused, findings = own_loss(own.blocks), np.zeros(len(own.blocks)), []
+        icing = np.where(own.blocks.column("air") < PARAMETERS.freezing, loss, np.minimum(loss, 0))
+        for drift in find_drifts(icing / PARAMETERS.ice_loss * setup.sensitivity, PARAMETERS.ice_cusum):
+            findings.append(self._finding(setup, own, drift, loss, "ice"))
+            excused[drift.blocks] = np.nan
+        accepted = setup.accepted_of(setup.model.require_power().curve.power, own.blocks)
+        for since, size in accepted.items():
+            excused[since:] -= min(size, 0) / _usual_power(setup, own.learned)
+        turbines = [(each.learned.reference, each.blocks) for each in (own, *neighbours)]
+        among = unexplained(own_loss, turbines)
+        for drift, loss, compared in lasting_losses(
+            own.blocks, among, excused, setup.sensitivity, list(accepted)
+        ):
+            finding = self._finding(setup, own, drift, loss, "" if compared else "alone")
+            findings.append(_weigh_anemometer(finding, setup, own, drift, turbines))
+        return findings
+
+    def _finding(
+        self, setup: Setup, own: Record[Yardstick], drift: Drift, loss: np.ndarray, detail: str
+    ) -> Finding:
+        curve, (starts, raised, ends) = setup.model.require_power().curve, drift.times(own.blocks.first)
+        loss = loss[drift.blocks].astype(np.float64)
+        offered = own.blocks.columns(["offered", "part load"])[drift.blocks].prod(axis=1, dtype=np.float64)
+        shown = slice(-PARAMETERS.size_blocks if ends is None else 0, None)
+        share = float(np.average(loss[shown], weights=offered[shown]))
+        first, last = (own.blocks.first + drift.blocks[shown][[0, -1]]).tolist()
+        return Finding(
+            source=self.source,
+            key=f"{'ice' if detail == 'ice' else 'loss'}:{starts}",
+            kind=AlertKind.UNDERPERFORMANCE,
+            starts=starts,
+            raised=raised,
+            ends=ends,
+            causes=(Deviation(curve.power, -share * _usual_power(setup, own.learned)),),
+            detail=detail,
+            trend=trend_of(loss[-3 * PARAMETERS.size_blocks :], least=PARAMETERS.size_blocks // 2),
+            evidence=(first * BLOCK_STEPS, (last + 1) * BLOCK_STEPS),
+            level=share / PARAMETERS.loss,
+            figures=LossFigures(share).named(),
+            energy_lost_mwh=curve.megawatt_hours(float(loss @ offered) * BLOCK_STEPS),
+        )
+
+
+def _usual_power(setup: Setup, learned: Yardstick) -> float:
+    """At part load, in the power sensor's unit."""
+    return (
+        float(np.nan_to_num(blocks.median_across(learned.reference.column("offered")), nan=0.4))
+        * setup.model.require_power().curve.rated
+    )
+
+
+def _weigh_anemometer(
+    finding: Finding, setup: Setup, own: Record[Yardstick], drift: Drift, turbines: Spans
+) -> Finding:
+    """An anemometer that reads high looks like lost power, but the neighbours' wind gives it away."""
+    curve, share = setup.model.require_power().curve, LossFigures.read(finding.figures).loss_share
+    shown = drift.blocks[-PARAMETERS.size_blocks if drift.end is None else 0 :]
+    wind, gains = own.blocks.column("wind")[shown], np.linspace(0, 1, 201)
+    offered = np.interp(wind / (1 + gains[:, None]), curve.speeds, curve.loads, left=0).sum(axis=1)
+    gain = float(np.interp(share, 1 - offered / offered[0], gains))
+    odds = anemometer_odds(unexplained(log_wind, turbines), shown, gain)
+    if odds < PARAMETERS.odds:
+        cleared = odds < -PARAMETERS.clearing_odds
+        return replace(finding, milestones={ANEMOMETER_CLEARED: finding.raised} if cleared else {})
+    size = (
+        float(wind.mean()) * gain / (1 + gain) / METRES_PER_SECOND.get(setup.traits_of(curve.wind).unit, 1.0)
+    )
+    as_defect = replace(finding, kind=AlertKind.SENSOR_DEFECT, detail="reads_high", energy_lost_mwh=None)
+    return replace(as_defect, causes=(Deviation(curve.wind, size),), figures={"gain": gain})
+
+
+def _summarise(direction: str, rows: Rows, left_out: np.ndarray) -> dict[str, np.ndarray]:
+    """Rows are chosen by the wind, since choosing them by the power would hide a loss."""
+    output, (low, high) = rows.output, PARAMETERS.part_load
+    power = rows.sound([rows.setup.model.require_power().curve.power])[:, 0]
+    free = is_among(rows.modes, FREE_MODES) & ~np.isnan(power) & ~left_out
+    free &= ~is_among(rows.judged.assessment, [Assessment.CURTAILED, Assessment.STOPPED, Assessment.NO_DATA])
+    chosen = (
+        free
+        & (output.offered > low)
+        & (output.offered < high)
+        & (output.load > PARAMETERS.least_share * output.offered)
+    )
+    angle = np.radians(rows.readings([direction])[:, 0])
+    columns = {"offered": output.offered, "given": output.load, "air": output.air, "wind": output.wind}
+    summaries = {name: np.where(chosen, values, np.nan) for name, values in columns.items()}
+    summaries["free wind"] = np.where(free & (output.load > 0), output.wind, np.nan)
+    return summaries | {"part load": chosen, "north": np.cos(angle), "east": np.sin(angle)}
+
+
+def _direction(reference: Rows) -> str:
+    """Of the directions that go round the compass, the most complete. A nacelle's does as well as the wind's."""
+    counts = {}
+    for name, traits in reference.setup.traits.items():
+        if traits.role is SensorRole.DIRECTION and traits.statistic is Statistic.AVERAGE:
+            angle = np.radians(reference.readings([name])[:, 0])
+            if (known := np.isfinite(angle)).any() and abs(np.exp(1j * angle[known]).mean()) < 0.75:
+                counts[name] = int(known.sum())
+    return max(counts, key=counts.__getitem__, default="")
