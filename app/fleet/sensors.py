@@ -50,7 +50,7 @@ def check_change(change: SensorChange, sensor: str) -> None:
 
 
 def correct_sensor(session: Session, farm: Farm, sensor: Sensor, change: SensorChange) -> None:
-    """What is given outlasts every later import. Models take it up when they are next trained."""
+    """What is given outlasts every later import. Scoring takes it up at once, the autoencoder when trained again."""
     check_change(change, sensor.name)
     given = {name: value for name, value in asdict(change).items() if value is not None}
     given |= {name: given[name].strip() for name in given.keys() & MAX_LENGTHS.keys()}

@@ -63,4 +63,4 @@ def alerts(database, *kinds):
 
 def findings(database):
     """What the data says, without ids or wall-clock times."""
-    return [alert.model_dump(exclude={"id", "url", "updated_at"}) for alert in alerts(database)]
+    return [alert.model_dump(exclude={"id", "url", "chart_url", "updated_at"}) for alert in alerts(database)]

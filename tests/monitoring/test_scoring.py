@@ -1,5 +1,4 @@
 import re
-import shutil
 from itertools import pairwise
 from unittest import mock
 
@@ -17,7 +16,6 @@ from app.alerts.queries import alert_history
 from app.alerts.tables import Alert
 from app.analysis.normal_behaviour import explanation
 from app.analysis.registry import DETECTORS
-from app.database.connection import open_database
 from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import get_farm
 from app.fleet.tables import Farm, LogbookEntry
@@ -40,48 +38,6 @@ from benchmarks.receiver import receiving
 from tests.conftest import application_for
 from tests.monitoring.small_farm import BEARING, alerts, day, feed, findings, rows, score_due, turbine_named
 from tests.monitoring.toy_detector import CounterRunsBackwards
-
-
-@pytest.fixture(scope="module")
-def trained_home(tmp_path_factory):
-    home = tmp_path_factory.mktemp("trained")
-    database = open_database(Settings(home=home, database_url=None))
-    for number, name in enumerate(("WT01", "WT02"), start=1):
-        feed(database, home, name, rows(name, -60, 0))
-        train_turbine(database, number)
-    database.close()
-    return home
-
-
-@pytest.fixture
-def open_copy(trained_home, tmp_path):
-    opened = []
-
-    def copy(original=trained_home):
-        home = shutil.copytree(original, tmp_path / str(len(opened)))
-        opened.append(open_database(Settings(home=home, database_url=None)))
-        return opened[-1]
-
-    yield copy
-    for database in opened:
-        database.close()
-
-
-@pytest.fixture(scope="module")
-def scored_home(trained_home, tmp_path_factory):
-    home = shutil.copytree(trained_home, tmp_path_factory.mktemp("scored"), dirs_exist_ok=True)
-    database = open_database(Settings(home=home, database_url=None))
-    feed(database, home, "WT01", rows("WT01", 0, 20, hot=(5, 20)))
-    feed(database, home, "WT02", rows("WT02", 0, 20))
-    score_due(database)
-    database.close()
-    return home
-
-
-@pytest.fixture
-def farm(open_copy, scored_home):
-    """Twenty scored days, in which WT01's bearing runs hot from the fifth on."""
-    return open_copy(scored_home)
 
 
 def comment_on(database, alert_id):
