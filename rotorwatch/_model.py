@@ -64,7 +64,7 @@ class Model:
     @property
     def blind_spots(self) -> dict[str, str]:
         """The detectors that cannot work on this turbine, and why."""
-        return dict(self._fitted.refusals)
+        return self._fitted.refusals | self._fitted.failures
 
     def score(self, signals: pd.DataFrame) -> pd.DataFrame:
         """By time: `score`, its `threshold`, and `assessment`, which says why a row without a score has none."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from app.analysis.autoencoder import parameters as autoencoder
 from app.analysis.detection.detector import Detector
-from app.analysis.detection.failures import isolating
+from app.analysis.detection.failures import Failures, isolating
 from app.analysis.normal_behaviour import power
 from app.analysis.normal_behaviour.following import follow_rows
 from app.analysis.normal_behaviour.heat import parameters as heat
@@ -37,6 +37,7 @@ class FittedModels:
     power: PowerModel | None = None
     heat: HeatModel | None = None
     traits: Mapping[str, SensorTraits] = field(default_factory=dict)  # as they were at fitting
+    failures: Failures = field(default_factory=dict)  # the detectors that raised an error
 
     def applied_to(self, setup: Setup) -> Setup:
         """The setup with its model made whole."""
@@ -57,7 +58,9 @@ class FittedModels:
         return list(dict.fromkeys([*setup.columns, *asked]))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = pack(_Contents(list(self.learned), self.refusals, dict(self.traits)), "contents")
+        arrays = pack(
+            _Contents(list(self.learned), self.refusals, dict(self.traits), self.failures), "contents"
+        )
         for source, learned in self.learned.items():
             arrays |= pack(learned, source)
         return arrays | pack(self.power, "models/power") | pack(self.heat, "models/heat")
@@ -65,15 +68,15 @@ class FittedModels:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         contents: _Contents = unpack(_Contents, arrays, "contents")
-        learned, refusals = {}, contents.refusals
+        learned = {}
         for each in detectors():
             if each.source in contents.sources:
-                with isolating(each.source, refusals):
+                with isolating(each.source, contents.failures):
                     learned[each.source] = unpack(each.learned_type, arrays, each.source)
         # An earlier format has no traits, and holds each model under the detector that first used it.
         power_at, heat_at = ("models/power", "models/heat") if contents.traits else ("derating", HEAT_SOURCE)
         power_model, heat_model = unpack(PowerModel, arrays, power_at), unpack(HeatModel, arrays, heat_at)
-        return cls(learned, refusals, power_model, heat_model, contents.traits)
+        return cls(learned, contents.refusals, power_model, heat_model, contents.traits, contents.failures)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class _Contents:
     sources: list[str]
     refusals: dict[str, str]
     traits: dict[str, SensorTraits] = field(default_factory=dict)
+    failures: Failures = field(default_factory=dict)
 
 
 def method_fingerprint() -> str:
@@ -105,7 +109,7 @@ def fit_models(setup: Setup, signals: pd.DataFrame, modes: np.ndarray, normal: n
     reference.setup = replace(setup, model=replace(fitted.applied_to(setup).model, refusals=missing))
     reference.heat = heat_model.follow(heat_model.start(), reference) if heat_model else None
     for detector in detectors():
-        with isolating(detector.source, fitted.refusals):
+        with isolating(detector.source, fitted.failures):
             learned = _attempt(detector.learn, reference, normal, detector.source, fitted.refusals)
             unpack(detector.learned_type, pack(learned, ""), "")  # fails for what cannot be stored
             if detector.source not in fitted.refusals:

@@ -47,7 +47,10 @@ class Runner:
 
     def __init__(self, setup: Setup, fitted: FittedModels, first: int) -> None:
         self.setup, self.sensors = fitted.applied_to(setup), fitted.sensors(setup)
-        self._detectors, self._place = fitted.detectors(), _Place(first, first)
+        self._detectors, self._place = (
+            fitted.detectors(),
+            _Place(first, first, failures=dict(fitted.failures)),
+        )
         self._models = ModelState.initial(self.setup.model)
         self._states: dict[str, Any] = {}
         for detector, learned in self._working():

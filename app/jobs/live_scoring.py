@@ -22,7 +22,7 @@ from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.monitoring.contexts import read_contexts
 from app.monitoring.due import Due, due_in
-from app.monitoring.models import has_room_for_models
+from app.monitoring.model_cache import has_room_for_models
 from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
 from app.monitoring.threads import in_turn

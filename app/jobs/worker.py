@@ -33,7 +33,7 @@ from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
 from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
-from app.monitoring.models import keep_models_up_to
+from app.monitoring.model_cache import keep_models_up_to
 from app.settings import Settings
 from app.times import wall_clock
 

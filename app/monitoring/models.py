@@ -1,17 +1,12 @@
 """Model versions: finding them, activating one, and loading it for use."""
 
-import logging
-from collections import OrderedDict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from threading import Lock
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import safetensors.numpy
 from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session, aliased
 
@@ -24,17 +19,11 @@ from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
 from app.grid import index_of
+from app.monitoring.model_cache import cached
 from app.monitoring.tables import ModelVersion
 from app.vocabulary import SensorTraits
 
-CACHED_BYTES = 500_000_000
-
-_T = TypeVar("_T")
 _ARRAYS = select(ModelVersion.arrays).filter_by(id=bindparam("id")).execution_options(blobs=True)
-_cache = OrderedDict[str, tuple[Any, int]]()
-_cache_lock = Lock()
-_bytes_kept = 0
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -168,32 +157,3 @@ class FarmSensors:
         model = cached(version.digest, fetch, TurbineModel.from_arrays)
         slots, traits = [slot for slot, _ in sensors], [traits for _, traits in sensors]
         return LoadedModel(version, model, slots, traits, self._sensors)
-
-
-def cached(digest: str, fetch: Callable[[], Any], build: Callable[[Mapping[str, np.ndarray]], _T]) -> _T:
-    """Live scoring needs every turbine's models every ten minutes, so the latest used stay in memory."""
-    global _bytes_kept
-    with _cache_lock:
-        if digest in _cache:
-            _cache.move_to_end(digest)
-            return _cache[digest][0]
-    data = fetch()
-    model = build(safetensors.numpy.load(data))
-    _log.debug("Loaded model %s", digest)
-    with _cache_lock:
-        _bytes_kept += len(data) * (digest not in _cache)
-        _cache[digest] = model, len(data)
-        while _bytes_kept > CACHED_BYTES:
-            _bytes_kept -= _cache.popitem(last=False)[1][1]
-    return model
-
-
-def has_room_for_models() -> bool:
-    """Whether some more can be loaded without others having to go."""
-    return _bytes_kept < 0.8 * CACHED_BYTES
-
-
-def keep_models_up_to(size: int) -> None:
-    """In bytes, for this process."""
-    global CACHED_BYTES
-    CACHED_BYTES = size

@@ -1,5 +1,6 @@
 """A corrected unit, role, rated power, place or parameter reaches the alerts, or the page says that it has not."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -52,13 +53,13 @@ def scored_rows(database):
 
 def test_a_corrected_wind_unit_leaves_the_potential_as_it_was_before_and_after_the_next_scoring(farm):
     before = scored_rows(farm).output
-    correct(farm, "wind_speed", unit="kn")
+    correct(farm, "wind_speed", unit="mph")
     np.testing.assert_array_equal(scored_rows(farm).output.offered, before.offered)
     assert due(farm) == [1, 2]
 
     score_due(farm)
     after = scored_rows(farm).output
-    np.testing.assert_allclose(after.wind, before.wind * 0.51444, rtol=1e-4)
+    np.testing.assert_allclose(after.wind, before.wind * 0.44704, rtol=1e-4)
     assert np.nanmean(after.offered) == pytest.approx(np.nanmean(before.offered), rel=0.02)
 
 
@@ -74,13 +75,16 @@ def test_an_alerts_page_shows_one_unit_and_says_so_until_a_corrected_one_has_rea
             client.get(alert.url + part).text
             for part in ("", "/charts", "/charts/proof", "/charts/neighbours")
         )
+        text = re.sub(r'(?s)<ol class="history".*?</ol>', "", text)  # which keeps what was said at the time
         return [
             unit for unit in "CF" if f"°{unit}" in text or f"\\u00b0{unit}" in text
         ], "may be out of date" in text
 
     (alert,) = alerts(farm, "behaviour")
     assert units_and_notice() == (["C"], False)
-    correct(farm, BEARING, unit="°F", component="Gearbox")
+    correct(farm, BEARING, component="Gearbox")
+    for sensor in rows("WT01", 0, 1).filter(like="temperature"):
+        correct(farm, sensor, unit="°F")
     assert units_and_notice() == (["C"], True)
     score_due(farm)
     assert units_and_notice() == (["F"], False)
@@ -107,7 +111,7 @@ def test_a_corrected_role_marks_the_model_as_out_of_date_until_it_is_trained_aga
 
 
 def test_a_sensor_that_is_new_to_the_farm_has_nothing_scored_again(farm, tmp_path):
-    feed(farm, tmp_path, "WT02", rows("WT02", 20, 20.1).assign(new_temperature=20.0))
+    feed(farm, tmp_path, "WT02", rows("WT02", 19, 19.1).shift(freq="1D").assign(new_temperature=20.0))
     assert score_turbine(farm, 2).rows < 144
 
 
@@ -148,6 +152,6 @@ def test_a_field_that_a_detectors_state_has_gained_does_not_stop_scoring(
     before = [each["kind"] for each in findings(farm)]
     monkeypatch.setattr(DeratingDetector, "state_type", type(state))
     monkeypatch.setattr(DeratingDetector, "start", lambda *_: state)
-    feed(farm, tmp_path, "WT01", rows("WT01", 20, 20.1, hot=(5, 21)))
+    feed(farm, tmp_path, "WT01", rows("WT01", 19, 19.1, hot=(5, 20)).shift(freq="1D"))
     assert (score_turbine(farm, 1).rows < 144) == resumes
     assert [each["kind"] for each in findings(farm)] == before

@@ -1,5 +1,4 @@
 import threading
-from collections import OrderedDict
 from contextlib import closing
 
 import numpy as np
@@ -16,7 +15,7 @@ from app.fleet.tables import Farm, Turbine
 from app.jobs import live_scoring, queues
 from app.jobs.requests import list_jobs
 from app.jobs.rounds import Rounds
-from app.monitoring import due, models, reference
+from app.monitoring import due, model_cache, models, reference
 from app.monitoring.contexts import read_contexts
 from app.monitoring.due import changed_farms, due_turbines
 from app.monitoring.scoring import score_together, score_turbine
@@ -186,15 +185,18 @@ def test_each_turbine_goes_to_one_worker_and_all_to_the_one_that_is_left(farm, t
     assert (offered[-1].queue, offered[-1].ids) == ("live@a", [1, 2])
 
 
+def limit_cache(monkeypatch, size):
+    monkeypatch.setattr(model_cache, "_cache", None)  # so that the usual one comes back after the test
+    model_cache.keep_models_up_to(size)
+
+
 @pytest.mark.parametrize(("limit", "loaded_later"), [(10**9, {1: False, 2: True}), (0, {1: True, 2: True})])
 def test_a_worker_loads_its_own_turbines_models_ahead_while_it_has_room(
     farm, monkeypatch, caplog, limit, loaded_later
 ):
     monkeypatch.setattr(queues, "own_queues", lambda *_: ["live@a", "live@b"])
-    monkeypatch.setattr(models, "_cache", OrderedDict())
-    monkeypatch.setattr(models, "_bytes_kept", 0)
-    monkeypatch.setattr(models, "CACHED_BYTES", limit)
-    caplog.set_level("DEBUG", models.__name__)
+    limit_cache(monkeypatch, limit)
+    caplog.set_level("DEBUG", model_cache.__name__)
     live_scoring.preload_models(farm, threading.Event(), "b")
     assert bool(caplog.messages) == bool(limit)
     for turbine_id, is_loaded in loaded_later.items():
@@ -240,7 +242,7 @@ def test_a_turbine_is_compared_again_once_its_neighbour_has_learned_a_new_detect
 
 def test_the_models_used_longest_ago_make_room(monkeypatch):
     data, loads = save({"weights": np.zeros(1000)}), []
-    monkeypatch.setattr(models, "CACHED_BYTES", 2 * len(data))
+    limit_cache(monkeypatch, 2 * len(data))
     for digest in "abacab":
-        models.cached(digest, lambda digest=digest: loads.append(digest) or data, dict)
+        model_cache.cached(digest, lambda digest=digest: loads.append(digest) or data, dict)
     assert "".join(loads) == "abcb"

@@ -64,9 +64,9 @@ def client(farm, tmp_path):
     )
 
 
-def feed_blades(farm, folder, first, last):
+def feed_blades(farm, folder, first, last, *, days_later=0):
     """From day 19 on, WT02's second blade stands 3° off."""
-    signals = rows("WT02", first, last)
+    signals = rows("WT02", first, last).shift(days_later, freq="D")
     pitch, off = signals["pitch_angle"], 3 * (signals.index >= day(19))
     feed(
         farm,
@@ -106,7 +106,8 @@ def test_its_alert_has_its_own_words_severity_and_chart_in_the_inbox_the_api_and
         "Pitch",
         ["Check the blade's zero mark and its pitch encoder."],
     )
-    assert [each.payload["data"] for each in receiver.received] == [alert]
+    (sent,) = [each.payload["data"] for each in receiver.received]
+    assert sent == alert
     assert [each for each in alerts(farm) if each.id != alert["id"]] == before
 
     chart = client.get(alert["chart_url"]).json()
@@ -149,8 +150,8 @@ def test_an_error_is_a_blind_spot_and_withdraws_nothing_while_the_others_go_on(
     monkeypatch.setattr(f"pitch_asymmetry.{broken}", lambda *_: 1 / 0)
     if broken.endswith("learn"):
         monkeypatch.setattr(package.BladeAngles, "version", 2)
-    feed_blades(farm, tmp_path, 20, 20.1)
-    feed_blades(farm, tmp_path, 20.5, 20.6)
+    feed_blades(farm, tmp_path, 19, 19.1, days_later=1)
+    feed_blades(farm, tmp_path, 19.5, 19.6, days_later=1)
     score(farm)
     assert blind_spots(client)[next(key for key in blind_spots(client) if "WT02" in key)] == (
         "It has failed with ZeroDivisionError: division by zero."

@@ -45,7 +45,9 @@ class Knowledge(FittedModels):
 
     @classmethod
     def of(cls, fitted: FittedModels) -> "Knowledge":
-        return cls(dict(fitted.learned), fitted.refusals, fitted.power, fitted.heat, fitted.traits)
+        return cls(
+            dict(fitted.learned), fitted.refusals, fitted.power, fitted.heat, fitted.traits, fitted.failures
+        )
 
 
 class Runner(running.Runner):

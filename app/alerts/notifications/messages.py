@@ -24,7 +24,8 @@ class Letter:
 def webhook_payload(delivery: Delivery, base_url: str) -> dict[str, Any]:
     """The envelope of Standard Webhooks, with the alert as the API gives it."""
     data = (
-        delivery.alert | {"url": base_url + delivery.alert["url"]}
+        delivery.alert
+        | {name: base_url + delivery.alert[name] for name in delivery.alert.keys() & {"url", "chart_url"}}
         if delivery.alert
         else {"summary": TEST_SUMMARY}
     )

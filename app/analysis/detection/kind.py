@@ -47,6 +47,11 @@ class Kind:
         """While it lasts, there is no running turbine to be seen."""
         return self.silences or self.stops
 
+    @property
+    def is_of_sensors(self) -> bool:
+        """It rests on sensors that disagree with the others. A drift may turn out to be a defect, and the reverse."""
+        return self.drifts or self.breaks_sensor
+
     # Words
 
     def title(self, facts: Facts) -> str:

@@ -10,10 +10,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
-from app.alerts.reconcile import OF_SENSORS
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.normal_behaviour.heat.model import HEAT_SOURCE
-from app.analysis.registry import kind_named
+from app.analysis.registry import kind_named, kinds
 from app.analysis.sensor_models.blame import Verdict, judge_window
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
@@ -43,7 +42,11 @@ def update_opinions_of(database: Database, turbine_ids: Collection[int], *, rene
         alerts = session.scalars(
             select(Alert)
             .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
-            .where(Alert.turbine_id.in_(turbine_ids), Alert.kind.in_(OF_SENSORS), ~Alert.withdrawn)
+            .where(
+                Alert.turbine_id.in_(turbine_ids),
+                Alert.kind.in_([kind.name for kind in kinds() if kind.is_of_sensors]),
+                ~Alert.withdrawn,
+            )
             .where(Alert.ends_at.is_(None) | (Alert.ends_at > ScoringMark.scored_from))
             .order_by(Alert.turbine_id, Alert.id)
         )
@@ -96,7 +99,11 @@ def _floor(moment: datetime) -> datetime:
 
 def _form_opinions(session: Session, turbine: Turbine, alerts: Iterable[Alert]) -> dict[int, dict[str, Any]]:
     """Those that have changed, by the alert's id."""
-    alerts = [alert for alert in alerts if alert.kind in OF_SENSORS and alert.causes and not alert.withdrawn]
+    alerts = [
+        alert
+        for alert in alerts
+        if kind_named(alert.kind).is_of_sensors and alert.causes and not alert.withdrawn
+    ]
     if not alerts:
         return {}
     try:
@@ -196,7 +203,7 @@ def _word(alert: Alert, found: SuspectOut, others: list[str], error: float) -> t
     of_behaviour = kind_named(alert.kind).drifts and alert.source != HEAT_SOURCE
     if of_behaviour and seen < min(_LITTLE * abs(claimed), abs(claimed) - _SURE * error):
         return Agreement.DISAGREE, f"The sensor models do not see it: {found.sensor} is {reading}.{flagged}"
-    why = "they are too rough to tell that from the alert's figure or from nothing"
+    why = "they are not precise enough to confirm the alert"
     if np.isinf(error) or not of_behaviour:
         why = "they predict it from sensors that may have moved with it"
     return (

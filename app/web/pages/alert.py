@@ -122,9 +122,8 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
     charts: dict[str, Any] = dict.fromkeys(("measured", "bias", "trend"))
     explanation = forecast = None
     kind = kind_named(alert.kind)
-    of_sensors = kind.drifts or kind.breaks_sensor
-    proof = None if of_sensors else _proof(session, farm, turbine, alert)
-    if of_sensors:
+    proof = None if kind.is_of_sensors else _proof(session, farm, turbine, alert)
+    if kind.is_of_sensors:
         with suppress(NotEnoughDataError):  # the readings are still worth seeing
             explanation = alert_context.explain_surroundings(session, farm, turbine, alert)
     if named and not proof:
@@ -155,7 +154,7 @@ def show_alert_charts(request: Request, session: Reading, alert_id: Id) -> HTMLR
         charts=charts,
         forecast=forecast,
         proof=proof,
-        proof_follows=of_sensors,
+        proof_follows=kind.is_of_sensors,
         stride=explanation.stride if explanation else 1,
     )
 

@@ -1,4 +1,4 @@
-"""Telling of the lasting biases that ARCANA finds in the autoencoder's errors."""
+"""Findings from the lasting biases that ARCANA finds in the autoencoder's errors."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""Telling of the defects that the model of the sensors' health has marked in the rows."""
+"""Findings from the defects that the model of the sensors' health has marked in the rows."""
 
 import numpy as np
 
