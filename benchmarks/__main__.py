@@ -14,6 +14,7 @@ from benchmarks.trained_farm import DATA
 NAMES = (
     "speed",
     "optimiser",
+    "shortcuts",
     "offshore",
     "fleet",
     "scaling",

@@ -11,7 +11,6 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
-from app.database.doorbell import ring
 from app.errors import InvalidInputError
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
 from app.fleet.setting_changes import recording
@@ -185,7 +184,6 @@ def _store(
         if dry_run or not report.changed:
             savepoint.rollback()
             return report
-        ring(session)
         # A feed that only adds needs no record: reverting an earlier import leaves its values alone.
         if is_live and not storing.has_corrected and not warnings:
             session.delete(record)

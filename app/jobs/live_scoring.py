@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -21,7 +20,7 @@ from app.jobs.requests import request_job
 from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.monitoring.contexts import read_contexts
-from app.monitoring.due import Due, due_in
+from app.monitoring.due import Due
 from app.monitoring.model_cache import has_room_for_models
 from app.monitoring.review import review_turbines
 from app.monitoring.scoring import score_together
@@ -36,39 +35,26 @@ PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 _TURBINES_AT_ONCE = 100  # their rows are locked together
 _PRELOADED_AT_ONCE = 20  # in between, a live sample can have its turn
 _ROUND_SECONDS = 3.0  # for each farm
-_REST_PER_LOOK = 20  # so that looking takes little from scoring while much is due
-_LONGEST_REST_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
 
-class Lookout:
+class ScoringPoller:
     """Offers what is due: new rows first, and comparisons when none waits."""
 
     def __init__(self, database: Database, worker: str) -> None:
         self._database, self._worker = database, worker
         self._rounds = ScoringRounds(_ROUND_SECONDS)
-        self._rests_until = 0.0
-        self.is_idle = False  # its last look has found nothing
-
-    def end_rest(self) -> None:
-        self._rests_until = 0.0
 
     def look(self) -> None:
-        if time.monotonic() < self._rests_until:
-            return
-        began = time.thread_time()
         with self._database.glancing() as session:
             due = self._rounds.due(session)
             living = {worker.name for worker in living_workers(session)} if due else set()
-        self.is_idle = not due
         if due:
             free = _without_backlogs(self._database, due)
             scorings = [each for each in free if not each.only_to_compare]
             owners = queues.own_queues(QUEUE if scorings else COMPARISONS, living | {self._worker})
             queues.enqueue(_divide(scorings or free, owners))
-            rest = min((time.thread_time() - began) * _REST_PER_LOOK, _LONGEST_REST_SECONDS)
-            self._rests_until = time.monotonic() + rest
 
 
 def preload_models(database: Database, stopping: threading.Event, worker: str) -> None:
@@ -82,13 +68,6 @@ def preload_models(database: Database, stopping: threading.Event, worker: str) -
             with in_turn(), database.reading() as session:
                 for context in read_contexts(session, some):
                     _ = context.loaded.model.signatures.gram  # worked out on first use
-
-
-def due_scoring(database: Database) -> list[Work]:
-    """All that is due, for one queue that every worker takes from."""
-    with database.reading() as session:
-        due = due_in(session, None)
-    return _divide(_without_backlogs(database, due), [QUEUE])
 
 
 def score_live(database: Database, stopping: threading.Event, turbine_ids: list[int]) -> None:

@@ -15,7 +15,7 @@ from dbos import error as dbos_error
 
 from app.database.connection import Database, postgresql_patience
 from app.database.outages import describe_outage, is_outage
-from app.jobs.chores import log_failure
+from app.jobs.periodic import log_failure
 
 WORKFLOW_VERSION = "2"  # raise it when the steps of `_work` or the names of the queues change
 STUCK_SECONDS = 5  # far longer than DBOS takes to start a workflow, or to note its end

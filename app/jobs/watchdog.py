@@ -17,7 +17,7 @@ from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.imports.sql.sources import failing_sources
-from app.jobs.chores import repeat
+from app.jobs.periodic import repeat
 from app.jobs.rounds import ScoringRounds
 from app.jobs.stalls import NO_WORKER, Problem, disk_problems, worker_problems
 from app.jobs.tables import Stall

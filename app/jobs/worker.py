@@ -20,14 +20,13 @@ from sqlalchemy import bindparam, delete, exists, select
 from app.alerts.notifications import digest, sending
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.database.connection import Database, open_database
-from app.database.doorbell import Doorbell
 from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
 from app.jobs import live_scoring, production, queues, watched_folder
-from app.jobs.chores import log_failure, repeat
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
+from app.jobs.periodic import log_failure, repeat
 from app.jobs.queues import Queue, Work
 from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
@@ -40,7 +39,7 @@ from app.times import wall_clock
 NOTIFICATIONS = "notifications"
 _SOURCES = "sources"
 LOOK_SECONDS = 1.0
-LIVE_LOOK_SECONDS = 0.25
+LIVE_LOOK_SECONDS = 0.5
 WATCH_SECONDS = 5.0
 TIDY_SECONDS = 60.0
 SHUTDOWN_PATIENCE_SECONDS = 10
@@ -86,20 +85,18 @@ class _Worker:
         self.database, self.settings, self.stopping = database, settings, stopping
         self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
         self.heartbeat = Heartbeat(self.name)
-        self.lookout = live_scoring.Lookout(database, self.name)
-        self.doorbell = Doorbell(database)
         self.runners = {lane: Runner(database, settings, self.name, stopping) for lane in Lane}
 
     def run(self) -> None:
         self._beat()
         pulse = self.settings.worker_timeout_seconds / BEATS_PER_TIMEOUT
-        chores = [self._repeat(self._beat, pulse)]
+        threads = [self._repeat(self._beat, pulse)]
         try:
             queues.open_queues(self.database, self.name, self._queues())
             import_module("scipy.signal")  # or the first live sample would wait for it
             watchdog = Watchdog(self.database, self.settings, self.stopping)
-            chores += [
-                self._repeat(self._look_out, LIVE_LOOK_SECONDS),
+            threads += [
+                self._repeat(live_scoring.ScoringPoller(self.database, self.name).look, LIVE_LOOK_SECONDS),
                 self._repeat(self._enqueue, LOOK_SECONDS),
                 self._repeat(self._cover_if_needed, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
@@ -109,20 +106,21 @@ class _Worker:
             ]
             if (folder := self.settings.watch_folder) is not None:
                 look = partial(watched_folder.look_into, self.database, folder.expanduser().absolute())
-                chores.append(self._repeat(look, WATCH_SECONDS))
+                threads.append(self._repeat(look, WATCH_SECONDS))
             self._preload()
             gc.freeze()  # spares full collections, and the exit, a walk through every library
             log.info("Worker %s is ready", self.name)
             while not self.stopping.is_set():
                 time.sleep(0.2)  # waiting on the event would hold the lock that the signal handler needs
         finally:
-            self._shut_down(chores)
+            self._shut_down(threads)
 
     def _queues(self) -> dict[str, Queue]:
+        score = partial(live_scoring.score_live, self.database, self.stopping)
         compare = partial(live_scoring.compare_live, self.database, self.stopping)
         lanes = {str(lane): Queue(partial(_run_job, runner)) for lane, runner in self.runners.items()}
         return lanes | {
-            live_scoring.QUEUE: Queue(self._score, at_once=2, own=True),
+            live_scoring.QUEUE: Queue(score, at_once=2, own=True),
             live_scoring.COMPARISONS: Queue(compare, at_once=2, own=True),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
             _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
@@ -134,14 +132,6 @@ class _Worker:
         except Exception as error:
             log_failure("Not all models could be loaded ahead", error)
 
-    def _look_out(self) -> None:
-        self.doorbell.wait(LOOK_SECONDS - LIVE_LOOK_SECONDS if self.lookout.is_idle else 0)
-        self.lookout.look()
-
-    def _score(self, turbine_ids: list[int]) -> None:
-        live_scoring.score_live(self.database, self.stopping, turbine_ids)
-        self.lookout.end_rest()  # the comparison may be due now
-
     def _notify(self, target_ids: list[int]) -> None:
         while sending.send_next(
             self.database, target_ids[0], base_url=self.settings.public_url, stopping=self.stopping
@@ -149,8 +139,8 @@ class _Worker:
             if self.stopping.is_set():
                 return
 
-    def _repeat(self, chore: Callable[[], None], seconds: float) -> threading.Thread:
-        return repeat(chore, seconds, self.stopping)
+    def _repeat(self, task: Callable[[], None], seconds: float) -> threading.Thread:
+        return repeat(task, seconds, self.stopping)
 
     def _beat(self) -> None:
         with self.database.writing() as session:
@@ -197,11 +187,10 @@ class _Worker:
         with self.database.writing() as session:
             session.execute(delete(Job).where(Job.finished_at < wall_clock() - JOB_RETENTION))
 
-    def _shut_down(self, chores: list[threading.Thread]) -> None:
+    def _shut_down(self, threads: list[threading.Thread]) -> None:
         self.stopping.set()
-        for chore in chores:
-            chore.join(2)
-        self.doorbell.close()
+        for thread in threads:
+            thread.join(2)
         queues.close_queues(patience=SHUTDOWN_PATIENCE_SECONDS)
         for runner in self.runners.values():
             runner.rest_if_idle(0)

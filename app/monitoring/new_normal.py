@@ -41,10 +41,6 @@ def retraining_offer(session: Session, turbine: Turbine) -> RetrainingOffer | No
     return RetrainingOffer(since, round(rows / STEPS_PER_DAY, 1), rows >= ROWS_TO_RETRAIN)
 
 
-def accepted_biases(session: Session, turbine: Turbine, version: ModelVersion) -> list[AcceptedBias]:
-    return accepted_biases_of(session, [version])[turbine.id]
-
-
 def accepted_biases_of(session: Session, versions: Sequence[ModelVersion]) -> dict[int, list[AcceptedBias]]:
     """By turbine."""
     biases: dict[int, list[AcceptedBias]] = {version.turbine_id: [] for version in versions}

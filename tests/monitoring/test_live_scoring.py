@@ -178,10 +178,10 @@ def test_each_turbine_goes_to_one_worker_and_all_to_the_one_that_is_left(farm, t
     for name in ("WT01", "WT02"):
         feed(farm, tmp_path, name, rows(name, 5, 5.1))
     for worker in "ab":
-        live_scoring.Lookout(farm, worker).look()
+        live_scoring.ScoringPoller(farm, worker).look()
     assert [(work.queue, work.ids) for work in offered] == [("live@b", [1]), ("live@a", [2])] * 2
     opened.pop()
-    live_scoring.Lookout(farm, "a").look()
+    live_scoring.ScoringPoller(farm, "a").look()
     assert (offered[-1].queue, offered[-1].ids) == ("live@a", [1, 2])
 
 
@@ -210,13 +210,12 @@ def test_a_live_farm_that_falls_silent_is_found_though_nothing_has_changed(farm,
     monkeypatch.setattr(queues, "own_queues", lambda *_: ["live@a"])
     monkeypatch.setattr(queues, "enqueue", offered.extend)
     monkeypatch.setattr(live_scoring, "_ROUND_SECONDS", 0)
-    monkeypatch.setattr(live_scoring, "_LONGEST_REST_SECONDS", 0)
-    lookout = live_scoring.Lookout(farm, "a")
-    lookout.look()
+    poller = live_scoring.ScoringPoller(farm, "a")
+    poller.look()
     assert offered == []
     with farm.writing() as session:
         get_farm(session, "sim").live = True
-    lookout.look()
+    poller.look()
     assert read(farm, changed_farms) == set()
     live_scoring.score_live(farm, threading.Event(), offered[0].ids)
     assert [alert["kind"] for alert in findings(farm)] == ["data_gap"] * 2

@@ -7,6 +7,7 @@ import safetensors.numpy
 from sqlalchemy.orm import Session
 
 from app._compat.detection.running import Knowledge, roll_call
+from app._compat.monitoring import accepted_biases
 from app.alerts.tables import ScoringMark
 from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.normal_behaviour.heat.excess import Excess
@@ -20,7 +21,6 @@ from app.monitoring.blind_spots import source_label
 from app.monitoring.contexts import read_contexts
 from app.monitoring.fits import Fit, new_fit, read_fits, store_fit
 from app.monitoring.models import FarmSensors, LoadedModel
-from app.monitoring.new_normal import accepted_biases
 from app.monitoring.proof import StoredHistory
 from app.monitoring.tables import ModelVersion
 

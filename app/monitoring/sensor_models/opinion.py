@@ -21,7 +21,6 @@ from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue
 from app.monitoring.sensor_models.review import describe_suspect, review_range
 from app.monitoring.sensor_models.schemas import Agreement, SecondOpinion, SuspectOut
 from app.monitoring.threads import single_threaded
-from app.vocabulary import AlertState
 
 # Checking one named sensor can take a lower bar than searching all of them all the time.
 LENIENCE = 1.5
@@ -62,21 +61,6 @@ def update_opinions_of(database: Database, turbine_ids: Collection[int], *, rene
             session.execute(held.with_for_update(key_share=True))
             for turbine_id in changed:
                 _store_opinions(session, opinions[turbine_id])
-
-
-def renew_second_opinions(session: Session, turbine: Turbine) -> None:
-    """For the firing alerts, within the caller's transaction."""
-    firing = select(Alert).where(Alert.turbine_id == turbine.id, Alert.state == AlertState.FIRING)
-    _store_opinions(session, _form_opinions(session, turbine, session.scalars(firing.order_by(Alert.id))))
-
-
-def follow_scoring(session: Session, turbine: Turbine, *, changed_since: datetime, rescored: bool) -> None:
-    """For the alerts that have just changed, within the caller's transaction."""
-    # The sum keeps the database from going through all of the turbine's alerts.
-    changed = select(Alert).where(Alert.turbine_id + 0 == turbine.id, Alert.updated_at >= changed_since)
-    alerts = sorted(session.scalars(changed), key=lambda alert: alert.id)
-    due = (alert for alert in alerts if rescored or not _is_current(alert))
-    _store_opinions(session, _form_opinions(session, turbine, due))
 
 
 def _window(alert: Alert) -> tuple[datetime, datetime]:

@@ -1,4 +1,4 @@
-"""Waking the workers when rows have come, so that an idle one need not ask the database as often.
+"""Waking another process through the database. Imports no longer ring, and workers no longer wait for it.
 
 Only PostgreSQL can do it, and a ring may be lost. So it saves time, and nothing rests on it.
 """

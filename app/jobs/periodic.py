@@ -21,7 +21,7 @@ def repeat(
             try:
                 chore()
             except Exception as error:
-                log_failure("A chore has failed, and will be tried again", error)
+                log_failure("A periodic task has failed, and will be tried again", error)
                 pause = max(seconds, PAUSE_AFTER_FAILURE_SECONDS)
 
     thread = threading.Thread(target=loop, daemon=True)
