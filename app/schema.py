@@ -6,9 +6,10 @@ import app.alerts.tables
 import app.fleet.tables
 import app.insights.tables
 import app.jobs.tables
+import app.ledger.tables
 import app.monitoring.sensor_models.tables
 import app.monitoring.tables
-import app.production.tables  # noqa: F401
+import app.reports.tables  # noqa: F401
 from app.database.base import Base
 
 metadata = Base.metadata

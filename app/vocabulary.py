@@ -42,6 +42,8 @@ class OperatingMode(StrEnum):
     GRID_OUTAGE = "grid_outage"
 
 
+STOPPING_MODES = (OperatingMode.FAULT, OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE)
+
 # Modes in arrays. These numbers are stored, so they never change.
 UNKNOWN_MODE = 0
 MODE_NUMBERS = {mode: number for number, mode in enumerate(OperatingMode, start=1)}

@@ -15,6 +15,7 @@ from app.analysis.detection.words import amount, period
 from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.parameters import parameter
+from app.analysis.production.ledger import LossType
 from app.errors import NotEnoughDataError
 from app.vocabulary import SensorRole, Severity, Trend
 
@@ -31,6 +32,7 @@ __all__ = [
     "Finding",
     "History",
     "Kind",
+    "LossType",
     "NotEnoughDataError",
     "Outcome",
     "Progress",

@@ -1,7 +1,52 @@
 """The part of the table in `moved` that concerns the ledger and the analyses of the status log."""
 
-DISSOLVED: set[str] = set()
+DISSOLVED = {"app.production"}
 
-MODULES: dict[str, str] = {}
+MODULES = {
+    "app.analysis.energy_loss": "app._compat.energy_loss",
+    "app.production.accounting": "app.ledger.accounting",
+    "app.production.decisions": "app.ledger.decisions",
+    "app.production.documents": "app.reports.documents",
+    "app.production.drawing": "app.reports.drawing",
+    "app.production.glance": "app.ledger.glance",
+    "app.production.logged_causes": "app.ledger.logged_causes",
+    "app.production.mailing": "app.reports.mailing",
+    "app.production.meters": "app.ledger.sensors",
+    "app.production.months": "app.ledger.months",
+    "app.production.periods": "app.ledger.periods",
+    "app.production.report": "app.reports.report",
+    "app.production.stops": "app.reports.stops",
+    "app.production.tables": "app.ledger.tables",
+    "app.production.workbook": "app.reports.workbook",
+}
 
-NAMES: dict[str, str] = {}
+NAMES = {
+    "app.analysis.energy_loss:BIN_WIDTH": "app.analysis.production.potential:BIN_WIDTH",
+    "app.analysis.energy_loss:MIN_BIN_ROWS": "app.analysis.production.potential:MIN_BIN_ROWS",
+    "app.analysis.production.losses:Offered": "app.analysis.production.losses:PotentialPower",
+    "app.analysis.production.losses:find_losses": "app._compat.ledger:find_losses",
+    "app.analysis.production.potential:Witness": "app.analysis.production.potential:ReferenceLoad",
+    "app.analysis.production.potential:from_neighbours": "app._compat.ledger:from_neighbours",
+    "app.analysis.production.potential:witness": "app.analysis.production.potential:reference_load",
+    "app.analysis.stoppages:PowerRecord": "app._compat.stoppages:PowerRecord",
+    "app.analysis.stoppages:find_stoppages": "app._compat.stoppages:find_stoppages",
+    "app.jobs.production:Bookkeeper": "app.jobs.production:LedgerPoller",
+    "app.monitoring.alert_context:LostEnergy": "app._compat.alert_energy:LostEnergy",
+    "app.monitoring.alert_context:lost_energy": "app._compat.alert_energy:lost_energy",
+    "app.production.account:Account": "app.ledger.account:Account",
+    "app.production.account:Extract": "app._compat.ledger:Extract",
+    "app.production.account:read_account": "app._compat.ledger:read_account",
+    "app.production.account:read_accounts": "app.ledger.account:read_accounts",
+    "app.production.account:read_ledger": "app._compat.ledger:read_ledger",
+    "app.production.meters:Meters": "app._compat.ledger:Meters",
+    "app.production.meters:find_meters": "app._compat.ledger:find_meters",
+    "app.production.meters:read_meters": "app._compat.ledger:read_meters",
+    "app.production.months:Books": "app._compat.ledger:Books",
+    "app.production.months:account_pulse": "app.ledger.months:ledger_version",
+    "app.production.months:open_all_books": "app._compat.ledger:open_all_books",
+    "app.production.months:open_books": "app._compat.ledger:open_books",
+    "app.production.potential_rows:LONGEST_PERIOD": "app.ledger.potential_rows:LONGEST_PERIOD",
+    "app.production.potential_rows:PotentialRow": "app.ledger.potential_rows:PotentialRow",
+    "app.production.potential_rows:potential_rows": "app._compat.ledger:potential_rows",
+    "app.production.tables:MailedReport": "app.reports.tables:MailedReport",
+}

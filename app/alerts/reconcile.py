@@ -10,23 +10,16 @@ from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
 from app.alerts.farm_wide import mark_farm_wide
+from app.alerts.lost_energy import keep_ledgers_fields
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert, AlertEventKind
 from app.analysis.detection.facts import CauseOut, Circumstance
+from app.analysis.registry import kind_named
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertKind, AlertState, Severity, Trend
-
-# These kinds are about the turbine, whichever component their first sensor belongs to.
-_COMPONENTS: dict[str, str] = {
-    AlertKind.STANDSTILL: "",
-    AlertKind.DERATING: "",
-    AlertKind.UNDERPERFORMANCE: "",
-    AlertKind.MISALIGNMENT: "Yaw",
-}
+from app.vocabulary import AlertState, Severity, Trend
 
 SAME_CAUSE_SLACK = timedelta(days=3)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
-OF_SENSORS = {AlertKind.BEHAVIOUR, AlertKind.SENSOR_DEFECT}  # one may turn out to be the other
 _IN_REACH = (
     select(Alert)
     .where(
@@ -62,7 +55,7 @@ class AlertDraft:
     sources: list[str] = field(default_factory=list)
     detail: str = ""
     figures: dict[str, float] = field(default_factory=dict)
-    energy_lost_mwh: float | None = None
+    energy_lost_mwh: float | None = None  # an estimate, which stands until the ledger has the figure
     title: str = ""
     checks: list[str] = field(default_factory=list)
     circumstances: list[Circumstance] = field(default_factory=list)
@@ -94,9 +87,9 @@ def reconcile(
     if span.abandoned:
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
     pairs = _pair(findings, alerts, span)
-    updates = [(alert, _found(finding, alert, span)) for finding, alert in pairs]
-    paired = {alert.id for _, alert in pairs if alert is not None}
     zone = session.get_one(Farm, turbine.farm_id).timezone
+    updates = [(alert, _found(finding, alert, span, zone)) for finding, alert in pairs]
+    paired = {alert.id for _, alert in pairs if alert is not None}
     updates += [(alert, _not_found(alert, span, zone)) for alert in alerts if alert.id not in paired]
     updates = [(alert, values) for alert, values in updates if _differs(alert, values)]
     if not updates:
@@ -169,7 +162,7 @@ def _inherited(alert: Alert, span: Span) -> bool:
 
 
 def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
-    of_sensors = {finding.kind, alert.kind} <= OF_SENSORS
+    of_sensors = kind_named(finding.kind).is_of_sensors and kind_named(alert.kind).is_of_sensors
     if not of_sensors and finding.kind != alert.kind:
         return False
     slack = SAME_CAUSE_SLACK if of_sensors else timedelta()
@@ -183,16 +176,19 @@ def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
     return finding.causes[0].sensor in stored or any(cause.sensor == alert.sensor for cause in finding.causes)
 
 
-def _found(finding: AlertDraft, alert: Alert | None, span: Span) -> dict[str, Any]:
+def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> dict[str, Any]:
     first = finding.causes[0] if finding.causes else None
+    component = kind_named(finding.kind).component
     values = vars(finding) | {
         "causes": [cause.model_dump(mode="json") for cause in finding.causes],
         "circumstances": [each.model_dump(mode="json") for each in finding.circumstances],
         "sensor": first.sensor if first else "",
-        "component": _COMPONENTS.get(finding.kind, first.component if first else ""),
+        "component": (first.component if first else "") if component is None else component,
         "state": AlertState.FIRING if finding.ends_at is None else AlertState.RESOLVED,
         "withdrawn": False,
     }
+    if alert is not None:
+        values = keep_ledgers_fields(alert, values, zone)
     if alert is not None and alert.ends_at and finding.ends_at and values["causes"] != alert.causes:
         values["second_opinion"] = {}  # its rows have changed, even if its window has not
     if alert is not None and alert.raised_at <= span.model_from and not _is_abandoned(alert, span):
@@ -206,7 +202,9 @@ def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
         return {"state": AlertState.RESOLVED, "ends_at": end} | sentences
 
     if alert.raised_at > span.start or _is_abandoned(alert, span):
-        return resolved(alert.ends_at or alert.raised_at) | {"withdrawn": True}
+        # Another alert may now be charged with its loss.
+        withdrawn = {"withdrawn": True, "energy_lost_mwh": None, "energy_fingerprint": ""}
+        return resolved(alert.ends_at or alert.raised_at) | withdrawn
     if alert.ends_at is None or (span.afresh and alert.ends_at > span.start):
         return resolved(span.start)
     return {}

@@ -49,7 +49,10 @@ class AlertOut(BaseModel):
     group: str | None = Field(
         default=None, description="Shared by the alerts of one event on several turbines."
     )
-    energy_lost_mwh: float | None = Field(default=None, description="So far. Null where it cannot be told.")
+    energy_lost_mwh: float | None = Field(
+        default=None,
+        description="What this problem has cost so far. Null if it causes no loss, or that cannot be told.",
+    )
     money_lost: float | None = Field(
         default=None, description="That energy at the farm's price, if it has one."
     )

@@ -66,6 +66,8 @@ class Alert(Base):
         default=list
     )  # `app.analysis.detection.facts.Circumstance`
     energy_lost_mwh: Mapped[float | None]
+    # Of what the ledger's figure rests on. Empty while the figure is the detector's estimate.
+    energy_fingerprint: Mapped[str] = mapped_column(default="", server_default="")
     group: Mapped[str | None] = mapped_column("group_id", index=True)
     standalone: Mapped[bool] = mapped_column(
         default=False

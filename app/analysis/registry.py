@@ -16,6 +16,7 @@ from app.analysis.kinds.overheating.kind import OverheatingKind
 from app.analysis.kinds.sensor_defect.kind import SensorDefectKind
 from app.analysis.kinds.standstill.kind import StandstillKind
 from app.analysis.kinds.underperformance.kind import UnderperformanceKind
+from app.analysis.production.ledger import LossType
 
 _ENTRY_POINTS = "rotorwatch.detectors"
 _LONGEST_NAME = 32
@@ -50,6 +51,11 @@ def kind_named(name: str) -> Kind:
         kind = Kind()
         kind.name = name
     return kind
+
+
+def loss_types() -> dict[str, LossType]:
+    """The kinds whose alerts are charged with lost energy, by name."""
+    return {kind.name: kind.loses for kind in kinds() if kind.loses}
 
 
 def detectors() -> list[Detector[Any, Any]]:

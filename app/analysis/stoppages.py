@@ -1,8 +1,8 @@
-"""Stoppages: each stop's burst of alarms as one event, named by its first alarm and weighed by what it cost."""
+"""Stoppages: the ledger's stops with their alarms, each named by the first."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -12,9 +12,7 @@ from app.grid import step_at, step_of, time_of
 from app.vocabulary import STEP, OperatingMode
 
 _HOUR = timedelta(hours=1)
-_ROWS_TO_SHOW = 3  # from an alarm to the stop's first row, where stamps may mark the end of an interval
-_LEAST_LOAD = 0.05  # of rated power
-_DIP = 0.7  # of the potential; a stop of three minutes leaves this
+LAG_ROWS = 2  # between the log's time and the signals' row, where stamps may mark the end of an interval
 _LEAST_RECURRENCES, _LEAST_EXCESS, _FALSE_RECURRENCES = 5, 3.0, 0.05
 
 
@@ -24,17 +22,7 @@ class Alarm(NamedTuple):
     code: str
     message: str
     mode: OperatingMode | None
-    events: int  # of its code in the whole log
-
-
-@dataclass(frozen=True)
-class PowerRecord:
-    """In kW from step `first` on, and NaN where unknown."""
-
-    first: int
-    power: np.ndarray
-    potential: np.ndarray
-    rated: float
+    events: int  # of its code in the farm's log, as a measure of how common it is
 
 
 @dataclass(frozen=True)
@@ -45,7 +33,7 @@ class Stoppage:
     starts_at: datetime
     ends_at: datetime
     hours: float
-    energy_lost_mwh: float | None  # None where the wind is unknown
+    energy_lost_mwh: float | None  # None without signals, or without a potential power
     code: str
     message: str
     mode: OperatingMode | None
@@ -77,80 +65,66 @@ class Recurrence:
     energy_lost_mwh: float | None
 
 
-@dataclass
-class _Burst:
-    ends_at: datetime
-    alarms: list[Alarm] = field(default_factory=list)
+def alarms_by_stop(
+    alarms: Iterable[Alarm], stops: Iterable[tuple[int, int]]
+) -> list[tuple[Alarm | None, list[Alarm]]]:
+    """Return the first alarm, if any, and all alarms of each of a turbine's stops, given as ranges of steps in order.
 
-
-def find_stoppages(turbine: str, alarms: Iterable[Alarm], record: PowerRecord) -> list[Stoppage]:
-    """Oldest first. `record` reaches from the first alarm to some rows past the last one's end.
-
-    Alarms are of one stoppage unless the turbine produced between them, or, where its power is unknown, unless
-    ten minutes lie between them. Of alarms in the same second the rarest is the first, since a common one such as
-    "Emergency circuit open" follows from many causes.
+    The first alarm is the earliest that begins with the stop, or else the earliest that is still active then.
     """
-    least = _LEAST_LOAD * record.rated
-    running = (record.power > 0) & (record.power >= np.fmin(least, record.potential / 2))
-    windy = record.potential >= least
-    dipped = windy & (record.power < _DIP * record.potential)
-    bursts: list[_Burst] = []
-    for alarm in sorted(
-        alarms,
-        key=lambda each: (each.starts_at.replace(microsecond=0), not each.mode, each.events, each.code),
-    ):
-        row = step_of(alarm.starts_at) - record.first
-        goes_on = bool(bursts) and alarm.starts_at <= bursts[-1].ends_at + STEP
-        if bursts and not goes_on:
-            between = slice(step_of(bursts[-1].ends_at) - record.first, row + 1)
-            goes_on = (
-                not (running[between] | np.isnan(record.power[between])).any()
-                and alarm.starts_at < bursts[-1].ends_at + 24 * _HOUR
-            )
-        if (ends_at := _end_of_stop(alarm, record, running, windy, dipped)) is None:
-            continue
-        if not goes_on:
-            bursts.append(_Burst(ends_at))
-        bursts[-1].alarms.append(alarm)
-        bursts[-1].ends_at = max(bursts[-1].ends_at, ends_at)
-    shortfall = np.maximum(record.potential - np.maximum(np.nan_to_num(record.power), 0), 0)
-    stoppages, counted_until = [], 0
-    for burst in bursts:
-        first = burst.alarms[0]
-        rows = slice(
-            max(step_of(first.starts_at) - record.first, counted_until),
-            step_at(burst.ends_at) - record.first + 1,
-        )
-        lost = shortfall[rows] * np.where(
-            np.isnan(record.power[rows]),
-            _shares(rows, record.first, first.starts_at, burst.ends_at)[: len(shortfall[rows])],
-            dipped[rows] | ~running[rows],
-        )
-        counted_until = rows.stop
-        energy = (
-            None
-            if np.isnan(lost).all() and len(lost)
-            else round(float(np.nansum(lost)) * (STEP / _HOUR) / 1000, 4)
-        )
-        hours, codes = (
-            max((burst.ends_at - first.starts_at) / _HOUR, 0),
-            tuple(dict.fromkeys(each.code for each in burst.alarms)),
-        )
-        stoppages.append(
-            Stoppage(
-                turbine,
-                first.starts_at,
-                burst.ends_at,
-                round(hours, 3),
-                energy,
-                first.code,
-                first.message,
-                first.mode,
-                len(burst.alarms),
-                codes,
-            )
-        )
-    return stoppages
+    ordered = _in_order(alarms)
+    starts = np.array([step_of(each.starts_at) for each in ordered], int)
+    ends = np.array([step_at(each.ends_at or each.starts_at) for each in ordered], int)
+    found, previous_stop = [], 0
+    for first, stop in stops:
+        low, high = starts.searchsorted([max(first - LAG_ROWS, previous_stop), stop])
+        places = list(range(low, high))
+        first_alarm = None
+        if places and starts[low] < first + LAG_ROWS:
+            first_alarm = ordered[low]
+        elif active := np.flatnonzero(ends[:low] > first).tolist():
+            first_alarm, places = ordered[active[0]], active + places
+        found.append((first_alarm, [ordered[place] for place in places]))
+        previous_stop = stop
+    return found
+
+
+def ledger_stoppage(
+    turbine: str, stop: np.void, alarms: Sequence[Alarm], *, known: np.ndarray, after: datetime | None
+) -> Stoppage:
+    """Describe one of the ledger's stops, whose first alarm leads `alarms`.
+
+    The log's times are exact and reach into gaps in the data, so they count where the signals agree with them.
+    `known` has the steps with data, and `after` is the end of the stoppage before.
+    """
+
+    def refined(step: int, logged: datetime | None) -> datetime:
+        if logged and np.ptp(known.searchsorted([step, step_of(logged)])) <= LAG_ROWS:
+            return logged
+        return time_of(step)
+
+    start = refined(int(stop["first"]), alarms[0].starts_at)
+    if after is not None and start < time_of(int(stop["first"])):
+        start = max(start, min(after, time_of(int(stop["first"]))))
+    logged_end = max((each.ends_at for each in alarms if each.ends_at and each.ends_at > start), default=None)
+    has_potential = stop["neighbour_rows"] or stop["curve_rows"]
+    energy = round(float(stop["lost"]), 4) if has_potential else None
+    return _stoppage(turbine, alarms, start, refined(int(stop["stop"]), logged_end), energy)
+
+
+def logged_stoppages(turbine: str, alarms: Iterable[Alarm]) -> list[Stoppage]:
+    """Make stoppages of alarms for which there are no signals. Those at most ten minutes apart are one."""
+    bursts: list[list[Alarm]] = []
+    ends: list[datetime] = []
+    for alarm in _in_order(alarms):
+        if not bursts or alarm.starts_at > ends[-1] + STEP:
+            bursts.append([])
+            ends.append(alarm.starts_at)
+        bursts[-1].append(alarm)
+        ends[-1] = max(ends[-1], alarm.ends_at or alarm.starts_at)
+    return [
+        _stoppage(turbine, own, own[0].starts_at, end, None) for own, end in zip(bursts, ends, strict=True)
+    ]
 
 
 def by_cost(each: Stoppage | FirstAlarm | Recurrence) -> tuple[float, float]:
@@ -202,32 +176,22 @@ def find_recurrences(stoppages: Sequence[Stoppage], logged_days: Mapping[str, fl
     return sorted(found, key=by_cost)
 
 
-def _end_of_stop(
-    alarm: Alarm, record: PowerRecord, running: np.ndarray, windy: np.ndarray, dipped: np.ndarray
-) -> datetime | None:
-    """None if the turbine ran on. It stands while it gives no power, and the alarm is active or there is wind."""
-    logged_end, row = alarm.ends_at or alarm.starts_at, step_of(alarm.starts_at) - record.first
-    soon = slice(row, row + _ROWS_TO_SHOW)
-    if running[soon].all():
-        return min(logged_end, alarm.starts_at + STEP) if dipped[soon].any() else None
-    begin = stop = row + int(np.argmin(running[soon]))
-    active_until = step_at(logged_end) - record.first
-    while (
-        stop < len(running)
-        and not running[stop]
-        and (stop < active_until or (windy[stop] and not np.isnan(record.power[stop])))
-    ):
-        stop += 1
-    is_as_logged = stop == begin or (
-        alarm.ends_at is not None and abs(stop - active_until) < _ROWS_TO_SHOW - 1
+def _in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
+    """In one second the rarest comes first: a common one, such as "Emergency circuit open", has many causes."""
+    return sorted(
+        alarms,
+        key=lambda each: (each.starts_at.replace(microsecond=0), not each.mode, each.events, each.code),
     )
-    return logged_end if is_as_logged else time_of(record.first + stop)
 
 
-def _shares(rows: slice, first: int, start: datetime, end: datetime) -> np.ndarray:
-    """How much of each row lies between two times."""
-    edges = np.arange(rows.start, max(rows.stop, rows.start) + 1)
-    return np.diff(np.clip(edges, (start - time_of(first)) / STEP, (end - time_of(first)) / STEP))
+def _stoppage(
+    turbine: str, alarms: Sequence[Alarm], start: datetime, end: datetime, energy: float | None
+) -> Stoppage:
+    first, codes = alarms[0], tuple(dict.fromkeys(each.code for each in alarms))
+    hours = round((end - start) / _HOUR, 3)
+    return Stoppage(
+        turbine, start, end, hours, energy, first.code, first.message, first.mode, len(alarms), codes
+    )
 
 
 def _by_code(stoppages: Iterable[Stoppage]) -> dict[str, list[Stoppage]]:

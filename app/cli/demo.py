@@ -65,16 +65,14 @@ def _build(settings: "Settings") -> None:
     from app.imports.importing import file_source, run_import
     from app.ingest.results import ReadOptions
     from app.jobs.insight_requests import request_all_insights
-    from app.production.accounting import update_account
 
     spec = demo_spec()
     say(f"Simulating {spec.turbines} turbines over {spec.days} days.")
     with closing(open_database(settings)) as database:
         paths = write_farm(spec, settings.home / "files")
         with database.writing() as session:
-            session.add(farm := Farm(name=FARM, simulated=True, price_per_mwh=80, currency="EUR"))
+            session.add(Farm(name=FARM, simulated=True, price_per_mwh=80, currency="EUR"))
         say(run_import(database, [file_source(path, ReadOptions()) for path in paths], farm=FARM).summary)
         train_and_score(database, FARM, None, until=spec.train_until)
-        update_account(database, farm.id)
         with database.writing() as session:  # the worker does these while the demo is being served
             request_all_insights(session, get_farm(session, FARM))

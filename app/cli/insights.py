@@ -21,10 +21,12 @@ _LISTED_SEQUENCES = 30
 
 def stoppages(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = False) -> None:
     """List the stops with their first alarms, the costliest first, and those that recur on one turbine."""
+    from app.alerts.lost_energy import update_lost_energy
     from app.fleet.status_log.labels import code_label
     from app.insights.stoppages import read_stoppages
 
     database, scope = _open(farm, turbine)
+    update_lost_energy(database, scope.farm.id)
     with database.reading() as session:
         found = read_stoppages(session, scope)
     if as_json:

@@ -14,7 +14,7 @@ from app.times import format_time
 from app.vocabulary import LossCategory, ReportFormat
 
 if TYPE_CHECKING:
-    from app.production.report import Report
+    from app.reports.report import Report
 
 commands = typer.Typer(help="Set a farm's price, and move stops to another category.", no_args_is_help=True)
 
@@ -33,9 +33,9 @@ def report(
 
     from app.database.connection import open_database
     from app.fleet.farms import farm_now, get_farm
-    from app.production.documents import document_of
-    from app.production.periods import choose_period
-    from app.production.report import current_report
+    from app.ledger.periods import choose_period
+    from app.reports.documents import document_of
+    from app.reports.report import current_report
     from app.settings import load_settings
 
     kind = None if output is None else _format_of(output)
@@ -65,7 +65,7 @@ def set_price(
 ) -> None:
     """Show or set the price that puts money on losses and alerts."""
     from app.accounts import audit
-    from app.production import decisions
+    from app.ledger import decisions
 
     if remove and price is not None:
         raise InvalidInputError("Give either a price or --remove.")
@@ -94,7 +94,7 @@ def move_stop(
     """Count what a turbine lost in a span of time under another category."""
     from app.accounts import audit
     from app.fleet.farms import get_turbine
-    from app.production import decisions
+    from app.ledger import decisions
 
     with farm_session(farm, writing=True) as (session, found):
         chosen = get_turbine(session, found, turbine)
@@ -116,7 +116,7 @@ def move_stop(
 def undo_move(move: Annotated[int, typer.Argument(help="Its number.")], farm: FarmName) -> None:
     """Give a moved stop back the category that the data gives it."""
     from app.accounts import audit
-    from app.production import decisions
+    from app.ledger import decisions
 
     with farm_session(farm, writing=True) as (session, found):
         detail = decisions.undo_move(session, found, move)
@@ -136,9 +136,9 @@ def _format_of(file: Path) -> ReportFormat:
 
 
 def _print_report(made: "Report") -> None:
-    from app.production.documents import fixed, share
-    from app.production.periods import period_name
-    from app.production.stops import CATEGORY_LABELS
+    from app.ledger.periods import period_name
+    from app.reports.documents import fixed, share
+    from app.reports.stops import CATEGORY_LABELS
 
     period = period_name(made.start, made.end, made.timezone)
     print(f"{made.heading}, {period} ({made.timezone})\n")

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base, index_where
 from app.times import wall_clock
-from app.vocabulary import LossCategory, OperatingMode, SensorRole, SensorTraits, Statistic
+from app.vocabulary import STOPPING_MODES, LossCategory, OperatingMode, SensorRole, SensorTraits, Statistic
 
 
 class Farm(Base):
@@ -179,6 +179,16 @@ class StatusCode(Base):
     def is_routine(self) -> bool:
         is_overruled = self.corrected and self.mode not in (None, OperatingMode.PRODUCING)
         return self.effect is CodeEffect.ROUTINE and not is_overruled
+
+    @property
+    def is_notable(self) -> bool:
+        return not self.hidden and not self.is_routine
+
+    @property
+    def is_alarm(self) -> bool:
+        """Whether its events stop a turbine: by its mode, or, for a notice, by what the power did next."""
+        is_stopping_notice = self.mode is None and self.effect is CodeEffect.STOPS and not self.corrected
+        return self.is_notable and (self.mode in STOPPING_MODES or is_stopping_notice)
 
 
 class LogbookEntry(Base):

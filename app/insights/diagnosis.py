@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import update_lost_energy
 from app.analysis.diagnosis.labels import SAME_EPISODE_WITHIN
 from app.analysis.diagnosis.report import MIN_EPISODES, DiagnosisSettings
 from app.analysis.diagnosis.training import train_diagnoser
@@ -32,6 +33,7 @@ _HARMLESS = re.compile(r"info|notice|\b(?:ok|normal|none)\b", re.IGNORECASE)
 
 def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSettings) -> DiagnosisResult:
     """Train, evaluate and store, in transactions of its own."""
+    update_lost_energy(database, scope.farm.id)
     with database.reading() as session:
         check_diagnosable(session, scope, settings.codes)
         revision, log = data_revision(session, scope), read_log(session, scope)

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import update_lost_energy
 from app.analysis.sequences import DEFAULT_WINDOW, AlarmSequence, count_sequences, total_codes
 from app.analysis.stoppages import Stoppage
 from app.database.connection import Database
@@ -34,6 +35,7 @@ def update_sequences(
 ) -> SequenceResult:
     """Count and store, in transactions of its own."""
     check_window(window_minutes)
+    update_lost_energy(database, scope.farm.id)
     with database.reading() as session:
         require_log(session, scope)
         revision, log = data_revision(session, scope), read_log(session, scope)

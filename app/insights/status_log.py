@@ -7,6 +7,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, NotEnoughDataError, NotFoundError
+from app.fleet.farms import lock_turbines
+from app.fleet.status_log.status_codes import known_codes, make_ledger_due
 from app.fleet.tables import Farm, StatusCode, StatusEvent, Turbine
 from app.insights.store import Scope
 from app.vocabulary import OperatingMode
@@ -30,10 +32,6 @@ def require_log(session: Session, scope: Scope) -> None:
         raise NotEnoughDataError(f"{scope.title} has no status log. Import one first.")
 
 
-def known_codes(session: Session, farm: Farm) -> dict[str, StatusCode]:
-    return {known.code: known for known in session.scalars(select(StatusCode).filter_by(farm_id=farm.id))}
-
-
 def get_codes(session: Session, farm: Farm, codes: Collection[str]) -> list[StatusCode]:
     known = known_codes(session, farm)
     for code in codes:
@@ -52,8 +50,11 @@ def fault_codes(session: Session, farm: Farm) -> list[str]:
 
 
 def set_hidden(session: Session, farm: Farm, codes: Collection[str], *, hidden: bool) -> None:
-    for known in get_codes(session, farm, codes):
+    lock_turbines(session, farm)
+    changed = [known for known in get_codes(session, farm, codes) if known.hidden != hidden]
+    for known in changed:
         known.hidden = hidden
+    make_ledger_due(session, farm, [known.code for known in changed])  # a hidden code is no first alarm
 
 
 def hide_only(session: Session, farm: Farm, codes: Collection[str]) -> None:

@@ -4,17 +4,22 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
 from app.errors import NotFoundError
-from app.fleet.farms import get_farm, get_turbine
+from app.fingerprints import fingerprint_number
+from app.fleet.farms import farm_sensors, get_farm, get_turbine
 from app.fleet.tables import Farm, Turbine
 from app.insights.results import CausalResult, DiagnosisResult, SequenceResult
 from app.insights.tables import Insight, InsightKind
+from app.ledger import months
+from app.ledger.alarms import read_codes
+from app.ledger.tables import FarmMonth
 
 Result = TypeVar("Result", SequenceResult, DiagnosisResult, CausalResult)
 
+_METHOD = 1  # raise it when an analysis changes, so that stored results say that they are out of date
 _KINDS: dict[type, InsightKind] = {
     SequenceResult: InsightKind.SEQUENCES,
     DiagnosisResult: InsightKind.DIAGNOSIS,
@@ -52,7 +57,7 @@ class Scope:
 class Stored(Generic[Result]):
     id: int
     result: Result
-    outdated: bool  # signals or status events have changed since
+    outdated: bool  # its `data_revision` has changed since
 
 
 def find_scope(session: Session, farm_name: str, turbine_name: str | None) -> Scope:
@@ -61,13 +66,27 @@ def find_scope(session: Session, farm_name: str, turbine_name: str | None) -> Sc
 
 
 def data_revision(session: Session, scope: Scope) -> int:
-    return session.scalar(select(func.sum(Turbine.revision)).where(scope.turbines)) or 0
+    """Return the fingerprint of what a result rests on: data, names, settings, parameters and method."""
+    turbines = select(Turbine.id, Turbine.name, Turbine.revision, Turbine.rated_power_kw).where(
+        scope.turbines
+    )
+    sensors = [(each.name, each.traits, each.excluded) for each in farm_sensors(session, scope.farm.id)]
+    codes = [
+        (each.code, each.message, each.mode, each.is_notable, each.is_alarm, each.hidden)
+        for _, each in sorted(read_codes(session, scope.farm.id).items())
+    ]
+    by_month = select(FarmMonth.detected).filter_by(farm_id=scope.farm.id).order_by(FarmMonth.month)
+    detected = list(filter(None, session.scalars(by_month)))  # they bear on the power curves
+    data = list(map(tuple, session.execute(turbines.order_by(Turbine.id))))
+    return fingerprint_number(
+        _METHOD, months.METHOD, months.PARAMETERS, scope.farm.timezone, data, sensors, codes, detected
+    )
 
 
 def save_result(
     session: Session, scope: Scope, result: Result, *, revision: int, model: bytes | None = None
 ) -> None:
-    """Replaces the scope's earlier result. `revision` is that of the data when it was read."""
+    """Replaces the scope's earlier result. `revision` is the `data_revision` when the data was read."""
     kind, document = _KINDS[type(result)], _ADAPTERS[type(result)].dump_python(result, mode="json")
     session.execute(delete(Insight).filter_by(kind=kind, **scope.ids))
     session.add(Insight(kind=kind, **scope.ids, revision=revision, result=document, model=model))

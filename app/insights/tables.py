@@ -23,6 +23,6 @@ class Insight(Base):
     kind: Mapped[InsightKind]
     farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), index=True)
     turbine_id: Mapped[int | None] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"))
-    revision: Mapped[int]  # the sum of its turbines' revisions, to tell when their data has changed
+    revision: Mapped[int]  # the fingerprint of what it rests on: `app.insights.store.data_revision`
     result: Mapped[dict[str, Any]]  # a class of `app.insights.results`
     model: Mapped[bytes | None] = mapped_column(deferred=True)  # safetensors

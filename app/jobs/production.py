@@ -1,4 +1,4 @@
-"""Keeping the production account up to date and mailing its reports, without being asked."""
+"""Keeping the ledger and the alerts' lost energy up to date, and mailing its reports, without being asked."""
 
 from collections.abc import Collection, Iterator
 from datetime import timedelta
@@ -7,16 +7,16 @@ from itertools import islice
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import is_due, update_lost_energy
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.jobs.kinds import Outcome, Task
 from app.jobs.requests import list_jobs, request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
+from app.ledger.months import open_ledger
 from app.monitoring.due import changed_farms
-from app.production.accounting import update_account
-from app.production.mailing import due_reports, mail_report
-from app.production.months import open_books
+from app.reports.mailing import due_reports, mail_report
 from app.times import wall_clock
 
 KIND = "production"
@@ -24,7 +24,7 @@ PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 REST_PER_WORK = 10  # so that a farm's stream of rows takes at most a tenth of a core
 LEAST_LIVE_REST = timedelta(minutes=1)
 _ROUND_SECONDS = 9.0  # for each farm
-_LONGEST_WAIT_FOR_SCORING = timedelta(minutes=5)  # a stream of rows must not keep the books shut for good
+_LONGEST_WAIT_FOR_SCORING = timedelta(minutes=5)  # a stream of rows must not hold up the ledger for good
 _FARMS_AT_ONCE = 4
 _CHANGED = (
     select(Turbine.farm_id)
@@ -34,8 +34,8 @@ _CHANGED = (
 )
 
 
-class Bookkeeper:
-    """Opens the books of the farms with new data, and of the others in turn, for changed settings and reports."""
+class LedgerPoller:
+    """Requests accounting where it is due. It looks at the farms with new data, and at the others in turn."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._rounds = database, Rounds(_ROUND_SECONDS)
@@ -52,7 +52,7 @@ class Bookkeeper:
         _request(self._database, due)
 
     def _must_wait(self, session: Session) -> bool:
-        """Alerts go first. A long queue of accounts could not give way to the next live sample."""
+        """Whether to leave the workers to scoring: a long queue of accounts would hold up the next live sample."""
         if list_jobs(session, kind=KIND, states=[JobState.WAITING], limit=1):
             return True
         return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(changed_farms(session))
@@ -61,7 +61,9 @@ class Bookkeeper:
 def _due_accounts(session: Session, farm_ids: Collection[int]) -> Iterator[int]:
     reporting = {due.farm.id for due in due_reports(session)} if farm_ids else set()
     for farm in filter(None, (session.get(Farm, each) for each in farm_ids)):
-        if _has_rested(session, farm) and (farm.id in reporting or open_books(session, farm).out_of_date()):
+        if _has_rested(session, farm) and (
+            farm.id in reporting or is_due(session, open_ledger(session, farm))
+        ):
             yield farm.id
 
 
@@ -76,7 +78,7 @@ def _request(database: Database, farm_ids: Collection[int]) -> None:
 
 def account(task: Task) -> Outcome:
     assert task.farm_id is not None
-    months = update_account(task.database, task.farm_id, report=task.report)
+    months = update_lost_energy(task.database, task.farm_id, report=task.report)
     with task.database.reading() as session:
         reports = [due for due in due_reports(session) if due.farm.id == task.farm_id]
     for due in reports:

@@ -1,6 +1,5 @@
 """What backs an alert, besides its explanation: its cost, its neighbours, and what happened around it."""
 
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -11,22 +10,17 @@ from sqlalchemy.orm import Session
 from app.alerts.queries import LISTED
 from app.alerts.tables import Alert
 from app.analysis.detection.facts import CauseOut
-from app.analysis.energy_loss import EnergyLoss, Production, energy_loss
 from app.analysis.forecast import Forecast, forecast
 from app.analysis.registry import kind_named
-from app.analysis.units import KILOWATTS
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.geography import weather_neighbours
-from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import index_of, step_at
 from app.monitoring.explanations import WindowExplanation, explain_window
-from app.monitoring.models import active_version
-from app.times import parse_time
-from app.vocabulary import STEP, AlertKind, SensorRole, Solver
+from app.vocabulary import STEP, SensorRole, Solver
 
 LEAD_IN = timedelta(days=14)
 LEAD_OUT = timedelta(days=3)
@@ -34,12 +28,6 @@ LONGEST_VIEW = timedelta(days=90)
 MAX_SIMILAR = 8
 MIN_SHARED_IMPORTANCE = 0.2
 _EXPLAINED_ROWS = 1500  # three for each point of a chart
-
-
-@dataclass(frozen=True)
-class LostEnergy:
-    loss: EnergyLoss
-    in_kwh: bool  # False when the power's unit is unknown, so that only shares mean something
 
 
 def alert_end(session: Session, farm: Farm, alert: Alert) -> datetime:
@@ -117,30 +105,6 @@ def sensors_to_show(session: Session, turbine: Turbine, alert: Alert) -> list[Se
     return [sensor for sensor in named or [sensor_for(session, turbine, SensorRole.POWER)] if sensor]
 
 
-def lost_energy(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> LostEnergy:
-    """Raises `NotEnoughDataError` with the reason when the figure would be a guess."""
-    roles = (SensorRole.WIND_SPEED, SensorRole.POWER, SensorRole.AMBIENT_TEMPERATURE)
-    wind, power, air = (sensor_for(session, turbine, role) for role in roles)
-    if alert.kind is AlertKind.DATA_GAP:
-        raise NotEnoughDataError("Without data there is nothing to measure it by.")
-    if wind is None or power is None:
-        raise NotEnoughDataError(
-            "It takes a wind-speed and a power sensor. Their roles are in the farm's settings."
-        )
-    if alert.sensor == wind.name or (alert.sensor == power.name and alert.kind is AlertKind.SENSOR_DEFECT):
-        raise NotEnoughDataError(f"The power curve rests on {alert.sensor}, which is itself in doubt.")
-    if (version := active_version(session, turbine)) is None:
-        raise NotEnoughDataError("The turbine has no model, and so no reference period.")
-    if air is not None and (air.unit != "°C" or air.name == alert.sensor):
-        air = None
-    periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
-    reference = _production(session, turbine, wind, power, air, periods)
-    window = _production(
-        session, turbine, wind, power, air, [(alert.starts_at, alert_end(session, farm, alert))]
-    )
-    return LostEnergy(energy_loss(reference, window), in_kwh=power.unit in ("kW", *KILOWATTS))
-
-
 def neighbours_readings(
     session: Session, farm: Farm, turbine: Turbine, sensor: Sensor, start: datetime, end: datetime
 ) -> pd.DataFrame:
@@ -167,19 +131,3 @@ def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tup
         .order_by(Turbine.id != turbine.id, Alert.raised_at.desc())
     )
     return [(place, earlier) for place, earlier in session.execute(query.limit(MAX_SIMILAR))]
-
-
-def _production(
-    session: Session,
-    turbine: Turbine,
-    wind: Sensor,
-    power: Sensor,
-    air: Sensor | None,
-    periods: list[tuple[datetime, datetime]],
-) -> Production:
-    steps = [(step_at(start), step_at(end)) for start, end in periods]
-    slots = [sensor.slot for sensor in (wind, power, air or wind)]
-    values = np.concatenate([read_values(session, turbine.id, slots, *span) for span in steps])
-    modes = np.concatenate([read_modes(session, turbine, *span) for span in steps])
-    celsius = values[:, 2] if air else np.full(len(values), np.nan)
-    return Production(values[:, 0], values[:, 1] * KILOWATTS.get(power.unit, 1.0), celsius, modes)

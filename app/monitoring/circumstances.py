@@ -6,22 +6,19 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import as_circumstance
 from app.analysis.detection.facts import Circumstance
 from app.analysis.detection.findings import Finding
+from app.analysis.registry import kind_named
 from app.fleet.status_log.notable_events import NotableEvent, notable_events
 from app.fleet.store.signals import read_values
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import time_of
+from app.ledger.alarms import read_first_alarm
 from app.monitoring.models import LoadedModel
-from app.vocabulary import STEP, STEPS_PER_DAY, AlertKind, OperatingMode, SensorRole
+from app.vocabulary import STEP, STEPS_PER_DAY, STOPPING_MODES, OperatingMode, SensorRole
 
-_STOPS = (OperatingMode.FAULT, OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE)
-_SUDDEN = (AlertKind.STANDSTILL, AlertKind.DERATING, AlertKind.OVERHEATING, AlertKind.DATA_GAP)
 _BURST = timedelta(minutes=2)
-_NEAR = timedelta(minutes=30)
-_BEFORE_THE_WIND = timedelta(
-    days=2
-)  # a turbine may trip in a calm, and its standstill counts from the wind's return
 _LOGGED_NEAR = timedelta(days=3)
 _SETTING_NEAR = STEPS_PER_DAY  # the onset of a change is known to about a day
 _SETTING_STOOD = 7 * STEPS_PER_DAY
@@ -31,11 +28,15 @@ _MOST = 3
 def find_circumstances(
     session: Session, turbine: Turbine, loaded: LoadedModel, finding: Finding, entries: Sequence[LogbookEntry]
 ) -> list[Circumstance]:
-    start = time_of(finding.starts)
+    kind, start = kind_named(finding.kind), time_of(finding.starts)
     found = []
-    if finding.kind in _SUDDEN and (event := _status_event(session, turbine, finding.kind, start)):
+    if kind.stops:
+        steps = range(finding.starts, finding.ends or finding.raised)
+        if alarm := read_first_alarm(session, turbine, steps, or_from_log=True):
+            found.append(as_circumstance(alarm))
+    elif kind.alarm_lead and (event := _status_event(session, turbine, start, kind.alarm_lead)):
         found.append(Circumstance(kind="status_event", at=event.starts_at, text=event.message or event.code))
-    if finding.kind not in (AlertKind.STANDSTILL, AlertKind.DATA_GAP):
+    if not kind.halts:
         found += _new_settings(session, turbine, loaded, finding)[:_MOST]
     near = [entry for entry in entries if abs(entry.logged_at - start) <= _LOGGED_NEAR][:_MOST]
     texts = (": ".join(filter(None, (entry.component, entry.remarks))) for entry in near)
@@ -45,16 +46,13 @@ def find_circumstances(
     ]
 
 
-def _status_event(session: Session, turbine: Turbine, kind: str, start: datetime) -> NotableEvent | None:
+def _status_event(
+    session: Session, turbine: Turbine, start: datetime, lead: timedelta
+) -> NotableEvent | None:
     """The first alarm of the burst that is nearest the start. A fault comes before what merely follows from it."""
-    reach = _BEFORE_THE_WIND if kind is AlertKind.STANDSTILL else _NEAR
-    events = [
-        event
-        for event in notable_events(session, turbine, start - reach, start + STEP)
-        if (event.ends_at or event.starts_at + _NEAR) >= start - STEP or start - event.starts_at <= _NEAR
-    ]
+    events = notable_events(session, turbine, start - lead, start + STEP)
     graver = [event for event in events if event.mode is OperatingMode.FAULT] or [
-        each for each in events if each.mode in _STOPS
+        each for each in events if each.mode in STOPPING_MODES
     ]
     events = graver or events
     return next((event for event in events if events[-1].starts_at - event.starts_at <= _BURST), None)

@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import URL
 
+from app.alerts.lost_energy import update_lost_energy
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
@@ -33,6 +34,7 @@ def train_turbines(database: Database, turbines: Sequence[Turbine], **options: A
 
 
 def score_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
+    """Score and review the turbines, and then give their alerts the ledger's figures."""
     # Starting a process costs about as much as scoring a turbine's half year.
     outcomes = list(_for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8))
     ids = {turbine.name: turbine.id for turbine in turbines}
@@ -43,6 +45,8 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
                 outcome, message=f"{outcome.message}; new alerts: {scored.raised}, firing: {scored.firing}"
             )
         yield outcome
+    for farm_id in {turbine.farm_id for turbine in turbines}:
+        update_lost_energy(database, farm_id)
 
 
 def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
-"""A turbine's power curve in a chosen time, beside that of its reference period."""
+"""A turbine's power curve in a chosen time, beside the one that the ledger uses and its reference period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -8,18 +8,21 @@ import pandas as pd
 from sqlalchemy.orm import Session
 
 from app.analysis.normal_behaviour.operation import FREE_MODES
+from app.analysis.production.potential import BIN_WIDTH, learn_curve
+from app.analysis.units import air_in_celsius, wind_in_standard_air
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.exploring import Cloud, thin_cloud
 from app.fleet.store.signals import read_values, stored_steps
-from app.fleet.tables import Sensor, Turbine
+from app.fleet.tables import Farm, Sensor, Turbine
+from app.ledger.accounting import reference_rows
+from app.ledger.months import open_ledger
 from app.monitoring.models import active_version
 from app.monitoring.reference import Period, list_periods
 from app.times import parse_time
 from app.vocabulary import SensorRole
 
-BIN_WIDTH = 0.5  # m/s, as in IEC 61400-12-1
 MIN_BIN_ROWS = 3
 
 
@@ -43,11 +46,15 @@ class PowerCurves:
     chosen: list[CurveBin]
     reference: list[CurveBin]  # empty without a reference period
     reference_periods: list[Period]
+    in_use: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # the ledger's curve: wind speed and power
 
 
 def read_power_curves(
     session: Session, turbine: Turbine, start: datetime, end: datetime, *, max_points: int
 ) -> PowerCurves:
+    """Return the curves in the sensors' units, with the wind speed corrected for air density."""
     wind, power = (sensor_for(session, turbine, role) for role in (SensorRole.WIND_SPEED, SensorRole.POWER))
     if wind is None or power is None:
         raise NotEnoughDataError(
@@ -55,8 +62,13 @@ def read_power_curves(
             "If it has one, give it that role in the farm's settings."
         )
 
+    air = sensor_for(session, turbine, SensorRole.AMBIENT_TEMPERATURE)
+
     def read(steps: range) -> tuple[np.ndarray, np.ndarray]:
         pairs = read_values(session, turbine.id, [wind.slot, power.slot], steps.start, steps.stop)
+        if air is not None:
+            temperature = read_values(session, turbine.id, [air.slot], steps.start, steps.stop)[:, 0]
+            pairs[:, 0] = wind_in_standard_air(pairs[:, 0], air_in_celsius(temperature, air.unit))
         free = np.isin(read_modes(session, turbine, steps.start, steps.stop), FREE_MODES)
         return pairs, pairs[free & (pairs[:, 1] > 0) & np.isfinite(pairs).all(axis=1)]
 
@@ -66,7 +78,21 @@ def read_power_curves(
         [np.empty((0, 2)), *(read(stored_steps(turbine, *each))[1] for each in periods)]
     )
     cloud = thin_cloud(turbine, steps.start, everything, max_points)
-    return PowerCurves(turbine, wind, power, cloud, _bins(producing), _bins(reference), periods)
+    in_use = _curve_in_use(session, turbine, end)
+    return PowerCurves(turbine, wind, power, cloud, _bins(producing), _bins(reference), periods, in_use)
+
+
+def _curve_in_use(session: Session, turbine: Turbine, end: datetime) -> list[tuple[float, float]]:
+    """The ledger's curve for the last month before `end`, in the sensors' units. Empty if there is none."""
+    ledger = open_ledger(session, session.get_one(Farm, turbine.farm_id))
+    months, sensors = [month for month in ledger.months if month.start < end], ledger.sensors.get(turbine.id)
+    if not months or sensors is None:
+        return []
+    rows = reference_rows(session, turbine, sensors, months[-1])
+    if (curve := learn_curve(rows.free_running(0), rows.stated_rated)) is None:
+        return []
+    speeds, powers = curve.speeds / sensors.metres_per_second, curve.powers / sensors.kilowatts
+    return list(zip(speeds.tolist(), powers.tolist(), strict=True))
 
 
 def _reference_periods(session: Session, turbine: Turbine) -> list[Period]:

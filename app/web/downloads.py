@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.fleet.store.exploring import Selection
 from app.fleet.store.exporting import export_selection
-from app.production.documents import Document
+from app.reports.documents import Document
 
 CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}

@@ -13,8 +13,8 @@ from markupsafe import Markup
 
 from app.analysis.registry import kind_named, kinds
 from app.fleet.status_log.labels import code_label, code_parts
-from app.production.documents import fixed, share
-from app.production.stops import CATEGORY_LABELS
+from app.reports.documents import fixed, share
+from app.reports.stops import CATEGORY_LABELS
 from app.resources import resource_folder
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats

@@ -19,7 +19,7 @@ from app.insights.tables import Insight
 from app.jobs.insight_requests import request_causal_graphs, request_diagnosis, request_sequences
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED, Job
-from app.production.months import open_books
+from app.ledger.months import open_ledger
 from app.settings import Settings
 from benchmarks.installation import wait_until
 from benchmarks.offshore.files import FARM, VETERAN, FarmFiles
@@ -105,5 +105,5 @@ def _is_settled(service: Service) -> bool:
     with service.database.reading() as session:
         if failed := session.scalar(select(Job.message).filter_by(state="failed")):
             raise RuntimeError(f"A job has failed, so a page would have nothing to show: {failed}")
-        behind = open_books(session, get_farm(session, FARM)).out_of_date()
+        behind = open_ledger(session, get_farm(session, FARM)).out_of_date()
         return not behind and not list_jobs(session, states=UNFINISHED)

@@ -13,7 +13,7 @@ from app.fleet.farms import get_farm, get_sensor, get_turbine, list_turbines
 from app.fleet.store.signals import read_signals, write_signals
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.production.report import current_report
+from app.reports.report import current_report
 from app.times import parse_time
 from app.vocabulary import STEP
 

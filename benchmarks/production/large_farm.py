@@ -15,8 +15,8 @@ from app.fleet.status_log.status_codes import refresh_codes
 from app.fleet.store.journal import Event
 from app.fleet.store.signals import write_signals
 from app.fleet.tables import EventTiming, Sensor, Turbine
-from app.production.accounting import update_account
-from app.production.decisions import set_price
+from app.ledger.accounting import update_account
+from app.ledger.decisions import set_price
 from app.settings import Settings
 from app.vocabulary import STEP, SensorRole
 from app.web.application import create_app

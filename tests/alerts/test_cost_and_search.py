@@ -1,7 +1,7 @@
 from app.alerts.feed import read_feed
 from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
 from app.fleet.farms import get_farm
-from app.production.decisions import set_price
+from app.ledger.decisions import set_price
 from tests.alerts.samples import add_alert
 
 

@@ -1,11 +1,9 @@
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
-import pytest
 
 from app.analysis.sequences import count_sequences
-from app.analysis.stoppages import Alarm, PowerRecord, Stoppage, find_recurrences, find_stoppages
+from app.analysis.stoppages import Alarm, Stoppage, alarms_by_stop, find_recurrences, logged_stoppages
 from app.grid import time_of
 
 FIRST = 2_800_000
@@ -19,39 +17,40 @@ def alarm(start, end, code, events=5):
     return Alarm(at(start), None if end is None else at(end), code, "", "fault", events)
 
 
-def stoppages(alarms, power, potential=1200):
-    record = PowerRecord(FIRST, np.array(power, float), np.full(len(power), potential, float), 2000)
-    return find_stoppages("A", alarms, record)
+def first_codes(alarms, *stops):
+    found = alarms_by_stop(alarms, [(FIRST + first, FIRST + stop) for first, stop in stops])
+    return [(first and first.code, len(own)) for first, own in found]
 
 
-def test_a_burst_is_one_stoppage_named_by_the_rarer_of_its_first_alarms():
+def test_the_first_alarm_is_the_earliest_and_in_one_second_the_rarest():
     alarms = [
-        alarm(10, 40, "circuit open", events=50),
+        alarm(10, 40, "circuit open", 50),
         alarm(10, 40, "link lost"),
-        alarm(42, 70, "pitch"),
-        alarm(100, 110, "pitch"),
+        alarm(42, 70, "pitch", 1),
+        alarm(100, 110, "pitch", 1),
     ]
-    first, second = stoppages(alarms, [1200, 0, 0, 0, 0, 0, 0, 1200, 1200, 1200, 0, 1200, 1200])
-    assert (first.code, first.codes, first.hours, first.energy_lost_mwh) == (
-        "link lost",
-        ("link lost", "circuit open", "pitch"),
-        1,
-        1.2,
+    assert first_codes(alarms, (1, 7), (10, 11)) == [("link lost", 3), ("pitch", 1)]
+
+
+def test_an_alarm_names_a_stop_that_shows_two_rows_later_but_none_that_it_only_follows():
+    assert first_codes([alarm(5, None, "trip")], (2, 9)) == [("trip", 1)]
+    assert first_codes([alarm(5, None, "trip")], (3, 9)) == [(None, 0)]
+    assert first_codes([alarm(65, None, "reboot")], (3, 9)) == [(None, 1)]
+
+
+def test_an_alarm_that_is_still_active_names_a_stop_only_if_no_other_begins_with_it():
+    alarms = [alarm(0, 900, "never reset"), alarm(200, 230, "pitch")]
+    assert first_codes(alarms, (20, 23), (50, 55)) == [("pitch", 1), ("never reset", 1)]
+
+
+def test_without_signals_the_log_gives_the_hours_and_no_energy():
+    first, second = logged_stoppages("A", [alarm(5, 20, "a"), alarm(25, 35, "b"), alarm(90, 95, "a")])
+    assert (first.hours, first.codes, first.energy_lost_mwh, second.starts_at) == (
+        0.5,
+        ("a", "b"),
+        None,
+        at(90),
     )
-    assert (second.starts_at, second.energy_lost_mwh) == (at(100), 0.2)
-
-
-def test_an_alarm_without_an_end_lasts_until_the_power_returns_and_one_that_stops_nothing_is_none():
-    (stop,) = stoppages([alarm(10, None, "trip"), alarm(50, 80, "link")], [1200, 0, 0, 0, *[1200] * 6])
-    assert (stop.ends_at, stop.energy_lost_mwh, stop.alarms) == (at(40), 0.6, 1)
-
-
-@pytest.mark.parametrize(("potential", "energy"), [(1200, 0.5), (np.nan, None)])
-def test_without_signals_the_log_gives_the_hours(potential, energy):
-    first, _ = stoppages(
-        [alarm(5, 20, "a"), alarm(25, 30, "b"), alarm(90, 95, "a")], [np.nan] * 14, potential
-    )
-    assert (first.ends_at, first.codes, first.energy_lost_mwh) == (at(30), ("a", "b"), energy)
 
 
 def test_a_sequence_carries_each_stoppage_that_it_led_to_once():

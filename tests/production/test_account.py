@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from app.database.connection import open_database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import get_farm, get_turbine
+from app.ledger.account import read_account
+from app.ledger.accounting import update_account
+from app.ledger.decisions import move_stop, undo_move
+from app.ledger.months import open_ledger
+from app.ledger.periods import choose_period
+from app.ledger.potential_rows import potential_rows
 from app.monitoring.upkeep.farm_settings import configure_farm
-from app.production.account import read_account
-from app.production.accounting import update_account
-from app.production.decisions import move_stop, undo_move
-from app.production.months import open_books
-from app.production.periods import choose_period
-from app.production.potential_rows import potential_rows
-from app.production.report import current_report
+from app.reports.report import current_report
 from app.settings import Settings
 from app.vocabulary import AlertKind, LossCategory
 from tests.alerts.samples import add_alert
@@ -67,12 +67,12 @@ def test_produced_and_lost_make_the_potential_and_periods_add_up(troubled, numbe
     database, frames = troubled
     start, middle, end = (at("2024-03-01") + timedelta(minutes=each) for each in sorted(minutes))
     with database.reading() as session:
-        books = open_books(session, get_farm(session, f"farm {number}"))
+        ledger = open_ledger(session, get_farm(session, f"farm {number}"))
         whole, before, after = (
-            read_account(session, books, *span) for span in ((start, end), (start, middle), (middle, end))
+            read_account(session, ledger, *span) for span in ((start, end), (start, middle), (middle, end))
         )
-        turbine = books.turbines[minutes[0] % 3]
-        rows = potential_rows(session, books, turbine, start, end)
+        turbine = ledger.turbines[minutes[0] % 3]
+        rows = potential_rows(session, ledger, turbine, start, end)
     for key, figures in whole.by_turbine.items():
         frame = frames[whole.turbines[key].name]
         in_file = frame.loc[(frame.index >= start) & (frame.index < end), "active_power_kw"].sum() / 6000

@@ -3,8 +3,8 @@ import pytest
 from sqlalchemy import event
 
 from app.fleet.farms import get_farm, turbines_by_farm
-from app.production.accounting import update_account
-from app.production.glance import fleet_glances
+from app.ledger.accounting import update_account
+from app.ledger.glance import fleet_glances
 from tests.production.windy_farm import healthy, load
 
 

@@ -14,7 +14,7 @@ from app.fleet.tables import LogbookEntry
 from app.jobs import production
 from app.jobs.kinds import Task
 from app.jobs.requests import list_jobs
-from app.production import mailing
+from app.reports import mailing
 from app.vocabulary import AlertKind
 from benchmarks.mail_server import receiving_mail
 from benchmarks.production.added_losses import DATA_SETS, FAULTS, import_data_set, trials
@@ -117,7 +117,7 @@ def test_the_worker_accounts_unasked_and_mails_a_month_once(removed, database, s
         add_target(database, mail.url("owner@example.com"), TargetKind.APPRISE, monthly_report=True)
         add_target(database, mail.url("ops@example.com"), TargetKind.APPRISE, name="ops")
         for _ in range(2):
-            production.Bookkeeper(database).look()
+            production.LedgerPoller(database).look()
             with database.reading() as session:
                 (job,) = list_jobs(session)
             production.account(Task(database, settings, job.id, job.farm_id, None, {}, "", lambda *_: None))

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.production.report import current_report
+from app.reports.report import current_report
 
 FARM = "north"
 RATED = 2000

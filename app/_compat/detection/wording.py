@@ -15,6 +15,7 @@ from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertKind, SensorRole, SensorTraits, Trend
 
 ACCEPTABLE = tuple(kind.name for kind in kinds() if kind.acceptable)
+OF_SENSORS = {kind.name for kind in kinds() if kind.is_of_sensors}
 _ROLES = {
     "Power": SensorRole.POWER,
     "Wind speed": SensorRole.WIND_SPEED,

@@ -59,6 +59,18 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
             delivery.alert = delivery.alert | {"group": alert.group, "farm_wide": True}
 
 
+def refresh_unsent(session: Session, farm: Farm, alert: Alert) -> None:
+    """Give the ledger's figure and cause to the messages about an alert's present state that have not left yet."""
+    untried = select(Delivery).where(Delivery.alert_id == alert.id, Delivery.attempted_at.is_(None))
+    for delivery in session.scalars(untried.with_for_update()).all():
+        if delivery.alert.get("state") == alert.state:
+            now, fields = (
+                _snapshot(session, farm, alert),
+                ("energy_lost_mwh", "money_lost", "currency", "summary", "circumstances"),
+            )
+            delivery.alert = delivery.alert | {name: now[name] for name in fields}
+
+
 def _snapshot(session: Session, farm: Farm, alert: Alert) -> dict[str, Any]:
     described = describe_alert(alert, farm=farm.name, turbine=session.get_one(Turbine, alert.turbine_id).name)
     return described.priced(farm.price_per_mwh, farm.currency).model_dump(mode="json")

@@ -12,6 +12,7 @@ from app.analysis.detection.findings import Finding, Problem
 from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
 from app.analysis.detection.words import deviation_phrase, period
 from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.production.ledger import LossType
 from app.vocabulary import Severity
 
 _STILL_THERE = timedelta(days=3)
@@ -27,8 +28,7 @@ class Kind:
 
     # What an alert of this kind means
     silences: ClassVar[bool] = False  # no data arrives
-    stops: ClassVar[bool] = False  # the turbine stands, and the alert is charged with that stop
-    lowers_power: ClassVar[bool] = False  # the alert is charged with what is lost while running
+    loses: ClassVar[LossType | None] = None  # the ledger's losses with which the alert is charged
     breaks_sensor: ClassVar[bool] = False  # its sensors' readings cannot be trusted
     drifts: ClassVar[bool] = False  # its sensors lastingly depart from the models, so it has a trend
     acceptable: ClassVar[bool] = False  # it may be closed as the new normal
@@ -41,6 +41,15 @@ class Kind:
     @property
     def label(self) -> str:
         return self.name.replace("_", " ").capitalize()
+
+    @property
+    def stops(self) -> bool:
+        return self.loses is LossType.STOP
+
+    @property
+    def lowers_power(self) -> bool:
+        """The turbine runs, but gives less than it could."""
+        return self.loses is not None and not self.stops
 
     @property
     def halts(self) -> bool:

@@ -9,6 +9,7 @@ from app.analysis.detection.findings import Figures, Finding
 from app.analysis.detection.kind import Kind
 from app.analysis.normal_behaviour.heat.model import HEAT_SOURCE
 from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.production.ledger import LossType
 from app.analysis.units import KILOWATTS
 from app.vocabulary import SensorRole, Severity
 
@@ -20,7 +21,7 @@ class LossFigures(Figures):
 
 class PowerLoss(Kind):
     component = ""
-    lowers_power = True
+    loses = LossType.UNDERPERFORMANCE
     explained_kinds: Sequence[str] = ()  # other losses that it explains, even if they begin much later
 
     def share_lost(self, finding: Finding) -> float:

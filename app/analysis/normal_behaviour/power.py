@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.analysis.energy_loss import HOURS_PER_ROW, STANDARD_KELVIN
 from app.analysis.normal_behaviour.inputs import Rows
 from app.analysis.normal_behaviour.operation import (
     ABSENT,
@@ -15,12 +14,18 @@ from app.analysis.normal_behaviour.operation import (
 )
 from app.analysis.parameters import parameter
 from app.analysis.production.potential import FreeRunning, learn_curve
-from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES, in_celsius
+from app.analysis.units import (
+    HOURS_PER_ROW,
+    KILOWATTS,
+    METRES_PER_SECOND,
+    SHARES,
+    air_in_celsius,
+    wind_in_standard_air,
+)
 from app.errors import NotEnoughDataError
 from app.vocabulary import STEPS_PER_DAY, SensorRole, Statistic
 
 LOAD = "load"  # its column among the three-hour summaries
-_PLAUSIBLE_AIR = 60.0  # °C either way
 
 
 @dataclass(frozen=True)
@@ -164,10 +169,9 @@ def learn_output(reference: Rows, normal: np.ndarray) -> Curve:
 
 def _weather(rows: Rows, wind: str, air: str, usual_air: float) -> tuple[np.ndarray, np.ndarray]:
     speed, temperature = rows.sound([wind, air]).T
-    celsius = in_celsius(temperature, rows.setup.traits_of(air).unit)
-    celsius = np.where(np.abs(celsius) < _PLAUSIBLE_AIR, celsius, np.nan)
-    density = STANDARD_KELVIN / (np.nan_to_num(celsius, nan=usual_air) + 273.15)
-    return speed * METRES_PER_SECOND.get(rows.setup.traits_of(wind).unit, 1.0) * np.cbrt(density), celsius
+    speed = speed * METRES_PER_SECOND.get(rows.setup.traits_of(wind).unit, 1.0)
+    celsius = air_in_celsius(temperature, rows.setup.traits_of(air).unit)
+    return wind_in_standard_air(speed, celsius, usual_celsius=usual_air), celsius
 
 
 def _set_points(reference: Rows, curve: Curve) -> dict[str, float]:

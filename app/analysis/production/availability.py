@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.production.losses import Basis, Loss
+from app.analysis.units import HOURS_PER_ROW
 from app.vocabulary import LossCategory
 
 # The technical view holds against a turbine only what lies with the turbine. A stop without a known cause does.
@@ -35,7 +35,7 @@ class Figures:
 
 
 def figures_of(sums: np.void, spells: np.ndarray, *, rows: int, price: float | None = None) -> Figures:
-    """`rows` is how many the period has room for, in all the turbines that were added up."""
+    """Turn `SUMS` and spells into figures. `rows` is the number of steps in the period, times its turbines."""
     lost, stopped = (
         np.bincount(spells["category"], spells[of], len(Loss)) for of in ("lost", "stopped_rows")
     )

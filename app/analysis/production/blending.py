@@ -16,13 +16,13 @@ class Estimate:
     scatter: np.ndarray  # the standard deviation of a row's error, in kW
 
     def given_at_least(self, floor: np.ndarray) -> np.ndarray:
-        """The mean of the truncated normal distribution. A turbine at its cap could have made that much."""
+        """Return the expected power, given that it is at least `floor`: the mean of a truncated normal."""
         z = np.clip((floor - self.power) / self.scatter, -20, 20)
         return self.power + self.scatter * np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
 
 
 def calibrated(estimate: np.ndarray, power: np.ndarray, free: np.ndarray, rated: float) -> Estimate:
-    """Less its bias in the `free` rows: at each load over all of them, and then over the nearest days."""
+    """Remove an estimate's bias against `power` in the `free` rows: by load, and then over the nearest days."""
     used = free & (np.abs(power - estimate) < 2 * P.outlier_load * rated)
     place = np.sqrt(np.clip(np.nan_to_num(estimate) / rated, 0, 1)) * (P.load_bins - 1)
     bins, knots = np.rint(place[used]).astype(int), np.arange(P.load_bins)
@@ -55,7 +55,7 @@ def wind_is_credible(neighbours: np.ndarray, own: np.ndarray, spells: np.ndarray
 
 
 def blended(neighbours: Estimate, own: Estimate, use_own: np.ndarray) -> Estimate:
-    """Each weighs by the inverse of its variance."""
+    """Return the inverse-variance weighted mean of two estimates, or the neighbours' alone outside `use_own`."""
     has_neighbours = ~np.isnan(neighbours.power)
     share = np.where(
         has_neighbours, use_own * neighbours.scatter**2 / (neighbours.scatter**2 + own.scatter**2), 1

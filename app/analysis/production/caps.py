@@ -38,5 +38,5 @@ def find_caps(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarr
 
 
 def may_be_held(power: np.ndarray, expected: np.ndarray, caps: np.ndarray, rated: float) -> np.ndarray:
-    """Rows that say nothing of free running. Those just under a cap are the weak ones, and would bias it."""
+    """Mark the rows at or near a cap. Only the weak rows stay just under one, so they would bias an estimate."""
     return np.fmax(power + P.cap_band * rated, expected + P.cap_shadow * rated) > caps

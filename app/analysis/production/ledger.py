@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
-from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.production.losses import Basis, Loss, Losses
+from app.analysis.units import HOURS_PER_ROW
 
-# These layouts are stored. Raise `app.production.months.METHOD` with any change.
+# These layouts are stored. Raise `app.ledger.months.METHOD` with any change.
 ROW = np.dtype(
     [
         ("power", "<f8"),  # kW as the file has it, or NaN
@@ -46,7 +47,15 @@ SPELL = np.dtype(
     ]
 )
 _ADDED_UP = ("stopped_rows", "neighbour_rows", "curve_rows", "lost")
-_MWH_PER_KW = HOURS_PER_ROW / 1000
+MWH_PER_KW = HOURS_PER_ROW / 1000  # in one row
+
+
+class LossType(StrEnum):
+    """The ways of losing energy that an alert can be about."""
+
+    STOP = "stop"
+    DERATING = "derating"
+    UNDERPERFORMANCE = "underperformance"
 
 
 @dataclass(frozen=True)
@@ -67,14 +76,14 @@ def ledger_rows(power: np.ndarray, wind: np.ndarray, losses: Losses) -> np.ndarr
 
 
 def sums_of(rows: np.ndarray) -> np.ndarray:
-    """One `SUMS`."""
+    """Add up `ROW`s to an array of one `SUMS`."""
     power, basis, wind = np.nan_to_num(rows["power"]), rows["basis"], rows["wind"]
     known = basis != Basis.NO_DATA
     doubtful = ~known & ~np.isnan(rows["power"])
     # Without wind or a neighbour, an idle turbine may be waiting or broken.
     judged = known & ((basis != Basis.NONE) | (power > 0) | rows["stopped"])
     windy = known & ~np.isnan(wind)
-    energies = (power.sum() * _MWH_PER_KW, power[doubtful].sum() * _MWH_PER_KW)
+    energies = (power.sum() * MWH_PER_KW, power[doubtful].sum() * MWH_PER_KW)
     counts = (doubtful.sum(), judged.sum(), wind[windy].sum(dtype=float), windy.sum())
     return np.array([(*energies, *counts, np.bincount(basis, minlength=len(Basis)))], SUMS)
 
@@ -89,7 +98,7 @@ def spells_of(rows: np.ndarray, *, turbine: int, first: int, breaks: Sequence[in
     rows, spells = rows[places], np.zeros(len(places), SPELL)
     spells["turbine"], spells["first"], spells["stop"] = turbine, first + places, first + places + 1
     spells["code"], spells["category"] = rows["code"], rows["category"]
-    spells["lost"] = rows["lost"].astype(float) * _MWH_PER_KW
+    spells["lost"] = rows["lost"].astype(float) * MWH_PER_KW
     spells["stopped_rows"] = rows["stopped"] & (rows["basis"] != Basis.NO_DATA)
     spells["neighbour_rows"] = (rows["basis"] == Basis.NEIGHBOURS) | (
         rows["basis"] == Basis.NEIGHBOURS_AND_WIND
@@ -115,6 +124,19 @@ def joined(spells: np.ndarray, breaks: Sequence[int] = ()) -> np.ndarray:
     return whole
 
 
+def are_of_type(spells: np.ndarray, loss_type: LossType) -> np.ndarray:
+    """Mark the spells of one type. A stop of any category counts, if the turbine stood for a whole row."""
+    if loss_type is LossType.STOP:
+        return spells["stopped_rows"] > 0
+    return (spells["stopped_rows"] == 0) & (spells["category"] == Loss[loss_type.name])
+
+
+def stops_among(spells: np.ndarray) -> np.ndarray:
+    """Return the spells that are stops, with those that are shorter than a row."""
+    is_limit = np.isin(spells["category"], (Loss.CURTAILMENT, Loss.DERATING, Loss.UNDERPERFORMANCE))
+    return spells[(spells["stopped_rows"] > 0) | (~is_limit & (spells["lost"] > 0))]
+
+
 def edges_of(moves: Sequence[Move]) -> list[int]:
     return [edge for move in moves for edge in (move.first, move.stop)]
 
@@ -125,7 +147,7 @@ def cuts_through(spells: np.ndarray, steps: Sequence[int]) -> bool:
 
 
 def moved(spells: np.ndarray, moves: Sequence[Move]) -> np.ndarray:
-    """Of one turbine, whose spells already break at the moves' edges. A later move wins."""
+    """Give one turbine's spells, which already break at the moves' edges, their moves' categories. The last wins."""
     spells = spells.copy()
     for move in moves:
         within = (spells["first"] >= move.first) & (spells["stop"] <= move.stop)

@@ -5,11 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from app.analysis.normal_behaviour.sensor_health.streaks import frozen_rows
 from app.analysis.production.blending import blended, calibrated, wind_is_credible
 from app.analysis.production.caps import find_caps, may_be_held
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import following, lasting, netted, previous, run_numbers, run_sums
-from app.analysis.production.underperformance import find_underperformance
+from app.analysis.production.underperformance import expected_in_season, find_underperformance
 
 
 class Loss(IntEnum):
@@ -47,10 +48,11 @@ class Observed:
     wind: np.ndarray  # m/s
     logged: np.ndarray  # the `Loss` that the status log claims
     codes: np.ndarray  # a number for the status code that claims it, or 0
+    after_alarm: np.ndarray | None = None  # the `Loss` of an alarm so recent that its stop may only now show
 
 
 @dataclass(frozen=True)
-class Offered:
+class PotentialPower:
     """Estimates of potential power in kW, each NaN where there is none."""
 
     neighbours: np.ndarray
@@ -61,7 +63,7 @@ class Offered:
 
 @dataclass(frozen=True)
 class Losses:
-    """A spell goes on through rows without data, which lose nothing and count as no time."""
+    """Arrays by row. A row without data keeps the category around it, but loses nothing and counts as no time."""
 
     lost: np.ndarray  # kW, never negative
     category: np.ndarray  # `Loss`
@@ -70,20 +72,28 @@ class Losses:
     basis: np.ndarray  # `Basis`
 
 
+@dataclass(frozen=True)
+class Detected:
+    """Masks of the rows in which a detector has found a loss while running."""
+
+    derating: np.ndarray
+    underperformance: np.ndarray
+
+
 def dead_link_rows(values: np.ndarray, wind: np.ndarray) -> np.ndarray:
-    """Mark rows of a (rows, sensors) array that repeat the row before in every sensor."""
-    present = ~np.isnan(values)
-    same = ((values[1:] == values[:-1]) | (~present[1:] & ~present[:-1])).all(axis=1)
-    sensors = present.sum(axis=1)
-    repeats = np.append(False, same)[: len(values)] & (sensors > 0)
-    telling = sensors >= P.telling_sensors
+    """Mark the `frozen_rows` of a (rows, sensors) array. With few sensors, a repeat must also last, in wind."""
+    repeats = frozen_rows(values, min_sensors=1)
     # A few coarse sensors repeat by chance, and for hours in a calm.
-    is_rare = repeats.sum() < 0.5 * np.count_nonzero(sensors)
-    return repeats & (telling | (is_rare & lasting(repeats, P.repeat_rows) & (wind > 1)))
+    is_rare = repeats.sum() < 0.5 * np.count_nonzero(~np.isnan(values).all(axis=1))
+    lasts = is_rare & lasting(repeats, P.repeat_rows) & (wind > 1)
+    return frozen_rows(values, min_sensors=P.telling_sensors) | lasts
 
 
-def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
-    neighbours, own = offered.neighbours, offered.own
+def assign_losses(
+    rows: Observed, potential: PotentialPower, rated: float, detected: Detected | None = None
+) -> Losses:
+    """Return each row's category and loss in kW, for a turbine whose rated power is `rated` kW."""
+    neighbours, own = potential.neighbours, potential.own
     known, level = ~np.isnan(rows.power), np.where(np.isnan(neighbours), own, neighbours)
     category, codes = _stops(rows, level, own, rated)
     stopped = category != Loss.NONE
@@ -104,11 +114,11 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     free = category == Loss.NONE
     telling = free & known & ~may_be_held(rows.power, level, caps, rated)
     weak, due = find_underperformance(
-        np.where(telling, rows.power, np.nan), neighbours, own, offered.usual_shortfalls, rated
+        np.where(telling, rows.power, np.nan), neighbours, own, potential.usual_shortfalls, rated
     )
     weak = _bridged(weak, known) & ~(down | curtailed | held)
     by_neighbours, by_own = (
-        calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, offered.own_today)
+        calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, potential.own_today)
     )
     use_own = wind_is_credible(by_neighbours.power, by_own.power, category) & ~free
     estimate = blended(by_neighbours, by_own, use_own)
@@ -119,6 +129,8 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     lost += netted(short, (curtailed | held) & ~at_cap)
     lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
     category[weak & free] = Loss.UNDERPERFORMANCE
+    if detected is not None:
+        _book_detected(rows, potential, rated, detected, category, lost)
     basis = np.select(
         [~known, np.isnan(level), np.isnan(neighbours), use_own],
         [Basis.NO_DATA, Basis.NONE, Basis.OWN_CURVE, Basis.NEIGHBOURS_AND_WIND],
@@ -127,8 +139,34 @@ def find_losses(rows: Observed, offered: Offered, rated: float) -> Losses:
     return Losses(lost, category, stopped, codes, basis.astype(np.uint8))
 
 
+def _book_detected(
+    rows: Observed,
+    potential: PotentialPower,
+    rated: float,
+    detected: Detected,
+    category: np.ndarray,
+    lost: np.ndarray,
+) -> None:
+    """Add to `category` and `lost` what the detectors found and the ledger's own tests, being stricter, did not."""
+    curve = np.where(np.isnan(potential.own), potential.neighbours, potential.own)
+    unbooked, runs = category == Loss.NONE, rows.power > 0
+    is_level = np.abs(np.diff(rows.power, prepend=np.nan)) < 2 * P.flat_load * rated
+    capped = detected.derating & unbooked & runs & is_level & (curve - rows.power > P.cap_shortfall * rated)
+    weak = detected.underperformance & unbooked & ~capped
+    expected = expected_in_season(curve, potential.usual_shortfalls, rated)
+    lost += np.where(capped, curve - rows.power, 0) + netted(
+        np.nan_to_num(expected - rows.power) * runs, weak
+    )
+    only_derated = detected.derating & ~detected.underperformance
+    category[capped | (only_derated & (unbooked | (category == Loss.UNDERPERFORMANCE)))] = Loss.DERATING
+    category[weak] = Loss.UNDERPERFORMANCE
+
+
 def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> tuple[np.ndarray, np.ndarray]:
-    """A stop runs from the first to the last row of an idle stretch that wind or the log shows to be one."""
+    """Return each row's category and code as far as stops go.
+
+    A stop runs from the first to the last row of an idle stretch in which there is wind, or the log claims it.
+    """
     known = ~np.isnan(rows.power)
     idle = rows.power <= P.idle_load * rated
     faint = idle & (np.minimum(level, own) > P.faint_stop_load * rated)
@@ -151,7 +189,7 @@ def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> 
     source = np.where(inherits, last, np.arange(len(down)))
     claimed = rows.logged[source]
     stormy = run_sums(down, rows.wind >= P.storm_wind) > 0
-    unlogged = np.where(stormy & (rows.wind >= 0.8 * P.storm_wind), Loss.WEATHER, Loss.UNEXPLAINED)
+    unlogged = np.where(stormy & (rows.wind >= P.restart_wind), Loss.WEATHER, Loss.UNEXPLAINED)
     category = np.where(down, np.where(claimed != Loss.NONE, claimed, unlogged), Loss.NONE).astype(np.uint8)
     codes = np.where(down, rows.codes[source], 0).astype(np.uint32)
     before = np.maximum(previous(known), 0)
@@ -161,17 +199,29 @@ def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> 
 def _add_stop_edges(
     rows: Observed, expected: np.ndarray, category: np.ndarray, codes: np.ndarray, stopped: np.ndarray
 ) -> None:
-    """A stop begins and ends within a row, and a short logged one lies wholly within one."""
+    """Add the rows whose power only dips: those in which a stop begins or ends, or that hold a short logged one."""
     dipped = ~stopped & (rows.power > 0) & (rows.power < 0.75 * expected)
-    logged = dipped & ~np.isin(rows.logged, (Loss.NONE, Loss.CURTAILMENT, Loss.UNEXPLAINED))
-    category[logged], codes[logged] = rows.logged[logged], rows.codes[logged]
+    claimed = (
+        rows.logged
+        if rows.after_alarm is None
+        else np.where(rows.logged == Loss.NONE, rows.after_alarm, rows.logged)
+    )
+    logged = dipped & ~np.isin(claimed, (Loss.NONE, Loss.CURTAILMENT, Loss.UNEXPLAINED))
+    category[logged], codes[logged] = claimed[logged], rows.codes[logged]
     for edge, inside in ((slice(1, None), slice(None, -1)), (slice(None, -1), slice(1, None))):
         beside = dipped[edge] & stopped[inside]
         category[edge][beside], codes[edge][beside] = category[inside][beside], codes[inside][beside]
+    # A controller that restarts may send no data for a row or two, between the stop and its last dip.
+    known = ~np.isnan(rows.power)
+    before = np.maximum(previous(known), 0)
+    gap = (
+        ~known & ~lasting(~known, 3) & (category[before] == np.append(category, Loss.NONE)[following(known)])
+    )
+    category[gap], codes[gap] = category[before][gap], codes[before][gap]
 
 
 def _spell_of(held: np.ndarray, under_cap: np.ndarray) -> np.ndarray:
-    """A lull does not end a derating."""
+    """Mark the rows from the first to the last `held` one under each cap, so that a lull does not end a derating."""
     stretch = np.append(run_numbers(under_cap), -1)
     return (stretch[previous(held)] == stretch[:-1]) & (stretch[following(held)] == stretch[:-1])
 

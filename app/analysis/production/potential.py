@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.energy_loss import binned_curve
 from app.analysis.production.caps import find_caps, flat_tops, may_be_held
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import centred_sums
 from app.errors import NotEnoughDataError
 
+BIN_WIDTH = 0.5  # m/s, as in IEC 61400-12-1
+MIN_BIN_ROWS = 6
+
 
 @dataclass(frozen=True)
 class FreeRunning:
-    """What a turbine shows of the wind, row by row."""
+    """A turbine's power and wind by row, as far as nothing holds it back."""
 
     power: np.ndarray  # kW; 0 while it waits for wind, NaN where it is stopped, held back or unknown
     wind: np.ndarray  # m/s in standard air
@@ -49,8 +51,8 @@ class Transfer:
 
 
 @dataclass(frozen=True)
-class Witness:
-    """A turbine's free running, placed in the cells of a `Transfer`."""
+class ReferenceLoad:
+    """The load of a turbine that serves as a reference for others, placed in the cells of a `Transfer`."""
 
     load: np.ndarray  # NaN where it tells nothing
     sector: np.ndarray
@@ -64,15 +66,31 @@ def sectors_of(degrees: np.ndarray) -> np.ndarray:
     return np.where(known, sector, P.sectors).astype(np.uint8)
 
 
-def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurve | None:
-    """The method of bins, on the rows that lie near the curve. None if the turbine never ran."""
-    running = reference.power > 0
-    if not running.any():
+def binned_curve(wind: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean wind speed and mean power of each bin that has enough rows (the method of bins)."""
+    _, bins, counts = np.unique(np.round(wind / BIN_WIDTH), return_inverse=True, return_counts=True)
+    full = counts >= MIN_BIN_ROWS
+    if full.sum() < 6:
+        raise NotEnoughDataError(
+            "The wind speed varies too little, or is not in m/s, so there is no power curve."
+        )
+    return np.bincount(bins, wind)[full] / counts[full], np.bincount(bins, power)[full] / counts[full]
+
+
+def rated_power(power: np.ndarray, stated: float | None) -> float | None:
+    """Return the stated rated power, or else the top of `power`, in its unit. None if the turbine never ran."""
+    if not (running := power > 0).any():
         return None
-    top = float(np.quantile(reference.power[running], 0.9995))
+    top = float(np.quantile(power[running], 0.9995))
     # A rated power that the turbine exceeds, or never comes near, is a slip of unit or of typing.
-    rated = stated_rated if stated_rated and 0.1 < top / stated_rated < 1.15 else top
-    usable = running & np.isfinite(reference.wind)
+    return stated if stated and 0.1 < top / stated < 1.15 else top
+
+
+def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurve | None:
+    """Fit a power curve by the method of bins, on the rows that lie near it. None if the turbine never ran."""
+    if (rated := rated_power(reference.power, stated_rated)) is None:
+        return None
+    usable = (reference.power > 0) & np.isfinite(reference.wind)
     wind, power = reference.wind[usable], reference.power[usable]
     curve, kept = PowerCurve(rated, np.empty(0), np.empty(0)), ~flat_tops(reference.power, rated)[usable]
     with suppress(NotEnoughDataError):
@@ -84,8 +102,8 @@ def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurv
     return curve
 
 
-def witness(rows: FreeRunning, curve: PowerCurve) -> Witness:
-    """Without the rows in which the turbine falls well short of its own curve, or is capped under it."""
+def reference_load(rows: FreeRunning, curve: PowerCurve) -> ReferenceLoad:
+    """Return a turbine's load, without the rows in which it falls well short of its curve or is capped."""
     expected = curve.at(rows.wind)
     short, caps = (expected - rows.power) / curve.rated, find_caps(rows.power, expected, curve.rated)
     held = (short > P.outlier_load) | may_be_held(rows.power, expected, caps, curve.rated)
@@ -93,11 +111,11 @@ def witness(rows: FreeRunning, curve: PowerCurve) -> Witness:
     load = np.where(held | idle_in_wind, np.nan, rows.power / curve.rated).astype(np.float32)
     place = np.sqrt(np.clip(np.nan_to_num(load), 0, 0.9999)) * (P.load_bins - 1)
     below = place.astype(np.int16)
-    return Witness(load, rows.sector, rows.sector.astype(np.int16) * P.load_bins + below, place - below)
+    return ReferenceLoad(load, rows.sector, rows.sector.astype(np.int16) * P.load_bins + below, place - below)
 
 
-def learn_transfer(own: Witness, neighbour: Witness) -> Transfer | None:
-    """None where the two have too little time in common."""
+def learn_transfer(own: ReferenceLoad, neighbour: ReferenceLoad) -> Transfer | None:
+    """Tabulate how much more load `own` has than `neighbour`. None if they have too little time in common."""
     both = np.flatnonzero(np.isfinite(excess := own.load - neighbour.load))
     if len(both) < P.min_pair_rows:
         return None
@@ -114,13 +132,13 @@ def learn_transfer(own: Witness, neighbour: Witness) -> Transfer | None:
     return Transfer(table.astype(np.float32), (1 / np.maximum(variance, 1e-5)).astype(np.float32))
 
 
-def from_neighbours(
-    transfers: Mapping[int, Transfer], witnesses: Mapping[int, Witness], rows: int
+def load_from_neighbours(
+    transfers: Mapping[int, Transfer], references: Mapping[int, ReferenceLoad], rows: int
 ) -> np.ndarray:
     """The load that the neighbours imply, and NaN where none of them runs freely."""
     total, weights = np.zeros(rows), np.zeros(rows)
     for key, transfer in transfers.items():
-        if (seen := witnesses.get(key)) is None:
+        if (seen := references.get(key)) is None:
             continue
         table = transfer.excess.ravel()
         load = seen.load + table[seen.cell] * (1 - seen.fraction) + table[seen.cell + 1] * seen.fraction
@@ -130,7 +148,7 @@ def from_neighbours(
     return np.clip(np.divide(total, weights, out=np.full(rows, np.nan), where=weights > 0), 0, None)
 
 
-def air_evidence(rows: FreeRunning, curve: PowerCurve, seen: Witness) -> np.ndarray:
+def air_evidence(rows: FreeRunning, curve: PowerCurve, seen: ReferenceLoad) -> np.ndarray:
     """Two sums for each row, whose ratio is the share by which the wind is worth more than the curve says."""
     slope = (curve.at(rows.wind * 1.05) - curve.at(rows.wind * 0.95)) / (0.1 * curve.rated)
     error = seen.load - curve.at(rows.wind) / curve.rated
@@ -139,6 +157,9 @@ def air_evidence(rows: FreeRunning, curve: PowerCurve, seen: Witness) -> np.ndar
 
 
 def in_todays_air(wind: np.ndarray, evidence: Sequence[np.ndarray]) -> np.ndarray:
-    """Turbulence, shear and pressure move every turbine off its curve alike, and the neighbours show how far."""
+    """Scale the wind speed by the neighbours' `air_evidence`.
+
+    Turbulence, shear and pressure move every turbine off its curve alike, and the neighbours show how far.
+    """
     gain, weight = sum(evidence, np.zeros((2, len(wind))))
     return wind * (1 + gain / (weight + P.prior_rows))

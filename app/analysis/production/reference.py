@@ -8,9 +8,9 @@ from safetensors import numpy as safetensors
 
 from app.analysis.production import potential
 from app.analysis.production.caps import find_caps, may_be_held
-from app.analysis.production.losses import Loss, Losses, Observed, Offered, find_losses
+from app.analysis.production.losses import Detected, Loss, Losses, Observed, PotentialPower, assign_losses
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.potential import FreeRunning, PowerCurve, Transfer, Witness
+from app.analysis.production.potential import FreeRunning, PowerCurve, ReferenceLoad, Transfer
 from app.analysis.production.underperformance import shortfalls, usual_shortfalls
 
 
@@ -40,7 +40,7 @@ Reference = Mapping[int, TurbineReference]
 
 
 def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference:
-    """What is `known` is kept, and only completed: a turbine may be newer than the rest of the reference."""
+    """Learn each turbine's power curve and neighbour tables. `known` is only completed, as for a new turbine."""
     reference = dict(known or {})
     for key, rows in farm.items():
         if key not in reference or not len(reference[key].curve.speeds):
@@ -50,20 +50,23 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
                 transfers = reference[key].transfers if key in reference else {}
                 reference[key] = TurbineReference(curve, compass, transfers)
     if len(reference) > 1 and (alone := [key for key, own in reference.items() if not own.transfers]):
-        witnesses = _witnesses(farm, reference)
-        alike = _most_alike(witnesses)
+        free_loads = _reference_loads(farm, reference)
+        alike = _most_alike(free_loads)
         for key in alone:
             learned = {
-                other: potential.learn_transfer(witnesses[key], witnesses[other]) for other in alike[key]
+                other: potential.learn_transfer(free_loads[key], free_loads[other]) for other in alike[key]
             }
             transfers = {other: transfer for other, transfer in learned.items() if transfer is not None}
             reference[key] = TurbineReference(reference[key].curve, reference[key].compass, transfers)
     return reference
 
 
-def farm_losses(farm: FarmRows, reference: Reference) -> dict[int, Losses]:
+def farm_losses(
+    farm: FarmRows, reference: Reference, detected: Mapping[int, Detected] | None = None
+) -> dict[int, Losses]:
+    """Return the losses of each turbine's rows. `detected` has what the detectors found in them, by turbine."""
     reference = learn_reference(farm, reference)
-    witnesses = _witnesses(farm, reference)
+    free_loads = _reference_loads(farm, reference)
     by_wind = {key: own.curve.at(farm[key].observed.wind) for key, own in reference.items()}
     usual = usual_shortfalls(
         {
@@ -72,7 +75,7 @@ def farm_losses(farm: FarmRows, reference: Reference) -> dict[int, Losses]:
         }
     )
     air = {
-        key: potential.air_evidence(farm[key].free_running(own.compass), own.curve, witnesses[key])
+        key: potential.air_evidence(farm[key].free_running(own.compass), own.curve, free_loads[key])
         for key, own in reference.items()
     }
     losses = {}
@@ -80,14 +83,16 @@ def farm_losses(farm: FarmRows, reference: Reference) -> dict[int, Losses]:
         nothing = np.full(len(rows.observed.power), np.nan)
         if (own := reference.get(key)) is None:  # it has never been seen to run
             untold = shortfalls(nothing, nothing, 1.0)
-            losses[key] = find_losses(
-                rows.observed, Offered(nothing, nothing, nothing, untold), rows.stated_rated or 1.0
+            losses[key] = assign_losses(
+                rows.observed, PotentialPower(nothing, nothing, nothing, untold), rows.stated_rated or 1.0
             )
         else:
-            neighbours = potential.from_neighbours(own.transfers, witnesses, len(nothing)) * own.curve.rated
+            neighbours = (
+                potential.load_from_neighbours(own.transfers, free_loads, len(nothing)) * own.curve.rated
+            )
             wind = potential.in_todays_air(rows.observed.wind, [air[other] for other in own.transfers])
-            offered = Offered(neighbours, by_wind[key], own.curve.at(wind), usual[key])
-            losses[key] = find_losses(rows.observed, offered, own.curve.rated)
+            estimates = PotentialPower(neighbours, by_wind[key], own.curve.at(wind), usual[key])
+            losses[key] = assign_losses(rows.observed, estimates, own.curve.rated, (detected or {}).get(key))
     return losses
 
 
@@ -128,21 +133,21 @@ def _unhindered(rows: TurbineRows, expected: np.ndarray, curve: PowerCurve) -> n
 
 
 def _widest(sectors: np.ndarray) -> int:
-    """A vane that measures against the nacelle stays in one or two sectors. A compass direction visits all."""
+    """Return the direction sensor that visits most sectors. A vane on the nacelle stays in one or two."""
     counts = [np.bincount(each, minlength=P.sectors + 1)[: P.sectors] for each in sectors]
     return int(np.argmax([np.sqrt(each).sum() for each in counts])) if counts else 0
 
 
-def _witnesses(farm: FarmRows, reference: Reference) -> dict[int, Witness]:
+def _reference_loads(farm: FarmRows, reference: Reference) -> dict[int, ReferenceLoad]:
     return {
-        key: potential.witness(farm[key].free_running(own.compass), own.curve)
+        key: potential.reference_load(farm[key].free_running(own.compass), own.curve)
         for key, own in reference.items()
     }
 
 
-def _most_alike(witnesses: Mapping[int, Witness]) -> dict[int, list[int]]:
-    """Neighbours are those whose load differs least, which needs no coordinates and knows the terrain."""
-    keys, loads = list(witnesses), np.array([each.load for each in witnesses.values()])
+def _most_alike(free_loads: Mapping[int, ReferenceLoad]) -> dict[int, list[int]]:
+    """Return for each turbine those whose load differs least. That needs no coordinates, and allows for terrain."""
+    keys, loads = list(free_loads), np.array([each.load for each in free_loads.values()])
     seen = np.isfinite(loads).astype(np.float32)
     loads = np.nan_to_num(loads, copy=False)
     shared, squares = seen @ seen.T, loads**2 @ seen.T

@@ -18,8 +18,10 @@ def shortfalls(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndar
     used = (power > 0) & (expected < P.partial_load * rated)
     shares = np.full((len(P.shortfalls), len(power)), np.nan)
     for share, (window, _, _) in zip(shares, P.shortfalls, strict=True):
-        offered, taken = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
-        np.divide(offered - taken, offered, out=share, where=offered > P.least_mean_load * rated * window)
+        potential, actual = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
+        np.divide(
+            potential - actual, potential, out=share, where=potential > P.least_mean_load * rated * window
+        )
     return shares
 
 
@@ -36,6 +38,13 @@ def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
         others = count - np.isfinite(shares)
         usual[key] = np.select([others == 0, others == 1], [np.nan, total - np.nan_to_num(shares)], median)
     return usual
+
+
+def expected_in_season(curve: np.ndarray, usual: np.ndarray, rated: float) -> np.ndarray:
+    """Lower the power by a turbine's `curve`, at part load, by the share that the farm usually falls short."""
+    is_iced = usual[0] > P.shortfalls[0][2] / 2  # the farm's shortfall is then a loss, and not the season
+    season = np.where(is_iced | (curve >= P.partial_load * rated), 0, np.nan_to_num(usual[-1]))
+    return np.minimum(curve * (1 - season), rated)
 
 
 def find_underperformance(

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
+from app.analysis.production.parameters import PARAMETERS
 from app.fleet.status_log.modes import PRODUCING_LOAD
 from app.fleet.status_log.production import read_load, read_wind, sensor_for
 from app.fleet.tables import EventOutcome, StatusEvent, Turbine
@@ -36,7 +37,7 @@ def judge_outcomes(rows: np.ndarray, load: np.ndarray, wind: np.ndarray) -> list
     could_produce = (expected >= PRODUCING_LOAD).all(axis=1)
     stood = (
         (before < PRODUCING_LOAD)
-        & (later[:, 1:] <= 0).all(axis=1)
+        & (later[:, 1:] <= PARAMETERS.idle_load).all(axis=1)
         & (wind[after] >= WORKING_WIND).all(axis=1)
     )
     cases = {

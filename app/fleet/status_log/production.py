@@ -4,12 +4,14 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.analysis.units import KILOWATTS, METRES_PER_SECOND
+from app.analysis.production.potential import rated_power
+from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.lexicon.traits import primary_sensor
 from app.vocabulary import SensorRole
 
+# A row's mode must not depend on later rows, so a rated power that is learned from them cannot stand in.
 ASSUMED_RATED_KW = 2000.0
 
 
@@ -28,8 +30,8 @@ def read_load(session: Session, turbine: Turbine, power: Sensor, first: int, sto
 
 
 def as_load(power: np.ndarray, unit: str, rated_power_kw: float | None) -> np.ndarray:
-    if unit in ("p.u.", "%"):
-        return power / (100 if unit == "%" else 1)
+    if unit in SHARES:
+        return power * SHARES[unit]
     return power * KILOWATTS.get(unit, 1.0) / (rated_power_kw or ASSUMED_RATED_KW)
 
 
@@ -43,10 +45,5 @@ def read_wind(session: Session, turbine: Turbine, first: int, stop: int) -> np.n
 
 
 def peak_power_kw(power: np.ndarray, unit: str) -> float | None:
-    """A high quantile, so that no spike sets it."""
-    known = power[np.isfinite(power)]
-    return (
-        float(np.quantile(known, 0.995)) * KILOWATTS.get(unit, 1.0)
-        if len(known) and unit not in ("p.u.", "%")
-        else None
-    )
+    """Return the rated power in kW that readings in `unit` show. None for a share of rated power."""
+    return None if unit in SHARES else rated_power(power[np.isfinite(power)] * KILOWATTS.get(unit, 1.0), None)

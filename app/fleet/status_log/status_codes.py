@@ -45,7 +45,7 @@ def list_codes(session: Session, farm: Farm) -> list[CodeOut]:
     )
     seen = {code: (count, last) for code, count, last in session.execute(usage)}
     codes = []
-    for known in _known_codes(session, farm).values():
+    for known in known_codes(session, farm).values():
         events, last_seen = seen.get(known.code, (0, None))
         codes.append(
             CodeOut(known.code, known.message, known.mode, known.corrected, events, last_seen, known.effect)
@@ -102,8 +102,8 @@ def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = 
     ).one()
     has_set_points = any(find_set_point(each.message) for own in wordings.values() for each in own)
     peak_kw = _peak_kw(session, farm) if has_set_points else None
-    known = _known_codes(session, farm)
-    new, remapped = [], []
+    known = known_codes(session, farm)
+    new, remapped, reworded = [], [], []
     for code in sorted({*known, *wordings} if codes is None else codes):
         stored = known.get(code)
         if code not in wordings:
@@ -114,7 +114,9 @@ def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = 
         if stored is None:
             new.append(StatusCode(farm_id=farm.id, code=code, **proposal._asdict()))
             continue
-        stored.message, stored.effect = proposal.message, proposal.effect
+        if (stored.message, stored.effect) != (proposal.message, proposal.effect):
+            stored.message, stored.effect = proposal.message, proposal.effect
+            reworded.append(code)
         full, before = proposal.full_power_kw or 0, stored.full_power_kw or 0
         if abs(full - before) > 0.02 * before:  # the peak moves a little with every windy day
             stored.full_power_kw = proposal.full_power_kw
@@ -124,6 +126,7 @@ def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = 
             remapped.append(code)
     session.add_all(new)
     _make_scoring_due(session, farm, remapped)
+    make_ledger_due(session, farm, reworded)
     session.flush()
     return new
 
@@ -143,7 +146,7 @@ def codes_in_doubt(
 ) -> set[str]:
     """Those whose proposal these new outcomes could change, which spares a live row a look at the whole log."""
     confirming = {(CodeEffect.ROUTINE, EventOutcome.RAN_ON), (CodeEffect.STOPS, EventOutcome.STOPPED)}
-    effects = {code: known.effect for code, known in _known_codes(session, farm).items()} if outcomes else {}
+    effects = {code: known.effect for code, known in known_codes(session, farm).items()} if outcomes else {}
     return {
         code
         for code, outcome in outcomes
@@ -182,26 +185,35 @@ def _peak_kw(session: Session, farm: Farm) -> float | None:
     return None
 
 
-def _known_codes(session: Session, farm: Farm) -> dict[str, StatusCode]:
+def known_codes(session: Session, farm: Farm) -> dict[str, StatusCode]:
     return {
         code.code: code for code in session.scalars(select(StatusCode).where(StatusCode.farm_id == farm.id))
     }
 
 
 def _get_code(session: Session, farm: Farm, code: str) -> StatusCode:
-    if (known := _known_codes(session, farm).get(code.strip())) is None:
+    if (known := known_codes(session, farm).get(code.strip())) is None:
         raise NotFoundError(f'The status log of farm "{farm.name}" has no code "{code}".')
     return known
 
 
+def make_ledger_due(session: Session, farm: Farm, codes: Collection[str]) -> None:
+    """For a change to codes that bears on first alarms, but not on scoring. The caller holds the turbines."""
+    for turbine, since in _first_uses(session, farm, codes):
+        turbine.unaccounted_from = min(since, turbine.unaccounted_from or since)
+
+
 def _make_scoring_due(session: Session, farm: Farm, codes: list[str]) -> None:
-    if not codes:
-        return
+    for turbine, since in _first_uses(session, farm, codes):
+        mark_changed(turbine, since=since)
+
+
+def _first_uses(session: Session, farm: Farm, codes: Collection[str]) -> list[tuple[Turbine, datetime]]:
     first_uses = (
         select(Turbine.id, func.min(StatusEvent.starts_at))
         .join(StatusEvent)
         .where(Turbine.farm_id == farm.id, StatusEvent.code.in_(codes))
         .group_by(Turbine.id)
     )
-    for turbine_id, first in session.execute(first_uses).all():
-        mark_changed(session.get_one(Turbine, turbine_id), since=time_of(step_of(first)))
+    found = session.execute(first_uses).all() if codes else []
+    return [(session.get_one(Turbine, key), time_of(step_of(first))) for key, first in found]

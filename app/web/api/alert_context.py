@@ -2,31 +2,35 @@
 
 from contextlib import suppress
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Depends
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import read_alert_loss, update_lost_energy
 from app.alerts.queries import FoundAlert, get_alert
 from app.alerts.schemas import AlertOut
 from app.analysis.detection.facts import CauseOut
 from app.analysis.forecast import Outlook
+from app.analysis.registry import kind_named
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.monitoring import alert_context
 from app.web.api.models import Period
 from app.web.api.timeline import LogbookEntryOut, StatusEventOut
-from app.web.dependencies import Reading
+from app.web.dependencies import CurrentDatabase, Reading
 from app.web.links import BaseUrl
 
 router = APIRouter(tags=["alerts"])
 
 
 class LostEnergyOut(BaseModel):
-    running_kwh: float | None = Field(description="Null if the power's unit is unknown. Negative for a gain.")
-    stopped_kwh: float | None
-    share: float = Field(description="Of what the reference power curve gives for the hours of running.")
-    usual_scatter: float = Field(description="A share smaller than this is no evidence of a loss.")
+    running_kwh: float | None = Field(description="What the alert's problem cost while the turbine ran.")
+    stopped_kwh: float | None = Field(description="What its stops cost.")
+    share: float = Field(description="Of the potential energy in the hours of running.")
+    usual_scatter: float = Field(description="Always 0, since the ledger books no scatter as a loss.")
     hours_running: float
+    code: str | None = Field(default=None, description="Of a stop's first alarm.")
+    message: str | None = None
 
 
 class ForecastOut(BaseModel):
@@ -44,13 +48,21 @@ class EvidenceOut(BaseModel):
     )
     forecast: ForecastOut | None = Field(description="For a behaviour alert that is firing.")
     lost_energy: LostEnergyOut | None
-    lost_energy_note: str = Field(description="Why there is no estimate, if there is none.")
+    lost_energy_note: str = Field(description="Why there is no figure, if there is none.")
     status_events: list[StatusEventOut]
     logbook: list[LogbookEntryOut]
     earlier_alerts: list[AlertOut]
 
 
-@router.get("/alerts/{alert_id}/evidence")
+def _account_first(alert_id: int, database: CurrentDatabase) -> None:
+    """As a report does, so that the two agree."""
+    with database.reading() as session:
+        found = get_alert(session, alert_id)
+    if kind_named(found.alert.kind).loses:
+        update_lost_energy(database, found.farm.id, start=found.alert.starts_at, end=found.alert.ends_at)
+
+
+@router.get("/alerts/{alert_id}/evidence", dependencies=[Depends(_account_first)])
 def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> EvidenceOut:
     found = get_alert(session, alert_id)
     farm, turbine, alert = found.farm, found.turbine, found.alert
@@ -74,15 +86,17 @@ def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> Evidenc
 
 def _lost_energy(session: Session, found: FoundAlert) -> tuple[LostEnergyOut | None, str]:
     try:
-        energy = alert_context.lost_energy(session, found.farm, found.turbine, found.alert)
+        loss = read_alert_loss(session, found.turbine, found.alert)
     except NotEnoughDataError as error:
         return None, str(error)
     return LostEnergyOut(
-        running_kwh=energy.loss.while_running if energy.in_kwh else None,
-        stopped_kwh=energy.loss.while_stopped if energy.in_kwh else None,
-        share=energy.loss.share,
-        usual_scatter=energy.loss.usual_scatter,
-        hours_running=energy.loss.hours_running,
+        running_kwh=0 if loss.is_stop else 1000 * loss.mwh,
+        stopped_kwh=1000 * loss.mwh if loss.is_stop else 0,
+        share=0 if loss.is_stop else loss.share,
+        usual_scatter=0,
+        hours_running=0 if loss.is_stop else loss.hours,
+        code=loss.first_alarm.code if loss.first_alarm else None,
+        message=loss.first_alarm.message if loss.first_alarm else None,
     ), ""
 
 

@@ -6,17 +6,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.alerts.lost_energy import update_lost_energy
 from app.database.connection import Database
 from app.fleet.farms import farm_now, get_farm, get_turbine
 from app.fleet.tables import Farm, MovedStop, Turbine
-from app.production import decisions
-from app.production.accounting import update_account
-from app.production.documents import MEDIA_TYPES, document_of
-from app.production.glance import Glance, glance_at
-from app.production.months import open_books
-from app.production.periods import choose_period
-from app.production.potential_rows import PotentialRow, potential_rows
-from app.production.report import Report, current_report
+from app.ledger import decisions
+from app.ledger.glance import Glance, glance_at
+from app.ledger.months import open_ledger
+from app.ledger.periods import choose_period
+from app.ledger.potential_rows import PotentialRow, potential_rows
+from app.reports.documents import MEDIA_TYPES, document_of
+from app.reports.report import Report, current_report
 from app.times import as_utc, parse_time
 from app.vocabulary import LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Reading, Writing
@@ -91,10 +91,10 @@ def read_potential(
 ) -> list[PotentialRow]:
     """Each ten minutes' power and potential, and where that comes from."""
     found, since, until = _farm_and_period(database, farm, month, start, end)
-    update_account(database, found.id, start=since, end=until)
+    update_lost_energy(database, found.id, start=since, end=until)
     with database.reading() as session:
         return potential_rows(
-            session, open_books(session, found), get_turbine(session, found, turbine), since, until
+            session, open_ledger(session, found), get_turbine(session, found, turbine), since, until
         )
 
 

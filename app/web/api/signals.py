@@ -64,6 +64,9 @@ class PowerCurveOut(BaseModel):
     bins: list[CurveBin] = Field(description="Half a metre per second wide, of the rows of free production.")
     reference_bins: list[CurveBin]
     reference_periods: list[tuple[datetime, datetime]]
+    curve_in_use: list[tuple[float, float]] = Field(
+        default=[], description="Wind speed and power of the curve by which losses are measured."
+    )
 
 
 class CoverageOut(BaseModel):
@@ -192,7 +195,7 @@ def read_scatter(
 
 @router.get("/turbines/{turbine}/power-curve")
 def read_power_curve(farm: str, turbine: str, session: Reading, span: Range) -> PowerCurveOut:
-    """By default that of the last 30 days, beside that of the reference period."""
+    """By default that of the last 30 days, beside the reference period's. Wind speed is corrected for air density."""
     selection = select_signals(
         session, get_farm(session, farm), turbines=[turbine], start=span["start"], end=span["end"]
     )
@@ -206,6 +209,7 @@ def read_power_curve(farm: str, turbine: str, session: Reading, span: Range) -> 
         bins=curves.chosen,
         reference_bins=curves.reference,
         reference_periods=curves.reference_periods,
+        curve_in_use=curves.in_use,
     )
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from app.analysis.production.potential import BIN_WIDTH
 from app.fleet.store.coverage import Coverage
 from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
 from app.grid import index_of
-from app.monitoring.power_curves import BIN_WIDTH, CurveBin, PowerCurves
+from app.monitoring.power_curves import CurveBin, PowerCurves
 from app.times import midnight
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, no_figure, plain, shortened, titled
@@ -105,17 +106,18 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
             speeds = [each.wind_speed for each in only.reference]
             edge = [each.low for each in only.reference] + [each.high for each in reversed(only.reference)]
             band = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": "var(--ink-faint)/30"}
-            name = "Middle 80 % of the reference"
+            name = "Middle 80 % of the reference period"
             data.append(band | {"x": speeds + speeds[::-1], "y": edge, "name": name, "hoverinfo": "skip"})
-            data.append(_curve(only.reference, "Reference period", "var(--ink)", "5px,4px"))
-        data.append(_curve(only.chosen, "Chosen time", "var(--series-2)", "solid"))
+        if only.in_use:
+            data.append(_curve(only.in_use, "Curve in use", "var(--ink)", "5px,4px"))
+        data.append(_curve(_medians(only.chosen), "Chosen time", "var(--series-2)", "solid"))
     else:
         for place, each in enumerate(curves):
             name, colour = plain(each.turbine.name), _colour(place, len(curves))
             group = {"legendgroup": str(each.turbine.id)}
-            data.append(_curve(each.chosen, name, colour, "solid") | group)
+            data.append(_curve(_medians(each.chosen), name, colour, "solid") | group)
             data.append(
-                _curve(each.reference, f"{name}, reference", colour, "dot") | group | {"showlegend": False}
+                _curve(each.in_use, f"{name}, curve in use", colour, "dot") | group | {"showlegend": False}
             )
     return {"data": data, "layout": _xy_layout(curves[0].wind, curves[0].power, legend=True)}
 
@@ -177,10 +179,13 @@ def _points(cloud: Cloud, colour: str) -> dict[str, Any]:
     return trace | {"x": _compact(cloud.x), "y": _compact(cloud.y), "marker": {"color": colour, "size": 4}}
 
 
-def _curve(bins: list[CurveBin], name: str, colour: str, dash: str) -> dict[str, Any]:
+def _medians(bins: list[CurveBin]) -> list[tuple[float, float]]:
+    return [(each.wind_speed, each.power) for each in bins]
+
+
+def _curve(curve: list[tuple[float, float]], name: str, colour: str, dash: str) -> dict[str, Any]:
     """The line breaks where bins are empty: a bridge would show a curve that was never measured."""
-    speeds = np.array([each.wind_speed for each in bins])
-    powers = np.array([each.power for each in bins], np.float64)
+    speeds, powers = np.array(curve, np.float64).reshape(-1, 2).T
     gaps = np.flatnonzero(np.diff(speeds) > 3 * BIN_WIDTH) + 1
     points = {"x": np.insert(speeds, gaps, np.nan).tolist(), "y": np.insert(powers, gaps, np.nan).tolist()}
     line = {"color": colour, "width": 2, "dash": dash}

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts import handling
+from app.alerts.lost_energy import read_alert_loss
 from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
 from app.alerts.sentences import facts_of
@@ -21,6 +22,7 @@ from app.fleet.farms import sensor_rows, turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
+from app.ledger.months import MARGIN
 from app.monitoring import alert_context
 from app.monitoring.blind_spots import source_label
 from app.monitoring.due import due_in
@@ -96,11 +98,12 @@ def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse
 def show_lost_energy(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     farm, turbine, alert = find_alert(session, alert_id)
     try:
-        return render(
-            request, "alerts/energy.html", energy=alert_context.lost_energy(session, farm, turbine, alert)
-        )
+        loss = read_alert_loss(session, turbine, alert)
     except NotEnoughDataError as error:
-        return render(request, "alerts/energy.html", energy=None, reason=str(error))
+        return render(request, "alerts/energy.html", loss=None, reason=str(error))
+    return render(
+        request, "alerts/energy.html", loss=loss, farm=farm, turbine=turbine, alert=alert, margin=MARGIN
+    )
 
 
 @router.get("/reconstruction")

@@ -10,10 +10,10 @@ from sqlalchemy.orm import Session
 
 from app.fleet.farms import farm_now, list_farms, list_turbines, turbines_by_farm
 from app.fleet.tables import Farm
+from app.ledger.glance import fleet_glances, glance_at
+from app.ledger.months import ledger_version
 from app.monitoring.health import farm_health, fleet_health, last_day_before, pulse, severity_at
 from app.monitoring.health_history import first_scored_day, health_history
-from app.production.glance import fleet_glances, glance_at
-from app.production.months import account_pulse
 from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
 from app.web.charts.health_history import health_history_figure
@@ -85,7 +85,7 @@ def draw_history(session: Reading, farm_id: Id, day: Day = None, days: Days = 90
 
 
 def _beat(session: Session) -> str:
-    return f"{pulse(session)}-{account_pulse(session)}"
+    return f"{pulse(session)}-{ledger_version(session)}"
 
 
 def _farm_page(

@@ -11,19 +11,20 @@ from fastapi import APIRouter, Form, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import is_due, update_lost_energy
 from app.database.connection import Database
 from app.errors import about_field
 from app.fleet.farms import farm_now, get_turbine
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.jobs.heartbeat import living_workers
-from app.production import decisions, drawing
-from app.production.account import Account, read_account
-from app.production.accounting import update_account
-from app.production.documents import document_of, fixed
-from app.production.months import Books, month_of, months_after, open_books
-from app.production.periods import choose_period, period_name
-from app.production.report import current_report, notes_on
-from app.production.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
+from app.ledger import decisions
+from app.ledger.account import Account, read_account
+from app.ledger.months import Ledger, month_of, months_after, open_ledger
+from app.ledger.periods import choose_period, period_name
+from app.reports import drawing
+from app.reports.documents import document_of, fixed
+from app.reports.report import current_report, notes_on
+from app.reports.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
 from app.times import format_time, local_day, midnight, parse_time
 from app.vocabulary import STEP, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Writing
@@ -67,7 +68,7 @@ Chosen = Annotated[Choice, Query()]
 class _View:
     farm: Farm
     choice: Choice
-    books: Books
+    ledger: Ledger
     start: datetime
     end: datetime
     until: datetime  # the end, or the farm's present if that lies within the period
@@ -80,9 +81,9 @@ class _View:
     @property
     def is_behind(self) -> bool:
         """A live farm's latest month is always a few minutes behind, which is not worth a word."""
-        due = self.books.out_of_date(self.start, self.end)
+        due = self.ledger.out_of_date(self.start, self.end)
         return any(
-            not month.is_accounted or (not self.farm.live or month not in self.books.months[-3:])
+            not month.is_accounted or (not self.farm.live or month not in self.ledger.months[-3:])
             for month in due
         )
 
@@ -108,7 +109,7 @@ class _View:
 
     def month_link(self, later: int) -> str | None:
         month = months_after(month_of(self.start if later else self.until - STEP, self.farm.timezone), later)
-        if self.books.months[0].first_day <= month <= self.books.months[-1].first_day:
+        if self.ledger.months[0].first_day <= month <= self.ledger.months[-1].first_day:
             return self.link(month=f"{month:%Y-%m}", start=None, end=None)
         return None
 
@@ -117,7 +118,7 @@ class _View:
         return self.link(month=None, start=f"{year}-01-01", end=f"{year + 1}-01-01")
 
     def account(self, session: Session) -> Account:
-        return read_account(session, self.books, self.start, self.until, turbine=self.turbine)
+        return read_account(session, self.ledger, self.start, self.until, turbine=self.turbine)
 
 
 @router.get("")
@@ -262,20 +263,20 @@ def _viewing(
     with database.reading() as session:
         farm = find_farm(session, farm_id)
         view = _view(session, farm, choice)
-        if view is None or not view.books.out_of_date(view.start, view.end) or living_workers(session):
+        if view is None or living_workers(session) or not is_due(session, view.ledger, view.start, view.end):
             yield session, farm, view
             return
-    update_account(database, farm_id, start=view.start, end=view.end)
+    update_lost_energy(database, farm_id, start=view.start, end=view.end)
     with database.reading() as session:
         yield session, farm, _view(session, farm, choice)
 
 
 def _view(session: Session, farm: Farm, choice: Choice) -> _View | None:
-    if not (books := open_books(session, farm)).months:
+    if not (ledger := open_ledger(session, farm)).months:
         return None
     with about_field("turbine"):
         turbine = get_turbine(session, farm, choice.turbine) if choice.turbine else None
-    return _View(farm, choice, books, *_period(session, farm, choice), turbine)
+    return _View(farm, choice, ledger, *_period(session, farm, choice), turbine)
 
 
 def _period(session: Session, farm: Farm, choice: Choice) -> tuple[datetime, datetime, datetime]:

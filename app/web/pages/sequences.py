@@ -93,7 +93,7 @@ def show_sequences(
         "insights/sequences.html",
         farm=farm,
         stored=stored,
-        outdated=stored and (stored.outdated or hidden != set(stored.result.hidden_codes)),
+        outdated=stored and stored.outdated,
         job=latest_job(session, scope, InsightKind.SEQUENCES),
         has_log=has_log(session, scope),
         window=stored.result.window_minutes if stored else DEFAULT_WINDOW_MINUTES,

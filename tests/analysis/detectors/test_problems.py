@@ -161,6 +161,13 @@ def test_a_calm_and_a_storm_are_no_standstill(problems, wind):
     assert problems(stopped(10, 11, wind=wind), alone=True) == []
 
 
+def test_the_wait_after_a_storm_is_no_standstill(problems):
+    signals = stopped(10, 11, wind=19.0)
+    assert "standstill" in [each.finding.kind for each in problems(signals, alone=True)]
+    signals.loc[days(10, 10.05), WIND] += 6
+    assert problems(signals, alone=True) == []
+
+
 def test_a_dead_link_is_no_standstill_and_does_not_end_one(problems):
     signals = stopped(10, 10.05)
     signals.loc[days(10.05, 11)] = signals.loc[days(10, 10.05)].iloc[-1].to_numpy()

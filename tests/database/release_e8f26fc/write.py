@@ -20,6 +20,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from app.production.decisions import move_stop
 from sqlalchemy import select
 
 import app
@@ -30,7 +31,6 @@ from app.database.migration import stored_revision
 from app.demo.files import write_farm
 from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.tables import Farm, Turbine
-from app.production.decisions import move_stop
 from app.vocabulary import ClosingReason, LossCategory
 
 HERE = Path(__file__).parent

@@ -19,8 +19,8 @@ from app.imports.uploads import load_upload, save_upload
 from app.jobs.requests import get_job, request_training
 from app.jobs.runner import Runner
 from app.jobs.tables import Job, Stall
+from app.ledger.decisions import move_stop
 from app.monitoring.upkeep.merging import delete_turbine
-from app.production.decisions import move_stop
 from app.settings import Settings
 from app.times import wall_clock
 from app.vocabulary import STEP, LossCategory, UserRole

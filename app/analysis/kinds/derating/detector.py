@@ -7,10 +7,10 @@ import numpy as np
 from app.analysis.detection.detector import Detector, Progress
 from app.analysis.detection.findings import Deviation, Figures, Finding
 from app.analysis.detection.spells import Rule, Spell, Spells
-from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.power import PARAMETERS as HELD
 from app.analysis.parameters import parameter
+from app.analysis.units import HOURS_PER_ROW
 from app.vocabulary import AlertKind
 
 

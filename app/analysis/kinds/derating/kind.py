@@ -19,6 +19,7 @@ from app.analysis.detection.words import (
 )
 from app.analysis.kinds.derating.detector import DeratingDetector, DeratingFigures
 from app.analysis.normal_behaviour.sensor_health.detection import DefectKind
+from app.analysis.production.ledger import LossType
 from app.vocabulary import AlertKind
 
 _FLAT = (DefectKind.STUCK.name.lower(), DefectKind.COLLAPSED_VARIANCE.name.lower())
@@ -28,6 +29,7 @@ _AS_WEAK = 0.7  # of the share that the limit takes
 class DeratingKind(PowerLoss):
     name = AlertKind.DERATING
     detectors = (DeratingDetector(),)
+    loses = LossType.DERATING
     alarm_lead = timedelta(minutes=30)
     precedence = 4
     explained_kinds = (AlertKind.UNDERPERFORMANCE,)

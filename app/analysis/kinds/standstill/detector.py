@@ -9,20 +9,22 @@ from app.analysis.blocks import BLOCK_STEPS, median_across
 from app.analysis.detection.detector import Detector, Progress, Record
 from app.analysis.detection.findings import Deviation, Figures, Finding
 from app.analysis.detection.spells import Rule, Spell, Spells
-from app.analysis.energy_loss import HOURS_PER_ROW
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.operation import corroborated_power, is_among
 from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.parameters import parameter
+from app.analysis.production.parameters import PARAMETERS as LEDGER
+from app.analysis.production.runs import previous
+from app.analysis.units import HOURS_PER_ROW
 from app.vocabulary import MODE_NUMBERS, AlertKind, Assessment, OperatingMode
 
 
 @dataclass(frozen=True)
 class Parameters:
-    idle_load: float = parameter(0.003, "of rated power", "an idling turbine draws power, or shows a trace")
+    idle_load: float = parameter(LEDGER.idle_load, "of rated power", "the ledger's test for an idle row")
     running_load: float = parameter(0.02, "of rated power", "clearly on the grid")
     usable_load: float = parameter(0.05, "of rated power", "offered at about 5 m/s, well clear of cut-in")
-    cut_out: float = parameter(20.0, "m/s", "turbines stop at 20 to 25 m/s, and restart some way below")
+    cut_out: float = parameter(LEDGER.storm_wind, "m/s", "the ledger's test for a storm")
     neighbours_load: float = parameter(0.25, "of rated power", "so much wind that no wake explains a calm")
     resumed: int = parameter(12, "rows", "two hours of production end a stop; a failed restart does not")
     reopens_within: int = parameter(144, "steps", "a stop within a day is the same trouble")
@@ -42,33 +44,38 @@ class StandstillFigures(Figures):
     stops: float = 1.0
 
 
-class StandstillDetector(Detector[None, Spells]):
+@dataclass
+class _Stops(Spells):
+    after_storm: bool = False  # the turbine has not run since the last storm
+
+
+class StandstillDetector(Detector[None, _Stops]):
     source = "standstill"
     parameters = PARAMETERS
-    state_type = Spells
+    state_type = _Stops
 
     def learn(self, reference: Rows, normal: np.ndarray) -> None:
         reference.setup.model.require_power()
 
-    def start(self, learned: None, setup: Setup, first: int) -> Spells:
-        return Spells()
+    def start(self, learned: None, setup: Setup, first: int) -> _Stops:
+        return _Stops()
 
-    def advance(self, learned: None, state: Spells, rows: Rows) -> Progress:
+    def advance(self, learned: None, state: _Stops, rows: Rows) -> Progress:
         output, rated = rows.output, rows.setup.model.require_power().curve.rated
         # A power sensor that reads zero while the others say that the turbine runs is no stop.
         others = corroborated_power(rows.setup.model.envelope, rows.sound(rows.setup.columns)) / rated
         running = (output.load >= PARAMETERS.running_load) | (others >= 2 * PARAMETERS.running_load)
-        idle = (output.load < PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, _RUNNING)
+        idle = (output.load <= PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, _RUNNING)
         idle &= ~is_among(rows.modes, _ORDERED)
         usable = output.offered >= PARAMETERS.usable_load
-        stopped = idle & usable & (output.wind < PARAMETERS.cut_out)
+        stopped = idle & usable & ~_in_storm(state, output.wind, running)
         _count(state, rows.setup, rows.first, stopped, running, output.offered, rows.modes)
         ended = state.take_over(rows.first + len(rows), _rule(rows.setup))
         unexplained = idle & ~usable & ~is_among(rows.modes, _PLANNED)
         summaries = {"idle without wind": np.where(np.isnan(output.load), np.nan, unexplained)}
         return Progress([self._finding(spell, rows.setup) for spell in ended], summaries)
 
-    def ongoing(self, learned: None, state: Spells, setup: Setup, now: int) -> list[Finding]:
+    def ongoing(self, learned: None, state: _Stops, setup: Setup, now: int) -> list[Finding]:
         return [self._finding(spell, setup) for spell in state.ongoing()]
 
     def compare(self, setup: Setup, own: Record[None], neighbours: Sequence[Record[None]]) -> list[Finding]:
@@ -106,6 +113,14 @@ class StandstillDetector(Detector[None, Spells]):
             milestones=dict(spell.milestones),
             energy_lost_mwh=curve.megawatt_hours(spell.sums["lost"]),
         )
+
+
+def _in_storm(state: _Stops, wind: np.ndarray, running: np.ndarray) -> np.ndarray:
+    """Mark the rows of a storm, and those after it in which the turbine may still wait for the wind to drop."""
+    storm = np.append(state.after_storm, wind >= PARAMETERS.cut_out)
+    after_storm = previous(storm) > previous(np.append(False, running) & ~storm)
+    state.after_storm = bool(after_storm[-1])
+    return after_storm[1:] & (wind >= LEDGER.restart_wind)
 
 
 def _rule(setup: Setup) -> Rule:

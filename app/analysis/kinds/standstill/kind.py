@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 
 from app.analysis.detection.context import Context
 from app.analysis.detection.facts import Facts
@@ -18,6 +17,7 @@ from app.analysis.detection.words import (
     period,
 )
 from app.analysis.kinds.standstill.detector import StandstillDetector, StandstillFigures
+from app.analysis.production.ledger import LossType
 from app.vocabulary import AlertKind, Severity
 
 _TITLES = {
@@ -39,10 +39,7 @@ class StandstillKind(Kind):
     name = AlertKind.STANDSTILL
     detectors = (StandstillDetector(),)
     component = ""
-    stops = True
-    alarm_lead = timedelta(
-        days=2
-    )  # a turbine may trip in a calm, and its standstill counts from the wind's return
+    loses = LossType.STOP
     critical_milestones = ("long",)
 
     def title(self, facts: Facts) -> str:

@@ -1,8 +1,9 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -12,14 +13,24 @@ from app.fingerprints import fingerprint
 from app.fleet.farms import list_turbines
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
-from app.production.meters import Meters, find_meters
-from app.production.tables import FarmMonth
+from app.ledger.sensors import LedgerSensors, choose_sensors
+from app.ledger.tables import FarmMonth
 from app.times import local_day, midnight
+from app.vocabulary import STEP
 
-METHOD = 1  # raise it to have every stored account worked out again
+METHOD = 2  # raise it to have every stored account worked out again
 MARGIN = timedelta(days=7)  # read on either side of a month, so that a stop does not end with it
 REFERENCE_MONTHS = 12
 FEWEST_REFERENCE_MONTHS = 2
+
+
+class DetectedSpan(NamedTuple):
+    """The steps in which a detector has found a turbine to lose energy while running."""
+
+    turbine_id: int
+    first: int
+    stop: int
+    loss_type: str  # a `LossType`
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,9 @@ class Month:
     fingerprint: str
     is_accounted: bool
     is_current: bool
+    accounted: str = ""  # the `fingerprint` that it had when it was last accounted
+    detected: tuple[DetectedSpan, ...] = ()  # within the month and its margins
+    unlearned: tuple[DetectedSpan, ...] = ()  # within its reference, which leaves them out
 
     @property
     def steps(self) -> range:
@@ -42,10 +56,12 @@ class Month:
 
 
 @dataclass(frozen=True)
-class Books:
+class Ledger:
+    """What a farm's ledger covers, and how far it is up to date. `app.ledger.account` reads its figures."""
+
     farm: Farm
     turbines: list[Turbine]  # those with signals
-    meters: dict[int, Meters]
+    sensors: dict[int, LedgerSensors]  # by turbine id
     months: list[Month]  # from the first with data to the last
 
     def out_of_date(self, start: datetime | None = None, end: datetime | None = None) -> list[Month]:
@@ -65,39 +81,52 @@ def month_span(month: date, zone: str) -> tuple[datetime, datetime]:
     return midnight(month, zone), midnight(months_after(month, 1), zone)
 
 
-def open_books(session: Session, farm: Farm) -> Books:
-    return open_all_books(session, {farm: list_turbines(session, farm)})[0]
+def with_margins(steps: range) -> range:
+    return range(steps.start - MARGIN // STEP, steps.stop + MARGIN // STEP)
 
 
-def open_all_books(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> list[Books]:
-    """Of each farm with all its turbines, in two queries."""
+def parts_within(spans: Iterable[DetectedSpan], steps: range) -> tuple[DetectedSpan, ...]:
+    """Cut spans to a range of steps, and put them in order."""
+    parts = (
+        span._replace(first=max(span.first, steps.start), stop=min(span.stop, steps.stop)) for span in spans
+    )
+    return tuple(sorted({part for part in parts if part.first < part.stop}))
+
+
+def open_ledger(session: Session, farm: Farm) -> Ledger:
+    return open_ledgers(session, {farm: list_turbines(session, farm)})[0]
+
+
+def open_ledgers(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> list[Ledger]:
+    """Return the ledger of each farm, given with all its turbines, in two queries."""
     reporting = {farm: [turbine for turbine in own if turbine.first_stamp] for farm, own in fleet.items()}
-    meters = find_meters(session, [turbine for own in reporting.values() for turbine in own])
+    sensors = choose_sensors(session, [turbine for own in reporting.values() for turbine in own])
     stored: dict[int, dict[date, FarmMonth]] = {farm.id: {} for farm in fleet}
     for month in session.scalars(select(FarmMonth).where(FarmMonth.farm_id.in_(stored))):
         stored[month.farm_id][month.month] = month
     return [
-        _books(farm, own, {each.id: meters[each.id] for each in own if each.id in meters}, stored[farm.id])
+        _ledger(farm, own, {each.id: sensors[each.id] for each in own if each.id in sensors}, stored[farm.id])
         for farm, own in reporting.items()
     ]
 
 
-def account_pulse(session: Session) -> str:
+def ledger_version(session: Session) -> str:
     """A short text that changes whenever a month of any farm has been accounted."""
     return fingerprint(sorted(session.scalars(select(FarmMonth.accounted))))[:8]
 
 
-def _books(
-    farm: Farm, turbines: list[Turbine], meters: dict[int, Meters], stored: dict[date, FarmMonth]
-) -> Books:
-    metered = [turbine for turbine in turbines if turbine.id in meters]
+def _ledger(
+    farm: Farm, turbines: list[Turbine], sensors: dict[int, LedgerSensors], stored: dict[date, FarmMonth]
+) -> Ledger:
+    metered = [turbine for turbine in turbines if turbine.id in sensors]
     stamps = [stamp for each in metered for stamp in (each.first_stamp, each.last_stamp) if stamp]
     if not stamps:
-        return Books(farm, turbines, meters, [])
+        return Ledger(farm, turbines, sensors, [])
     zone = farm.timezone
     first, last = month_of(min(stamps), zone), month_of(max(stamps), zone)
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
-    setup = fingerprint(METHOD, PARAMETERS, zone, sorted(meters.items()))
+    setup = fingerprint(METHOD, PARAMETERS, zone, sorted(sensors.items()))
+    spans = {day: tuple(DetectedSpan(**each) for each in own.detected) for day, own in stored.items()}
     months, day = [], first
     while day <= last:
         start, end = month_span(day, zone)
@@ -105,8 +134,12 @@ def _books(
         reference = range(step_at(midnight(since, zone)), step_at(midnight(until, zone)))
         # A change counts against its month and all later ones, so the reference's last month speaks for all.
         closing, own = stored.get(months_after(until, -1)), stored.get(day)
-        basis = fingerprint(setup, reference, closing and closing.changes)
-        current = fingerprint(basis, own and own.nearby_changes)
+        unlearned = parts_within(
+            (span for each in spans if since <= each < until for span in spans[each]), reference
+        )
+        basis = fingerprint(setup, reference, closing and closing.changes, unlearned)
+        detected = spans.get(day, ())
+        current = fingerprint(basis, own and own.nearby_changes, detected)
         touched = uncounted is not None and uncounted < max(end + MARGIN, midnight(until, zone))
         accounted = own.accounted if own else ""
         months.append(
@@ -119,10 +152,13 @@ def _books(
                 current,
                 bool(accounted),
                 accounted == current and not touched,
+                accounted,
+                detected,
+                unlearned,
             )
         )
         day = months_after(day, 1)
-    return Books(farm, turbines, meters, months)
+    return Ledger(farm, turbines, sensors, months)
 
 
 def _reference_months(month: date, first: date, last: date) -> tuple[date, date]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from app.analysis.production.availability import Figures
-from app.production.months import month_of, months_after
-from app.production.stops import CATEGORY_LABELS, Stop
+from app.ledger.months import month_of, months_after
+from app.reports.stops import CATEGORY_LABELS, Stop
 from app.times import local_day, midnight
 from app.vocabulary import LossCategory
 

@@ -1,6 +1,7 @@
-"""The production account, month by month. All of it can be worked out again from signals and status events."""
+"""The ledger, month by month. All of it can be worked out again from signals, status events and alerts."""
 
 from datetime import date
+from typing import Any
 
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
@@ -9,7 +10,7 @@ from app.database.base import Base
 
 
 class FarmMonth(Base):
-    """Its account is current while `accounted` is what `app.production.months` makes of the counters."""
+    """Its account is current while `accounted` is what `app.ledger.months` makes of the counters."""
 
     __tablename__ = "production_months"
 
@@ -18,6 +19,8 @@ class FarmMonth(Base):
     changes: Mapped[int] = mapped_column(default=0)  # to data from before its end
     nearby_changes: Mapped[int] = mapped_column(default=0)  # the same, up to a week later
     accounted: Mapped[str] = mapped_column(default="")
+    # Each `DetectedSpan` that it is to book, as far as it lies within the month and its margins.
+    detected: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]")
 
 
 class TurbineMonth(Base):
@@ -42,13 +45,3 @@ class StoredReference(Base):
     farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), primary_key=True)
     fingerprint: Mapped[str]
     data: Mapped[bytes]
-
-
-class MailedReport(Base):
-    __tablename__ = "mailed_reports"
-
-    target_id: Mapped[int] = mapped_column(
-        ForeignKey("notification_targets.id", ondelete="CASCADE"), primary_key=True
-    )
-    farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), primary_key=True)
-    month: Mapped[date] = mapped_column(primary_key=True)

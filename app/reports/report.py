@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import update_lost_energy
 from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
 from app.alerts.schemas import AlertOut
 from app.analysis.production.availability import Figures
@@ -12,10 +13,9 @@ from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.status_log.notable_events import logbook_entries
-from app.production.account import Account, read_account
-from app.production.accounting import update_account
-from app.production.months import Books, open_books
-from app.production.stops import Cause, Stop, costliest_causes, describe_stops, select_spells
+from app.ledger.account import Account, read_account
+from app.ledger.months import Ledger, open_ledger
+from app.reports.stops import Cause, Stop, costliest_causes, describe_stops, select_spells
 from app.times import require_order, wall_clock
 from app.vocabulary import AlertStatus, ClosingReason, LossCategory
 
@@ -83,15 +83,15 @@ def current_report(
     with database.reading() as session:
         found = get_farm(session, farm)
         chosen = None if turbine is None else get_turbine(session, found, turbine)
-    update_account(database, found.id, start=start, end=end)
+    update_lost_energy(database, found.id, start=start, end=end)
     with database.reading() as session:
-        books = open_books(session, get_farm(session, farm))
-        if not books.months:
+        ledger = open_ledger(session, get_farm(session, farm))
+        if not ledger.months:
             raise NotEnoughDataError(
                 f'Farm "{found.name}" has no signals of power. Import some, or give a sensor the role "power". '
                 "Power in % or p.u. also needs each turbine's rated power."
             )
-        return _report(session, books, read_account(session, books, start, end, turbine=chosen), base_url)
+        return _report(session, ledger, read_account(session, ledger, start, end, turbine=chosen), base_url)
 
 
 def notes_on(account: Account) -> list[str]:
@@ -119,7 +119,7 @@ def notes_on(account: Account) -> list[str]:
     return notes
 
 
-def _report(session: Session, books: Books, account: Account, base_url: str) -> Report:
+def _report(session: Session, ledger: Ledger, account: Account, base_url: str) -> Report:
     farm, spells, notes = account.farm, select_spells(account), notes_on(account)
     if len(spells) > MAX_STOPS:
         notes.append(
@@ -143,7 +143,7 @@ def _report(session: Session, books: Books, account: Account, base_url: str) -> 
             TurbineFigures(**vars(figures), turbine=account.turbines[key].name)
             for key, figures in account.by_turbine.items()
         ],
-        months=_months(session, books, account),
+        months=_months(session, ledger, account),
         causes=costliest_causes(session, account),
         stops=describe_stops(session, account, spells[:MAX_STOPS]),
         open_alerts=[each.describe(base_url) for each in alerts[:MAX_ALERTS] if not each.alert.withdrawn],
@@ -153,12 +153,12 @@ def _report(session: Session, books: Books, account: Account, base_url: str) -> 
     )
 
 
-def _months(session: Session, books: Books, account: Account) -> list[MonthFigures]:
+def _months(session: Session, ledger: Ledger, account: Account) -> list[MonthFigures]:
     figures = []
-    for month in books.months:
+    for month in ledger.months:
         if month.overlaps(account.start, account.end):
             start, end = max(month.start, account.start), min(month.end, account.end)
-            total = read_account(session, books, start, end, turbine=account.only).total
+            total = read_account(session, ledger, start, end, turbine=account.only).total
             figures.append(MonthFigures(**vars(total), month=f"{month.first_day:%Y-%m}"))
     return figures
 

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.analysis.production.potential import binned_curve
+from app.analysis.units import HOURS_PER_ROW, STANDARD_KELVIN
 from app.errors import NotEnoughDataError
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, UNKNOWN_MODE, OperatingMode
 
-BIN_WIDTH = 0.5  # m/s, as in IEC 61400-12-1
-MIN_BIN_ROWS = 6
 MIN_REFERENCE_ROWS = 7 * STEPS_PER_DAY
-HOURS_PER_ROW = 24 / STEPS_PER_DAY
-STANDARD_KELVIN = 288.15
 _FREE = [UNKNOWN_MODE, MODE_NUMBERS[OperatingMode.PRODUCING]]
 _DOWN = [UNKNOWN_MODE, *(MODE_NUMBERS[mode] for mode in (OperatingMode.FAULT, OperatingMode.MAINTENANCE))]
 
@@ -79,16 +77,6 @@ def _equivalent_wind(rows: Production) -> np.ndarray:
     known = _plausible(rows.celsius)
     kelvin = np.where(known, rows.celsius, np.median(rows.celsius[known])) + 273.15
     return rows.wind * np.cbrt(STANDARD_KELVIN / kelvin)
-
-
-def binned_curve(wind: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    _, bins, counts = np.unique(np.round(wind / BIN_WIDTH), return_inverse=True, return_counts=True)
-    full = counts >= MIN_BIN_ROWS
-    if full.sum() < 6:
-        raise NotEnoughDataError(
-            "The wind speed varies too little, or is not in m/s, so there is no power curve."
-        )
-    return np.bincount(bins, wind)[full] / counts[full], np.bincount(bins, power)[full] / counts[full]
 
 
 def _scatter(expected: np.ndarray, power: np.ndarray, rows: int) -> float:

@@ -10,13 +10,16 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
-from app.analysis.energy_loss import HOURS_PER_ROW
+from app.analysis.production.ledger import LossType, are_of_type
 from app.analysis.production.losses import Loss
-from app.fleet.tables import LogbookEntry, StatusCode
+from app.analysis.registry import loss_types
+from app.analysis.units import HOURS_PER_ROW
+from app.fleet.tables import LogbookEntry
 from app.grid import time_of
-from app.production.account import Account
-from app.production.logged_causes import code_number
-from app.vocabulary import AlertKind, LossCategory
+from app.ledger.account import Account
+from app.ledger.alarms import read_codes
+from app.ledger.logged_causes import code_number
+from app.vocabulary import LossCategory
 
 CATEGORY_LABELS = {
     LossCategory.FORCED_OUTAGE: "Forced outage",
@@ -30,8 +33,6 @@ CATEGORY_LABELS = {
     LossCategory.UNDERPERFORMANCE: "Underperformance",
 }
 _LOGBOOK_LEAD = timedelta(hours=1)
-_KINDS_OF_A_STOP = (AlertKind.STANDSTILL,)
-_KINDS_WHILE_RUNNING = (AlertKind.DERATING, AlertKind.UNDERPERFORMANCE, AlertKind.MISALIGNMENT)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def select_spells(
     code: str | None = None,
     logged: bool | None = None,
 ) -> np.ndarray:
-    """The greatest loss first."""
+    """Return the account's spells that match, the greatest loss first. `logged` is whether one has a status code."""
     spells = account.spells
     wanted = (spells["lost"] > 0) | (spells["stopped_rows"] > 0)
     if category is not None:
@@ -103,10 +104,12 @@ def select_spells(
 def describe_stops(session: Session, account: Account, spells: np.ndarray) -> list[Stop]:
     codes, alerts = _codes(session, account), _alerts(session, account, np.unique(spells["turbine"]).tolist())
     stops, logbook = [], _logbook(session, account)
-    for values in spells.tolist():
+    of_type = {each: are_of_type(spells, each) for each in LossType}
+    for each in (LossType.DERATING, LossType.UNDERPERFORMANCE):  # a move hides which of the two it was
+        of_type[each] |= (spells["move"] > 0) & ~of_type[LossType.STOP]
+    for place, values in enumerate(spells.tolist()):
         spell = dict(zip(spells.dtype.names or (), values, strict=True))
         start, end = time_of(spell["first"]), time_of(spell["stop"])
-        kinds = _KINDS_OF_A_STOP if spell["stopped_rows"] else _KINDS_WHILE_RUNNING
         move, (code, message) = account.moves.get(spell["move"]), codes.get(spell["code"], (None, None))
         sources = {"neighbours": spell["neighbour_rows"], "own_curve": spell["curve_rows"]}
         stops.append(
@@ -131,7 +134,9 @@ def describe_stops(session: Session, account: Account, spells: np.ndarray) -> li
                 alerts=[
                     alert
                     for alert, begins, ends in alerts[spell["turbine"]]
-                    if alert.kind in kinds and begins < end and (ends is None or ends > start)
+                    if of_type[loss_types()[alert.kind]][place]
+                    and begins < end
+                    and (ends is None or ends > start)
                 ],
             )
         )
@@ -168,8 +173,9 @@ def _logbook(session: Session, account: Account) -> dict[int, list[LogbookEntry]
 
 
 def _codes(session: Session, account: Account) -> dict[int, tuple[str, str]]:
-    known = select(StatusCode.code, StatusCode.message).filter_by(farm_id=account.farm.id)
-    return {code_number(code): (code, message) for code, message in session.execute(known)}
+    return {
+        number: (each.code, each.message) for number, each in read_codes(session, account.farm.id).items()
+    }
 
 
 def _alerts(
@@ -179,7 +185,7 @@ def _alerts(
         Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.id, Alert.kind, Alert.title, Alert.summary
     ).where(
         Alert.turbine_id.in_(turbine_ids),
-        Alert.kind.in_(_KINDS_OF_A_STOP + _KINDS_WHILE_RUNNING),
+        Alert.kind.in_(loss_types()),
         Alert.starts_at < account.end,
         Alert.ends_at.is_(None) | (Alert.ends_at > account.start),
         ~Alert.withdrawn,

@@ -12,11 +12,11 @@ from app.alerts.notifications.tables import Target, TargetKind
 from app.database.connection import Database
 from app.fleet.farms import list_farms, lock_farm_name
 from app.fleet.tables import Farm, Turbine
-from app.production.documents import document_of, fixed, share
-from app.production.months import month_of, month_span, months_after, open_books
-from app.production.report import Report, current_report
-from app.production.stops import CATEGORY_LABELS
-from app.production.tables import MailedReport
+from app.ledger.months import month_of, month_span, months_after, open_ledger
+from app.reports.documents import document_of, fixed, share
+from app.reports.report import Report, current_report
+from app.reports.stops import CATEGORY_LABELS
+from app.reports.tables import MailedReport
 from app.times import wall_clock
 from app.vocabulary import STEP, ReportFormat
 
@@ -43,7 +43,7 @@ def due_reports(session: Session) -> list[DueReport]:
         active = (Turbine.farm_id == farm.id, Turbine.last_stamp >= start, Turbine.first_stamp < end)
         slowest = session.scalar(select(func.min(Turbine.last_stamp)).where(*active)) if waiting else None
         ready = slowest is not None and (slowest + STEP >= end or wall_clock() >= end + WAIT_FOR_LATE_DATA)
-        if ready and open_books(session, farm).months:
+        if ready and open_ledger(session, farm).months:
             due.append(DueReport(farm, month, waiting))
     return due
 

@@ -1,14 +1,17 @@
-"""What the status log says about each row, in the categories of the account."""
+"""What the status log says about each row, in the categories of the ledger."""
 
 import re
 import zlib
+from collections.abc import Iterable
 
 import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.production.losses import Loss
+from app.analysis.stoppages import LAG_ROWS, Alarm
 from app.fleet.status_log.modes import read_modes_with_codes
 from app.fleet.tables import StatusCode, Turbine
+from app.grid import step_of
 from app.ingest.lexicon.words import plain_words
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 
@@ -50,3 +53,12 @@ def read_logged_causes(session: Session, turbine: Turbine, steps: range) -> tupl
         logged[(logged == Loss.STANDBY) & (places == place)] = reason
     numbers = np.array([*map(code_number, codes), 0], np.uint32)
     return logged, np.where(logged != Loss.NONE, numbers[places], 0).astype(np.uint32)
+
+
+def rows_after_alarms(alarms: Iterable[Alarm], steps: range) -> np.ndarray:
+    """Return for each step the `Loss` of an alarm that began in it or just before. A short stop may show that late."""
+    losses = np.zeros(len(steps), np.uint8)
+    for alarm in sorted(alarms, key=lambda each: (each.starts_at, each.code), reverse=True):
+        if alarm.mode in _LOSS_OF_MODE and (row := step_of(alarm.starts_at) - steps.start) >= 0:
+            losses[row : row + LAG_ROWS + 1] = _LOSS_OF_MODE[alarm.mode]
+    return losses

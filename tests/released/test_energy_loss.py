@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from app.analysis.energy_loss import Production, energy_loss
+
 from app.errors import NotEnoughDataError
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInputError
-from app.production.months import month_of, month_span
+from app.ledger.months import month_of, month_span
 from app.times import YEARS, local_day, midnight, require_order
 from app.vocabulary import STEP
 

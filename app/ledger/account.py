@@ -12,32 +12,46 @@ import zstandard
 from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
-from app.analysis.production import ledger
 from app.analysis.production.availability import Figures, figures_of
+from app.analysis.production.ledger import (
+    ROW,
+    SPELL,
+    SUMS,
+    Move,
+    added,
+    cuts_through,
+    edges_of,
+    joined,
+    moved,
+    spells_of,
+    sums_of,
+)
 from app.analysis.production.losses import Loss
 from app.database.id_lists import among
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.grid import step_at
-from app.production.months import Books
-from app.production.tables import TurbineMonth
+from app.ledger.months import Ledger
+from app.ledger.tables import TurbineMonth
 from app.times import require_order, wall_clock
 
 
 @dataclass(frozen=True)
 class Account:
+    """What the ledger holds for a period."""
+
     farm: Farm
     start: datetime
     end: datetime
     only: Turbine | None
     turbines: dict[int, Turbine]  # by id, in the order of their names
     unmetered: list[Turbine]  # whose power cannot be told in kW
-    sums: dict[int, np.ndarray]  # `ledger.SUMS`, by turbine id
-    spells: np.ndarray  # `ledger.SPELL`
+    sums: dict[int, np.ndarray]  # `SUMS`, by turbine id
+    spells: np.ndarray  # `SPELL`
     moves: dict[int, MovedStop]
 
     @cached_property
     def total(self) -> Figures:
-        sums = np.frombuffer(b"".join(each.tobytes() for each in self.sums.values()), ledger.SUMS)
+        sums = np.frombuffer(b"".join(each.tobytes() for each in self.sums.values()), SUMS)
         return self._figures(sums, self.spells, len(self.turbines))
 
     @cached_property
@@ -52,48 +66,50 @@ class Account:
 
     def _figures(self, sums: np.ndarray, spells: np.ndarray, turbines: int) -> Figures:
         rows = max(step_at(min(self.end, wall_clock())) - step_at(self.start), 0)  # the future is not missing
-        return figures_of(ledger.added(sums), spells, rows=rows * turbines, price=self.farm.price_per_mwh)
+        return figures_of(added(sums), spells, rows=rows * turbines, price=self.farm.price_per_mwh)
 
 
 @dataclass(frozen=True)
 class Extract:
-    """The part of a farm's books that is asked for."""
+    """The part of a farm's ledger that is asked for."""
 
-    books: Books
+    ledger: Ledger
     start: datetime
     end: datetime
     only: Turbine | None = None
 
     @property
     def wanted(self) -> list[Turbine]:
-        return self.books.turbines if self.only is None else [self.only]
+        return self.ledger.turbines if self.only is None else [self.only]
 
     @cached_property
     def turbines(self) -> dict[int, Turbine]:
-        return {each.id: each for each in self.wanted if each.id in self.books.meters}
+        return {each.id: each for each in self.wanted if each.id in self.ledger.sensors}
 
 
 def read_account(
-    session: Session, books: Books, start: datetime, end: datetime, *, turbine: Turbine | None = None
+    session: Session, ledger: Ledger, start: datetime, end: datetime, *, turbine: Turbine | None = None
 ) -> Account:
-    """As it is stored. `app.production.accounting.update_account` brings it up to date."""
-    return read_accounts(session, [Extract(books, start, end, turbine)])[0]
+    """Return the figures of a period as they are stored. `app.ledger.accounting` brings them up to date."""
+    return read_accounts(session, [Extract(ledger, start, end, turbine)])[0]
 
 
 def read_accounts(session: Session, extracts: Sequence[Extract]) -> list[Account]:
-    """Each of a different farm. It takes two queries, and one for each month that has to be cut."""
+    """Return one account for each extract, each of another farm. It takes two queries, and one for each cut month."""
     if not extracts:
         return []
     by_months: dict[tuple[date, ...], list[int]] = defaultdict(list)
     for each in extracts:
         require_order(each.start, each.end)
-        months = tuple(month.first_day for month in each.books.months if month.overlaps(each.start, each.end))
+        months = tuple(
+            month.first_day for month in each.ledger.months if month.overlaps(each.start, each.end)
+        )
         by_months[months] += each.turbines
     touching = (
         select(MovedStop)
         .join(Turbine)
         .where(
-            Turbine.farm_id.in_([each.books.farm.id for each in extracts]),
+            Turbine.farm_id.in_([each.ledger.farm.id for each in extracts]),
             MovedStop.starts_at < max(each.end for each in extracts),
             MovedStop.ends_at > min(each.start for each in extracts),
         )
@@ -120,7 +136,7 @@ def read_accounts(session: Session, extracts: Sequence[Extract]) -> list[Account
 def _account(
     session: Session, extract: Extract, decisions: Sequence[MovedStop], stored: list[Any]
 ) -> Account:
-    books, start, end, turbines = extract.books, extract.start, extract.end, extract.turbines
+    ledger, start, end, turbines = extract.ledger, extract.start, extract.end, extract.turbines
     first, stop = step_at(start), step_at(end)
     decisions = [
         each
@@ -130,69 +146,74 @@ def _account(
     moves = defaultdict(list)
     for each in decisions:
         span = step_at(each.starts_at), step_at(each.ends_at)
-        moves[each.turbine_id].append(ledger.Move(each.id, *span, Loss[each.category.name]))
+        moves[each.turbine_id].append(Move(each.id, *span, Loss[each.category.name]))
     sums: dict[int, list[bytes]] = {key: [] for key in turbines}
     spells = []
     within = {
         (key, month): [move for move in moves[key] if move.first < ends and move.stop > begins]
         for key, month, begins, ends, *_ in stored
     }
-    packed = _ledgers_to_cut(session, extract, stored, within)
+    packed = _rows_to_cut(session, extract, stored, within)
     for key, month, begins, _, month_sums, month_spells in stored:
-        own_moves, found = within[key, month], np.frombuffer(month_spells, ledger.SPELL)
+        own_moves, found = within[key, month], np.frombuffer(month_spells, SPELL)
         if (key, month) in packed:
             rows = _unpacked(packed[key, month])[max(first - begins, 0) : max(stop - begins, 0)]
-            month_sums = ledger.sums_of(rows).tobytes()
-            found = ledger.spells_of(
-                rows, turbine=key, first=max(first, begins), breaks=ledger.edges_of(own_moves)
-            )
+            month_sums = sums_of(rows).tobytes()
+            found = spells_of(rows, turbine=key, first=max(first, begins), breaks=edges_of(own_moves))
         sums[key].append(month_sums)
-        spells.append((ledger.moved(found, own_moves) if own_moves else found).tobytes())
+        spells.append((moved(found, own_moves) if own_moves else found).tobytes())
     return Account(
-        books.farm,
+        ledger.farm,
         start,
         end,
         extract.only,
         turbines,
         [each for each in extract.wanted if each.id not in turbines],
-        {key: np.frombuffer(b"".join(parts), ledger.SUMS) for key, parts in sums.items()},
-        ledger.joined(np.frombuffer(b"".join(spells), ledger.SPELL)),
+        {key: np.frombuffer(b"".join(parts), SUMS) for key, parts in sums.items()},
+        joined(np.frombuffer(b"".join(spells), SPELL)),
         {each.id: each for each in decisions},
     )
 
 
-def _ledgers_to_cut(
-    session: Session, extract: Extract, stored: list[Any], moves: Mapping[tuple[int, date], list[ledger.Move]]
+def _rows_to_cut(
+    session: Session, extract: Extract, stored: list[Any], moves: Mapping[tuple[int, date], list[Move]]
 ) -> dict[tuple[int, date], bytes]:
-    """By turbine and month, where the period or a move ends within it, so that its stored sums do not serve."""
+    """Return the packed rows, by turbine and month, of the months within which the period or a move ends."""
     first, stop, cut = step_at(extract.start), step_at(extract.end), defaultdict(list)
     for key, month, begins, ends, _, spells in stored:
-        edges, last_row = ledger.edges_of(moves[key, month]), extract.turbines[key].last_stamp
+        edges, last_row = edges_of(moves[key, month]), extract.turbines[key].last_stamp
         cut_short = stop < ends and last_row is not None and last_row >= extract.end
-        if (
-            first > begins
-            or cut_short
-            or (edges and ledger.cuts_through(np.frombuffer(spells, ledger.SPELL), edges))
-        ):
+        if first > begins or cut_short or (edges and cuts_through(np.frombuffer(spells, SPELL), edges)):
             cut[month].append(key)
     return {
-        (key, month): data
-        for month, keys in cut.items()
-        for key, data in _packed_ledgers(session, keys, month)
+        (key, month): data for month, keys in cut.items() for key, data in _packed_rows(session, keys, month)
     }
 
 
-def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:
-    """The month's `ledger.ROW`s."""
-    return _unpacked(dict(_packed_ledgers(session, [turbine_id], month)).get(turbine_id))
+def read_rows(session: Session, turbine_id: int, steps: range) -> np.ndarray:
+    """Return a stored `ROW` for each step. One that has not been accounted has no data."""
+    rows = np.zeros(len(steps), ROW)
+    rows["power"] = np.nan
+    query = select(TurbineMonth.first_step, TurbineMonth.rows).where(
+        TurbineMonth.turbine_id == turbine_id,
+        TurbineMonth.first_step < steps.stop,
+        TurbineMonth.stop_step > steps.start,
+    )
+    for first, packed in session.execute(query.execution_options(blobs=True)).all():
+        part, place = (
+            _unpacked(packed)[max(steps.start - first, 0) : steps.stop - first],
+            max(first - steps.start, 0),
+        )
+        rows[place : place + len(part)] = part
+    return rows
 
 
-def _packed_ledgers(session: Session, turbine_ids: list[int], month: date) -> Sequence[Any]:
+def _packed_rows(session: Session, turbine_ids: list[int], month: date) -> Sequence[Any]:
     query = select(TurbineMonth.turbine_id, TurbineMonth.rows).filter_by(month=month)
     return session.execute(
         query.where(among(TurbineMonth.turbine_id, turbine_ids)).execution_options(blobs=True)
     ).all()
 
 
-def _unpacked(packed: bytes | None) -> np.ndarray:
-    return np.frombuffer(zstandard.decompress(packed) if packed else b"", ledger.ROW)
+def _unpacked(packed: bytes) -> np.ndarray:
+    return np.frombuffer(zstandard.decompress(packed), ROW)

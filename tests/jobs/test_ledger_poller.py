@@ -18,17 +18,17 @@ def farms_asked_for(database):
 def test_the_four_farms_that_have_waited_longest_go_first_and_the_rest_wait_for_them(database, tmp_path):
     for day, farm in enumerate("EDCBA", start=1):
         load(database, tmp_path, healthy(f"2024-03-0{day}", days=1, turbines="A"), farm=farm)
-    bookkeeper = production.Bookkeeper(database)
+    poller = production.LedgerPoller(database)
     for _ in range(2):
-        bookkeeper.look()
+        poller.look()
         assert farms_asked_for(database) == ["B", "C", "D", "E"]
 
 
 def test_the_account_gives_way_to_scoring_for_five_minutes(database, tmp_path, monkeypatch):
     load(database, tmp_path, healthy(days=1, turbines="A"))
     monkeypatch.setattr(production, "stirred_farms", lambda session: {1})
-    bookkeeper, began = production.Bookkeeper(database), wall_clock()
+    poller, began = production.LedgerPoller(database), wall_clock()
     for minutes, expected in ((4, []), (6, ["north"])):
         monkeypatch.setattr(production, "wall_clock", lambda later=minutes: began + timedelta(minutes=later))
-        bookkeeper.look()
+        poller.look()
         assert farms_asked_for(database) == expected

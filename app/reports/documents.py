@@ -11,11 +11,11 @@ from markupsafe import Markup
 from pydantic_core import to_json
 
 from app.fleet.status_log.labels import code_parts
-from app.production import drawing
-from app.production.periods import period_name
-from app.production.report import Report
-from app.production.stops import CATEGORY_LABELS
-from app.production.workbook import write_workbook
+from app.ledger.periods import period_name
+from app.reports import drawing
+from app.reports.report import Report
+from app.reports.stops import CATEGORY_LABELS
+from app.reports.workbook import write_workbook
 from app.resources import resource_folder
 from app.times import local_day
 from app.vocabulary import ReportFormat

@@ -7,9 +7,9 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from app.production.periods import period_name
-from app.production.report import Report
-from app.production.stops import CATEGORY_LABELS
+from app.ledger.periods import period_name
+from app.reports.report import Report
+from app.reports.stops import CATEGORY_LABELS
 
 _ENERGY, _HOURS, _WHOLE, _SHARE, _TIME = "#,##0.000", "#,##0.0", "#,##0", "0.00%", "yyyy-mm-dd hh:mm"
 _WIDEST = 60
