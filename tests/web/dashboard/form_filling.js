@@ -5,6 +5,41 @@ window.filling = (() => {
   const isTyped = (field) => field.matches("textarea, input:not([type=hidden], [type=checkbox], [type=radio], [type=file], [type=range])");
   const controls = (form) => [...form.elements].filter((field) => field.name && !field.disabled && !field.readOnly && field.matches("input, select, textarea"));
   const stateOf = (field) => (field.options ? [...field.selectedOptions].map(({ value }) => value) : [field.value, field.checked]);
+  const PATIENCE_MS = 60_000;
+  let form, destination;
+  let fetching = 0;
+
+  sessionStorage.clear(); // of what was typed for the form before
+  const realFetch = fetch;
+  window.fetch = async (...request) => {
+    fetching++;
+    try {
+      const response = await realFetch(...request);
+      await response.clone().arrayBuffer();
+      return response;
+    } finally {
+      setTimeout(() => fetching--, 5); // the page acts on the answer first
+    }
+  };
+
+  async function until(isDone) {
+    for (const began = Date.now(); !isDone(); await new Promise((resolve) => setTimeout(resolve, 5))) {
+      if (Date.now() - began > PATIENCE_MS) throw new Error(`${location} never came to ${isDone}`);
+    }
+  }
+
+  // The page that a form leads to is fetched and not shown, so that the form can be sent again without a reload.
+  function stay(event) {
+    if (event.destination.sameDocument) return;
+    event.preventDefault();
+    destination = event.destination.url;
+  }
+
+  async function take(selector, given, fileText) {
+    await until(() => (form = document.querySelector(selector)) && !fetching);
+    fill(given, fileText);
+    return targets();
+  }
 
   function set(field, value) {
     if (field.options && ![...field.options].some((option) => option.value === value)) field.add(new Option(value, value));
@@ -12,13 +47,14 @@ window.filling = (() => {
   }
 
   // Gives the form what it needs to be accepted, and something to lose. `given` holds values by a field's name.
-  function fill(form, given) {
+  function fill(given, fileText) {
     for (let fold = form.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
     const fields = controls(form);
     for (const field of fields) {
       const isOwnName = /type “(.*)”/.exec(field.labels?.[0]?.textContent ?? "");
       if (isOwnName) field.value = isOwnName[1];
-      else if (field.type === "hidden" || field.type === "file") continue;
+      else if (field.type === "hidden") continue;
+      else if (field.type === "file") field.files = filesOf(fileText);
       else if (field.multiple) [...field.options].filter(({ value }) => value.includes(given[field.name] ?? "")).slice(0, 2).forEach((option) => (option.selected = true));
       else if (field.name in given && field.type !== "checkbox" && !field.value) set(field, given[field.name]);
       else if (field.options && field.required && !field.value) field.selectedIndex = 1;
@@ -30,8 +66,14 @@ window.filling = (() => {
     if (outside) outside.checked = true;
   }
 
+  function filesOf(text) {
+    const chosen = new DataTransfer();
+    chosen.items.add(new File([text], "more.csv"));
+    return chosen.files;
+  }
+
   // The places of the fields to spoil in turn: one of each kind in a table. -1 is the session's token.
-  function targets(form) {
+  function targets() {
     const fields = controls(form);
     const kinds = new Map();
     fields.forEach((field, place) => {
@@ -43,7 +85,7 @@ window.filling = (() => {
 
   let mend;
 
-  function spoil(form, place) {
+  function spoil(place) {
     const field = controls(form)[place];
     if (!field) {
       const token = document.querySelector('meta[name="csrf-token"]');
@@ -58,24 +100,40 @@ window.filling = (() => {
     return field.name;
   }
 
+  async function submitSpoiled(place) {
+    const spoiled = spoil(place);
+    const typed = values();
+    const result = await submit(1);
+    mend();
+    return { spoiled, typed, ...result };
+  }
+
   // The browser's own checks are off, so that the server is asked.
-  function submit(form, times) {
+  async function submit(times) {
     form.noValidate = true;
-    window.stayed = form;
+    destination = null;
+    navigation.addEventListener("navigate", stay);
     const buttons = [...form.elements].filter((each) => each.type === "submit" && !each.hidden);
     const button = buttons.find((each) => each.classList.contains("primary")) ?? buttons[0];
     for (let click = 0; click < times; click++) button ? button.click() : form.requestSubmit();
+    await until(() => !fetching && (destination || !form.isConnected || !form.ariaBusy));
+    navigation.removeEventListener("navigate", stay);
+    form.ariaBusy = null;
+    return outcome();
   }
 
-  const values = (form) => controls(form).map(stateOf);
+  const values = () => controls(form).map(stateOf);
 
-  function outcome() {
-    const form = window.stayed;
-    if (!form?.isConnected) return { left: true, isErrorPage: document.querySelector("#reason") !== null };
+  async function outcome() {
+    if (destination || !form.isConnected) {
+      const answer = destination && (await realFetch(destination, { headers: { Accept: "text/html" } }));
+      const next = answer ? new DOMParser().parseFromString(await answer.text(), "text/html") : document;
+      return { left: true, isGone: !form.isConnected, isErrorPage: next.querySelector("#reason") !== null };
+    }
     const shown = [...document.querySelectorAll(".field-error")].filter((message) => message.checkVisibility());
     const blamed = controls(form).filter((field) => shown.some(({ id }) => id === field.getAttribute("aria-describedby")));
-    return { errors: shown.map((message) => message.textContent.slice(0, 200)), blamed: blamed.map(({ name }) => name), values: values(form) };
+    return { errors: shown.map((message) => message.textContent.slice(0, 200)), blamed: blamed.map(({ name }) => name), values: values() };
   }
 
-  return { fill, targets, spoil, mend: () => mend(), submit, values, outcome };
+  return { take, submit, submitSpoiled };
 })();

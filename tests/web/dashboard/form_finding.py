@@ -16,6 +16,7 @@ class FoundForm:
     selector: str
     method: str
     route: str
+    loads_later: bool
 
 
 class _Page(HTMLParser):
@@ -58,14 +59,14 @@ def find_forms(application, client, starts):
     found, waiting, known, kinds = {}, deque(starts), set(starts), Counter()
     while waiting:
         address = waiting.popleft()
-        for part in _parts_of(client, address):
+        for number, part in enumerate(_parts_of(client, address)):
             for attributes, names in part.forms:
                 method = attributes.get("method", "get").upper()
                 route = route_of(method, urljoin(address, attributes.get("action", "")))
                 assert route, f"A form of {address} leads nowhere: {attributes}"
                 selector = _selector(attributes, names)
                 found.setdefault(
-                    (method, route, frozenset(names)), FoundForm(address, selector, method, route)
+                    (method, route, frozenset(names)), FoundForm(address, selector, method, route, number > 0)
                 )
             for link in {urljoin(address, each).partition("#")[0]: None for each in part.links}:
                 asked = frozenset(name for name, _ in parse_qsl(urlsplit(link).query))

@@ -2,12 +2,14 @@
 
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
-from playwright.sync_api import expect
+from fastapi.responses import FileResponse, Response
 
 from app.database.connection import SQLITE_FILE
+from app.resources import resource_folder
 from app.web.guards.access import PUBLIC_PATHS, SESSION_COOKIE
 from tests.conftest import application_for
 from tests.fleet.samples import signals
@@ -17,25 +19,51 @@ from tests.web.visitors import PASSWORD, signed_in, stranger
 
 FOR_PROGRAMS = {"/turbines/{turbine_id}/excluded-sensors"}  # of an earlier release; no page has its form
 
+NO_CHARTS = "const skip = () => {}; export { skip as discardCharts, skip as drawCharts, skip as loadChart };"
+LASTING = {"Cache-Control": "max-age=3600"}
+
 
 class Recorder:
-    """Keeps the forms that reach the server, so that they can be sent again byte for byte."""
+    """Keeps the forms that reach the server, so that they can be sent again byte for byte.
+
+    It also spares the browser what no form depends on: charts, asking for static files again, and, while it
+    `skips_scripts`, whatever a page's scripts ask for.
+    """
 
     def __init__(self, application):
         self.application, self.posts = application, []
+        self.skips_scripts, self.unanswered = False, 0
 
     async def __call__(self, scope, receive, send):
-        if scope.get("method") != "POST":
+        if scope["type"] != "http":
             return await self.application(scope, receive, send)
-        address = f"{scope['path']}?{scope['query_string'].decode()}"
-        self.posts.append((address, scope["headers"], body := bytearray()))
+        if scope["path"] == "/static/js/charts.js":
+            return await Response(NO_CHARTS, 200, LASTING, "text/javascript")(scope, receive, send)
+        if scope["path"].startswith("/static/"):
+            file = resource_folder("frontend") / scope["path"][1:]
+            return await FileResponse(file, headers=LASTING)(scope, receive, send)
+        if self.skips_scripts and (b"x-requested-with", b"script") in scope["headers"]:
+            return await Response()(scope, receive, send)
+        body = bytearray()
+        if scope["method"] == "POST":
+            self.posts.append((f"{scope['path']}?{scope['query_string'].decode()}", scope["headers"], body))
 
         async def keep():
             message = await receive()
             body.extend(message.get("body", b""))
             return message
 
-        return await self.application(scope, keep, send)
+        self.unanswered += 1
+        try:
+            await self.application(scope, keep, send)
+        finally:
+            self.unanswered -= 1
+
+    def come_to_rest(self):
+        """From now on the open page's own requests store nothing."""
+        self.skips_scripts = True
+        while self.unanswered:
+            time.sleep(0.005)
 
 
 class Home:
@@ -74,31 +102,32 @@ class Trial:
         self.key, self.good_values, self.file = key, good_values, file
 
     def faults_of(self, found):
-        form, refusals = self.open(found), 0
-        for place in form.evaluate("filling.targets"):
-            spoiled = form.evaluate("(form, place) => filling.spoil(form, place)", place)
-            typed = form.evaluate("filling.values")
-            outcome = self.submit(form, times=1)
+        refusals = 0
+        for place in self.open(found):
+            outcome = self.ask("submitSpoiled", place)
+            spoiled = outcome["spoiled"]
             if outcome.get("isErrorPage"):
                 yield f"a bad {spoiled} leads to an error page"
             if outcome.get("left"):
-                form = self.open(found)
+                if outcome["isGone"]:
+                    self.open(found)
+                else:
+                    self.restore()
                 continue
             refusals += bool(outcome["errors"])
-            if outcome["errors"] and outcome["values"] != typed:
+            if outcome["errors"] and outcome["values"] != outcome["typed"]:
                 yield f"a bad {spoiled} loses input"
             tells_which = place >= 0 and found.route != "/sign-in"  # which must not say what names exist
             if outcome["errors"] and tells_which and spoiled not in outcome["blamed"]:
                 yield f"the error for a bad {spoiled} is not beside it: {outcome['errors']}"
-            self.page.evaluate("filling.mend()")
         if found.method == "POST":
             if not refusals:
                 yield "no bad value is refused"
-            yield from self.faults_when_sent_twice(found, form)
+            yield from self.faults_when_sent_twice(found)
 
-    def faults_when_sent_twice(self, found, form):
+    def faults_when_sent_twice(self, found):
         self.recorder.posts.clear()
-        outcome = self.submit(form, times=2)
+        outcome = self.ask("submit", 2)
         if not outcome.get("left") or outcome["isErrorPage"]:
             yield f"good values are refused, so add some to `good_values`: {outcome.get('errors')}"
             return
@@ -106,7 +135,7 @@ class Trial:
             yield f"two clicks send it {len(self.recorder.posts)} times"
         if found.route in PUBLIC_PATHS:  # a browser that signs in again needs a session again
             return
-        self.page.goto("about:blank")  # or the next page's own requests might store something
+        self.recorder.come_to_rest()
         before, (address, headers, body) = self.home.contents(), self.recorder.posts[0]
         answer = stranger(self.recorder.application).post(address, headers=headers, content=bytes(body))
         if changed := [name for name, _ in self.home.contents().items() ^ before.items()]:
@@ -115,23 +144,26 @@ class Trial:
             yield f"sent again, it is answered with {answer.status_code}"
 
     def open(self, found):
-        self.page.goto("about:blank")
-        self.home.restore()
+        """Returns the places of the fields to spoil."""
+        self.restore()
+        self.recorder.skips_scripts = not found.loads_later
+        self.page.goto(self.site + found.page)
+        good_values = self.good_values[None] | self.good_values.get(found.route, {})
+        return self.page.evaluate(
+            "(given) => filling.take(...given)", [found.selector, good_values, self.file.read_text()]
+        )
+
+    def restore(self):
+        self.recorder.come_to_rest()
+        if self.recorder.posts:
+            self.recorder.posts.clear()
+            self.home.restore()
         self.page.context.clear_cookies()
         self.page.context.add_cookies([{"name": SESSION_COOKIE, "value": self.key, "url": self.site}])
-        self.page.goto(self.site + found.page)
-        form = self.page.locator(found.selector).first
-        good_values = self.good_values[None] | self.good_values.get(found.route, {})
-        form.evaluate("(form, given) => filling.fill(form, given)", good_values)
-        for chooser in form.locator("[type=file]").all():
-            chooser.set_input_files(self.file)
-        return form.element_handle()
 
-    def submit(self, form, times):
-        form.evaluate("(form, times) => filling.submit(form, times)", times)
-        expect(self.page.locator('form[aria-busy="true"]')).to_have_count(0)
-        self.page.wait_for_load_state("domcontentloaded")
-        return self.page.evaluate("filling.outcome()")
+    def ask(self, action, argument):
+        self.recorder.skips_scripts = False
+        return self.page.evaluate(f"(argument) => filling.{action}(argument)", argument)
 
 
 def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, settings, page, serve, tmp_path):
@@ -140,9 +172,10 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
     allow_setup(database)
     (file := tmp_path / "more.csv").write_text(signals(first=700, power=[5, 6], vibration=[1, 2]))
     preview = admin.post("/upload", data={"farm": "South"}, files={"files": ("more.csv", file.read_bytes())})
-    forms = find_forms(
-        application, admin, ["/", "/sign-in", f"/setup?key={SETUP_KEY}", preview.headers["location"]]
-    )
+    with admin:  # one event loop for all requests
+        forms = find_forms(
+            application, admin, ["/", "/sign-in", f"/setup?key={SETUP_KEY}", preview.headers["location"]]
+        )
     posted = {route.path for route in routes_of(application, "POST") if not route.path.startswith("/api/")}
     assert {found.route for found in forms if found.method == "POST"} == posted - FOR_PROGRAMS
 
@@ -160,6 +193,7 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
         },
     }
     page.add_init_script(path=Path(__file__).with_name("form_filling.js"))
+    page.set_viewport_size({"width": 1360, "height": 100})  # less to paint
     page.on("dialog", lambda dialog: dialog.accept())
     home = Home(settings.home, tmp_path / "copy")
     trial = Trial(page, site, recorder, home, admin.cookies[SESSION_COOKIE], good_values, file)
