@@ -16,6 +16,14 @@ from playwright.sync_api import expect, sync_playwright
 PATIENCE_MS = int(os.environ.get("ROTORWATCH_TEST_PATIENCE_MS", 120_000))
 BROWSER_ZONE = "America/St_Johns"  # neither UTC nor a test farm's, and it changes its clocks on other days
 NO_OTHER_HOSTS = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+NO_OPTIMISING = (
+    "--js-flags=--max-optimized-bytecode-size=0 --no-maglev"  # no page lives long enough to repay it
+)
+# The headless shell is Chromium without its own windows and services, and takes a third less processor time.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+_SERIOUS_VIOLATIONS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+  .filter(({ impact }) => ["serious", "critical"].includes(impact))
+  .map(({ id, nodes }) => [id, nodes.slice(0, 3).map(({ html }) => html.slice(0, 200))])"""
 
 
 @contextmanager
@@ -46,12 +54,14 @@ def browser():
     """Not for the whole session: Playwright keeps an event loop running, which other tests must not meet."""
     from tests.conftest import unavailable
 
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    found = filter(None, map(shutil.which, BROWSERS))
     if (executable := next(found, None)) is None:
         unavailable("Install Chromium to run the browser tests.")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=[NO_OTHER_HOSTS, "--disable-gpu"])
+        yield playwright.chromium.launch(
+            executable_path=executable, args=[NO_OTHER_HOSTS, NO_OPTIMISING, "--disable-gpu"]
+        )
 
 
 @pytest.fixture
@@ -77,17 +87,12 @@ def page(browser, serve):
 
 
 def wait_for_charts(page):
-    expect(page.locator('[aria-busy="true"]')).to_have_count(0)
+    page.wait_for_function("() => !document.querySelector('[aria-busy=true]')", polling=20)
 
 
 def assert_accessible(page):
     """axe-core finds nothing serious, and nothing makes the page scroll sideways."""
     wait_for_charts(page)
-    violations = Axe().run(page).response["violations"]
-    serious = [
-        (violation["id"], [node["html"][:200] for node in violation["nodes"][:3]])
-        for violation in violations
-        if violation["impact"] in ("serious", "critical")
-    ]
-    assert serious == [], page.url
+    page.evaluate(Axe().axe_script)
+    assert page.evaluate(_SERIOUS_VIOLATIONS) == [], page.url
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
