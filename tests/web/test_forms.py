@@ -109,6 +109,7 @@ def test_input_carried_over_another_forms_saving_is_still_held_against_what_its_
     expect(page.get_by_label("Assigned to")).to_have_value("Lee")
     page.get_by_role("button", name="Assign").click()
     expect_refusal(page, "assigned to Kim")
+    expect(page.get_by_text("The alert is acknowledged.")).to_have_count(0)
 
 
 def test_a_repair_date_is_refused_in_the_farms_zone_and_a_hidden_half_date_blocks_nothing(page, site):
@@ -180,6 +181,14 @@ def test_a_limited_users_change_is_audited_and_not_repeated(database, settings):
         assert [(each.detail, each.led_to) for each in audit.list_entries(session)] == [
             ("text: Once", "/alerts/1")
         ]
+
+
+def test_a_user_of_no_farm_is_not_told_to_bring_one(database, settings):
+    analyst = signed_in(application_with_an_alert(database, settings), "analyst")
+    with database.writing() as session:
+        users.get_user(session, "analyst").farm_ids = []
+    said = analyst.get("/farms").text
+    assert "You have no farm to see" in said and "first farm" not in said
 
 
 def test_without_the_script_a_refused_form_is_offered_again_less_its_secrets(database, settings):

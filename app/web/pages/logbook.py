@@ -37,6 +37,7 @@ def show_logbook(
 ) -> HTMLResponse:
     farm = find_farm(session, farm_id)
     entries = logbook.list_entries(session, farm)
+    page = min(page, max(-(-len(entries) // _PAGE_LENGTH), 1))
     edited = logbook.get_entry(session, farm, edit) if edit else None
     return render(
         request,

@@ -32,6 +32,7 @@ function showBeside(form, field, text, button) {
   const message = Object.assign(document.createElement("p"), { className: "field-error", textContent: text, ownForm: form });
   message.id = `error-${++errorCount}`;
   message.setAttribute("role", "alert");
+  document.getElementById("last-done")?.remove(); // "Saved." would seem to answer this form
   const isFirst = ![...document.querySelectorAll(".field-error")].some((other) => other.ownForm === form);
   const group = field?.matches("[type=checkbox], [type=radio]") && field.closest("fieldset:has(> legend)");
   const shownButton = button?.offsetParent ? button : [...form.querySelectorAll("button")].findLast((each) => each.offsetParent);

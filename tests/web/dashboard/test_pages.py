@@ -219,3 +219,7 @@ def test_a_standstill_is_not_drawn_as_ready(client, database):
         add_alert(session, farm=FARM, turbine=TURBINE, kind=AlertKind.STANDSTILL, starts_at=ONSET)
     assert states() == {"Ready", "Standstill"}
     assert "Standstill 100\u00a0%" in client.get("/farms/1").text
+
+
+def test_a_page_past_the_end_of_the_logbook_shows_its_last_entries(client):
+    assert "greased" in read(client, "/farms/1/logbook", page=2)
