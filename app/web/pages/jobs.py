@@ -3,7 +3,9 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from sqlalchemy.orm import Session
 
+from app.fleet.farms import list_farms
 from app.jobs import requests
 from app.jobs.heartbeat import living_workers
 from app.jobs.kinds import KINDS
@@ -36,13 +38,14 @@ def show_jobs(
         counts=requests.count_jobs(session),
         workers=living_workers(session),
         kinds=KINDS,
+        zones=_zones(session),
     )
 
 
 @router.get("/{job_id}")
 def show_job(request: Request, job_id: Id, session: Reading) -> Response:
     job = describe_job(session, requests.get_job(session, job_id))
-    return render(request, "jobs/job.html", job=job, kinds=KINDS)
+    return render(request, "jobs/job.html", job=job, kinds=KINDS, zones=_zones(session))
 
 
 @router.post("/{job_id}/cancel")
@@ -55,3 +58,7 @@ def cancel_job(job_id: Id, session: Writing, principal: CurrentPrincipal) -> Res
 def retry_job(job_id: Id, session: Writing, principal: CurrentPrincipal) -> Response:
     job = requests.retry_job(session, requests.get_job(session, job_id), requested_by=principal.name)
     return redirect(f"/jobs/{job.id}")
+
+
+def _zones(session: Session) -> dict[str, str]:
+    return {farm.name: farm.timezone for farm in list_farms(session)}

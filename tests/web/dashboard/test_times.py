@@ -20,6 +20,8 @@ from app.fleet.tables import Farm, LogbookEntry, Sensor, Turbine
 from app.grid import steps_of
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
+from app.jobs.requests import request_training
+from app.jobs.tables import JobState
 from app.monitoring.scoring import score_turbine
 from app.monitoring.sensor_models.review import Heat
 from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity
@@ -198,3 +200,18 @@ def test_a_form_sends_a_time_of_the_repeated_hour_as_it_got_it(page, site, datab
     page.get_by_role("button", name="Show").click()
     page.wait_for_url("**end=2025-04-09*")
     assert asked(page, "start") == ["2025-04-05T23:30-04:00"]
+
+
+def test_no_message_on_a_page_quotes_a_time_in_utc(client, database):
+    def read(path, **query):
+        return client.get(path, params=query, headers={"Accept": "text/html"}).text.replace("\xa0", " ")
+
+    for brief in (True, False):
+        said = read("/turbines/1/explanation", start="2024-08-22T00:00", end="2024-08-23T00:00", brief=brief)
+        assert "nothing to explain from 22 Aug 2024, 00:00 IST" in said
+
+    with database.writing() as session:
+        job = request_training(session, session.get(Turbine, 3))
+        job.state, job.message = JobState.FAILED, "Its signals run from 2025-03-01T00:00:00Z on."
+    for path in ("/farms/1/models", "/turbines/3/model", "/jobs", f"/jobs/{job.id}"):
+        assert "signals run from 1 Mar 2025, 05:30 IST" in read(path), path
