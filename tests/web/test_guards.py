@@ -11,6 +11,7 @@ from app.schema import metadata
 from app.web.application import create_app
 from app.web.guards.bodies import MAX_PARSED_BYTES
 from tests.alerts.samples import add_alert
+from tests.conftest import application_for
 from tests.web.visitors import signed_in, stranger, with_token
 
 # Sign-in, health and static files. The API's description is the same file in every installation.
@@ -29,7 +30,7 @@ FOR_ADMINS = (
 def application(database, settings):
     with database.writing() as session:
         add_alert(session, farm="1", turbine="1")  # so that "1" in any place of a path names something
-    return create_app(database, settings)
+    return application_for(database, settings)
 
 
 def guarded_routes(application):

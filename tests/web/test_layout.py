@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 
 from app.errors import InvalidInputError
 from app.web import formats, rendering
-from app.web.application import create_app
 from app.web.charts.figures import DIVERGING, plain
 from app.web.charts.time_axes import local_times, time_axis
 from tests.browsing import assert_accessible, wait_for_charts
+from tests.conftest import application_for
 
 MARKUP = '</script><b>%{x}</b><a href="/x">&amp;'
 SAMPLE = """{% extends "layout/base.html" %}{% block title %}Sample{% endblock %}{% block content %}
@@ -45,7 +45,7 @@ def test_the_parts_of_a_page_work_in_both_themes(page, serve, database, settings
     times = local_times(["2024-07-01T10:00Z", "2024-07-01T11:00Z"], "Europe/Paris")
     heatmap = {"type": "heatmap", "x": times, "y": [plain(MARKUP)], "z": np.float32([[1, np.nan]])}
     figure = {"data": [heatmap | {"colorscale": DIVERGING}], "layout": {"xaxis": time_axis("Europe/Paris")}}
-    application = create_app(database, settings, open_access=True)
+    application = application_for(database, settings, open_access=True)
 
     @application.get("/sample")
     def show(request: Request):

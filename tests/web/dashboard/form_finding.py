@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass
+from functools import cache
 from html.parser import HTMLParser
 from urllib.parse import parse_qsl, urljoin, urlsplit
 
@@ -51,10 +52,10 @@ def find_forms(application, client, starts):
     """One of each kind of form: those of a kind have the same route and the same names of fields."""
     routes = {method: routes_of(application, method) for method in ("GET", "POST")}
 
+    @cache
     def route_of(method, address):
-        return next(
-            (each.path for each in routes[method] if each.path_regex.match(urlsplit(address).path)), None
-        )
+        path = urlsplit(address).path
+        return next((each.path for each in routes[method] if each.path_regex.match(path)), None)
 
     found, waiting, known, kinds = {}, deque(starts), set(starts), Counter()
     while waiting:

@@ -26,8 +26,8 @@ LASTING = {"Cache-Control": "max-age=3600"}
 class Recorder:
     """Keeps the forms that reach the server, so that they can be sent again byte for byte.
 
-    It also spares the browser what no form depends on: charts, asking for static files again, and, while it
-    `skips_scripts`, whatever a page's scripts ask for.
+    It also spares the browser what no form depends on: charts, asking for static files again,
+    and, while it `skips_scripts`, whatever a page's scripts ask for.
     """
 
     def __init__(self, application):
@@ -79,13 +79,16 @@ class Home:
         shutil.copytree(self.copy / "uploads", self.folder / "uploads")
         self._copy_database(self.copy, self.folder)
 
-    def contents(self):
+    def changes_by(self, action):
+        """What `action` returns, and the names of what it changed."""
+
+        def versions():
+            files = {str(path): path.stat().st_mtime_ns for path in (self.folder / "uploads").rglob("*")}
+            return files | {"the database": database.execute("PRAGMA data_version").fetchone()}
+
         with closing(sqlite3.connect(self.folder / SQLITE_FILE)) as database:
-            tables = [
-                name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-            ]
-            rows = {name: hash(tuple(database.execute(f'SELECT * FROM "{name}"'))) for name in tables}
-        return rows | {str(path): path.stat().st_mtime_ns for path in (self.folder / "uploads").rglob("*")}
+            before, result = versions(), action()
+            return result, sorted({name for name, _ in versions().items() ^ before.items()})
 
     @staticmethod
     def _copy_database(source, target):
@@ -136,10 +139,12 @@ class Trial:
         if found.route in PUBLIC_PATHS:  # a browser that signs in again needs a session again
             return
         self.recorder.come_to_rest()
-        before, (address, headers, body) = self.home.contents(), self.recorder.posts[0]
-        answer = stranger(self.recorder.application).post(address, headers=headers, content=bytes(body))
-        if changed := [name for name, _ in self.home.contents().items() ^ before.items()]:
-            yield f"sent again, it changes {sorted(set(changed))}"
+        address, headers, body = self.recorder.posts[0]
+        answer, changed = self.home.changes_by(
+            lambda: stranger(self.recorder.application).post(address, headers=headers, content=bytes(body))
+        )
+        if changed:
+            yield f"sent again, it changes {changed}"
         if answer.status_code not in (200, 401):  # 401 after signing out
             yield f"sent again, it is answered with {answer.status_code}"
 

@@ -26,7 +26,6 @@ from app.monitoring.scoring import score_turbine
 from app.monitoring.sensor_models.review import Heat
 from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity
 from app.web import rendering
-from app.web.application import create_app
 from app.web.charts import alert_context, timeline
 from app.web.charts.explorer import series_figure
 from app.web.charts.heat import heat_lane
@@ -34,6 +33,7 @@ from app.web.charts.lanes import stacked
 from app.web.charts.sensor_models import divergence_heatmap
 from tests.alerts.samples import add_alert
 from tests.browsing import wait_for_charts
+from tests.conftest import application_for
 from tests.web.dashboard.marked_up_farm import FARM, TURBINE
 from tests.web.dashboard.pointing import drag_between_ticks, hover_over_peak, tick_labels, time_in
 
@@ -101,7 +101,7 @@ def test_each_kind_of_chart_gives_a_spike_its_own_time_when_clocks_change(
     loader = ChoiceLoader([DictLoader({"charts.html": CHARTS}), rendering.environment.loader])
     monkeypatch.setattr(rendering.environment, "loader", loader)
     figures = figures_with_a_spike(datetime.fromisoformat(spike))
-    application = create_app(database, settings, open_access=True)
+    application = application_for(database, settings, open_access=True)
 
     @application.get("/charts")
     def show(request: Request):
