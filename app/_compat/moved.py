@@ -1,7 +1,5 @@
 """Where public modules and names of earlier releases are now. `old_imports` keeps them importable."""
 
-from app._compat import moved_ledger
-
 # Packages whose modules have all left them.
 DISSOLVED = {
     "app.analysis.defects",
@@ -16,6 +14,7 @@ DISSOLVED = {
     "app.analysis.detectors.standstill",
     "app.analysis.detectors.underperformance",
     "app.analysis.tracking",
+    "app.production",
 }
 
 MODULES = {
@@ -52,6 +51,7 @@ MODULES = {
     "app.analysis.detectors.underperformance.comparison": "app.analysis.kinds.underperformance.comparison",
     "app.analysis.detectors.underperformance.detector": "app.analysis.kinds.underperformance.detector",
     "app.analysis.detectors.underperformance.parameters": "app.analysis.kinds.underperformance.parameters",
+    "app.analysis.energy_loss": "app._compat.energy_loss",
     "app.analysis.explanation": "app.analysis.normal_behaviour.explanation",
     "app.analysis.fitting": "app.analysis.autoencoder.fitting",
     "app.analysis.judging.corroboration": "app.analysis.kinds.behaviour.corroboration",
@@ -134,6 +134,20 @@ MODULES = {
     "app.jobs.chores": "app.jobs.periodic",
     "app.monitoring.shifts": "app.monitoring.new_normal",
     "app.monitoring.wording": "app.alerts.wording",
+    "app.production.accounting": "app.ledger.accounting",
+    "app.production.decisions": "app.ledger.decisions",
+    "app.production.documents": "app.reports.documents",
+    "app.production.drawing": "app.reports.drawing",
+    "app.production.glance": "app.ledger.glance",
+    "app.production.logged_causes": "app.ledger.logged_causes",
+    "app.production.mailing": "app.reports.mailing",
+    "app.production.meters": "app.ledger.sensors",
+    "app.production.months": "app.ledger.months",
+    "app.production.periods": "app.ledger.periods",
+    "app.production.report": "app.reports.report",
+    "app.production.stops": "app.reports.stops",
+    "app.production.tables": "app.ledger.tables",
+    "app.production.workbook": "app.reports.workbook",
     "app.web.api.evidence": "app.web.api.alert_context",
     "app.web.charts.evidence": "app.web.charts.alert_context",
 }
@@ -217,6 +231,8 @@ NAMES = {
     "app.analysis.detectors.standstill.detector:Standstill": "app._compat.detection.detectors:Standstill",
     "app.analysis.detectors.underperformance.detector:Performance": "app._compat.detection.detectors:Performance",
     "app.analysis.detectors.underperformance.detector:Underperformance": "app._compat.detection.detectors:Underperformance",
+    "app.analysis.energy_loss:BIN_WIDTH": "app.analysis.production.potential:BIN_WIDTH",
+    "app.analysis.energy_loss:MIN_BIN_ROWS": "app.analysis.production.potential:MIN_BIN_ROWS",
     "app.analysis.judging.joining:Joiner": "app._compat.detection.judging:Joiner",
     "app.analysis.judging.merging:merge": "app._compat.detection.judging:merge",
     "app.analysis.judging.parameters:PARAMETERS": "app._compat.detection.parameters:JUDGING",
@@ -241,6 +257,13 @@ NAMES = {
     "app.analysis.limits:UNHEARD_OF_SPREADS": "app.analysis.autoencoder.parameters:PARAMETERS.unforeseeable_limit",
     "app.analysis.limits:WANDERING_SPREADS": "app.analysis.autoencoder.parameters:PARAMETERS.wandering",
     "app.analysis.operation:WITNESS_CORRELATION": "app.analysis.normal_behaviour.operation:CORROBORATING_CORRELATION",
+    "app.analysis.production.losses:Offered": "app.analysis.production.losses:PotentialPower",
+    "app.analysis.production.losses:find_losses": "app._compat.ledger:find_losses",
+    "app.analysis.production.potential:Witness": "app.analysis.production.potential:ReferenceLoad",
+    "app.analysis.production.potential:from_neighbours": "app._compat.ledger:from_neighbours",
+    "app.analysis.production.potential:witness": "app.analysis.production.potential:reference_load",
+    "app.analysis.stoppages:PowerRecord": "app._compat.stoppages:PowerRecord",
+    "app.analysis.stoppages:find_stoppages": "app._compat.stoppages:find_stoppages",
     "app.analysis.tracking.behaviour:COMPANION_GRACE": "app.analysis.autoencoder.parameters:PARAMETERS.companion_grace",
     "app.analysis.tracking.behaviour:EVIDENCE_TO_OPEN": "app.analysis.autoencoder.parameters:PARAMETERS.decision_limit",
     "app.analysis.tracking.behaviour:LASTING_LEVEL": "app.analysis.autoencoder.parameters:PARAMETERS.lasting_level",
@@ -283,6 +306,9 @@ NAMES = {
     "app.ingest.turbines:identifier": "app.ingest.lexicon.numbers:identifier",
     "app.jobs.live_scoring:Lookout": "app._compat.live_scoring:Lookout",
     "app.jobs.live_scoring:due_scoring": "app._compat.live_scoring:due_scoring",
+    "app.jobs.production:Bookkeeper": "app.jobs.production:LedgerPoller",
+    "app.monitoring.alert_context:LostEnergy": "app._compat.alert_energy:LostEnergy",
+    "app.monitoring.alert_context:lost_energy": "app._compat.alert_energy:lost_energy",
     "app.monitoring.blind_spots:SOURCE_NAMES": "app._compat.detection.knowledge:SOURCE_NAMES",
     "app.monitoring.days:BLOCK_STEPS": "app.analysis.blocks:BLOCK_STEPS",
     "app.monitoring.due:stirred_farms": "app.monitoring.due:changed_farms",
@@ -323,11 +349,23 @@ NAMES = {
     "app.monitoring.wording:Facts": "app.analysis.detection.facts:Facts",
     "app.monitoring.wording:amount": "app.analysis.detection.words:amount",
     "app.monitoring.wording:deviation_phrase": "app.analysis.detection.words:deviation_phrase",
+    "app.production.account:Account": "app.ledger.account:Account",
+    "app.production.account:Extract": "app._compat.ledger:Extract",
+    "app.production.account:read_account": "app._compat.ledger:read_account",
+    "app.production.account:read_accounts": "app.ledger.account:read_accounts",
+    "app.production.account:read_ledger": "app._compat.ledger:read_ledger",
+    "app.production.meters:Meters": "app._compat.ledger:Meters",
+    "app.production.meters:find_meters": "app._compat.ledger:find_meters",
+    "app.production.meters:read_meters": "app._compat.ledger:read_meters",
+    "app.production.months:Books": "app._compat.ledger:Books",
+    "app.production.months:account_pulse": "app.ledger.months:ledger_version",
+    "app.production.months:open_all_books": "app._compat.ledger:open_all_books",
+    "app.production.months:open_books": "app._compat.ledger:open_books",
+    "app.production.potential_rows:LONGEST_PERIOD": "app.ledger.potential_rows:LONGEST_PERIOD",
+    "app.production.potential_rows:PotentialRow": "app.ledger.potential_rows:PotentialRow",
+    "app.production.potential_rows:potential_rows": "app._compat.ledger:potential_rows",
+    "app.production.tables:MailedReport": "app.reports.tables:MailedReport",
     "app.web.charts.figures:local_times": "app.web.charts.time_axes:local_times",
     "app.web.charts.figures:time_axis": "app.web.charts.time_axes:time_axis",
     "app.web.pages.form_advice:for_the_form": "app.web.pages.older_reports:for_the_form",
 }
-
-DISSOLVED |= moved_ledger.DISSOLVED
-MODULES |= moved_ledger.MODULES
-NAMES |= moved_ledger.NAMES

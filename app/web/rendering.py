@@ -21,6 +21,7 @@ from app.web import formats
 from app.web.charts.figures import figure_json
 from app.web.forms.sending import fields_to_correct
 from app.web.forms.staleness import fingerprint
+from app.web.guards.prefix import PATH_PREFIX
 from app.web.pages.form_advice import in_form_terms
 from app.web.pages.older_reports import for_the_form
 from app.web.pages.plotly_script import PLOTLY_URL
@@ -121,7 +122,7 @@ environment = Environment(
 environment.globals.update(
     address=address, plotly_url=PLOTLY_URL, HEALTH_LABELS=formats.HEALTH_LABELS, OperatingMode=OperatingMode
 )
-environment.globals.update(CATEGORY_LABELS=CATEGORY_LABELS, kind_named=kind_named)
+environment.globals.update(root=PATH_PREFIX.get, CATEGORY_LABELS=CATEGORY_LABELS, kind_named=kind_named)
 environment.globals.update(kind_choices=lambda: [(kind.name, kind.label) for kind in kinds()])
 environment.filters.update(
     fingerprint=fingerprint,

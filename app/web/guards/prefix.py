@@ -1,22 +1,19 @@
 """Serving under a path, such as /rotorwatch.
 
-Routes and templates know nothing of it. It is taken off each request on the way in, and put on the addresses in
-pages, redirects and cookies on the way out. Scripts get their addresses from the page.
+Routes know nothing of it. It is taken off each request on the way in, and put on redirects and cookies on the way
+out. Templates write `{{ root() }}` before each address, and scripts get their addresses from the page.
 """
 
 import re
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import InvalidInputError
 
-# Users' text cannot match, since its quotes and angle brackets are escaped.
-_TAG = re.compile(rb"<[a-z][^<>]*>")
-_ADDRESS = re.compile(
-    rb"""(\s(?:href|src|action|formaction|data-(?:[a-z-]*url|root|fragment|pulse|go-to|plotly|sign-in))=")/(?!/)"""
-)
+PATH_PREFIX: ContextVar[str] = ContextVar("path_prefix", default="")  # of the request that is being answered
 
 
 class PathPrefix:
@@ -29,30 +26,14 @@ class PathPrefix:
         if scope["type"] == "http" and f"{scope['path']}/".startswith(f"{self.prefix}/"):
             scope["path"] = scope["path"].removeprefix(self.prefix) or "/"
             scope["raw_path"] = scope.get("raw_path", b"").removeprefix(self.prefix.encode()) or b"/"
-        start: Message | None = None
-        page = b""
 
         async def send_prefixed(message: Message) -> None:
-            nonlocal start, page
             if message["type"] == "http.response.start":
-                self._prefix_headers(headers := MutableHeaders(scope=message))
-                if headers.get("content-type", "").startswith("text/html"):
-                    start = message
-                    return
-            elif start is not None:
-                page += message.get("body", b"")
-                if message.get("more_body"):
-                    return
-                message = {"type": "http.response.body", "body": self._prefixed(page)}
-                MutableHeaders(scope=start)["content-length"] = str(len(message["body"]))
-                await send(start)
+                self._prefix_headers(MutableHeaders(scope=message))
             await send(message)
 
+        PATH_PREFIX.set(self.prefix)  # not reset: the page of an unexpected error is written further out
         await self.app(scope, receive, send_prefixed)
-
-    def _prefixed(self, page: bytes) -> bytes:
-        replacement = rb"\g<1>" + self.prefix.encode() + b"/"
-        return _TAG.sub(lambda tag: _ADDRESS.sub(replacement, tag[0]), page)
 
     def _prefix_headers(self, headers: MutableHeaders) -> None:
         if "location" in headers:  # the router's own redirects, for a trailing slash, name the host
