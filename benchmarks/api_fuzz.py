@@ -19,8 +19,8 @@ from hypothesis import strategies
 
 from app.accounts.tokens import create_token
 from app.database.connection import Database, open_database
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from app.vocabulary import UserRole
 from app.web.application import create_app

@@ -34,9 +34,9 @@ from app.fleet.store.signals import read_signals
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
-from app.monitoring.due import due_turbines
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from app.vocabulary import AlertState, Severity, UserRole
 from benchmarks.disturbances import Cluster, SmallDisk, lock_sqlite, own_cluster

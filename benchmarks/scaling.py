@@ -25,9 +25,9 @@ from app.demo.spec import FarmSpec, Fault, FaultKind
 from app.fleet.farms import get_farm, list_turbines
 from app.imports.importing import file_source, rows_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.due import due_turbines
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from benchmarks.installation import scratch_settings
 from benchmarks.small_farm import FARM, HEATED, as_rows, signals_of

@@ -28,12 +28,12 @@ from app.fleet.tables import Turbine
 from app.grid import step_at
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.contexts import read_contexts
-from app.monitoring.findings import draft_alert
-from app.monitoring.models import LoadedModel, load_model
+from app.monitoring.scoring.contexts import read_contexts
+from app.monitoring.scoring.findings import draft_alert
 from app.monitoring.sensor_models.catalogue import open_catalogue
 from app.monitoring.threads import single_threaded
-from app.monitoring.training import read_reference, train_turbine, training_periods
+from app.monitoring.training.models import LoadedModel, load_model
+from app.monitoring.training.train import read_reference, train_turbine, training_periods
 from app.vocabulary import AlertKind
 from benchmarks.installation import scratch_settings
 

@@ -28,9 +28,9 @@ from app.ingest.results import ReadOptions
 from app.jobs.heartbeat import living_workers
 from app.jobs.requests import list_jobs, request_training
 from app.jobs.tables import UNFINISHED, JobState
-from app.monitoring.due import due_turbines
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from app.vocabulary import ClosingReason, Severity, UserRole
 from benchmarks.api_fuzz import fuzz

@@ -15,8 +15,8 @@ from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import step_at
-from app.monitoring.alert_context import alert_end
-from app.monitoring.models import active_version
+from app.monitoring.training.models import active_version
+from app.monitoring.views.alert_context import alert_end
 from app.times import parse_time
 from app.vocabulary import AlertKind, SensorRole
 

@@ -3,7 +3,7 @@
 from app.database.connection import Database
 from app.jobs.live_scoring import QUEUE, ScoringPoller, _divide, _without_backlogs
 from app.jobs.queues import Work
-from app.monitoring.due import due_in
+from app.monitoring.scoring.due import due_in
 
 
 class Lookout(ScoringPoller):

@@ -13,12 +13,12 @@ from app.analysis.detection.findings import Problem
 from app.analysis.normal_behaviour.inputs import AcceptedBias
 from app.analysis.normal_behaviour.windows import Acceptance, standardised
 from app.fleet.tables import Turbine
-from app.monitoring.findings import draft_alert
-from app.monitoring.models import LoadedModel
-from app.monitoring.new_normal import accepted_biases_of
+from app.monitoring.scoring.findings import draft_alert
 from app.monitoring.sensor_models.opinion import _form_opinions, _is_current, _store_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.tables import ModelVersion
+from app.monitoring.training.models import LoadedModel
+from app.monitoring.training.new_normal import accepted_biases_of
 from app.vocabulary import AlertKind, AlertState, Severity
 
 

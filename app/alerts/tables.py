@@ -188,11 +188,11 @@ class ScoringMark(Base):
         datetime | None
     ]  # `silent_until` of the run before, to tell live rows from history
     runs: Mapped[int]  # lets a scoring see that another one finished while it was computing
-    conditions: Mapped[str] = mapped_column(default="")  # `app.monitoring.due.scoring_fingerprint`
+    conditions: Mapped[str] = mapped_column(default="")  # `app.monitoring.scoring.due.scoring_fingerprint`
     review_due: Mapped[bool] = mapped_column(default=False)
     summaries_revision: Mapped[int] = mapped_column(
         default=0
     )  # counts changes that came too late for its neighbours
-    compared_with: Mapped[int] = mapped_column(default=0)  # `app.monitoring.due.review_fingerprint`
+    compared_with: Mapped[int] = mapped_column(default=0)  # `app.monitoring.scoring.due.review_fingerprint`
     scoring_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # detectors' errors, by source
     review_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)

@@ -19,7 +19,7 @@ def list_command(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = 
     """List model versions with their validation figures."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, select_turbines
-    from app.monitoring.models import list_versions
+    from app.monitoring.training.models import list_versions
 
     with open_database().reading() as session:
         turbines = select_turbines(session, get_farm(session, farm), turbine)
@@ -51,7 +51,7 @@ def activate(version: int, farm: FarmName, turbine: TurbineName) -> None:
     """Make an earlier version the active one."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, get_turbine
-    from app.monitoring import models
+    from app.monitoring.training import models
 
     with open_database().writing() as session:
         models.activate(session, get_turbine(session, get_farm(session, farm), turbine), version)
@@ -69,7 +69,7 @@ def periods(
     """Set the reference periods that `train` uses when it is given no range."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, select_turbines
-    from app.monitoring.reference import set_periods
+    from app.monitoring.training.reference import set_periods
 
     parsed = []
     for text in given or []:
@@ -94,7 +94,7 @@ def exclude(
     """Set the sensors that models leave out."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, select_turbines
-    from app.monitoring.reference import set_excluded_sensors
+    from app.monitoring.training.reference import set_excluded_sensors
 
     with open_database().writing() as session:
         for each in select_turbines(session, get_farm(session, farm), turbine):
@@ -107,7 +107,7 @@ def sensitivity(value: float, farm: FarmName) -> None:
     """Set the farm's sensitivity. At 2, a deviation half as large raises an alert; the default is 1."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm
-    from app.monitoring.reference import set_sensitivity
+    from app.monitoring.training.reference import set_sensitivity
 
     with open_database().writing() as session:
         set_sensitivity(session, get_farm(session, farm), value)
@@ -119,7 +119,7 @@ def standstill_hours(hours: float, farm: FarmName) -> None:
     """Set the hours of usable wind after which a stop is an alert. The default is 6."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm
-    from app.monitoring.reference import set_alerting
+    from app.monitoring.training.reference import set_alerting
 
     with open_database().writing() as session:
         set_alerting(session, get_farm(session, farm), standstill_hours=hours)

@@ -131,7 +131,7 @@ def explain(
     """Say which sensors deviate in a window, and by how much."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, get_turbine
-    from app.monitoring.explanations import ExplanationOut, explain_window
+    from app.monitoring.views.explanations import ExplanationOut, explain_window
 
     with open_database().reading() as session:
         found = get_turbine(session, get_farm(session, farm), turbine)

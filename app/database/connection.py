@@ -58,7 +58,7 @@ class Database:
         self._writer = threading.Lock()
         self.writing_engine = self.engine.execution_options(writes=True)
         unenclosed = {"glances": True} if self.is_sqlite else {"isolation_level": "AUTOCOMMIT"}
-        self._glancing_engine = self.engine.execution_options(**unenclosed)
+        self._autocommit_engine = self.engine.execution_options(**unenclosed)
 
     @property
     def is_sqlite(self) -> bool:
@@ -70,10 +70,12 @@ class Database:
             yield session
 
     @contextmanager
-    def glancing(self) -> Iterator[Session]:
+    def autocommit_reading(self) -> Iterator[Session]:
         """Reading without a transaction, which spares a quick look-up half of its round trips."""
-        with Session(self._glancing_engine, expire_on_commit=False, autoflush=False) as session:
+        with Session(self._autocommit_engine, expire_on_commit=False, autoflush=False) as session:
             yield session
+
+    glancing = autocommit_reading  # its name in earlier releases
 
     @contextmanager
     def writing(self) -> Iterator[Session]:

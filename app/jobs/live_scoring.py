@@ -19,12 +19,12 @@ from app.jobs.queues import Work
 from app.jobs.requests import request_job
 from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
-from app.monitoring.contexts import read_contexts
-from app.monitoring.due import Due
-from app.monitoring.model_cache import has_room_for_models
-from app.monitoring.review import review_turbines
-from app.monitoring.scoring import score_together
+from app.monitoring.scoring.contexts import read_contexts
+from app.monitoring.scoring.due import Due
+from app.monitoring.scoring.review import review_turbines
+from app.monitoring.scoring.score import score_together
 from app.monitoring.threads import in_turn
+from app.monitoring.training.model_cache import has_room_for_models
 from app.times import wall_clock
 
 QUEUE = "live"
@@ -47,7 +47,7 @@ class ScoringPoller:
         self._rounds = ScoringRounds(_ROUND_SECONDS)
 
     def look(self) -> None:
-        with self._database.glancing() as session:
+        with self._database.autocommit_reading() as session:
             due = self._rounds.due(session)
             living = {worker.name for worker in living_workers(session)} if due else set()
         if due:
@@ -59,7 +59,7 @@ class ScoringPoller:
 
 def preload_models(database: Database, stopping: threading.Event, worker: str) -> None:
     """Of the turbines that fall to this worker, so that its first live sample is as quick as any."""
-    with database.glancing() as session:
+    with database.autocommit_reading() as session:
         owners = queues.own_queues(QUEUE, {worker, *(each.name for each in living_workers(session))})
         scored = session.scalars(select(ScoringMark.turbine_id).order_by(ScoringMark.turbine_id)).all()
     own = [each for each in scored if owners and _owner(each, owners) == f"{QUEUE}@{worker}"]
@@ -122,7 +122,7 @@ def _divide(due: Sequence[Due], owners: Sequence[str]) -> list[Work]:
 
 def _without_backlogs(database: Database, due: Sequence[Due]) -> list[Due]:
     """A few new rows are scored by the worker itself. A long backlog becomes a job, so it delays nobody."""
-    with database.glancing() as session:
+    with database.autocommit_reading() as session:
         taken = _taken_by_jobs(session)
     free = [each for each in due if each.turbine_id not in taken]
     behind = {each.turbine_id for each in free if each.backlog is None or each.backlog > LONGEST_LIVE_BACKLOG}

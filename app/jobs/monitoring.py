@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from app.jobs.kinds import Outcome, Task
-from app.monitoring import scoring, training
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.times import parse_time
 
 
@@ -11,7 +12,7 @@ def train(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Training the models")
     options = {name: task.arguments[name] for name in ("seed", "search_trials") if name in task.arguments}
-    version = training.train_turbine(
+    version = train_turbine(
         task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"), **options
     )
     message = f"Model version {version.number} is active, with {len(version.sensors)} sensors."
@@ -21,9 +22,7 @@ def train(task: Task) -> Outcome:
 def score(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Scoring")
-    scored = scoring.score_turbine(
-        task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end")
-    )
+    scored = score_turbine(task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"))
     return Outcome(f"Scored {scored.rows:,} rows.", {"rows": scored.rows})
 
 

@@ -15,7 +15,7 @@ from app.jobs.requests import list_jobs, request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.ledger.months import open_ledger
-from app.monitoring.due import changed_farms
+from app.monitoring.scoring.due import changed_farms
 from app.reports.mailing import due_reports, mail_report
 from app.times import wall_clock
 
@@ -42,7 +42,7 @@ class LedgerPoller:
         self._caught_up_at = wall_clock()
 
     def look(self) -> None:
-        with self._database.glancing() as session:
+        with self._database.autocommit_reading() as session:
             changed, due = list(session.scalars(_CHANGED)), list[int]()
             if not (changed and self._must_wait(session)):
                 farm_ids = [*self._rounds.next_farms(session).difference(changed), *changed]

@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.tables import Farm
-from app.monitoring.due import Due, changed_farms, due_in
+from app.monitoring.scoring.due import Due, changed_farms, due_in
 
 _NEXT = select(
     func.coalesce(

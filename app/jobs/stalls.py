@@ -35,7 +35,7 @@ class Problem:
 
 def current_problems(database: Database, settings: Settings) -> list[Problem]:
     """What can be seen at once, and what the watchdogs have stored. A full disk may keep them from storing."""
-    with database.glancing() as session:
+    with database.autocommit_reading() as session:
         stored = select(Stall).where(Stall.seen_at > wall_clock() - STILL_HOLDS, Stall.key != NO_WORKER)
         problems = [
             Problem(each.key, each.text, each.farm_id)

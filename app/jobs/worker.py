@@ -32,7 +32,7 @@ from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
 from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
-from app.monitoring.model_cache import keep_models_up_to
+from app.monitoring.training.model_cache import keep_models_up_to
 from app.settings import Settings
 from app.times import wall_clock
 
@@ -155,7 +155,7 @@ class _Worker:
 
     def _enqueue(self) -> None:
         """A piece of work for each notification target, so that one that is down delays no other."""
-        with self.database.glancing() as session:
+        with self.database.autocommit_reading() as session:
             if not session.connection().scalar(_ANY_WAITS, {"now": wall_clock()}):
                 return
             jobs = session.execute(_WAITING_JOBS)
@@ -173,7 +173,7 @@ class _Worker:
 
     def _cover(self) -> None:
         def living() -> set[str]:
-            with self.database.glancing() as session:
+            with self.database.autocommit_reading() as session:
                 return set(session.scalars(select(Worker.name)))
 
         queues.drop_abandoned(living)

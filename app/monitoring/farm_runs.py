@@ -15,8 +15,8 @@ from app.alerts.lost_energy import update_lost_energy
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
-from app.monitoring.scoring import finish_scoring, score_rows_of
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.score import finish_scoring, score_rows_of
+from app.monitoring.training.train import train_turbine
 
 MAX_PROCESSES = 8
 

@@ -86,7 +86,7 @@ class TurbineDay(Base):
     median_score: Mapped[float | None]
     peak_score: Mapped[float | None]
     mode_rows: Mapped[dict[str, Any]]  # rows by `OperatingMode`
-    rows: Mapped[bytes] = mapped_column(deferred=True)  # formats in `app.monitoring.days`
+    rows: Mapped[bytes] = mapped_column(deferred=True)  # formats in `app.monitoring.scoring.days`
     heat: Mapped[bytes] = mapped_column(deferred=True)
 
 
@@ -114,7 +114,7 @@ class StoredFinding(Base):
 
 
 class BlockSummary(Base):
-    """`app.monitoring.summaries` has the format."""
+    """`app.monitoring.scoring.summaries` has the format."""
 
     __tablename__ = "block_summaries"
 

@@ -16,7 +16,7 @@ from app.database.connection import Database
 from app.fleet.tables import Turbine
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
-from app.monitoring.due import changed_farms, due_turbines
+from app.monitoring.scoring.due import changed_farms, due_turbines
 from app.vocabulary import STEP
 from benchmarks.fleet.portfolio import Portfolio
 from benchmarks.installation import wait_until
@@ -101,7 +101,7 @@ class Fleet:
 
     def _is_scored(self, stamp: datetime) -> bool:
         waiting = (ScoringMark.scored_until <= stamp) | ScoringMark.review_due
-        with self.service.database.glancing() as session:
+        with self.service.database.autocommit_reading() as session:
             return session.scalar(select(ScoringMark.turbine_id).where(waiting).limit(1)) is None
 
 
@@ -142,7 +142,7 @@ def measure_idle(fleet: Fleet, setting: str) -> Iterator[Row]:
 def look_seconds(database: Database) -> float:
     """What it takes a worker to find that nothing has changed."""
     seconds = []
-    with database.glancing() as session:
+    with database.autocommit_reading() as session:
         for _ in range(300):
             began = time.perf_counter()
             changed_farms(session)

@@ -14,7 +14,7 @@ from sqlalchemy import exists, select, text
 from app.accounts.tokens import create_token
 from app.alerts.tables import ScoringMark
 from app.database.connection import Database
-from app.monitoring.due import due_turbines
+from app.monitoring.scoring.due import due_turbines
 from app.settings import Settings
 from app.vocabulary import UserRole
 from benchmarks.installation import Process, wait_until
@@ -46,7 +46,7 @@ class Service:
         """Returns whether any turbine was still to be compared with its neighbours."""
 
         def is_compared() -> bool:
-            with self.database.glancing() as session:
+            with self.database.autocommit_reading() as session:
                 return not session.scalar(select(exists().where(ScoringMark.compared_with < 0)))
 
         return not is_compared() and wait_until(is_compared)

@@ -30,13 +30,13 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import LogbookEntry, StatusEvent, Turbine
 from app.grid import step_at
-from app.monitoring.checkpoints import read_checkpoints
-from app.monitoring.contexts import read_contexts
-from app.monitoring.due import due_turbines
-from app.monitoring.models import load_model
-from app.monitoring.scoring import score_turbine
-from app.monitoring.stored_findings import read_findings
+from app.monitoring.scoring.checkpoints import read_checkpoints
+from app.monitoring.scoring.contexts import read_contexts
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.scoring.stored_findings import read_findings
 from app.monitoring.tables import Checkpoint, ModelVersion
+from app.monitoring.training.models import load_model
 from app.resources import resource_folder
 from app.settings import Settings
 from app.vocabulary import AlertKind

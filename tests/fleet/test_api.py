@@ -7,7 +7,7 @@ from app.fleet.tables import Farm
 from app.jobs.kinds import Task
 from app.jobs.tables import Job
 from app.jobs.uploads import import_uploaded
-from app.monitoring.reference import set_periods
+from app.monitoring.training.reference import set_periods
 from app.times import parse_time
 from app.vocabulary import UserRole
 from app.web import receiving

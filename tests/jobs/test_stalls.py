@@ -7,7 +7,7 @@ from app.fleet.tables import SqlSource
 from app.jobs import stalls, watchdog
 from app.jobs.heartbeat import Heartbeat
 from app.jobs.watchdog import Watchdog
-from app.monitoring.due import Due
+from app.monitoring.scoring.due import Due
 from app.times import wall_clock
 from benchmarks.receiver import receiving
 from tests.alerts.samples import add_turbine

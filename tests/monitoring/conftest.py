@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from app.database.connection import open_database
-from app.monitoring.training import train_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from tests.monitoring.small_farm import feed, rows, score_due
 

@@ -11,8 +11,8 @@ from app.demo.spec import FarmSpec
 from app.fleet.tables import Farm, Turbine
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.due import due_turbines
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_turbine
 
 SPEC = FarmSpec(turbines=2, days=80, training_days=60, trips_per_year=0)
 BEARING = "generator_rear_bearing_temperature"

@@ -13,10 +13,10 @@ from app.analysis.kinds.standstill.detector import StandstillDetector
 from app.fleet.configuration import set_layout
 from app.fleet.farms import get_farm, get_sensor
 from app.fleet.sensors import SensorChange, correct_sensor
-from app.monitoring.due import due_in, due_turbines
-from app.monitoring.proof import StoredHistory
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.due import due_in, due_turbines
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
+from app.monitoring.views.proof import StoredHistory
 from app.settings import Settings
 from app.vocabulary import SensorRole
 from tests.conftest import application_for

@@ -6,10 +6,10 @@ import zstandard
 from app.alerts.tables import ScoringMark
 from app.fleet.farms import turbines_by_farm
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.days import empty_rows
-from app.monitoring.health import Doubt, Health, farm_health, fleet_health, pulse
-from app.monitoring.health_history import health_history
+from app.monitoring.scoring.days import empty_rows
 from app.monitoring.tables import ModelVersion, TurbineDay
+from app.monitoring.views.health import Doubt, Health, farm_health, fleet_health, pulse
+from app.monitoring.views.health_history import health_history
 from app.vocabulary import MODE_NUMBERS, STEP, AlertKind, AlertStatus, Assessment, ClosingReason, Severity
 from tests.alerts.samples import add_alert
 

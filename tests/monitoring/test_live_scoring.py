@@ -15,12 +15,13 @@ from app.fleet.tables import Farm, Turbine
 from app.jobs import live_scoring, queues
 from app.jobs.requests import list_jobs
 from app.jobs.rounds import Rounds
-from app.monitoring import due, model_cache, models, reference
-from app.monitoring.contexts import read_contexts
-from app.monitoring.due import changed_farms, due_turbines
-from app.monitoring.scoring import score_together, score_turbine
+from app.monitoring.scoring import due
+from app.monitoring.scoring.contexts import read_contexts
+from app.monitoring.scoring.due import changed_farms, due_turbines
+from app.monitoring.scoring.score import score_together, score_turbine
 from app.monitoring.tables import Checkpoint, ModelVersion, TurbineDay
-from app.monitoring.training import train_turbine
+from app.monitoring.training import model_cache, models, reference
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from tests.monitoring.small_farm import day, feed, findings, rows, score_due, turbine_named
 from tests.monitoring.toy_detector import CounterRunsBackwards

@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 from app.alerts.notifications import sending, targets
 from app.alerts.notifications.tables import TargetKind
 from app.analysis import registry
-from app.monitoring.scoring import score_rows_of
+from app.monitoring.scoring.score import score_rows_of
 from app.settings import Settings
 from benchmarks.receiver import receiving
 from tests.conftest import application_for

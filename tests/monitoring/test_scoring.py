@@ -23,15 +23,15 @@ from app.grid import step_at
 from app.imports.importing import file_source, run_import
 from app.imports.reverting import revert_import
 from app.ingest.results import ReadOptions
-from app.monitoring import models, new_normal, reference
-from app.monitoring.alert_context import explain_surroundings
-from app.monitoring.due import due_turbines
-from app.monitoring.explanations import explain_window
-from app.monitoring.scoring import score_rows_of, score_turbine
-from app.monitoring.summaries import read_blocks
+from app.monitoring.scoring.due import due_turbines
+from app.monitoring.scoring.score import score_rows_of, score_turbine
+from app.monitoring.scoring.summaries import read_blocks
 from app.monitoring.tables import Checkpoint, TurbineDay
-from app.monitoring.timeline import read_heat, read_scores
-from app.monitoring.training import train_turbine
+from app.monitoring.training import models, new_normal, reference
+from app.monitoring.training.train import train_turbine
+from app.monitoring.views.alert_context import explain_surroundings
+from app.monitoring.views.explanations import explain_window
+from app.monitoring.views.timeline import read_heat, read_scores
 from app.settings import Settings
 from app.vocabulary import AlertKind, Assessment, ClosingReason
 from benchmarks.receiver import receiving

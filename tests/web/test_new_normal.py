@@ -7,7 +7,7 @@ from sqlalchemy import select
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
 from app.jobs.tables import Job
-from app.monitoring.training import train_turbine
+from app.monitoring.training.train import train_turbine
 from tests.monitoring.small_farm import BEARING, alerts, feed, score_due
 
 SPEC = FarmSpec(turbines=1, days=140, training_days=60)

@@ -24,7 +24,7 @@ from app.fleet.tables import Turbine
 from app.grid import steps_of
 from app.monitoring.sensor_models.catalogue import Catalogue
 from app.monitoring.sensor_models.schemas import FlagOut, HintOut, SuspectOut
-from app.monitoring.timeline import read_scores
+from app.monitoring.views.timeline import read_scores
 from app.times import require_order, wall_clock
 from app.vocabulary import STEP, Assessment
 

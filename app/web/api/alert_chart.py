@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 from app.alerts.queries import get_alert
 from app.analysis.detection.history import Proof
 from app.fleet.store.signals import read_signals
-from app.monitoring import alert_context
-from app.monitoring.proof import prove
+from app.monitoring.views import alert_context
+from app.monitoring.views.proof import prove
 from app.web.dependencies import Reading
 
 router = APIRouter(tags=["alerts"])

@@ -14,7 +14,7 @@ from app.analysis.forecast import Outlook
 from app.analysis.registry import kind_named
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.notable_events import events_near, logbook_entries
-from app.monitoring import alert_context
+from app.monitoring.views import alert_context
 from app.web.api.models import Period
 from app.web.api.timeline import LogbookEntryOut, StatusEventOut
 from app.web.dependencies import CurrentDatabase, Reading

@@ -84,7 +84,7 @@ async def poll_alerts(
     """In the order of their latest change, so a client that follows the cursor misses none."""
 
     def answer() -> Response:
-        with database.glancing() as session:
+        with database.autocommit_reading() as session:
             page = list_alerts(
                 session,
                 base_url,

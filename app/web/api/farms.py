@@ -11,8 +11,8 @@ from app.alerts.schemas import AlertOut, describe_alert
 from app.errors import InvalidInputError
 from app.fleet.farms import farm_now, get_farm, get_turbine, list_turbines, now_among, turbines_by_farm
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.health import Doubt, Health, farm_health, last_day_before
-from app.monitoring.health_history import health_history
+from app.monitoring.views.health import Doubt, Health, farm_health, last_day_before
+from app.monitoring.views.health_history import health_history
 from app.times import YEARS, wall_clock
 from app.vocabulary import OperatingMode
 from app.web.dependencies import Reading

@@ -10,9 +10,9 @@ from sqlalchemy.orm import Session
 from app.analysis.normal_behaviour.training import Validation
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import Turbine
-from app.monitoring import models, reference
-from app.monitoring.blind_spots import BlindSpot, blind_spots
-from app.monitoring.new_normal import RetrainingOffer, retraining_offer
+from app.monitoring.training import models, reference
+from app.monitoring.training.new_normal import RetrainingOffer, retraining_offer
+from app.monitoring.views.blind_spots import BlindSpot, blind_spots
 from app.web.dependencies import Reading, Writing
 
 router = APIRouter(prefix="/farms/{farm}", tags=["models"])

@@ -14,7 +14,7 @@ from app.fleet.store.coverage import sensor_coverage, turbine_coverage
 from app.fleet.store.exploring import read_clouds, read_series, select_signals
 from app.fleet.store.exporting import export_turbine
 from app.grid import index_of
-from app.monitoring.power_curves import CurveBin, read_power_curves
+from app.monitoring.views.power_curves import CurveBin, read_power_curves
 from app.times import parse_time, require_order
 from app.web.dependencies import CurrentDatabase, Reading
 from app.web.downloads import CSV_RESPONSE, csv_download, download_selection

@@ -12,8 +12,8 @@ from app.errors import LimitExceededError
 from app.fleet.farms import get_farm, get_turbine, turbine_sensors
 from app.fleet.status_log.notable_events import logbook_entries
 from app.fleet.tables import StatusEvent, Turbine
-from app.monitoring.explanations import ExplanationOut, explain_window
-from app.monitoring.timeline import read_heat, read_scores
+from app.monitoring.views.explanations import ExplanationOut, explain_window
+from app.monitoring.views.timeline import read_heat, read_scores
 from app.times import parse_time, require_order, wall_clock
 from app.vocabulary import STEP, Assessment, OperatingMode, Solver
 from app.web.dependencies import Reading

@@ -9,7 +9,7 @@ import pandas as pd
 
 from app.analysis.detection.history import Proof
 from app.analysis.forecast import FITTED_DAYS, Forecast
-from app.monitoring.explanations import WindowExplanation
+from app.monitoring.views.explanations import WindowExplanation
 from app.web.charts.figures import Figure, no_figure, plain, shortened
 from app.web.charts.heat import heat_lane, strongest_sensors
 from app.web.charts.lanes import Lane, averaged, band, stacked

@@ -11,7 +11,7 @@ from app.fleet.store.coverage import Coverage
 from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
 from app.grid import index_of
-from app.monitoring.power_curves import CurveBin, PowerCurves
+from app.monitoring.views.power_curves import CurveBin, PowerCurves
 from app.times import midnight
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, no_figure, plain, shortened, titled

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from app.monitoring.health import Health
-from app.monitoring.health_history import HealthHistory
+from app.monitoring.views.health import Health
+from app.monitoring.views.health_history import HealthHistory
 from app.web.charts.figures import Figure, plain, shortened, stepped_scale
 from app.web.formats import HEALTH_LABELS
 

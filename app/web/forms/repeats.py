@@ -59,7 +59,7 @@ def answer_repeated_form(request: Request, error: Exception) -> Response:
 
 
 def _look_for_receipt(request: Request) -> None:
-    with request.app.state.database.glancing() as session:
+    with request.app.state.database.autocommit_reading() as session:
         _require_new(session, request)
 
 

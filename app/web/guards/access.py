@@ -75,7 +75,7 @@ def client_address(request: Request) -> str:
 def _identify(request: Request) -> None:
     scheme, secret = get_authorization_scheme_param(request.headers.get("authorization"))
     by_token = scheme.lower() == "bearer"  # a proxy may add a scheme of its own, such as Basic
-    with request.app.state.database.glancing() as session:
+    with request.app.state.database.autocommit_reading() as session:
         if by_token:
             request.state.principal = token_principal(session, secret)
         if request.state.principal is None and (key := request.cookies.get(SESSION_COOKIE)):

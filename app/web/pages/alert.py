@@ -23,12 +23,12 @@ from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
 from app.ledger.months import MARGIN
-from app.monitoring import alert_context
-from app.monitoring.blind_spots import source_label
-from app.monitoring.due import due_in
-from app.monitoring.health import pulse
-from app.monitoring.new_normal import retraining_offer
-from app.monitoring.proof import judge_repair, prove
+from app.monitoring.scoring.due import due_in
+from app.monitoring.training.new_normal import retraining_offer
+from app.monitoring.views import alert_context
+from app.monitoring.views.blind_spots import source_label
+from app.monitoring.views.health import pulse
+from app.monitoring.views.proof import judge_repair, prove
 from app.vocabulary import AlertStatus, ClosingReason
 from app.web.charts.alert_context import (
     Window,

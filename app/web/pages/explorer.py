@@ -14,7 +14,7 @@ from app.fleet.status_log.production import sensor_for
 from app.fleet.store.coverage import sensor_coverage, turbine_coverage
 from app.fleet.store.exploring import DEFAULT_SPAN, Selection, read_clouds, read_series, select_signals
 from app.fleet.tables import Farm, Sensor
-from app.monitoring.power_curves import read_power_curves
+from app.monitoring.views.power_curves import read_power_curves
 from app.times import format_time
 from app.vocabulary import STEP, SensorRole
 from app.web.charts import explorer as charts

@@ -12,8 +12,8 @@ from app.fleet.farms import farm_now, list_farms, list_turbines, turbines_by_far
 from app.fleet.tables import Farm
 from app.ledger.glance import fleet_glances, glance_at
 from app.ledger.months import ledger_version
-from app.monitoring.health import farm_health, fleet_health, last_day_before, pulse, severity_at
-from app.monitoring.health_history import first_scored_day, health_history
+from app.monitoring.views.health import farm_health, fleet_health, last_day_before, pulse, severity_at
+from app.monitoring.views.health_history import first_scored_day, health_history
 from app.times import local_day
 from app.web.charts.figures import figure_response, no_figure
 from app.web.charts.health_history import health_history_figure

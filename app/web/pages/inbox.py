@@ -28,7 +28,7 @@ from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import list_farms, list_turbines, name_key
 from app.fleet.store.exporting import spreadsheet_safe
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.health import farm_health, pulse
+from app.monitoring.views.health import farm_health, pulse
 from app.times import YEARS, format_time
 from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading

@@ -17,11 +17,11 @@ from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
-from app.monitoring import models, reference
-from app.monitoring.blind_spots import blind_spots, retraining_advice
-from app.monitoring.new_normal import retraining_offer
-from app.monitoring.reference import Period
 from app.monitoring.tables import ModelVersion
+from app.monitoring.training import models, reference
+from app.monitoring.training.new_normal import retraining_offer
+from app.monitoring.training.reference import Period
+from app.monitoring.views.blind_spots import blind_spots, retraining_advice
 from app.times import parse_time, require_order
 from app.vocabulary import STEP
 from app.web.dependencies import Reading, Writing

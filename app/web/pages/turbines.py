@@ -19,11 +19,11 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.notable_events import logbook_entries, notable_events
 from app.fleet.tables import Farm, StatusEvent, Turbine
 from app.grid import index_of, step_at, step_of, time_of
-from app.monitoring.explanations import explain_window
-from app.monitoring.health import farm_health, pulse
-from app.monitoring.models import active_version
-from app.monitoring.new_normal import retraining_offer
-from app.monitoring.timeline import read_heat, read_scores
+from app.monitoring.training.models import active_version
+from app.monitoring.training.new_normal import retraining_offer
+from app.monitoring.views.explanations import explain_window
+from app.monitoring.views.health import farm_health, pulse
+from app.monitoring.views.timeline import read_heat, read_scores
 from app.vocabulary import STEP, UNKNOWN_MODE
 from app.web.charts import timeline
 from app.web.charts.alert_context import bias_figure, measured_figure

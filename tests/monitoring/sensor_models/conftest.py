@@ -5,8 +5,8 @@ import pytest
 from app.demo.files import write_farm
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from tests.monitoring.sensor_models.farm import SPEC
 

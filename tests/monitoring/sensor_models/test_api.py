@@ -7,7 +7,7 @@ import pytest
 from app.errors import RotorwatchError
 from app.fleet.farms import get_farm
 from app.monitoring.sensor_models.virtual_sensors import add_virtual_sensor
-from app.monitoring.training import train_turbine
+from app.monitoring.training.train import train_turbine
 from tests.conftest import run_command
 from tests.monitoring.sensor_models.farm import BEARING, BEARING_ONSET, MODELS, SPEC, STUCK
 

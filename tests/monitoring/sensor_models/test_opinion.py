@@ -5,7 +5,7 @@ from sqlalchemy import select
 
 from app.alerts.tables import Alert, ScoringMark
 from app.fleet.tables import Turbine
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring.score import score_turbine
 from app.monitoring.sensor_models.catalogue import open_catalogue
 from app.monitoring.sensor_models.opinion import second_opinion
 from app.monitoring.sensor_models.tables import DiscardedSensorModel

@@ -5,8 +5,8 @@ import pytest
 from app.fleet.tables import Farm
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.scoring import score_turbine
-from app.monitoring.training import train_turbine
+from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training.train import train_turbine
 from tests.conftest import application_for
 from tests.web.dashboard.marked_up_farm import FARM, SPEC, ZONE, write_files
 

@@ -27,9 +27,9 @@ from app.insights.store import Scope
 from app.jobs.insight_requests import request_causal_graphs, request_diagnosis, request_sequences
 from app.jobs.requests import cancel_job, request_training
 from app.ledger import decisions
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring.score import score_turbine
 from app.monitoring.sensor_models.virtual_sensors import add_virtual_sensor
-from app.monitoring.training import train_turbine
+from app.monitoring.training.train import train_turbine
 from app.times import wall_clock
 from app.vocabulary import ClosingReason, LossCategory, UserRole
 from tests.alerts.samples import add_alert

@@ -2,7 +2,7 @@ import numpy as np
 
 from app.fleet.store.exploring import Cloud
 from app.fleet.tables import Sensor, Turbine
-from app.monitoring.power_curves import CurveBin, PowerCurves
+from app.monitoring.views.power_curves import CurveBin, PowerCurves
 from app.web.charts.explorer import power_curve_figure
 
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from app.demo.simulation import simulate_turbine
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring.score import score_turbine
 from app.vocabulary import Severity
 from tests.alerts.samples import add_alert
 from tests.browsing import assert_accessible, wait_for_charts

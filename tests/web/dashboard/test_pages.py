@@ -11,10 +11,10 @@ from sqlalchemy import select
 
 from app.fleet.tables import Farm, Turbine
 from app.jobs.tables import Job
-from app.monitoring import reference
-from app.monitoring.days import unpack_rows
-from app.monitoring.health_history import HealthHistory
+from app.monitoring.scoring.days import unpack_rows
 from app.monitoring.tables import TurbineDay
+from app.monitoring.training import reference
+from app.monitoring.views.health_history import HealthHistory
 from app.vocabulary import MODE_NUMBERS, AlertKind, AlertState, OperatingMode
 from app.web.charts.health_history import health_history_figure
 from tests.alerts.samples import add_alert

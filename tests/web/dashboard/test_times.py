@@ -22,7 +22,7 @@ from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.jobs.requests import request_training
 from app.jobs.tables import JobState
-from app.monitoring.scoring import score_turbine
+from app.monitoring.scoring.score import score_turbine
 from app.monitoring.sensor_models.review import Heat
 from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity
 from app.web import rendering

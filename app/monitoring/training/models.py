@@ -19,8 +19,8 @@ from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
 from app.grid import index_of
-from app.monitoring.model_cache import cached
 from app.monitoring.tables import ModelVersion
+from app.monitoring.training.model_cache import cached
 from app.vocabulary import SensorTraits
 
 _ARRAYS = select(ModelVersion.arrays).filter_by(id=bindparam("id")).execution_options(blobs=True)

@@ -16,7 +16,7 @@ from app.database.id_lists import among
 from app.fleet.status_log.modes import read_modes
 from app.fleet.tables import Turbine
 from app.grid import day_of, first_step_of, step_at
-from app.monitoring.days import ROW, empty_rows, unpack_rows
+from app.monitoring.scoring.days import ROW, empty_rows, unpack_rows
 from app.monitoring.tables import TurbineDay
 from app.times import midnight
 from app.vocabulary import MODE_NUMBERS, STEPS_PER_DAY, Assessment, OperatingMode

@@ -16,8 +16,8 @@ from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
-from app.monitoring.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.monitoring.tables import ModelVersion
+from app.monitoring.views.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.times import local_day, midnight, wall_clock
 from app.vocabulary import STEP, AlertState, AlertStatus, ClosingReason, OperatingMode, Severity
 

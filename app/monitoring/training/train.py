@@ -23,15 +23,15 @@ from app.fleet.store.signals import read_signals
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_at
 from app.ingest.lexicon.traits import primary_sensor
-from app.monitoring import models
-from app.monitoring.fits import new_fit, store_fit
-from app.monitoring.reference import Period, excluded_sensors, list_periods
 from app.monitoring.sensor_models.learning import learn_set
 from app.monitoring.sensor_models.opinion import update_second_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
 from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
+from app.monitoring.training import models
+from app.monitoring.training.fits import new_fit, store_fit
+from app.monitoring.training.reference import Period, excluded_sensors, list_periods
 from app.times import format_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY, ClosingReason, SensorRole, SensorTraits
 

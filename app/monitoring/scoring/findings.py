@@ -12,7 +12,7 @@ from app.analysis.detection.findings import Deviation, Problem
 from app.analysis.normal_behaviour.explanation import Cause
 from app.analysis.normal_behaviour.inputs import Setup
 from app.grid import time_of
-from app.monitoring.models import LoadedModel
+from app.monitoring.training.models import LoadedModel
 from app.vocabulary import Severity
 
 

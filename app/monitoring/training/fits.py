@@ -13,8 +13,8 @@ from app.alerts.tables import ScoringMark
 from app.analysis.fitted_models import FittedModels, fit_models
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.training import Reference
-from app.monitoring.model_cache import cached
 from app.monitoring.tables import DetectorModel, ModelVersion
+from app.monitoring.training.model_cache import cached
 
 _ARRAYS = select(DetectorModel.arrays).filter_by(model_id=bindparam("id")).execution_options(blobs=True)
 

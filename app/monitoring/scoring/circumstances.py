@@ -15,7 +15,7 @@ from app.fleet.store.signals import read_values
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import time_of
 from app.ledger.alarms import read_first_alarm
-from app.monitoring.models import LoadedModel
+from app.monitoring.training.models import LoadedModel
 from app.vocabulary import STEP, STEPS_PER_DAY, STOPPING_MODES, OperatingMode, SensorRole
 
 _BURST = timedelta(minutes=2)

@@ -27,16 +27,16 @@ from app.fleet.geography import weather_neighbours
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at, time_of
-from app.monitoring.circumstances import find_circumstances
-from app.monitoring.contexts import ScoringContext, read_contexts
-from app.monitoring.due import review_fingerprint
-from app.monitoring.findings import draft_alert
-from app.monitoring.fits import read_fits
-from app.monitoring.models import abandoned_versions
+from app.monitoring.scoring.circumstances import find_circumstances
+from app.monitoring.scoring.contexts import ScoringContext, read_contexts
+from app.monitoring.scoring.due import review_fingerprint
+from app.monitoring.scoring.findings import draft_alert
+from app.monitoring.scoring.stored_findings import read_findings
+from app.monitoring.scoring.summaries import read_blocks
 from app.monitoring.sensor_models.opinion import update_opinions_of
-from app.monitoring.stored_findings import read_findings
-from app.monitoring.summaries import read_blocks
 from app.monitoring.threads import in_turn
+from app.monitoring.training.fits import read_fits
+from app.monitoring.training.models import abandoned_versions
 
 _BLOCKS_KEPT = 40  # turbines' worth: the rows of a farm on either side of the one that is being reviewed
 

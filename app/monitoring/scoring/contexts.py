@@ -9,10 +9,10 @@ from sqlalchemy.orm import Session, defer
 from app.alerts.tables import ScoringMark
 from app.analysis.normal_behaviour.inputs import Setup
 from app.fleet.tables import Farm, Turbine
-from app.monitoring import models
-from app.monitoring.fits import Fit, read_fits
-from app.monitoring.new_normal import accepted_biases_of
 from app.monitoring.tables import ModelVersion
+from app.monitoring.training import models
+from app.monitoring.training.fits import Fit, read_fits
+from app.monitoring.training.new_normal import accepted_biases_of
 
 # Long, and slow to decode.
 _UNUSED = (ModelVersion.sensors, ModelVersion.dropped, ModelVersion.validation, ModelVersion.traits)

@@ -18,8 +18,8 @@ from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.ledger.accounting import reference_rows
 from app.ledger.months import open_ledger
-from app.monitoring.models import active_version
-from app.monitoring.reference import Period, list_periods
+from app.monitoring.training.models import active_version
+from app.monitoring.training.reference import Period, list_periods
 from app.times import parse_time
 from app.vocabulary import SensorRole
 

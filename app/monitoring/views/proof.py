@@ -29,10 +29,10 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at
-from app.monitoring.contexts import ScoringContext, read_contexts
-from app.monitoring.explanations import explain_window
-from app.monitoring.review import neighbours_of
-from app.monitoring.summaries import read_blocks
+from app.monitoring.scoring.contexts import ScoringContext, read_contexts
+from app.monitoring.scoring.review import neighbours_of
+from app.monitoring.scoring.summaries import read_blocks
+from app.monitoring.views.explanations import explain_window
 from app.vocabulary import STEP, STEPS_PER_DAY
 
 _WARM_UP = 2 * STEPS_PER_DAY  # for the heat model's memory

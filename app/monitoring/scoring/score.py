@@ -27,18 +27,23 @@ from app.fleet.status_log.modes import read_modes_of
 from app.fleet.store.signals import read_values_of
 from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, first_step_of, step_at, time_of
-from app.monitoring import models
-from app.monitoring.checkpoints import checkpoint_steps, pack_state, read_checkpoints, replace_checkpoints
-from app.monitoring.contexts import ScoringContext, read_contexts
-from app.monitoring.days import read_begun_days, replace_days, summarise_days
-from app.monitoring.due import scoring_fingerprint
-from app.monitoring.fits import Fit, new_fit, store_fit
-from app.monitoring.review import review_turbines
-from app.monitoring.stored_findings import Found, replace_findings
-from app.monitoring.summaries import replace_blocks
+from app.monitoring.scoring.checkpoints import (
+    checkpoint_steps,
+    pack_state,
+    read_checkpoints,
+    replace_checkpoints,
+)
+from app.monitoring.scoring.contexts import ScoringContext, read_contexts
+from app.monitoring.scoring.days import read_begun_days, replace_days, summarise_days
+from app.monitoring.scoring.due import scoring_fingerprint
+from app.monitoring.scoring.review import review_turbines
+from app.monitoring.scoring.stored_findings import Found, replace_findings
+from app.monitoring.scoring.summaries import replace_blocks
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import in_turn
-from app.monitoring.training import read_reference
+from app.monitoring.training import models
+from app.monitoring.training.fits import Fit, new_fit, store_fit
+from app.monitoring.training.train import read_reference
 from app.times import parse_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 

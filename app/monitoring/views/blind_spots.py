@@ -10,8 +10,8 @@ from app.alerts.tables import ScoringMark
 from app.analysis.detection.words import listed
 from app.analysis.registry import failed_packages
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.models import FarmSensors
 from app.monitoring.tables import DetectorModel, ModelVersion
+from app.monitoring.training.models import FarmSensors
 
 _ALONE = (
     "No other turbine of the farm has a model. So a loss of power shows only from about 12 %, it cannot be told "

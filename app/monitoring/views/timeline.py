@@ -11,8 +11,9 @@ from sqlalchemy.orm import Session
 from app.analysis.normal_behaviour.rows import score_rows
 from app.fleet.tables import Turbine
 from app.grid import day_of, first_step_of, index_of, step_at
-from app.monitoring import days, models
+from app.monitoring.scoring import days
 from app.monitoring.tables import ModelVersion, TurbineDay
+from app.monitoring.training import models
 from app.vocabulary import STEPS_PER_DAY, Assessment
 
 FINE_DETAIL_STEPS = 14 * STEPS_PER_DAY

@@ -12,8 +12,8 @@ from app.analysis.normal_behaviour.inputs import AcceptedBias
 from app.analysis.normal_behaviour.training import MIN_ROWS
 from app.fleet.tables import Turbine
 from app.grid import step_at
-from app.monitoring.models import active_version
 from app.monitoring.tables import ModelVersion, TurbineDay
+from app.monitoring.training.models import active_version
 from app.vocabulary import STEPS_PER_DAY, OperatingMode
 
 ROWS_TO_RETRAIN = 3 * MIN_ROWS  # the least that training takes would see too little weather

@@ -11,7 +11,8 @@ from app.alerts.tables import Alert, ScoringMark
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.health import (
+from app.monitoring.tables import ModelVersion
+from app.monitoring.views.health import (
     COUNTS_AGAINST_HEALTH,
     DAY,
     MIN_ASSESSED_ROWS,
@@ -19,8 +20,7 @@ from app.monitoring.health import (
     alert_health,
     last_day_before,
 )
-from app.monitoring.health_days import count_days
-from app.monitoring.tables import ModelVersion
+from app.monitoring.views.health_days import count_days
 from app.times import local_day, midnight
 from app.vocabulary import Severity
 

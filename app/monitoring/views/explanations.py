@@ -20,11 +20,11 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import stored_steps
 from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, time_of
-from app.monitoring import models
-from app.monitoring.findings import describe_causes
+from app.monitoring.scoring.findings import describe_causes
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
-from app.monitoring.timeline import read_scores
+from app.monitoring.training import models
+from app.monitoring.views.timeline import read_scores
 from app.times import format_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY, Solver
 

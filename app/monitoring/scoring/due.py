@@ -15,8 +15,8 @@ from app.analysis.registry import detectors
 from app.fingerprints import fingerprint, fingerprint_number
 from app.fleet.farms import now_after
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.models import FarmSensors
 from app.monitoring.tables import ModelVersion
+from app.monitoring.training.models import FarmSensors
 from app.vocabulary import STEP
 
 _IS_ACTIVE = (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active

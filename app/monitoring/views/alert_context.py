@@ -19,7 +19,7 @@ from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import index_of, step_at
-from app.monitoring.explanations import WindowExplanation, explain_window
+from app.monitoring.views.explanations import WindowExplanation, explain_window
 from app.vocabulary import STEP, SensorRole, Solver
 
 LEAD_IN = timedelta(days=14)

@@ -1,0 +1,1 @@
+"""Running the detectors over new rows, and reviewing what they find."""

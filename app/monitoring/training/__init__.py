@@ -1,0 +1,1 @@
+"""Reference periods, training, and each turbine's model versions."""
