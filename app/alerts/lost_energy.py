@@ -136,7 +136,7 @@ def keep_ledgers_fields(alert: Alert, values: dict[str, Any], zone: str) -> dict
         stored = [each for each in alert.circumstances if each["kind"] == "status_event"]
         if (circumstances := _with_cause(values["circumstances"], stored)) != values["circumstances"]:
             values["circumstances"] = circumstances
-            values |= sentences_of(Alert(**values), values["ends_at"], zone)
+            values["summary"] = _summary(Alert(**values), zone)
     return values
 
 
@@ -253,9 +253,13 @@ def _store(session: Session, farm: Farm, entry: _CostlyAlert, loss: AlertLoss | 
         is_reworded = circumstances != alert.circumstances
         alert.energy_lost_mwh, alert.circumstances = energy, circumstances
         if is_reworded:
-            alert.summary = sentences_of(alert, alert.ends_at, farm.timezone).get("summary", alert.summary)
+            alert.summary = _summary(alert, farm.timezone)
         record_change(session, alert)
         refresh_unsent(session, farm, alert)
+
+
+def _summary(alert: Alert, zone: str) -> str:
+    return sentences_of(alert, alert.ends_at, zone).get("summary", alert.summary)
 
 
 def _with_cause(circumstances: list[dict[str, Any]], cause: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -123,6 +123,7 @@ def api_reads(of: Subjects) -> list[str]:
     )
     return [
         *("/healthz", "/readyz", "/metrics", farm, turbine, alert, f"{alert}/evidence", f"{alert}/repair"),
+        f"{alert}/chart",
         *(f"/api/v1/{name}" for name in of_all.split()),
         *(f"{farm}/{name}" for name in of_farm.split()),
         *(f"{turbine}/{name}" for name in of_turbine.split()),

@@ -227,6 +227,8 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did
     changing = ("updated_at", "energy_lost_mwh", "money_lost", "second_opinion")
     printed, recorded = by_id(json.loads(command("alerts", "--json"))), by_id(after["alerts"], *changing)
     assert printed.keys() == recorded.keys()
+    for key, alert in recorded.items():  # that release took a storm to begin at 20 m/s
+        assert printed[key]["figures"] == pytest.approx(alert.pop("figures"), rel=0.01)
     assert like(printed, recorded) == recorded
     assert {each["kind"] for each in recorded.values()} == set(AlertKind)
 

@@ -26,7 +26,7 @@ def test_the_four_farms_that_have_waited_longest_go_first_and_the_rest_wait_for_
 
 def test_the_account_gives_way_to_scoring_for_five_minutes(database, tmp_path, monkeypatch):
     load(database, tmp_path, healthy(days=1, turbines="A"))
-    monkeypatch.setattr(production, "stirred_farms", lambda session: {1})
+    monkeypatch.setattr(production, "changed_farms", lambda session: {1})
     poller, began = production.LedgerPoller(database), wall_clock()
     for minutes, expected in ((4, []), (6, ["north"])):
         monkeypatch.setattr(production, "wall_clock", lambda later=minutes: began + timedelta(minutes=later))

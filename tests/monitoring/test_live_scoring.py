@@ -167,7 +167,7 @@ def test_looking_for_changes_reads_no_table_whole(each_database):
         explain = "EXPLAIN QUERY PLAN" if each_database.is_sqlite else "EXPLAIN"
         if not each_database.is_sqlite:  # it would rightly prefer that for the empty tables
             session.execute(text("SET LOCAL enable_seqscan = off"))
-        query = due._STIRRED.compile(each_database.engine)
+        query = due._CHANGED.compile(each_database.engine)
         plan = str(session.connection().exec_driver_sql(f"{explain} {query}").all())
     assert "ix_turbines_unscored" in plan and "ix_scoring_marks_unreviewed" in plan
 

@@ -26,7 +26,6 @@ class Parameters:
     faint_stop_load: float = 0.03  # the same, where the neighbours and the own wind agree
     faint_stop_rows: int = 12
     storm_wind: float = 22.0  # m/s as a mean; most turbines cut out at gusts of 25
-    restart_wind: float = 17.6  # m/s; after a storm, a turbine may wait until the wind is down to this
 
     # Derating: a flat top under rated power
     flat_load: float = 0.012  # from row to row; free running changes by about 0.07
@@ -53,6 +52,8 @@ class Parameters:
     # Dead links
     telling_sensors: int = 5  # with fewer, a repeated row can be chance
     repeat_rows: int = 6  # unless it lasts this long
+
+    restart_wind: float = 17.6  # m/s; after a storm, a turbine may wait until the wind is down to this
 
 
 PARAMETERS = Parameters()
