@@ -22,7 +22,7 @@ from app.monitoring.training import models, reference
 from app.monitoring.training.new_normal import retraining_offer
 from app.monitoring.training.reference import Period
 from app.monitoring.views.blind_spots import blind_spots, retraining_advice
-from app.times import parse_time, require_order
+from app.times import format_time, parse_time, require_order
 from app.vocabulary import STEP
 from app.web.dependencies import Reading, Writing
 from app.web.formats import count, parse_local
@@ -69,9 +69,10 @@ def train_farm(
 ) -> RedirectResponse:
     farm = find_farm(session, farm_id)
     turbines = [turbine for turbine in list_turbines(session, farm) if turbine.last_stamp]
-    if not turbines:
+    if not (history := _history(turbines)):
         raise NotEnoughDataError(f"{farm.name} has no signals to learn from. Upload some first.")
     first, stop = parse_local(start, farm.timezone, "start"), parse_local(end, farm.timezone, "end")
+    _require_data_between(first, stop, history)
     for turbine in turbines:
         request_training(session, turbine, start=first, end=stop, requested_by=principal.name)
     return redirect(
@@ -215,6 +216,17 @@ def _exclude(session: Session, turbine: Turbine, sensor_ids: list[int] | None) -
 def _history(turbines: Sequence[Turbine]) -> Period | None:
     stamps = [stamp for turbine in turbines for stamp in (turbine.first_stamp, turbine.last_stamp) if stamp]
     return (min(stamps), max(stamps) + STEP) if stamps else None
+
+
+def _require_data_between(start: datetime | None, end: datetime | None, history: Period) -> None:
+    """Refuse a training period that lies wholly outside the data, since every turbine's job would fail."""
+    too_late = start is not None and start >= history[1]
+    if too_late or (end is not None and end <= history[0]):
+        raise InvalidInputError(
+            "There is no data in this period. "
+            f"Choose a time between {format_time(history[0])} and {format_time(history[1])}.",
+            field="start" if too_late else "end",
+        )
 
 
 def _first_reference(farm: Farm, history: Period) -> Period:
