@@ -113,3 +113,8 @@ def test_cold_air_carries_more_power_in_any_unit_and_the_view_draws_the_curve_in
         *client.get(f"/api/v1/farms/{FARM}/turbines/A/power-curve").json()["curve_in_use"], strict=True
     )
     assert np.interp(9, speeds, powers) == pytest.approx(2000 * (9**3 - 27) / (12**3 - 27), rel=0.01)
+
+
+def test_a_stoppage_shows_its_energy_with_the_digits_of_the_list_of_stops(counted, client):
+    assert counted.lost_mwh > 10
+    assert f"{counted.lost_mwh:.2f}\u00a0MWh" in client.get("/farms/1/sequences").text
