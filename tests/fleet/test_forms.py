@@ -112,3 +112,13 @@ def test_a_revert_is_described_over_the_api_without_being_done(site, client):
     site.load(signals(x=[1]))
     answer = client.post("/api/v1/farms/north/imports/1/revert?dry_run=true").json()
     assert 'deletes farm "north"' in answer["consequences"][-1] and site.values() == {"x": [1]}
+
+
+def test_a_latitude_without_a_longitude_is_said_to_be_no_place(farm, client):
+    assert "no place on the map" in client.post("/turbines/1/settings", data={"latitude": "57"}).text
+    assert "no place on the map" not in client.post("/turbines/1/settings", data={"longitude": "3"}).text
+
+
+def test_a_corrected_unit_is_said_to_reach_the_alerts_without_training(farm, client):
+    saved = client.post("/farms/1/settings/sensors", data={"unit:x": "bar"})
+    assert "Alerts and production follow a new unit or role shortly." in saved.text

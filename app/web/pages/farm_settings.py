@@ -131,6 +131,8 @@ def change_turbine(turbine_id: Id, session: Writing, fields: Fields) -> Response
         with about_field("name"):
             merging.rename_turbine(session, farm, turbine, name)
     notice = "Nothing changed." if _of_turbine(turbine) == before else f'Saved turbine "{turbine.name}".'
+    if (turbine.latitude is None) != (turbine.longitude is None):
+        notice += " It has no place on the map until it has both a latitude and a longitude."
     return redirect(_path(farm, "turbines"), notice)
 
 
@@ -182,7 +184,10 @@ def correct_sensors(
     if "reset" in fields and (sensor := get_sensor(session, farm, str(fields["reset"]))).corrections:
         sensors.reset_sensor(session, farm, sensor)
         changed.add(sensor)
-    notice = f"Saved {counted(len(changed), 'sensor')}. Models follow when they are next trained."
+    notice = (
+        f"Saved {counted(len(changed), 'sensor')}. "
+        "Alerts and production follow a new unit or role shortly. The autoencoder follows when it is next trained."
+    )
     notice = " ".join([notice, *describe_demotions(session, farm, key_sensors_before)])
     return redirect(
         address(_path(farm, "sensors"), search=search, page=page), notice if changed else "Nothing changed."
