@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from dataclasses import asdict
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import pandas as pd
 from app.errors import InvalidInputError
 from app.grid import index_of, steps_of
 from app.ingest import reader
+from app.ingest.checks.power_curve import check_power_curve
 from app.ingest.lexicon.traits import find_description, infer_traits
 from app.ingest.results import FileReport, ReadOptions, SensorDescriptions, SignalBlock
 from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
@@ -38,21 +40,27 @@ def read(*paths: str | PathLike[str], **options: Any) -> dict[str, pd.DataFrame]
             elif isinstance(part, SensorDescriptions):
                 descriptions |= part.sensors
             elif isinstance(part, FileReport):
-                for assumption in part.assumed:
+                for assumption in (*part.assumed, *part.warnings):
                     warnings.warn(f"{part.name}: {assumption}", stacklevel=2)
     if not blocks:
         raise InvalidInputError("These files hold no signals.")
     turbines = {name: on_grid(pd.concat(parts).groupby(level=0).last()) for name, parts in blocks.items()}
     for signals in turbines.values():
-        signals.attrs["sensors"] = {
-            name: as_plain(
-                infer_traits(
-                    name, values, unit=units.get(name, ""), description=find_description(name, descriptions)
-                )
+        traits = {
+            name: infer_traits(
+                name, values, unit=units.get(name, ""), description=find_description(name, descriptions)
             )
             for name, values in signals.items()
         }
+        curve = check_power_curve(traits, partial(_columns, signals), declared=units)
+        if curve.doubt:
+            warnings.warn(curve.doubt.fact, stacklevel=2)
+        signals.attrs["sensors"] = {name: as_plain(each) for name, each in (traits | curve.traits).items()}
     return turbines
+
+
+def _columns(signals: pd.DataFrame, names: list[str]) -> np.ndarray:
+    return signals[names].to_numpy()
 
 
 def on_grid(signals: pd.DataFrame) -> pd.DataFrame:

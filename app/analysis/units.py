@@ -7,7 +7,14 @@ from app.vocabulary import STEPS_PER_DAY
 _KNOT = 1852 / 3600  # m/s
 HOURS_PER_ROW = 24 / STEPS_PER_DAY
 STANDARD_KELVIN = 288.15  # of the standard atmosphere at sea level
-KILOWATTS = {"W": 1e-3, "MW": 1e3, "Wh": 6e-3, "kWh": 6.0, "MWh": 6e3}  # energy is that of ten minutes
+KILOWATTS = {
+    "mW": 1e-6,
+    "W": 1e-3,
+    "MW": 1e3,
+    "Wh": 6e-3,
+    "kWh": 6.0,
+    "MWh": 6e3,
+}  # energy is that of ten minutes
 SHARES = {"p.u.": 1.0, "%": 0.01}  # of rated power
 METRES_PER_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704, "kn": _KNOT, "kt": _KNOT, "knots": _KNOT}
 PER_KELVIN = {"°C": 1.0, "K": 1.0, "°F": 1.8}  # for differences of temperature

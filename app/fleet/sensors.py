@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,19 @@ from pydantic import TypeAdapter
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError
-from app.fleet.farms import list_turbines, lock_farm_name
+from app.fleet.farms import farm_sensors, list_turbines, lock_farm_name
 from app.fleet.setting_changes import changing
-from app.fleet.store.signals import read_values
+from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import step_at
+from app.ingest.checks.power_curve import CurveCheck, check_power_curve
 from app.ingest.lexicon.traits import find_description, infer_traits
 from app.ingest.lexicon.units import tidy_unit
 from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 SAMPLE_STEPS = 28 * STEPS_PER_DAY
 SETTLING_VALUES = 7 * STEPS_PER_DAY
+_TURBINES_TRIED = 3
 MAX_LENGTHS = {"unit": 40, "component": 100, "description": 500}
 
 SamplePlace = tuple[Turbine, int]  # a turbine that has the sensor, and a step from which it has values
@@ -85,12 +88,16 @@ def restore_sensor(sensor: Sensor, earlier: Mapping[str, Mapping[str, Any]]) -> 
 
 def work_out_traits(
     session: Session, farm: Farm, sensors: Sequence[Sensor], places: Mapping[int, SamplePlace] | None = None
-) -> None:
-    """Judge each sensor by four weeks of one turbine's values. `places` says, by slot, where to find some."""
+) -> CurveCheck:
+    """Judge each sensor by four weeks of one turbine's values, and then by the power curve that they give.
+
+    `places` says, by slot, where to find some values.
+    """
     if not sensors:
-        return
+        return CurveCheck()
     descriptions = {name: _TRAITS.validate_python(traits) for name, traits in farm.descriptions.items()}
     samples = _samples(session, farm, [sensor.slot for sensor in sensors], places or {})
+    declared = set()
     for sensor in sensors:
         values = samples.get(sensor.slot, np.empty(0))
         description = find_description(sensor.name, descriptions)
@@ -98,7 +105,41 @@ def work_out_traits(
             sensor, infer_traits(sensor.name, values, unit=sensor.stated_unit, description=description)
         )
         sensor.settled = bool(np.count_nonzero(~np.isnan(values)) >= SETTLING_VALUES)
+        declared |= {sensor.name} if description and description.unit else set()
+    check = _check_curve(session, farm, sensors, declared)
+    for sensor in sensors:
+        _set_traits(sensor, check.traits.get(sensor.name, sensor.traits))
     session.flush()
+    return check
+
+
+def _check_curve(session: Session, farm: Farm, due: Sequence[Sensor], declared: set[str]) -> CurveCheck:
+    """Try the first and the last four weeks of a few turbines, until one shows a curve."""
+    everyone, slots, check = farm_sensors(session, farm.id), {sensor.slot for sensor in due}, CurveCheck()
+    declared = declared | {sensor.name for sensor in everyone if sensor.stated_unit}
+    owners = [turbine for turbine in list_turbines(session, farm) if slots.intersection(turbine.slots)]
+    for turbine in owners[:_TURBINES_TRIED]:
+        has = set(turbine.slots)
+        own = {each.name: each for each in everyone if each.slot in has}
+        steps = stored_steps(turbine, None, None)
+        for weeks in dict.fromkeys([steps[:SAMPLE_STEPS], steps[-SAMPLE_STEPS:]]):
+            found = check_power_curve(
+                {name: each.traits for name, each in own.items()},
+                partial(_read_named, session, turbine, own, weeks),
+                declared=declared,
+                corrected={name: each.corrections for name, each in own.items()},
+                rated_kw=turbine.rated_power_kw,
+            )
+            if found.has_curve:
+                return found
+            check = check if check.checked else found
+    return check
+
+
+def _read_named(
+    session: Session, turbine: Turbine, sensors: Mapping[str, Sensor], steps: range, names: list[str]
+) -> np.ndarray:
+    return read_values(session, turbine.id, [sensors[name].slot for name in names], steps.start, steps.stop)
 
 
 def _set_traits(sensor: Sensor, inferred: SensorTraits) -> None:

@@ -23,6 +23,7 @@ class StoredUnit(NamedTuple):
     unit: str
     is_spread: bool
     is_guess: bool  # from the sensor's name and values
+    label: str = ""  # what its first file called the unit, which may since have been found wrong
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,11 @@ class FarmUnits:
         # As text, since parsing the JSON of every sensor would take longer than storing a live row.
         is_guess = (Sensor.stated_unit == "") & ~cast(Sensor.corrections, Text).contains('"unit":')
         with_units = select(
-            Sensor.name, Sensor.unit, Sensor.statistic == Statistic.STANDARD_DEVIATION, is_guess
+            Sensor.name,
+            Sensor.unit,
+            Sensor.statistic == Statistic.STANDARD_DEVIATION,
+            is_guess,
+            Sensor.stated_unit,
         )
         for name, *fields in session.connection().execute(with_units.where(of_farm, Sensor.unit != "")).all():
             units.stored[name_key(name)] = StoredUnit._make(fields)
@@ -107,6 +112,7 @@ class Harmoniser:
                 unit, named_statistic(column) is Statistic.STANDARD_DEVIATION, False
             )
         stored = self._stored[key]
+        unit = stored.unit if unit == stored.label else unit
         if (conversion := find_conversion(unit, stored.unit, is_spread=stored.is_spread)) is not None:
             self.declared[key] = stored.unit
             if unit != stored.unit:

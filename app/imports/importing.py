@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import func, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
@@ -114,6 +114,7 @@ class _FarmView:
     statements: tuple[Statement, ...] = ()
     units: FarmUnits = field(default_factory=FarmUnits)
     since: datetime | None = field(default=None, compare=False)  # its first stamp
+    turbines: frozenset[str] = field(default=frozenset(), compare=False)
 
     @classmethod
     def of(cls, session: Session, name: str) -> "_FarmView":
@@ -121,8 +122,10 @@ class _FarmView:
             return cls("UTC", {})
         sensors = session.execute(select(Sensor.name, Sensor.slot).where(Sensor.farm_id == farm.id))
         slots = {name_key(sensor): slot for sensor, slot in sensors}
-        since = session.scalar(select(func.min(Turbine.first_stamp)).where(Turbine.farm_id == farm.id))
-        return cls(farm.timezone, slots, remembered(farm), FarmUnits.of(session, farm), since)
+        turbines = session.execute(select(Turbine.name, Turbine.first_stamp).filter_by(farm_id=farm.id)).all()
+        since = min((first for _, first in turbines if first), default=None)
+        names = frozenset(name.casefold() for name, _ in turbines)
+        return cls(farm.timezone, slots, remembered(farm), FarmUnits.of(session, farm), since, names)
 
 
 @contextmanager
@@ -137,6 +140,7 @@ def _staging(sources: Sequence[Source], farm: _FarmView) -> Iterator[Staged]:
                 possible=(earliest, wall_clock() + MOST_AHEAD),
                 is_feed=source.live,
                 joins_edges=True,
+                known_turbines=farm.turbines,
             )
             staged.take(source.read(options), trusts_turbines=options.new_turbines)
         if staged.is_empty:
@@ -176,6 +180,7 @@ def _store(
                 correct(session, farm)
         storing.journal.new_farm = known is None
         warnings = (
+            *storing.warnings,
             *describe_demotions(session, farm, key_sensors_before),
             *describe_replacements(session, farm, storing.turbines, settings),
         )
@@ -231,6 +236,7 @@ def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, d
         log_samples=tuple(staged.log_samples),
         sensor_changes=tuple(storing.breaks),
         roles=_key_sensors(session, storing),
+        checked=tuple(storing.checked),
     )
 
 

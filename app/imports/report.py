@@ -97,8 +97,9 @@ class ImportReport:
     roles: dict[SensorRole, str | None] = field(
         default_factory=dict
     )  # the sensors that the analysis rests on
-    warnings: tuple[str, ...] = ()  # what it replaces or demotes
+    warnings: tuple[str, ...] = ()  # what it replaces or demotes, and what cannot be true of a wind farm
     log_samples: tuple[LogSample, ...] = ()
+    checked: tuple[str, ...] = ()  # of the farm as a whole. Each file has its own too
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -161,6 +162,7 @@ def report_lines(report: ImportReport) -> Iterator[str]:
         yield f"{file.name}: {describe_file(file)}"
         yield from (f"  {sentence}" for sentence in file.recognised)
         yield from (f"  Assumed: {sentence}" for sentence in file.assumed)
+        yield from (f"  Checked: {sentence}" for sentence in file.checked)
         yield from (f"  Conflict: {example}" for example in file.conflict_examples)
         for sample in (each for each in report.log_samples if each.file == file.name):
             yield f"  Rows from {format_time(sample.earliest)} to {format_time(sample.latest)}"
@@ -178,6 +180,7 @@ def report_lines(report: ImportReport) -> Iterator[str]:
         modes = [(code.mode or "notice").replace("_", " ") for code in report.new_codes]
         proposed = ", ".join(f"{modes.count(mode)} {mode}" for mode in sorted(set(modes)))
         yield f"New status codes, by proposed mode: {proposed}. Review them with `rotorwatch codes list`."
+    yield from (f"Checked: {sentence}" for sentence in report.checked)
     yield from report.notes
     for change in report.sensor_changes[:_MOST_COMMANDS]:
         yield f"  {shlex.join(['rotorwatch', 'sensors', *change.arguments, '--farm', report.farm])}"

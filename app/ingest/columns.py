@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -62,6 +62,7 @@ class SignalColumns:
     tag: int | None  # names the sensor, where each row holds one value
     sensors: dict[str, dict[int, str]]  # by turbine where they stand side by side, and else under ""
     states: dict[str, int | None]  # the column of operating states, by the same key
+    qualities: dict[int, list[int]] = field(default_factory=dict)  # each with the columns that it applies to
 
     @property
     def is_side_by_side(self) -> bool:

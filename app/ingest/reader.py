@@ -102,11 +102,20 @@ def _with_columns(
 ) -> FileReport:
     rest = Meaning.SENSOR if report.kind == "signals" else None
     columns = {
-        name: found.meanings.get(name) or (Meaning.IGNORE if name in report.skipped_columns else rest)
+        name: (found.meanings | report.columns).get(name)
+        or (Meaning.IGNORE if name in report.skipped_columns else rest)
         for name in table.header.names[:_MOST_COLUMNS_REPORTED]
         if name
     }
-    return replace(report, columns=columns, statement=statement, advised=table.notes.advised)
+    notes = table.notes
+    return replace(
+        report,
+        columns=columns,
+        statement=statement,
+        advised=notes.advised,
+        checked=tuple(notes.checked),
+        warnings=tuple(notes.warnings),
+    )
 
 
 def column_names(path: Path, options: ReadOptions) -> list[str]:

@@ -41,6 +41,7 @@ class ReadOptions:
     is_feed: bool = False  # give signals as `Samples`
     joins_edges: bool = False  # give as `Samples` the ten minutes that a file of fast rows holds only in part
     remembered: tuple[Statement, ...] = ()  # about the farm's earlier files, oldest first
+    known_turbines: frozenset[str] = frozenset()  # the names of the farm's, in lower case
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ class FileReport:
     statement: Statement | None = None  # what the user stated about it, now or earlier
     advised: dict[str, Advised] | None = None  # the fields of those `assumed` that give advice
     turbine_from_name: bool = False  # it names no turbine, so its own name stood in
+    checked: tuple[str, ...] = ()  # what was found to be as it must be in a wind farm
+    warnings: tuple[str, ...] = ()  # and what was not
 
 
 Part = SignalBlock | Samples | StatusEvents | Logbook | Layout | SensorDescriptions | FileReport

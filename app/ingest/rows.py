@@ -5,6 +5,7 @@ from itertools import islice
 
 from app.errors import InvalidInputError
 from app.ingest import limits
+from app.ingest.checks.names import turbines_in_names
 from app.ingest.lexicon import column_words as words
 from app.ingest.messages import quoted
 from app.ingest.opening.cells import cell_text, typed_chunks
@@ -12,7 +13,7 @@ from app.ingest.opening.header import tidy_names
 from app.ingest.reader import read_table
 from app.ingest.recognition.stating import apply_statement
 from app.ingest.recognition.time_columns import find_time_columns
-from app.ingest.recognition.turbine_columns import find_turbine_column, side_by_side
+from app.ingest.recognition.turbine_columns import find_turbine_column
 from app.ingest.results import Part, ReadOptions
 from app.ingest.table import SAMPLE_ROWS, Header, Notes, Table
 
@@ -64,7 +65,7 @@ def table_of_cells(name: str, labels: list[str], cells: Callable[[], Iterator[Se
 
 def _names_turbines(header: Header, time_column: int) -> bool:
     sensors = {column: name for column, name in enumerate(header.names) if not words.is_key(name)}
-    return find_turbine_column(header, time_column) is not None or bool(side_by_side(sensors))
+    return find_turbine_column(header, time_column) is not None or bool(turbines_in_names(sensors))
 
 
 def _flattened(place: str, row: object) -> dict[str, tuple[str, object]]:

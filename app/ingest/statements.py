@@ -34,6 +34,7 @@ class Meaning(StrEnum):
     STATUS = "status"  # operating states among signals
     SENSOR_NAME = "sensor_name"
     VALUE = "value"
+    QUALITY = "quality"  # of the values beside it: good or bad
     DESCRIPTION = "description"
     UNIT = "unit"
     LATITUDE = "latitude"

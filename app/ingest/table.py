@@ -110,6 +110,12 @@ class Notes:
     recognised: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     advised: dict[str, Advised] = field(default_factory=dict)  # by the assumed sentence
+    checked: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def check(self, sentence: str) -> None:
+        if sentence not in self.checked:
+            self.checked.append(sentence)
 
     def recognise(self, sentence: str) -> None:
         if sentence not in self.recognised:

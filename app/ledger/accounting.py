@@ -19,6 +19,7 @@ from app.analysis.production.reference import (
     pack_reference,
     unpack_reference,
 )
+from app.analysis.production.slow_rows import spread_slow_rows
 from app.database.connection import Database
 from app.errors import NotFoundError
 from app.fleet.farms import lock_farm_name, lock_turbines
@@ -174,6 +175,7 @@ def _month_rows(
     margin, found = month.steps.start - window.start, {}
     for key, losses in farm_losses(farm, reference, detected).items():
         rows = ledger_rows(readings[key].power, readings[key].wind, losses)
+        rows = spread_slow_rows(rows, window.start)
         name_stops(rows, window.start, alarms[key])
         found[key] = rows[margin:-margin]
     return found

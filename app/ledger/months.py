@@ -18,7 +18,7 @@ from app.ledger.tables import FarmMonth
 from app.times import local_day, midnight
 from app.vocabulary import STEP
 
-METHOD = 2  # raise it to have every stored account worked out again
+METHOD = 3  # raise it to have every stored account worked out again
 MARGIN = timedelta(days=7)  # read on either side of a month, so that a stop does not end with it
 REFERENCE_MONTHS = 12
 FEWEST_REFERENCE_MONTHS = 2

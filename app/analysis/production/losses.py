@@ -171,6 +171,7 @@ def _stops(rows: Observed, level: np.ndarray, own: np.ndarray, rated: float) -> 
     idle = rows.power <= P.idle_load * rated
     faint = idle & (np.minimum(level, own) > P.faint_stop_load * rated)
     windy = level > P.stop_load * rated
+    windy |= np.isnan(level) & (rows.wind >= P.working_wind)  # too few rows for a curve, as on the first day
     # A turbine starts in more wind than it stops in, so a little of it shows nothing until it has lasted.
     windy |= faint & (
         run_sums(idle | ~known, faint + P.faint_stop_rows * (idle & windy)) >= P.faint_stop_rows

@@ -54,6 +54,7 @@ class Parameters:
     repeat_rows: int = 6  # unless it lasts this long
 
     restart_wind: float = 17.6  # m/s; after a storm, a turbine may wait until the wind is down to this
+    working_wind: float = 5.0  # m/s, in which every turbine produces
 
 
 PARAMETERS = Parameters()

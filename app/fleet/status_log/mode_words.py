@@ -107,6 +107,10 @@ def is_graded(category: str, event_type: str) -> bool:
     )
 
 
+def grades_as_alarm(event_type: str) -> bool:
+    return bool(re.search(r"\balarm", plain_words(event_type)))
+
+
 def grades_as_trouble(category: str, event_type: str) -> bool:
     words = plain_words(f"{category} {event_type}")
     return bool(_WARNS.search(words) or _STOPS.search(words)) or event_type == DOWNTIME

@@ -18,7 +18,7 @@ from app.vocabulary import SensorRole
 STEPS_AFTER = 2  # one more than a stop needs to show, since some exports stamp the end of an interval unsaid
 STOPPED_SHARE = 0.35  # of the power that the wind allowed, in any one step
 LIMITED_SHARE = 0.7  # the same, in each step after the event's own
-WORKING_WIND = 5.0  # m/s, in which every turbine produces
+WORKING_WIND = PARAMETERS.working_wind
 _IDS_AT_ONCE = 10_000
 
 

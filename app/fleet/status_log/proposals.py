@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.fleet.status_log.mode_words import grades_as_trouble, is_graded, propose_mode
+from app.fleet.status_log.mode_words import grades_as_alarm, grades_as_trouble, is_graded, propose_mode
 from app.fleet.tables import CodeEffect, EventOutcome
 from app.ingest.lexicon.templates import find_set_point, message_template
 from app.vocabulary import OperatingMode
@@ -65,7 +65,7 @@ def propose(code: str, wordings: Sequence[Wording], *, ended_share: float, peak_
         return Proposal(shown, by_words if is_state else None, CodeEffect.ROUTINE)
     if effect is CodeEffect.ROUTINE:
         return Proposal(shown, None, None if is_reset else effect)
-    is_alarm = is_reset or (effect is not None and not is_note)
+    is_alarm = is_reset or grades_as_alarm(event_type) or (effect is not None and not is_note)
     return Proposal(
         shown, by_words or (OperatingMode.FAULT if is_alarm else None), effect and CodeEffect.STOPS
     )

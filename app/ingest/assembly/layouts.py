@@ -8,10 +8,11 @@ import pandas as pd
 
 from app.errors import InvalidInputError
 from app.ingest import limits
+from app.ingest.checks.sites import find_power_and_rotor
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, is_missing, readings
 from app.ingest.lexicon.units import split_unit
-from app.ingest.messages import counted, quoted
+from app.ingest.messages import Advice, AdvisedError, counted, quoted
 from app.ingest.parsing.decimal_mark import find_decimal_mark
 from app.ingest.results import FileReport, Layout, Part, ReadOptions
 from app.ingest.statements import Meaning
@@ -37,7 +38,10 @@ def read_layout(table: Table, options: ReadOptions) -> Iterator[Part]:
         header.open_names, (*words.TURBINE[:2], *words.MAYBE_TURBINE, *words.TURBINE[2:], *words.ALIAS)
     )
     if not naming:
-        raise InvalidInputError(f'{table.name} is a layout that names no turbines. Add a column "Turbine".')
+        raise AdvisedError(
+            f'{table.name} is a layout that names no turbines. Add a column "Turbine".',
+            Advice("columns", ("turbine",), "If it is there under another name"),
+        )
     columns = {
         key: column
         for key, patterns in _NUMBERS.items()
@@ -45,6 +49,7 @@ def read_layout(table: Table, options: ReadOptions) -> Iterator[Part]:
     }
     stated = {key: header.column_of(Meaning(re.sub(r"_(kw|m)$", "", key))) for key in _NUMBERS}
     columns |= {key: column for key, column in stated.items() if column is not None}
+    columns |= _sizes_without_names(table, naming, columns)
     # A coordinate is never over a thousand, so it needs no mark to be agreed on.
     sizes = [column for key, column in columns.items() if key not in _RANGES]
     places = [cell for key in _RANGES if key in columns for cell in table.header.cells(columns[key])]
@@ -87,6 +92,23 @@ def read_layout(table: Table, options: ReadOptions) -> Iterator[Part]:
         assumed=tuple(table.notes.assumed),
         skipped_columns=tuple(name for column, name in enumerate(names) if name and column not in used),
     )
+
+
+def _sizes_without_names(table: Table, naming: list[int], named: dict[str, int]) -> dict[str, int]:
+    """Where no name says which columns hold the rated power and the rotor's diameter, their values may."""
+    keys = ("rated_power_kw", "rotor_diameter_m")
+    if named.keys() & keys:
+        return {}
+    names, taken = table.header.open_names, {*naming, *named.values()}
+    spare = [column for column, name in enumerate(names) if name and column not in taken]
+    found = dict(zip(keys, find_power_and_rotor(table.header, spare), strict=True))
+    for column, meaning in zip(found.values(), ("rated power", "rotor diameter"), strict=True):
+        if column is not None:
+            table.notes.assume(
+                f"{quoted(names[column])} was taken for the {meaning}, since rated power and rotor size go together.",
+                Advice("columns", ("ignore",), "If it is something else"),
+            )
+    return {key: column for key, column in found.items() if column is not None}
 
 
 def _number(table: Table, line: int, key: str, text: str, mark: str) -> float:

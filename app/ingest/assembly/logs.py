@@ -44,10 +44,14 @@ def read_status_log(
     _note_templates(table, rows.loc[rows["code"] == "", "message"])
     is_grouped = rows["code"] == ""
     rows["code"] = _codes(rows)
+    if not times.end and columns.duration is not None:
+        rows["end"] = ends_from_durations(table, rows, columns.duration)
     rows.loc[_are_downtime(rows, columns, names, has_ends=has_ends), "event_type"] = DOWNTIME
     for key in ("code", "category", "event_type"):
         rows[key] = _in_usual_spelling(rows[key])
-    rows["start"] += _places_in_the_moment(rows, is_grouped)
+    rows["start"] += (places := _places_in_the_moment(rows, is_grouped))
+    if not times.end:
+        rows["end"] += places * (rows["end"] != NO_TIME)
     count = len(rows)
     if switch is not None:
         rows = pair_switches(rows)
@@ -56,8 +60,6 @@ def read_status_log(
     if not is_named.all():
         first = f"{table.row_word} {rows['line'][~is_named].iloc[0]}"
         table.notes.assume(f"Skipped: {counted((~is_named).sum(), 'row')} with no code, first on {first}.")
-    if not times.end and columns.duration is not None:
-        rows["end"] = ends_from_durations(table, rows, columns.duration)
     if times.start and times.end and times.start.date == times.end.date:
         rows.loc[(rows["end"] != NO_TIME) & (rows["end"] < rows["start"]), "end"] += DAY
     backward = rows[(rows["end"] != NO_TIME) & (rows["end"] < rows["start"])]
@@ -120,7 +122,7 @@ def _are_downtime(rows: pd.DataFrame, columns: LogColumns, names: list[str], *, 
         columns.component is not None
         or columns.message is None
         or words.matches(text, words.REASON)
-        or (words.matches(text, words.MESSAGE[1:]) and is_long)
+        or (not words.matches(text, (*words.MESSAGE[:1], *words.BARE_EVENT)) and is_long)
     )
     if (
         has_ends

@@ -1,10 +1,11 @@
 """Tell the numbers that loggers write for "no value" from measurements that happen to equal them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from app.ingest.assembly.spool import Values
+from app.ingest.checks.markers import marked_columns, may_be_marker
 from app.ingest.lexicon.traits import infer_traits
 from app.ingest.lexicon.zones import Times
 from app.vocabulary import SensorRole
@@ -20,6 +21,7 @@ _USUAL = (
 _SMALL = (-99, -99.9, -99.99, 999, 999.9, 999.99, 327.67, -327.68, 655.35, 3276.7, -3276.8, 6553.5)
 _UNITS_OF_SMALL_VALUES = {"°C", "m/s"}
 _CANDIDATES = np.array([*_USUAL, *_SMALL])
+_SAMPLED_ROWS = 200  # of each window
 _FEW_COLUMNS = 24  # numpy is slow to reduce across rows that are shorter
 
 
@@ -27,7 +29,7 @@ class Sentinels:
     """Watches one turbine's columns.
 
     A usual sentinel counts as missing when no other value of its column comes even half as far from zero.
-    `certain` ones, which the maker is known to write, always do.
+    `certain` ones, which the maker is known to write, always do. So does any value that `marked_columns` finds.
     """
 
     def __init__(self, names: Sequence[str], certain: Sequence[float]) -> None:
@@ -38,8 +40,13 @@ class Sentinels:
     def watch(self, values: Values) -> None:
         _widen(self._extremes, values[:, : len(self._names)])
 
-    def missing_values(self, windows: Iterable[tuple[Times, Values]]) -> dict[int, list[float]]:
-        """By column. `windows` gives the values again, and is read only if some column calls for it."""
+    def missing_values(
+        self, windows: Iterable[tuple[Times, Values]], confirmed: Collection[float] = ()
+    ) -> dict[int, list[float]]:
+        """By column. `windows` gives the values again, and is read only if some column calls for it.
+
+        `confirmed` sentinels are missing in another of the turbine's columns, and so count whatever a name says.
+        """
         # A candidate that is not a column's extreme has other values beyond it.
         suspects = np.flatnonzero(np.isin(self._extremes, _CANDIDATES).any(axis=0) | bool(self._certain))
         if not len(suspects):
@@ -55,18 +62,44 @@ class Sentinels:
         found: dict[int, list[float]] = {}
         for index, candidates in sorted(seen.items()):
             column = int(suspects[index])
-            missing = [value for value in candidates if self._is_missing(column, value, *others[:, index])]
+            missing = [
+                value
+                for value in candidates
+                if self._is_missing(column, value, *others[:, index], is_confirmed=value in confirmed)
+            ]
             found |= {column: missing} if missing else {}
         return found
 
-    def _is_missing(self, column: int, value: float, lowest: float, highest: float) -> bool:
+    def shared_markers(self, windows: Iterable[tuple[Times, Values]]) -> dict[int, list[float]]:
+        """By column, the values of no list that mark the same rows of several columns."""
+        lowest, highest = self._extremes
+        extremes, counts = np.unique(np.append(lowest, highest[highest > lowest]), return_counts=True)
+        markers = extremes[(counts > 1) & may_be_marker(extremes) & ~np.isin(extremes, _CANDIDATES)]
+        if not len(markers):
+            return {}
+        suspects = np.flatnonzero(np.isin(self._extremes, markers).any(axis=0))
+        marked, plain = [], []
+        for _, values in windows:
+            has_marker = np.isin(cells := values[:, suspects], markers).any(axis=1)
+            marked.append(cells[has_marker][:_SAMPLED_ROWS])
+            plain.append(cells[~has_marker][:: 1 + len(cells) // _SAMPLED_ROWS])
+        found: dict[int, list[float]] = {}
+        sample = np.concatenate([np.empty((0, len(suspects))), *marked, *plain])
+        for marker in markers.tolist():
+            for column in suspects[marked_columns(sample, marker)].tolist():
+                found.setdefault(column, []).append(marker)
+        return found
+
+    def _is_missing(
+        self, column: int, value: float, lowest: float, highest: float, *, is_confirmed: bool
+    ) -> bool:
         if value in self._certain:
             return True
         traits = infer_traits(self._names[column])
         if traits.role is SensorRole.STATUS:
             return False
         is_bounded = traits.unit in _UNITS_OF_SMALL_VALUES or (traits.unit == "°" and abs(value) > 900)
-        if value in _SMALL and not is_bounded:
+        if value in _SMALL and not (is_bounded or (is_confirmed and value < 0)):
             return False
         return not (highest if value > 0 else lowest) / value >= 0.5
 

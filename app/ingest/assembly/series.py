@@ -1,6 +1,6 @@
 """One turbine's rows, from the order of the file to the 10-minute grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.ingest.assembly import grid
 from app.ingest.assembly.grid import STEP_LENGTH, Pace, Rows
-from app.ingest.assembly.merging import Tally, merge_repeats
+from app.ingest.assembly.merging import Tally, group_starts, merge_repeats
 from app.ingest.assembly.sentinels import Sentinels
 from app.ingest.assembly.spool import Spool, Values
 from app.ingest.assembly.status_runs import StatusRuns, utc_index
@@ -58,6 +58,7 @@ class Series:
         self._in_repeated_hours: list[tuple[Times, Times, Values]] = []
         self._last_time: int | None = None
         self._direction = 0
+        self._is_prepared = False
 
     def add(self, instants: Instants, values: Values) -> None:
         times = instants.earlier
@@ -71,6 +72,31 @@ class Series:
             times, values = times[~doubtful], values[~doubtful]
         self._spool.add(times, values)
 
+    def prepare(self, findings: Findings) -> set[float]:
+        """Once all rows are added, place those of a repeated hour and find the markers. Returns the markers."""
+        if not self._is_prepared:
+            self._place_repeated_hours(findings)
+            self._missing = self._sentinels.shared_markers(self._spool.windows())
+            self.confirm_markers(())
+            self._is_prepared = True
+        return {marker for markers in self._missing.values() for marker in markers}
+
+    def confirm_markers(self, markers: Collection[float]) -> None:
+        """Take up the markers that any of the turbine's columns has shown."""
+        for column, found in self._sentinels.missing_values(self._spool.windows(), markers).items():
+            self._missing[column] = sorted({*self._missing.get(column, ()), *found})
+
+    def count_clashes(self) -> tuple[int, int]:
+        """Return how many stamps have rows with different values, and how many stamps there are."""
+        sizes = [(len(times), len(group_starts(times))) for times, _ in self._spool.windows(times_only=True)]
+        clashes, stamps = 0, sum(stamps for _, stamps in sizes)
+        for times, values in self._spool.windows() if sum(rows for rows, _ in sizes) > stamps else ():
+            starts = group_starts(times)
+            clashes += int(
+                (np.fmin.reduceat(values, starts) < np.fmax.reduceat(values, starts)).any(axis=1).sum()
+            )
+        return clashes, stamps
+
     def parts(
         self,
         is_sensor: NDArray[np.bool_],
@@ -80,8 +106,7 @@ class Series:
         marks_end: bool,
         joins_edges: bool = False,
     ) -> Iterator[SignalBlock | StatusEvents | Samples]:
-        self._place_repeated_hours(findings)
-        self._missing = self._sentinels.missing_values(self._spool.windows())
+        self.prepare(findings)
         pace = grid.find_pace(self._spool.windows(times_only=True))
         findings.paces.add(pace)
         runs = self._codes and StatusRuns(self.turbine, self._codes, max(pace.interval, STEP_LENGTH))
@@ -112,8 +137,7 @@ class Series:
         self, is_sensor: NDArray[np.bool_], units: dict[str, str], findings: Findings, *, marks_end: bool
     ) -> Iterator[Samples]:
         """The rows at their own stamps. A feed's next request may bring more of the same ten minutes."""
-        self._place_repeated_hours(findings)
-        self._missing = self._sentinels.missing_values(self._spool.windows())
+        self.prepare(findings)
         yield from (self._as_samples(rows, is_sensor, units, marks_end) for rows in self._merged(findings))
 
     def _as_samples(
@@ -146,11 +170,17 @@ class Series:
 
     def _merged(self, findings: Findings) -> Iterator[Rows]:
         for times, values in self._spool.windows():
-            for column, sentinels in self._missing.items():
-                is_missing = np.isin(values[:, column], sentinels)
-                values[is_missing, column] = np.nan
-                findings.sentinel_cells += int(is_missing.sum())
-                findings.sentinels.setdefault(self.names[column], set()).update(sentinels)
+            for marker in {marker for markers in self._missing.values() for marker in markers}:
+                # A row that has the marker where it is known for one has no reading of that value elsewhere.
+                holds = values[:, : len(self.names)] == marker
+                known = [column for column, markers in self._missing.items() if marker in markers]
+                holds &= holds[:, known].any(axis=1, keepdims=True)
+                if 0 < marker < 999:  # a single 327.67 may be a direction by chance
+                    holds &= (holds.sum(axis=0) > 1) | np.isin(np.arange(len(self.names)), known)
+                values[:, : len(self.names)][holds] = np.nan
+                findings.sentinel_cells += int(holds.sum())
+                for column in np.flatnonzero(holds.any(axis=0)):
+                    findings.sentinels.setdefault(self.names[column], set()).add(marker)
             yield merge_repeats(times, values, findings.tally, self._describe_conflict)
 
     def _moved(self, pace: Pace, findings: Findings, marks_end: bool) -> Iterator[Rows]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from app.ingest.lexicon.languages import column_names
-from app.ingest.lexicon.words import plain_words
+from app.ingest.lexicon.words import any_of, plain_words
 
 Patterns = tuple[re.Pattern[str], ...]
 
@@ -99,15 +99,27 @@ REMARKS = _named(
     "comments? notes?",
 )
 
-LATITUDE = _named("(gps|wgs84)?(lat|latitude|latitud|breite|breitengrad)(deg|degrees|dd|n|wgs84)?")
-LONGITUDE = _named("(gps|wgs84)?(lon|long|lng|longitude|longitud|lange|langengrad)(deg|degrees|dd|e|wgs84)?")
-RATED_POWER = _named("((rated|nominal|installed)(power|capacity)|capacity|rating|nennleistung)(kw|mw|w)?")
-ROTOR_DIAMETER = _named("((rotor)?(diameter|durchmesser))m?")
-HUB_HEIGHT = _named("(hubheight|nabenhohe)m?")
+LATITUDE = _named(
+    "(gps|wgs84)?(lat|latitude|latitud|breite|breitengrad)(deg|degrees|dd|n|wgs84)? "
+    + column_names("latitude")
+)
+LONGITUDE = _named(
+    "(gps|wgs84)?(lon|long|lng|longitude|longitud|lange|langengrad)(deg|degrees|dd|e|wgs84)? "
+    + column_names("longitude")
+)
+RATED_POWER = _named(
+    "((rated|nominal|installed)(power|capacity)|capacity|rating|nennleistung)(kw|mw|w)? "
+    + column_names("rated_power")
+)
+ROTOR_DIAMETER = _named("((rotor)?(diameter|durchmesser))m? " + column_names("rotor_diameter"))
+HUB_HEIGHT = _named("(hubheight|nabenhohe)m? " + column_names("hub_height"))
 ALIAS = _named("alternative(title|name) alias identity serial(no|number)? shortname")
 
 SENSOR = _named("(sensor|variable|signal|tag|channel|column|feature|parameter|field)(name|id)?")
 SENSOR_NAME = (*SENSOR, *_named("name"))
+QUALITY = any_of(
+    "quality qual qualitat qualite calidad qualidade kvalitet 质量 qc validity q$"
+)  # as a word of a name
 VALUE = _named("value wert valor valeur reading")
 DESCRIPTION = _named(
     "(sensor|variable|signal|tag)?(description|longname|meaning|label) beschreibung", "comment"

@@ -9,12 +9,12 @@ import numpy as np
 _QUANTITIES = [
     units.split()
     for units in (
-        "W kW MW", "var kvar Mvar", "VA kVA MVA", "Wh kWh MWh GWh", "varh kvarh Mvarh", "V kV", "A kA", "°C K °F",
-        "m/s km/h mph mm/s", "m/s² mm/s²", "rpm rad/s °/s", "° rad", "bar mbar Pa hPa kPa MPa psi", "Nm kNm", "N kN",
+        "W kW MW mW", "var kvar Mvar", "VA kVA MVA", "Wh kWh MWh GWh", "varh kvarh Mvarh", "V kV", "A kA", "°C K °F",
+        "m/s km/h mph kn mm/s", "m/s² mm/s²", "rpm rad/s °/s", "° rad", "bar mbar Pa hPa kPa MPa psi", "Nm kNm", "N kN",
         "m mm", "s min h", "Hz",
     )
 ]  # fmt: skip
-_IN_PINT = {"Nm": "N*m", "kNm": "kN*m", "°": "deg", "°/s": "deg/s", "°C": "degC", "°F": "degF"}
+_IN_PINT = {"kn": "knot", "Nm": "N*m", "kNm": "kN*m", "°": "deg", "°/s": "deg/s", "°C": "degC", "°F": "degF"}
 _DIGITS = 12  # so that 1,498,000 W are 1,498 kW and not a hair more
 
 

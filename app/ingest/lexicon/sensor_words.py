@@ -121,7 +121,7 @@ QUANTITY_OF_UNIT = {
         Quantity.ENERGY: "Wh kWh MWh GWh varh kvarh Mvarh",
         Quantity.REACTIVE_POWER: "var kvar Mvar",
         Quantity.APPARENT_POWER: "VA kVA MVA",
-        Quantity.POWER: "W kW MW",
+        Quantity.POWER: "W kW MW mW",
         Quantity.ROTATION: "rpm",
         Quantity.VOLTAGE: "V kV",
         Quantity.CURRENT: "A kA",

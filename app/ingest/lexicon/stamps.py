@@ -151,10 +151,14 @@ def _day(text: str, day_first: bool) -> tuple[int, bool] | None:
     return None if midnight is None or clock is None else (midnight + clock[0], clock[1])
 
 
+def month_number(name: str) -> int:
+    """Return the month that a word begins like, from 1 to 12, or else 0."""
+    return next((number for number, names in enumerate(_MONTHS, 1) if names.match(plain_words(name))), 0)
+
+
 def _midnight(year: str, month: str, day: str) -> int | None:
     if not month.isdecimal():
-        name = plain_words(month)
-        month = next((str(number) for number, names in enumerate(_MONTHS, 1) if names.match(name)), "0")
+        month = str(month_number(month))
     try:
         century = 0 if len(year) != 2 else 2000 if int(year) < 70 else 1900
         midnight = (date(century + int(year), int(month), int(day)).toordinal() - _EPOCH) * DAY

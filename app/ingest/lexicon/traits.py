@@ -161,7 +161,7 @@ def _fits(role: SensorRole, unit: str, readings: NDArray[np.float64]) -> bool:
     usual = float(np.median(readings))
     match role:
         case SensorRole.WIND_SPEED:
-            return 0 <= usual <= (150 if unit in ("km/h", "mph") else 45)
+            return 0 <= usual <= (150 if unit in ("km/h", "mph", "kn") else 45)
         case SensorRole.AMBIENT_TEMPERATURE:
             return -60 <= usual <= (130 if unit == "°F" else 60) or 213 <= usual <= 333
         case SensorRole.PITCH:
@@ -181,7 +181,7 @@ def _quantity(words: str, unit: str) -> Quantity | None:
         for other in tables.INSTRUMENT_SIGNALS if named is Quantity.WIND_SPEED and unit != "m/s" else ():
             if tables.QUANTITIES[other].search(words.removeprefix("current ")):
                 return other
-    if named is None and unit == "m/s" and re.search(r"\b(wind|speed)", words):
+    if named is None and unit in ("m/s", "km/h", "mph", "kn") and re.search(r"\b(wind|speed)", words):
         return Quantity.WIND_SPEED
     return named
 

@@ -3,11 +3,14 @@
 import re
 
 _SPELLINGS = {
-    "°C": "c degc deg_c deg.c ºc ℃ celsius degreescelsius degreecelsius degreesc gradc oc \ufffdc ?c",
+    "°C": "c degc deg_c deg.c ºc ℃ celsius celcius degreescelsius degreecelsius degreesc gradc oc \ufffdc ?c",
     "°F": "degf deg_f ºf fahrenheit",
     "K": "kelvin",
     "°": "deg degree degrees grad º \ufffd °n",
-    "m/s": "mps ms-1 ms^-1 m/sec m_s",
+    "m/s": "mps ms-1 ms^-1 m/sec m_s metres/second meters/second",
+    "km/h": "kph kmh",
+    "kn": "kt kts knot knots",
+    "mbar": "millibar millibars",
     "rpm": "1/min u/min min-1 r/min tr/min rev/min",
     "m/s²": "m/s2 m/s^2 m/ss",
     "mm/s²": "mm/s2 mm/s^2 mm/ss",
@@ -25,6 +28,7 @@ _PLAIN = (
 _UNITS = {unit.lower(): unit for unit in [*_PLAIN.split(), *_SPELLINGS]} | {
     spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
+_TOLD_BY_CASE = {"kN", "mW"}  # from knots and megawatts
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]{1,16})[)\]]")
 _LAST_WORD = re.compile(r"[ _]([^ _]{1,8})(?:[ _](?:avg|mean|min|max|std))?$", re.IGNORECASE)
 # As a name's last word these are more often a phase, a blade or a statistic.
@@ -33,7 +37,10 @@ _NOT_UNITS_ALONE = {"a", "c", "g", "h", "k", "l", "m", "n", "s", "v", "w", "min"
 
 def known_unit(text: str) -> str:
     """The usual spelling of a unit, or "" for text that is none."""
-    bare = "".join(text.strip("()[] ").split()).lower()
+    bare = "".join(text.strip("()[] ").split())
+    if bare in _TOLD_BY_CASE:
+        return bare
+    bare = bare.lower()
     return _UNITS.get(bare) or _UNITS.get(bare.removesuffix("."), "")
 
 

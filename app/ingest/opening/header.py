@@ -36,6 +36,8 @@ def find_header(name: str, rows: list[list[str]], notes: Notes) -> Header:
             notes.recognise("A row of units below the header.")
         elif any(dated) and _names_sensors(row, labels):
             labels = _joined(labels, row)
+        elif _labels_numbers(row, next((rows[at] for at in range(first, len(dated)) if dated[at]), [])):
+            notes.recognise("A further row of the header was left out.")
         elif any(row):
             break
         first += 1
@@ -118,6 +120,12 @@ def _is_unit_row(row: list[str], width: int, *, has_stamps: bool) -> bool:
         return units > len(cells) / 2 and width > 3
     plain = sum(is_missing(cell) or cell.lower() in ("unit", "units", "avg", "min", "max") for cell in cells)
     return bool(cells) and (units + plain) >= len(cells) / 3 and not any(map(column_words.is_clock, cells))
+
+
+def _labels_numbers(row: list[str], data: list[str]) -> bool:
+    """Whether a row has words above most numbers of the first row of data, as a logger's `Avg` and `Smp` are."""
+    above = [label for label, cell in zip(row, data, strict=False) if looks_like_number(cell)]
+    return sum(not is_missing(label) for label in above) > max(1, len(above) / 2)
 
 
 def _repeats(labels: list[str]) -> bool:

@@ -34,7 +34,12 @@ class LogRows:
         if not table.header.turbine_is_settled:
             turbine_column = find_turbine_column(table.header, times.start.date)
         self._turbines = TurbineNames(
-            table, turbine_column, options.turbine, of_events=of_events, whole_farm=options.whole_farm
+            table,
+            turbine_column,
+            options.turbine,
+            of_events=of_events,
+            whole_farm=options.whole_farm,
+            known=options.known_turbines,
         )
         self._keys = {turbine_column, *(index for column in columns for index in column.columns)}
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from app.errors import InvalidInputError
 from app.ingest import limits
+from app.ingest.checks.markers import are_bad
+from app.ingest.checks.names import turbines_in_names
 from app.ingest.columns import SignalColumns
 from app.ingest.lexicon.words import distinct
 from app.ingest.messages import Advice, AdvisedError, counted, listed, quoted
@@ -46,7 +48,7 @@ class SignalRows:
     def __init__(self, table: Table, columns: SignalColumns, options: ReadOptions) -> None:
         self._table, self._columns = table, columns
         self._timeline = Timeline(table, [columns.time], options, columns.vendor, is_series=True)
-        self._turbines = TurbineNames(table, columns.turbine, options.turbine)
+        self._turbines = TurbineNames(table, columns.turbine, options.turbine, known=options.known_turbines)
         groups = {
             name: own for name, own in columns.sensors.items() if not name or self._turbines.is_wanted(name)
         }
@@ -60,6 +62,12 @@ class SignalRows:
             self._groups[turbine] = _Group(list(group.values()), places, columns.states[turbine])
         self._numbers = NumberReader(table, list(self._sensors), options.decimal)
         self._tags: dict[str, str] = {}
+        self._in_tags = _turbines_in_tags(table, columns, options)
+        self._qualities = {
+            column: [positions[each] for each in own if each in positions]
+            for column, own in columns.qualities.items()
+        }
+        self._bad_values = 0
         self.codes = StatusCodes(columns.vendor.statuses)
         self.is_numeric = np.zeros(len(self._sensors), bool)
         self.report = FileReport(table.name, "signals", rows_read=0)
@@ -89,7 +97,7 @@ class SignalRows:
             codes = None if group.status_column is None else self.codes
             return Batch(turbine, [tag] if tag else group.names, group.positions, codes, times, own)
 
-        values = self._numbers.read(chunk)
+        values = self._without_bad(chunk, self._numbers.read(chunk))
         if self._columns.is_side_by_side:
             for turbine, group in self._groups.items():
                 yield batch(
@@ -104,6 +112,17 @@ class SignalRows:
             )
             yield batch(turbine, tag, group, Instants(earlier, later), own)
 
+    def _without_bad(self, chunk: Chunk, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        for column, positions in self._qualities.items():
+            if (is_bad := are_bad(chunk.text(column), self._table.header.cells(column))).any():
+                values, cells = (
+                    np.require(values, requirements="W"),
+                    np.ix_(np.flatnonzero(is_bad), np.array(positions, np.intp)),
+                )
+                self._bad_values += int(np.isfinite(values[cells]).sum())
+                values[cells] = np.nan
+        return values
+
     def _split(self, chunk: Chunk) -> Iterator[tuple[str, str, NDArray[np.intp]]]:
         """Rows by turbine, and by sensor too where each row holds one sensor's value."""
         if self._columns.tag is None:
@@ -117,9 +136,16 @@ class SignalRows:
                     raise self._table.error(line, "no sensor is named. Fill in the cell, or remove the row.")
                 limits.check_name(self._table.place(line), text)
                 self._tags[text.casefold()] = text
-                limits.check_count(self._table.name, len(self._tags), limits.MAX_SENSORS, "sensors or more")
+                most = limits.MAX_COLUMNS if self._in_tags else limits.MAX_SENSORS
+                limits.check_count(self._table.name, len(self._tags), most, "sensors or more")
         tags = np.array([self._tags[text.casefold()] for text in texts])
         tags, tag_of = np.unique(tags, return_inverse=True)
+        if self._in_tags:
+            for index in dict.fromkeys(tag_of[which].tolist()):
+                turbine, sensor = self._in_tags.get(tags[index].casefold(), ("", ""))
+                if turbine and self._turbines.is_wanted(turbine):
+                    yield turbine, sensor, np.flatnonzero(tag_of[which] == index)
+            return
         for turbine, rows in self._turbines.of_rows(chunk):
             own = tag_of[which[rows]]
             for index in dict.fromkeys(own.tolist()):
@@ -143,8 +169,18 @@ class SignalRows:
             notes.recognise(f"{counted(len(columns.sensors), 'turbine')} side by side in the header.")
         if columns.tag is not None:
             notes.recognise(f"Sensors are named in {quoted(names[columns.tag])}.")
+        if self._in_tags:
+            turbines = {turbine for turbine, _ in self._in_tags.values()}
+            notes.recognise(f"The tags name {counted(len(turbines), 'turbine')}.")
+            if others := [tag for key, tag in self._tags.items() if key not in self._in_tags]:
+                notes.assume(f"Left out, since they name no turbine: {listed(others)}.")
+        if self._qualities:
+            notes.check(
+                f"The quality in {listed([names[column] for column in self._qualities])} marks "
+                f"{counted(self._bad_values, 'value')} as bad. Bad values are left empty."
+            )
         unwanted = {column for group in columns.sensors.values() for column in group} - set(self._sensors)
-        used = columns.keys | status_columns | unwanted | set(read[~is_text].tolist())
+        used = columns.keys | status_columns | unwanted | set(self._qualities) | set(read[~is_text].tolist())
         stated = self._table.header.units | self._numbers.units_in_cells()
         return FileReport(
             self._table.name,
@@ -157,6 +193,26 @@ class SignalRows:
             units={name: stated[column] for column, name in self._sensors.items() if stated.get(column)},
             turbine_from_name=self._turbines.is_from_name,
         )
+
+
+def _turbines_in_tags(
+    table: Table, columns: SignalColumns, options: ReadOptions
+) -> dict[str, tuple[str, str]]:
+    """The turbine and the sensor of each tag such as `HILL.WTG01.ActivePower`, by the tag in lower case."""
+    if columns.tag is None or columns.turbine is not None:
+        return {}
+    tags: dict[str, str] = {}
+    for chunk in table.text_chunks():
+        tags = {text.casefold(): text for text in distinct(chunk.text(columns.tag))[0] if text} | tags
+        limits.check_count(table.name, len(tags), limits.MAX_COLUMNS, "sensors or more")
+    tags.pop(table.header.names[columns.tag].casefold(), None)  # from a repeated header
+    groups, keys = turbines_in_names(dict(enumerate(tags.values())), known=options.known_turbines), list(tags)
+    limits.check_count(table.name, len(groups), limits.MAX_TURBINES, "turbines")
+    if len(groups) == 1 and options.turbine and options.turbine.casefold() not in map(str.casefold, groups):
+        return {}  # the user has another name for the only turbine
+    return {
+        keys[place]: (turbine, sensor) for turbine, own in groups.items() for place, sensor in own.items()
+    }
 
 
 def _rows_of(array: np.ndarray, rows: NDArray[np.intp]) -> np.ndarray:

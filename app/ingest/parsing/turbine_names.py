@@ -1,13 +1,14 @@
 """Name the turbine of each row."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest import limits
+from app.ingest.checks.names import without_date
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.languages import translations
 from app.ingest.lexicon.numbers import identifier, is_missing
@@ -22,6 +23,8 @@ _STATED = re.compile(
 )
 _STATED_IN_A_CELL = re.compile(r"(?:turbine|wtg|wea|anlage)(?: name| id)? (\S*[A-Z]\S*\d)", re.IGNORECASE)
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.IGNORECASE)
+_YEAR = re.compile(r"(?<![\d])(?:199\d|20[0-4]\d)(?=[-/. T]|$)")
+_NAMELESS = "Turbine"  # for files that are named by their dates alone
 _UNNAMED_SHEET = re.compile(r"(sheet|tabelle|feuil|hoja|data|export)\W*\d*", re.IGNORECASE)
 
 
@@ -39,7 +42,9 @@ class TurbineNames:
         *,
         of_events: bool = False,
         whole_farm: bool = False,
+        known: Collection[str] = (),
     ) -> None:
+        self._known = known
         self._of_events = of_events
         self._whole_farm = whole_farm and of_events
         self.is_from_name = False
@@ -118,6 +123,12 @@ class TurbineNames:
         else:
             file_name = PurePosixPath(table.name.removesuffix(f", sheet {table.sheet}")).name
             name, origin = (_EXTENSIONS.sub("", file_name) or file_name)[: limits.MAX_NAME_LENGTH], "file"
+        if name.casefold() not in self._known:
+            years = {
+                int(year) for row in table.header.sample[:50] for year in _YEAR.findall(" ".join(row[:4]))
+            }
+            folder = PurePosixPath(table.name).parent.name if origin == "file" else ""
+            name = without_date(name, years) or without_date(_EXTENSIONS.sub("", folder), years) or _NAMELESS
         table.notes.assume(
             f"No turbine is named, so it was called {quoted(name)} after the {origin}'s name.",
             Advice("turbine", condition="To choose another"),

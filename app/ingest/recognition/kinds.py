@@ -4,8 +4,11 @@ What the user has stated counts first, then the columns' names, then the shape o
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from app.ingest.checks.durations import check_ends
+from app.ingest.checks.names import turbines_in_names
+from app.ingest.checks.sites import find_power_and_rotor
 from app.ingest.columns import SignalColumns, TimeColumns
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.languages import mode_words
@@ -17,10 +20,10 @@ from app.ingest.recognition import reshaping, shape
 from app.ingest.recognition.log_columns import EventFields, LogColumns, find_event_fields, find_log_columns
 from app.ingest.recognition.signal_columns import find_signal_columns
 from app.ingest.recognition.time_columns import find_time_columns, with_first_day
-from app.ingest.recognition.turbine_columns import find_turbine_column, side_by_side
+from app.ingest.recognition.turbine_columns import find_turbine_column
 from app.ingest.results import FileKind, ReadOptions
 from app.ingest.statements import SENSOR_MEANINGS, Meaning
-from app.ingest.table import Header, Table, UnrecognisedFileError
+from app.ingest.table import Header, Notes, Table, UnrecognisedFileError
 
 _LAYOUT_NUMBERS = (words.LATITUDE, words.LONGITUDE, words.RATED_POWER, words.ROTOR_DIAMETER, words.HUB_HEIGHT)
 _SENSOR_TRAITS = (
@@ -34,6 +37,7 @@ _SENSOR_TRAITS = (
 )
 # A log may note the wind and the power at each event, but not a whole turbine's sensors.
 _MOST_MEASUREMENTS_IN_A_LOG = 6
+_UNITS_IN_A_LOG = ("", "s", "min", "h")
 _LOG_WORDS = (
     *words.CODE,
     *words.SUB_CODE,
@@ -72,8 +76,9 @@ def recognise(table: Table, options: ReadOptions) -> Recognised:
     if not times.start and not times.end:
         raise UnrecognisedFileError(
             f"{table.place(table.header.rows)}: no column of times is among {listed(table.header.names)}. "
-            'Signals and logs need one, such as "Timestamp"; a layout needs "Latitude" and "Longitude".',
+            'Signals and logs need one, such as "Timestamp".',
             Advice("columns", ("time",), "If it is there under another name"),
+            Advice("kind", ("layout",), "If the table lists turbines"),
         )
     times = with_first_day(table, times, options.first_day)
     if kind in (None, "status_log") and _has_codes_side_by_side(table.header, times, is_log=kind is not None):
@@ -89,12 +94,19 @@ def recognise(table: Table, options: ReadOptions) -> Recognised:
     if kind in (None, "status_log") and (labelled := _with_label(table, times, is_log=kind is not None)):
         table, kind = labelled, "status_log"
     columns = find_log_columns(table.header, times, by_shape=False)
-    if (kind := kind or _dated_kind(table, times, columns, is_feed=options.is_feed)) == "signals":
+    if kind is None:
+        kind = _dated_kind(table, times, columns, is_feed=options.is_feed)
+        if kind == "signals" and not options.is_feed and _lists_timed_events(table, times, columns):
+            kind = "status_log"
+    if kind == "signals":
         signals = find_signal_columns(table, times, options)
         states = {column: Meaning.STATUS for column in signals.states.values() if column is not None}
+        states |= dict.fromkeys(signals.qualities, Meaning.QUALITY)
         return Recognised(kind, table, times, _meanings(table, times.meanings | states), signals)
     if times.start is None:
         times = TimeColumns(times.end, None, times.all)
+    if kind == "status_log":
+        table, times = check_ends(table, times, columns.duration)
     columns = find_log_columns(table.header, times, by_shape=True)
     if kind == "status_log" and not columns.names_events:
         raise table.error(
@@ -121,6 +133,10 @@ def _undated_kind(header: Header, times: TimeColumns) -> FileKind | None:
     is_dated = any(words.is_key(names[column]) for column in times.all)
     if not is_dated and describes_sensors(names) and not is_layout(names):
         return None if times.all and _measurements(header, times) else "sensor_descriptions"
+    if not times.all and words.find(names, words.TURBINE) is not None:
+        sizes = find_power_and_rotor(header, [column for column, name in enumerate(names) if name])
+        if sizes != (None, None):
+            return "layout"
     return "layout" if is_layout(names) and (not times.all or _is_list_of_turbines(header, times)) else None
 
 
@@ -158,7 +174,7 @@ def _has_codes_side_by_side(header: Header, times: TimeColumns, *, is_log: bool)
 
 
 def _names_turbines(header: Header, columns: dict[int, str]) -> bool:
-    groups = side_by_side({column: header.names[column] for column in columns})
+    groups = turbines_in_names({column: header.names[column] for column in columns})
     return bool(groups) and all(
         words.matches(name, words.STATUS_COLUMN) for group in groups.values() for name in group.values()
     )
@@ -167,7 +183,7 @@ def _names_turbines(header: Header, columns: dict[int, str]) -> bool:
 def _dated_kind(table: Table, times: TimeColumns, columns: LogColumns, *, is_feed: bool) -> FileKind:
     header = table.header
     stated = set(header.meanings.values())
-    if times.start is None or stated & {*SENSOR_MEANINGS, Meaning.VALUE, Meaning.STATUS}:
+    if times.start is None or stated & {*SENSOR_MEANINGS, Meaning.SENSOR_NAME, Meaning.VALUE, Meaning.STATUS}:
         return "signals"
     if stated & {Meaning.CODE, Meaning.MESSAGE}:
         return "status_log"
@@ -224,6 +240,23 @@ def _dated_kind(table: Table, times: TimeColumns, columns: LogColumns, *, is_fee
     if has_code or has_message:
         return "signals" if is_steady and not has_message else "status_log"
     return _kind_by_shape(table, by_shape, measurements)
+
+
+def _lists_timed_events(table: Table, times: TimeColumns, columns: LogColumns) -> bool:
+    """Texts with durations are events, also where their times are round and their numbers have unknown names."""
+    header = table.header
+    measurements = _measurements(header, times)
+    message = find_log_columns(header, times, by_shape=True).message
+    is_measured = any(
+        infer_traits(header.names[column]).unit not in _UNITS_IN_A_LOG for column in measurements
+    )
+    if message is None or is_measured or len(measurements) > _MOST_MEASUREMENTS_IN_A_LOG:
+        return False
+    if header.meanings.keys() - {header.column_of(Meaning.TURBINE)} or words.find(header.names, words.VALUE):
+        return False
+    trial = replace(table, notes=Notes())
+    timed, checked = check_ends(trial, times, columns.duration)
+    return timed is not trial or (checked.end != times.end and shape.lists_periods(header, checked))
 
 
 def _kind_by_shape(table: Table, columns: LogColumns, measurements: list[int]) -> FileKind:

@@ -70,6 +70,12 @@ def goes_with(header: Header, column: int, other: int) -> bool:
     return is_one_to_one and 1 < len(texts) < len(pairs)
 
 
+def sample_numbers(header: Header, columns: list[int]) -> np.ndarray:
+    """As (rows, columns), with NaN for other cells. Good enough for their shape, whatever the decimal mark."""
+    found = [[readings(row[column]) for column in columns] for row in header.sample]
+    return np.array([[comma if point is None else point for point, comma in row] for row in found], float)
+
+
 def sample_times(header: Header, time: TimeColumn) -> np.ndarray:
     """Good enough for the steps between them, whatever their zone and the order of day and month."""
     days = pa.array([row[time.date] for row in header.sample], pa.string())

@@ -4,12 +4,16 @@ import re
 from collections import Counter
 
 from app.errors import InvalidInputError
+from app.ingest.checks.markers import find_qualities
+from app.ingest.checks.names import turbines_in_names
+from app.ingest.checks.power_curve import holds_curve
 from app.ingest.columns import SignalColumns, TimeColumn, TimeColumns
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, looks_like_number
 from app.ingest.lexicon.vendors import Vendor, find_vendor
 from app.ingest.messages import Advice, quoted
-from app.ingest.recognition.turbine_columns import find_turbine_column, side_by_side
+from app.ingest.recognition import shape
+from app.ingest.recognition.turbine_columns import find_turbine_column
 from app.ingest.results import ReadOptions
 from app.ingest.statements import SENSOR_MEANINGS, Meaning
 from app.ingest.table import Header, Table
@@ -22,9 +26,20 @@ def find_signal_columns(table: Table, times: TimeColumns, options: ReadOptions) 
     turbine, tag = find_turbine_column(table.header, time.date), _find_tag_column(table)
     _check_time_of_day(table, time, keys := {*time.columns, turbine, tag})
     found = _find_sensors(table, tag, keys | times.all)
-    sensors = (side_by_side(found) if turbine is None else {}) or {"": found}
+    qualities = find_qualities(table.header, list(found), is_one_value_a_row=tag is not None)
+    found = {column: name for column, name in found.items() if column not in qualities}
+
+    def has_curve(columns: list[int]) -> bool:
+        return holds_curve(shape.sample_numbers(table.header, columns))
+
+    groups = (
+        {}
+        if turbine is not None
+        else turbines_in_names(found, known=options.known_turbines, has_curve=has_curve)
+    )
+    sensors = groups or {"": found}
     states = {name: find_status_column(table.header, own) for name, own in sensors.items()}
-    return SignalColumns(time, marks_end, vendor, turbine, tag, sensors, states)
+    return SignalColumns(time, marks_end, vendor, turbine, tag, sensors, states, qualities)
 
 
 def find_status_column(header: Header, sensors: dict[int, str]) -> int | None:
@@ -81,7 +96,16 @@ def _find_tag_column(table: Table) -> int | None:
 
 def _find_value_column(header: Header) -> int | None:
     stated = header.column_of(Meaning.VALUE)
-    return words.find(header.open_names, words.VALUE) if stated is None else stated
+    if (found := words.find(header.open_names, words.VALUE) if stated is None else stated) is not None:
+        return found
+    if header.column_of(Meaning.SENSOR_NAME) is None:
+        return None
+    numbers = [
+        column
+        for column, name in enumerate(header.open_names)
+        if name and header.cells(column) and not (words.is_time(name) or shape.holds_words(header, column))
+    ]
+    return numbers[0] if len(numbers) == 1 else None
 
 
 def _check_time_of_day(table: Table, time: TimeColumn, keys: set[int | None]) -> None:

@@ -41,7 +41,7 @@ def apply_statement(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
         column: stated[name.casefold()] for column, name in enumerate(names) if name.casefold() in stated
     }
     for meaning, count in Counter(meanings.values()).items():
-        if count > 1 and meaning not in (*SENSOR_MEANINGS, Meaning.IGNORE):
+        if count > 1 and meaning not in (*SENSOR_MEANINGS, Meaning.QUALITY, Meaning.IGNORE):
             rivals = [names[column] for column, other in meanings.items() if other is meaning]
             raise table.error(table.header.rows, f"only one of {listed(rivals)} can be the {meaning}.")
     kind = None if statement.kind == "auto" else statement.kind

@@ -1,21 +1,16 @@
-"""Find the column that names turbines, or their names within the header."""
+"""Find the column that names turbines."""
 
 import re
-from collections import Counter
 
+from app.ingest.checks.names import CLEAR_NAME
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, looks_like_number
 from app.ingest.lexicon.stamps import looks_like_stamp
-from app.ingest.lexicon.traits import infer_traits
 from app.ingest.lexicon.units import known_unit
 from app.ingest.statements import Meaning
 from app.ingest.table import Header
-from app.vocabulary import SensorRole
 
-_CLEAR_NAME = r"(?:WTG|WEA|WEC|WT|Turbine)[-_ ]?[A-Z]?\d+"
-_ANY_NAME = r"[A-Z]{1,12}[-_ ]?\d{2,}"
 _NUMBERED_NAME = re.compile(r"[^\W\d]{1,4}[-_ ]?\d{1,2}")
-_RUNNING_NUMBER = re.compile(r"\s*\(\d+\)$")
 
 
 def find_turbine_column(header: Header, time_column: int | None) -> int | None:
@@ -35,7 +30,7 @@ def find_turbine_column(header: Header, time_column: int | None) -> int | None:
         cells = header.cells(column)
         if not cells or len(cells) < len(stamps) or column == time_column or column in others:
             continue
-        if all(re.fullmatch(rf"(.+[-_ ])?({_CLEAR_NAME}|T\d+)", cell, re.IGNORECASE) for cell in cells):
+        if all(re.fullmatch(rf"(.+[-_ ])?({CLEAR_NAME}|T\d+)", cell, re.IGNORECASE) for cell in cells):
             return column
         if len(set(cells)) > 1 and all(_NUMBERED_NAME.fullmatch(cell) for cell in cells):
             numbered.append(column)
@@ -62,38 +57,6 @@ def find_turbine_column(header: Header, time_column: int | None) -> int | None:
 def is_unlike_a_name(text: str) -> bool:
     """Codes such as `310 : 4`, and sentences."""
     return bool(re.search(r"\d ?: ?\d| : ", text)) or (len(text.split()) > 2 and not re.search(r"\d$", text))
-
-
-def side_by_side(names: dict[int, str]) -> dict[str, dict[int, str]]:
-    """Part names such as `WTG01_Ambient WindSpeed Avg. (1)` by turbine, or give nothing if they hold none."""
-    for turbine in (_CLEAR_NAME, _ANY_NAME):
-        for pattern in (
-            rf"(?P<site>.+?[-_./])??(?P<turbine>{turbine})[-_ .:/|\\]+(?P<sensor>.+)",
-            rf"(?P<sensor>.+?)[-_ .:/|(\[]+(?P<site>)(?P<turbine>{turbine})[)\]]?",
-        ):
-            compiled = re.compile(pattern, re.IGNORECASE)
-            found = {column: match for column, name in names.items() if (match := compiled.fullmatch(name))}
-            if len(found) <= len(names) / 2:
-                continue
-            several_sites = len({match["site"] for match in found.values()}) > 1
-            turbines: dict[str, dict[int, str]] = {}
-            for column, match in found.items():
-                name = ((match["site"] or "") if several_sites else "") + match["turbine"]
-                sensors = turbines.setdefault(name, {})
-                bare = _RUNNING_NUMBER.sub("", match["sensor"])
-                sensors[column] = match["sensor"] if bare in sensors.values() else bare
-            if turbine is _CLEAR_NAME or (len(found) >= 0.8 * len(names) and _are_turbines(turbines)):
-                return turbines
-    return {}
-
-
-def _are_turbines(groups: dict[str, dict[int, str]]) -> bool:
-    """`T01_Power` beside `T02_Power` names turbines; `sensor_01_avg` and `Inverter01_Power` do not."""
-    uses = Counter(sensor for sensors in groups.values() for sensor in sensors.values())
-    shared = [sensor for sensor, count in uses.items() if count > max(1, len(groups) / 2)]
-    roles = {infer_traits(sensor).role for sensor in shared}
-    are_parts = any(infer_traits(name).component or name.lower().startswith("sensor") for name in groups)
-    return bool(roles & {SensorRole.POWER, SensorRole.WIND_SPEED}) and not are_parts
 
 
 def _is_fraction(cell: str) -> bool:
