@@ -175,3 +175,41 @@ def test_an_alert_outlives_its_package(farm, package, client, tmp_path, monkeypa
 def test_a_package_that_cannot_be_loaded_is_a_blind_spot(farm, package, client, monkeypatch):
     monkeypatch.setattr(package.PitchAsymmetry, "name", "standstill")
     assert "is taken" in blind_spots(client)["Pitch asymmetry", "WT01", "WT02"]
+
+
+@pytest.fixture
+def install_manuals_example(tmp_path, monkeypatch):
+    """Gives a function that installs the manual's example, set to watch the sensor that it is given."""
+    manual = (ROOT / "docs" / "adding-a-detector.md").read_text(encoding="utf-8")
+    code = manual.split("```python\n")[1].split("```")[0]
+
+    def install(sensor):
+        (about := tmp_path / "site" / "my_package-1.0.dist-info").mkdir(parents=True)
+        (about / "METADATA").write_text("Metadata-Version: 2.1\nName: my-package\nVersion: 1.0\n")
+        (about / "entry_points.txt").write_text("[rotorwatch.detectors]\nhigh_oil = my_package:HighOil\n")
+        module = about.with_name("my_package.py")
+        module.write_text(code.replace("gearbox_oil_temperature", sensor), encoding="utf-8")
+        monkeypatch.syspath_prepend(about.parent)
+        registry._installed.cache_clear()
+
+    yield install
+    sys.modules.pop("my_package", None)
+    registry._installed.cache_clear()
+
+
+def test_the_manuals_example_charts_its_sensor_and_says_where_that_is_missing(
+    farm, install_manuals_example, client, tmp_path
+):
+    install_manuals_example("oil")
+    feed(
+        farm,
+        tmp_path,
+        "WT02",
+        rows("WT02", 17, 20).assign(oil=lambda each: 50 + 20 * (each.index >= day(19.9))),
+    )
+    score(farm)
+    (alert,) = alerts(farm, "high_oil")
+    assert (alert.title, alert.causes[0].deviation) == ("Gearbox oil is over 65 °C", 5)
+    assert alert.summary.startswith("oil has been 5 °C over its limit since")
+    assert client.get(alert.chart_url).json()["note"] == "oil"
+    assert blind_spots(client) == {("Oil limit", "WT01"): "There is no sensor oil."}
