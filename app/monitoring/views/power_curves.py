@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.analysis.normal_behaviour.operation import FREE_MODES
 from app.analysis.production.potential import BIN_WIDTH, learn_curve
-from app.analysis.units import air_in_celsius, wind_in_standard_air
+from app.analysis.units import METRES_PER_SECOND, air_in_celsius, wind_in_standard_air
 from app.errors import NotEnoughDataError
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.production import sensor_for
@@ -79,7 +79,14 @@ def read_power_curves(
     )
     cloud = thin_cloud(turbine, steps.start, everything, max_points)
     in_use = _curve_in_use(session, turbine, end)
-    return PowerCurves(turbine, wind, power, cloud, _bins(producing), _bins(reference), periods, in_use)
+    width = bin_width(wind)
+    chosen = _bins(producing, width)
+    return PowerCurves(turbine, wind, power, cloud, chosen, _bins(reference, width), periods, in_use)
+
+
+def bin_width(wind: Sensor) -> float:
+    """The width of a bin in the wind sensor's own unit: 0.5 m/s, or 1.8 km/h."""
+    return BIN_WIDTH / METRES_PER_SECOND.get(wind.unit, 1.0)
 
 
 def _curve_in_use(session: Session, turbine: Turbine, end: datetime) -> list[tuple[float, float]]:
@@ -102,9 +109,9 @@ def _reference_periods(session: Session, turbine: Turbine) -> list[Period]:
     return [(period.starts_at, period.ends_at) for period in list_periods(session, turbine)]
 
 
-def _bins(pairs: np.ndarray) -> list[CurveBin]:
+def _bins(pairs: np.ndarray, width: float) -> list[CurveBin]:
     bins = []
-    for rows in pd.Series(pairs[:, 0]).groupby(np.round(pairs[:, 0] / BIN_WIDTH)).indices.values():
+    for rows in pd.Series(pairs[:, 0]).groupby(np.round(pairs[:, 0] / width)).indices.values():
         if len(rows) >= MIN_BIN_ROWS:
             median, low, high = np.quantile(pairs[rows, 1], [0.5, 0.1, 0.9]).tolist()
             bins.append(CurveBin(float(pairs[rows, 0].mean()), median, low, high, len(rows)))

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from app.analysis.production.potential import BIN_WIDTH
 from app.fleet.store.coverage import Coverage
 from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
 from app.grid import index_of
-from app.monitoring.views.power_curves import CurveBin, PowerCurves
+from app.monitoring.views.power_curves import CurveBin, PowerCurves, bin_width
 from app.times import midnight
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, no_figure, plain, shortened, titled
@@ -109,15 +108,17 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
             name = "Middle 80 % of the reference period"
             data.append(band | {"x": speeds + speeds[::-1], "y": edge, "name": name, "hoverinfo": "skip"})
         if only.in_use:
-            data.append(_curve(only.in_use, "Curve in use", "var(--ink)", "5px,4px"))
-        data.append(_curve(_medians(only.chosen), "Chosen time", "var(--series-2)", "solid"))
+            data.append(_curve(only.in_use, only.wind, "Curve in use", "var(--ink)", "5px,4px"))
+        data.append(_curve(_medians(only.chosen), only.wind, "Chosen time", "var(--series-2)", "solid"))
     else:
         for place, each in enumerate(curves):
             name, colour = plain(each.turbine.name), _colour(place, len(curves))
             group = {"legendgroup": str(each.turbine.id)}
-            data.append(_curve(_medians(each.chosen), name, colour, "solid") | group)
+            data.append(_curve(_medians(each.chosen), each.wind, name, colour, "solid") | group)
             data.append(
-                _curve(each.in_use, f"{name}, curve in use", colour, "dot") | group | {"showlegend": False}
+                _curve(each.in_use, each.wind, f"{name}, curve in use", colour, "dot")
+                | group
+                | {"showlegend": False}
             )
     return {"data": data, "layout": _xy_layout(curves[0].wind, curves[0].power, legend=True)}
 
@@ -183,10 +184,12 @@ def _medians(bins: list[CurveBin]) -> list[tuple[float, float]]:
     return [(each.wind_speed, each.power) for each in bins]
 
 
-def _curve(curve: list[tuple[float, float]], name: str, colour: str, dash: str) -> dict[str, Any]:
+def _curve(
+    curve: list[tuple[float, float]], wind: Sensor, name: str, colour: str, dash: str
+) -> dict[str, Any]:
     """The line breaks where bins are empty: a bridge would show a curve that was never measured."""
     speeds, powers = np.array(curve, np.float64).reshape(-1, 2).T
-    gaps = np.flatnonzero(np.diff(speeds) > 3 * BIN_WIDTH) + 1
+    gaps = np.flatnonzero(np.diff(speeds) > 3 * bin_width(wind)) + 1
     points = {"x": np.insert(speeds, gaps, np.nan).tolist(), "y": np.insert(powers, gaps, np.nan).tolist()}
     line = {"color": colour, "width": 2, "dash": dash}
     return {"type": "scatter", "mode": "lines", "name": name, "line": line} | points
