@@ -1,5 +1,6 @@
 """Commands for farms, turbines and their imports."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -29,6 +30,12 @@ Zone = Annotated[
 ]
 Live = Annotated[
     bool | None, typer.Option("--live/--no-live", help="Whether to expect data up to the present.")
+]
+_LogOffset = Annotated[
+    str | None,
+    typer.Option(
+        "--log-offset", metavar="MINUTES|auto", help="What to add to the log's times to reach the signals'."
+    ),
 ]
 Into = Annotated[
     str, typer.Option("--into", help="The one that stays. Where values differ, its own are kept.")
@@ -78,13 +85,22 @@ def create_farm(name: str, timezone: Zone = None, live: Live = None) -> None:
 
 
 @farm_commands.command("set")
-def set_farm(name: str, timezone: Zone = None, live: Live = None) -> None:
-    """Set a farm's time zone, or whether it is live."""
+def set_farm(name: str, timezone: Zone = None, live: Live = None, log_offset: _LogOffset = None) -> None:
+    """Set a farm's time zone, whether it is live, or how far its status log is off its signals."""
+    from app.fleet.status_log.lining_up import state_log_offset
     from app.monitoring.upkeep.farm_settings import configure_farm
 
     with farm_session(name, writing=True) as (session, farm):
         configure_farm(session, farm, timezone=timezone, live=live)
+        if log_offset is not None:
+            print(state_log_offset(session, farm, _parse_offset(log_offset)))
     _print_settings(farm)
+
+
+def _parse_offset(text: str) -> int | None:
+    if not re.fullmatch(r"auto|[+-]?[0-9]{1,5}", text):
+        raise typer.BadParameter("Give whole minutes, such as -60, or auto.", param_hint="--log-offset")
+    return None if text == "auto" else int(text)
 
 
 @farm_commands.command("rename")

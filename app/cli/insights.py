@@ -110,7 +110,7 @@ def diagnose(
         list[str] | None,
         typer.Option(metavar="CODE", help="Repeat it. By default the faults that cost most."),
     ] = None,
-    balancing: Annotated[Balancing, typer.Option(help="How to make up for rare faults.")] = Balancing.WEIGHTS,
+    balancing: Annotated[Balancing, typer.Option(help="How to make up for rare faults.")] = Balancing.NONE,
     lead_minutes: Annotated[int, typer.Option(help="Predict faults that start within this time.")] = 0,
     model: Annotated[ModelKind, typer.Option(help="The model that diagnoses.")] = ModelKind.BEST,
     as_json: AsJson = False,

@@ -25,7 +25,7 @@ from app.fleet.tables import (
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor, ReferencePeriod
 
-_NO_SETTINGS = ("id", "name", "descriptions", "statements")  # of a farm's columns
+_NO_SETTINGS = ("id", "name", "descriptions", "statements", "log_clock")  # of a farm's columns
 
 
 class Remains:
@@ -69,6 +69,7 @@ class Remains:
             or any(
                 {*each.corrections, *["excluded"] * each.excluded} - {*self.earlier(each)} for each in sensors
             )
+            or bool(farm.log_clock.get("is_stated"))
             or any(not self.earlier(code) for code in codes)
             or any(farm.id in (ids or ()) for ids in limits)
             or self._any(

@@ -16,7 +16,9 @@ from app.fleet.farms import farm_sensors, list_turbines, lock_turbines, mark_cha
 from app.fleet.logbook import take_out_entries
 from app.fleet.schemas import RevertOut
 from app.fleet.sensors import restore_sensor, work_out_traits
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.events import restore_events
+from app.fleet.status_log.lining_up import put_log_clock
 from app.fleet.status_log.status_codes import put_mode, review_log
 from app.fleet.store import tiles
 from app.fleet.store.editing import measure_turbine, put_tile
@@ -138,6 +140,8 @@ def revert_import(session: Session, farm: Farm, *, import_id: int | None = None)
         farm.statements = journal.statements_before
     if zone := remains.earlier(farm).get("timezone"):
         configure_farm(session, farm, timezone=zone["timezone"])
+    if journal.log_clock_before is not None and not log_clock(session, farm.id).is_stated:
+        put_log_clock(session, farm, list(turbines.values()), journal.log_clock_before)
     review_log(session, farm, turbines.values())
     if not keeps_farm and not turbines:
         session.delete(farm)

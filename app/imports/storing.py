@@ -1,8 +1,9 @@
 """The second half of an import: lay what was read over what is stored, within the caller's transaction."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
+from datetime import date
 from functools import cache, lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from app.fleet.logbook import store_entries
 from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks_of
 from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
+from app.fleet.status_log.lining_up import line_up_log
 from app.fleet.status_log.outcomes import review_outcomes_of
 from app.fleet.status_log.status_codes import codes_in_doubt, refresh_codes
 from app.fleet.store.feeds import KEPT, Gridded, bring_to_grid
@@ -44,6 +46,7 @@ from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statis
 
 _ROWS_BEFORE_A_LIVE_ONE = 12  # mostly in the tiles of its own day
 _MOST_STRAYS = 10
+_EVENTS_WORTH_A_CHECK = 100
 _COMPARED_AT_ONCE = 40  # turbines
 
 
@@ -81,6 +84,7 @@ class Storing:
         self._check_turbines()
         self._store_descriptions()
         self._check_positions()
+        newest = _newest_day(self._roster.turbines)
         places = self._store_signals()
         due = self._sensors_to_judge(places)
         curve = work_out_traits(self._session, self._farm, due, places)
@@ -90,6 +94,7 @@ class Storing:
         self._report_curve(curve)
         self._store_events()
         self._review_codes()
+        self._line_up_log(newest)
         self._store_logbooks()
         if silent := [each.name for each, report in self._reports.items() if report.new and not each.slots]:
             self.notes.append(f"No signals are stored yet for {', '.join(sorted(silent))}.")
@@ -313,11 +318,28 @@ class Storing:
             for change in self.journal.events
             if change.before is None or change.before.timing is not EventTiming.SAMPLED
         }
-        if codes or self._session.scalar(select(StatusCode.code).filter_by(farm_id=self._farm.id).limit(1)):
+        if codes or self._has_codes():
             outcomes = review_outcomes_of(self._session, self._changed_steps)
             codes |= codes_in_doubt(self._session, self._farm, outcomes)
         if codes:
             self.new_codes = refresh_codes(self._session, self._farm, codes)
+
+    def _line_up_log(self, newest_day_before: date | None) -> None:
+        """After a file with events or with a day of signals, and once a day for rows that come a few at a time."""
+        is_new_day = _newest_day(self._roster.turbines) != newest_day_before
+        is_much = len(self.journal.events) >= _EVENTS_WORTH_A_CHECK or any(
+            len(steps) >= STEPS_PER_DAY for steps in self._changed_steps.values()
+        )
+        if self._changed_steps and (is_new_day or is_much) and self._has_codes():
+            before = self._farm.log_clock
+            self.checked += filter(None, [line_up_log(self._session, self._farm, self._roster.turbines)])
+            self.journal.log_clock_before = None if self._farm.log_clock == before else before
+
+    def _has_codes(self) -> bool:
+        return (
+            self._session.scalar(select(StatusCode.code).filter_by(farm_id=self._farm.id).limit(1))
+            is not None
+        )
 
     def _store_logbooks(self) -> None:
         for turbine, table in self._by_turbine(self._staged.logbooks).items():
@@ -374,6 +396,10 @@ def _stretches_to_compare(turbine: Turbine, steps: range) -> tuple[range, range]
         return before, after[-(len(steps) - len(before)) :]
     rows = 7 * STEPS_PER_DAY if len(steps) > 1 else _ROWS_BEFORE_A_LIVE_ONE
     return range(steps.start - rows, steps.start), after
+
+
+def _newest_day(turbines: Iterable[Turbine]) -> date | None:
+    return max((turbine.last_stamp.date() for turbine in turbines if turbine.last_stamp), default=None)
 
 
 def _days(turbine: Turbine) -> int:

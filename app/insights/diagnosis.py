@@ -14,25 +14,33 @@ from app.analysis.sequences import code_order
 from app.analysis.stoppages import by_cost, first_alarms
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
-from app.fleet.farms import farm_sensors, list_turbines
+from app.fleet.farms import farm_sensors, list_turbines, lock_turbines
+from app.fleet.status_log.clocks import log_clock
+from app.fleet.status_log.lining_up import line_up_log
 from app.fleet.store.signals import read_signals
-from app.fleet.tables import Turbine
+from app.fleet.tables import EventTiming, Turbine
+from app.ingest.checks.clock import LogClock
 from app.insights.inputs import input_sensors
 from app.insights.recognition import pack_diagnoser
 from app.insights.results import DiagnosisResult
 from app.insights.status_log import check_diagnosable, fault_codes, known_codes, read_log
 from app.insights.stoppages import Stoppages, read_stoppages
 from app.insights.store import Scope, data_revision, save_result
+from app.ledger.accounting import existing_farm
 from app.times import wall_clock
 from app.vocabulary import STEP
 
 DEFAULT_FAULTS = 5
-_LEAST_TESTABLE = 3  # the costliest faults are often too rare to learn, so the next that are not are added
+_MOST_LEARNABLE = 8  # each takes some seconds
 _HARMLESS = re.compile(r"info|notice|\b(?:ok|normal|none)\b", re.IGNORECASE)
 
 
 def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSettings) -> DiagnosisResult:
     """Train, evaluate and store, in transactions of its own."""
+    if not scope.farm.log_clock:  # as in a farm that an earlier release stored
+        with database.writing() as session:
+            farm = existing_farm(session, scope.farm.id)
+            line_up_log(session, farm, lock_turbines(session, farm))
     update_lost_energy(database, scope.farm.id)
     with database.reading() as session:
         check_diagnosable(session, scope, settings.codes)
@@ -41,11 +49,12 @@ def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSet
         stops = read_stoppages(session, scope)
         if not settings.codes:
             settings = replace(
-                settings, codes=_costliest_faults(session, scope, _with_signals(log, turbines), stops)
+                settings, codes=_default_faults(session, scope, _with_signals(log, turbines), stops)
             )
         units = {sensor.name: sensor.unit for sensor in farm_sensors(session, scope.farm.id)}
         messages = {code: known.message for code, known in known_codes(session, scope.farm).items()}
         faults = fault_codes(session, scope.farm)
+        events = _lined_up(_lasting_their_stops(log, stops), log_clock(session, scope.farm.id))
 
     def read(name: str) -> pd.DataFrame:
         with database.reading() as session:
@@ -54,7 +63,7 @@ def update_diagnosis(database: Database, scope: Scope, *, settings: DiagnosisSet
 
     diagnoser, report = train_diagnoser(
         read,
-        _lasting_their_stops(log, stops),
+        events,
         settings=settings,
         units=units,
         messages=messages,
@@ -86,8 +95,21 @@ def _lasting_their_stops(log: pd.DataFrame, stops: Stoppages) -> pd.DataFrame:
     )
 
 
-def _costliest_faults(session: Session, scope: Scope, log: pd.DataFrame, stops: Stoppages) -> tuple[str, ...]:
-    """By the stoppages that they began, and then the commonest. Warnings and unexplained codes fill the places."""
+def _lined_up(log: pd.DataFrame, clock: LogClock) -> pd.DataFrame:
+    """The events by the clock of the signals. The runs of a status column have that already."""
+    if not clock.reach:
+        return log
+    shifts = pd.to_timedelta(log["starts_at"].map(clock.shift_at)).where(
+        log["timing"] != EventTiming.SAMPLED, pd.Timedelta(0)
+    )
+    return log.assign(starts_at=log["starts_at"] + shifts, ends_at=log["ends_at"] + shifts)
+
+
+def _default_faults(session: Session, scope: Scope, log: pd.DataFrame, stops: Stoppages) -> tuple[str, ...]:
+    """The faults that have enough episodes to learn from, by the cost of the stoppages that they began.
+
+    Where none has, the costliest are taken all the same, so that the result says why they cannot be recognised.
+    """
     if log.empty:
         raise NotEnoughDataError(
             f"{scope.title} has no signals for the turbines and period of its status log. Import them first."
@@ -114,5 +136,6 @@ def _costliest_faults(session: Session, scope: Scope, log: pd.DataFrame, stops: 
     )
     pauses = log.sort_values("starts_at").groupby(["turbine", "code"])["starts_at"].diff()
     episodes = (~(pauses <= SAME_EPISODE_WITHIN)).groupby(log["code"]).sum()
-    testable = [code for code in ranked if code in faults and episodes[code] >= MIN_EPISODES]
-    return tuple(dict.fromkeys([*ranked[:DEFAULT_FAULTS], *testable[:_LEAST_TESTABLE]]))
+    learnable = [code for code in ranked if episodes[code] >= MIN_EPISODES]
+    known_faults = [code for code in learnable if code in faults]
+    return tuple(known_faults[:_MOST_LEARNABLE] or (learnable or ranked)[:DEFAULT_FAULTS])

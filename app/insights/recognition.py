@@ -54,9 +54,9 @@ class _Recogniser:
 
     def sightings(self, rows: pd.DataFrame) -> list[Sighting]:
         scores = self.diagnoser.model.scores(rows.to_numpy())
-        found = []
+        found, diagnosed = [], self.diagnoser.decide(scores)
         for label, fault in self.offered.items():
-            if (recognised := scores.argmax(axis=1) == label).any():
+            if (recognised := diagnosed == label).any():
                 clearest = rows.index[np.argmax(scores[:, label] * recognised)]
                 found.append(Sighting(fault, int(recognised.sum()), clearest.to_pydatetime()))
         return sorted(found, key=lambda sighting: -sighting.rows)

@@ -13,11 +13,11 @@ from app.fleet.tables import Farm, StatusCode, StatusEvent, Turbine
 from app.insights.store import Scope
 from app.vocabulary import OperatingMode
 
-_FIELDS = ("code", "category", "event_type", "starts_at", "ends_at")
+_FIELDS = ("code", "category", "event_type", "timing", "starts_at", "ends_at")
 
 
 def read_log(session: Session, scope: Scope) -> pd.DataFrame:
-    """Columns: turbine, code, category, event_type, starts_at and ends_at."""
+    """Columns: turbine, code, category, event_type, timing, starts_at and ends_at."""
     query = select(Turbine.name, *(getattr(StatusEvent, name) for name in _FIELDS)).join(StatusEvent)
     log = pd.DataFrame(session.execute(query.where(scope.turbines)).all(), columns=["turbine", *_FIELDS])
     return log.assign(**{name: pd.to_datetime(log[name], utc=True) for name in ("starts_at", "ends_at")})

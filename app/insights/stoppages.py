@@ -22,6 +22,7 @@ from app.analysis.stoppages import (
     ledger_stoppage,
     logged_stoppages,
 )
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.tables import StatusCode, StatusEvent, Turbine
 from app.grid import step_of
 from app.insights.status_log import require_log
@@ -43,7 +44,10 @@ class Stoppages:
 
 
 def read_stoppages(session: Session, scope: Scope) -> Stoppages:
-    """Return the stoppages of a farm or turbine. Months that the ledger is behind with are computed on the way."""
+    """Return the stoppages of a farm or turbine. Months that the ledger is behind with are computed on the way.
+
+    Their times are by the clock of the status log.
+    """
     require_log(session, scope)
     spans = select(Turbine, func.min(StatusEvent.starts_at), func.max(StatusEvent.starts_at)).join(
         StatusEvent
@@ -60,13 +64,14 @@ def read_stoppages(session: Session, scope: Scope) -> Stoppages:
             spells[key].append(spells_of(rows, turbine=key, first=month.steps.start))
             known[key].append(month.steps.start + np.flatnonzero(rows["basis"] != Basis.NO_DATA))
     log_ends_at = max(last for _, _, last in logged) + _LOG_MARGIN
-    found, days = [], {}
+    found, days, clock = [], {}, log_clock(session, scope.farm.id)
     for turbine, first, last in logged:
         stops = stops_among(joined(np.concatenate(spells[turbine.id])))
         for each in _of_turbine(
             turbine.name, stops, np.concatenate(known[turbine.id]), alarms[turbine.id], codes
         ):
-            found.append(replace(each, outlasts_log=each.ends_at > log_ends_at))
+            start, end = map(clock.as_logged, (each.starts_at, each.ends_at))
+            found.append(replace(each, starts_at=start, ends_at=end, outlasts_log=end > log_ends_at))
         days[turbine.name] = (last - first) / timedelta(days=1) + 1
     wanted = {scope.turbine.name} if scope.turbine else set(days)
     own = sorted((each for each in found if each.turbine in wanted), key=by_cost)

@@ -19,7 +19,7 @@ from app.ledger.tables import FarmMonth
 
 Result = TypeVar("Result", SequenceResult, DiagnosisResult, CausalResult)
 
-_METHOD = 1  # raise it when an analysis changes, so that stored results say that they are out of date
+_METHOD = 2  # raise it when an analysis changes, so that stored results say that they are out of date
 _KINDS: dict[type, InsightKind] = {
     SequenceResult: InsightKind.SEQUENCES,
     DiagnosisResult: InsightKind.DIAGNOSIS,

@@ -10,8 +10,10 @@ from sqlalchemy.orm import Session
 
 from app.analysis.production.ledger import spells_of, stops_among
 from app.analysis.stoppages import Alarm, alarms_by_stop
-from app.fleet.tables import EventOutcome, StatusCode, StatusEvent, Turbine
+from app.fleet.status_log.clocks import log_clock
+from app.fleet.tables import EventOutcome, EventTiming, StatusCode, StatusEvent, Turbine
 from app.grid import time_of
+from app.ingest.checks.clock import LogClock
 from app.ledger.account import read_rows
 from app.ledger.logged_causes import code_number
 from app.ledger.months import with_margins
@@ -33,7 +35,11 @@ def read_alarms(
     turbine_ids: Collection[int],
     steps: range | None = None,
 ) -> dict[int, list[Alarm]]:
-    """Return, by turbine, the events that stop it and that touch `steps`. Waiting for wind is no alarm."""
+    """Return, by turbine, the events that stop it and that touch `steps`. Waiting for wind is no alarm.
+
+    Their times are lined up with the signals.
+    """
+    clock = log_clock(session, next(iter(codes.values())).farm_id) if codes else LogClock()
     modes = {each.code: each.mode for each in codes.values()}
     stopping = [each.code for each in codes.values() if each.is_alarm]
     pausing = [each.code for each in codes.values() if each.mode is OperatingMode.READY and each.is_notable]
@@ -44,6 +50,7 @@ def read_alarms(
         StatusEvent.ends_at,
         StatusEvent.code,
         StatusEvent.message,
+        StatusEvent.timing,
     ).where(
         StatusEvent.turbine_id.in_(turbine_ids),
         StatusEvent.code.in_(stopping) | (StatusEvent.code.in_(pausing) & in_wind),
@@ -52,7 +59,7 @@ def read_alarms(
     if steps is None:
         events = [*session.execute(query)]
     else:
-        since, until = time_of(steps.start), time_of(steps.stop)
+        since, until = time_of(steps.start) - clock.reach, time_of(steps.stop) + clock.reach
         events = [
             *session.execute(query.where(StatusEvent.starts_at >= since, StatusEvent.starts_at < until))
         ]
@@ -62,7 +69,8 @@ def read_alarms(
         usage = usage.where(StatusEvent.starts_at >= since - _RARITY_LOOKBACK, StatusEvent.starts_at < until)
     counts = {code: count for code, count in session.execute(usage)}  # noqa: C416
     alarms = defaultdict(list)
-    for turbine_id, start, end, code, message in events:
+    for turbine_id, start, end, code, message, timing in events:
+        start, end = (start, end) if timing is EventTiming.SAMPLED else clock.lined_up(start, end)
         alarms[turbine_id].append(Alarm(start, end, code, message, modes[code], counts.get(code, 1)))
     return alarms
 

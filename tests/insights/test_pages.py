@@ -52,13 +52,13 @@ def test_an_alert_links_to_the_neighbourhood_of_its_causes(client, database):
 
 
 def test_new_data_marks_results_as_outdated_and_a_new_farm_says_what_to_do(client, database, tmp_path):
-    assert "data has changed" not in client.get("/farms/1/diagnosis").text
+    assert "is out of date" not in client.get("/farms/1/diagnosis").text
     more = tmp_path / "more.csv"
     more.write_text("timestamp,turbine,load\n2024-04-01T00:00Z,T01,5\n2024-04-01T00:10Z,T01,6\n")
     with database.writing() as session:
         import_files(session, [more], farm="North", options=ReadOptions())
         import_files(session, [more], farm="South", options=ReadOptions())
-    assert "data has changed" in client.get("/farms/1/diagnosis").text
+    assert "is out of date" in client.get("/farms/1/diagnosis").text
     assert "No status log yet" in client.get("/farms/2/sequences").text
     assert "No status log yet" in client.get("/farms/2/diagnosis").text
     assert "No causal graph yet" in client.get("/turbines/2/causal-graph").text

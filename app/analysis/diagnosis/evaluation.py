@@ -1,21 +1,24 @@
 """Judge the models on episodes that they have not seen, at the true class balance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.metrics import confusion_matrix
+from sklearn.metrics import confusion_matrix, precision_recall_curve
 
 from app.analysis.diagnosis.examples import Examples, assign_folds
 from app.analysis.diagnosis.fitting import (
     FOREST_ROWS,
-    SVM_ROWS,
     balance,
+    balance_for_svm,
     fit_forest,
     fit_svm,
     forest_scores,
     sample_classes,
 )
+from app.analysis.diagnosis.labels import OTHER
+from app.analysis.diagnosis.models import apply_thresholds
 from app.analysis.diagnosis.report import Balancing, ModelKind, Scores
 from app.analysis.diagnosis.rules import diagnose_by_tree, grow_tree
 
@@ -29,22 +32,30 @@ class Evaluation:
     diagnosed: dict[ModelKind, np.ndarray]
     by_rules: np.ndarray  # (class, row), true where the class's own tree fires
     importances: np.ndarray
+    thresholds: dict[ModelKind, np.ndarray] = field(
+        default_factory=dict
+    )  # chosen on all folds, for later rows
 
 
 def evaluate(examples: Examples, *, balancing: Balancing) -> Evaluation:
     values, labels, classes = examples.values, examples.labels, len(examples.episodes)
     folds = assign_folds(examples.rows)
     held_outs = [folds == fold for fold in np.unique(folds)]
-    diagnosed = {kind: np.zeros(len(labels), dtype=int) for kind in (ModelKind.FOREST, ModelKind.SVM)}
+    scores = {kind: np.zeros((len(labels), classes)) for kind in (ModelKind.FOREST, ModelKind.SVM)}
     trainings, importances = [], []
     for held_out in held_outs:
         seen, seen_labels, unseen = values[~held_out], labels[~held_out], values[held_out]
         trainings.append(balance(seen, seen_labels, balancing=balancing, rows=FOREST_ROWS))
         forest = fit_forest(trainings[-1])
-        svm = fit_svm(balance(seen, seen_labels, balancing=balancing, rows=SVM_ROWS), classes=classes)
-        diagnosed[ModelKind.FOREST][held_out] = forest.predict(unseen)
-        diagnosed[ModelKind.SVM][held_out] = svm.scores(unseen).argmax(axis=1)
+        svm = fit_svm(balance_for_svm(seen, seen_labels, balancing=balancing), classes=classes)
+        scores[ModelKind.FOREST][held_out] = forest_scores(forest, unseen, classes=classes)
+        scores[ModelKind.SVM][held_out] = svm.scores(unseen)
         importances.append(_permutation_importances(forest, unseen, labels[held_out], classes=classes))
+
+    diagnosed = {kind: np.zeros(len(labels), dtype=int) for kind in scores}
+    for (kind, own), held_out in product(scores.items(), held_outs):
+        elsewhere = _choose_thresholds(own[~held_out], labels[~held_out], examples.weights[~held_out])
+        diagnosed[kind][held_out] = apply_thresholds(own[held_out], elsewhere)
 
     by_rules = np.zeros((classes, len(labels)), dtype=bool)
     for importance, training, held_out in zip(importances, trainings, held_outs, strict=True):
@@ -54,8 +65,26 @@ def evaluate(examples: Examples, *, balancing: Balancing) -> Evaluation:
             by_rules[label, held_out] = diagnose_by_tree(tree, examples, np.flatnonzero(held_out))
     folds_with_class = np.sum([np.isin(range(classes), labels[rows]) for rows in held_outs], axis=0)
     return Evaluation(
-        diagnosed, by_rules, np.sum(importances, axis=0) / np.maximum(folds_with_class, 1)[:, None]
+        diagnosed,
+        by_rules,
+        np.sum(importances, axis=0) / np.maximum(folds_with_class, 1)[:, None],
+        {kind: _choose_thresholds(own, labels, examples.weights) for kind, own in scores.items()},
     )
+
+
+def _choose_thresholds(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return for each class the score from which on its F1 is highest, at the true frequency of the classes.
+
+    A model that was fitted on balanced classes overrates the rare ones, so its highest score is no good guide.
+    """
+    thresholds = np.full(scores.shape[1], 0.5)
+    for label in np.setdiff1d(labels, [OTHER]):
+        precision, recall, levels = precision_recall_curve(
+            labels == label, scores[:, label], sample_weight=weights
+        )
+        best = np.argmax((precision * recall / np.maximum(precision + recall, 1e-12))[:-1])
+        thresholds[label] = (levels[best] + levels[max(best - 1, 0)]) / 2  # in the middle of a clear gap
+    return thresholds
 
 
 def _permutation_importances(

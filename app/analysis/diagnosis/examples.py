@@ -121,7 +121,7 @@ def assign_folds(rows: pd.DataFrame) -> np.ndarray:
     fault reaches them together.
     """
     stamps = rows["stamp"].dt.tz_convert(None)
-    days = stamps.dt.floor("D").nunique()
+    days = ((stamps - stamps.min()) // timedelta(days=1)).nunique()
     block_length = timedelta(hours=min(7 * 24, max(1, 24 * days // _MIN_BLOCKS)))
     blocks = (rows["episode"].fillna(stamps) - stamps.min()) // block_length
     units = rows[["turbine", "label", "episode"]].assign(block=blocks).drop_duplicates()

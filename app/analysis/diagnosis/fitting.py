@@ -24,7 +24,7 @@ _NO_RIVAL = 1e9
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """Every class has the same total weight, or, when resampled, about the same number of rows."""
+    """When balanced, every class has the same total weight, or about the same number of rows."""
 
     values: np.ndarray
     labels: np.ndarray
@@ -57,6 +57,16 @@ def balance(values: np.ndarray, labels: np.ndarray, *, balancing: Balancing, row
     if balancing is Balancing.SMOTE:
         values, labels = _oversample(values, labels)
     return TrainingSet(values, labels, np.ones(len(labels)))
+
+
+def balance_for_svm(values: np.ndarray, labels: np.ndarray, *, balancing: Balancing) -> TrainingSet:
+    """Unbalanced, an SVM gives every row to the largest class."""
+    return balance(
+        values,
+        labels,
+        balancing=Balancing.WEIGHTS if balancing is Balancing.NONE else balancing,
+        rows=SVM_ROWS,
+    )
 
 
 def _oversample(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -68,6 +68,13 @@ class SupportVectors:
         return (np.tensordot(kernel, self.coefficients, axes=1) + self.intercepts).min(axis=2)
 
 
+def apply_thresholds(scores: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Give each row the fault with the highest score among those that reach their threshold, or else class 0."""
+    reached = np.where(scores >= thresholds, scores, 0)
+    reached[:, 0] = 0
+    return reached.argmax(axis=1)
+
+
 def _passes(values: np.ndarray) -> list[np.ndarray]:
     return np.split(values, range(_ROWS_PER_PASS, len(values), _ROWS_PER_PASS))
 
@@ -81,6 +88,11 @@ class Diagnoser:
     units: tuple[str, ...]
     normal: np.ndarray
     model: Forest | SupportVectors
+    thresholds: np.ndarray | None = None  # of each class's score. Earlier releases stored none
+
+    def decide(self, scores: np.ndarray) -> np.ndarray:
+        """Return each row's class from the model's scores."""
+        return scores.argmax(axis=1) if self.thresholds is None else apply_thresholds(scores, self.thresholds)
 
     def prepare(self, signals: pd.DataFrame) -> pd.DataFrame:
         """The rows that have at least half of the model's sensors, with normal values for the rest."""
@@ -91,6 +103,7 @@ class Diagnoser:
 
     def arrays(self) -> dict[str, np.ndarray]:
         named = {field.name: getattr(self.model, field.name) for field in fields(self.model)}
+        named |= {} if self.thresholds is None else {"thresholds": self.thresholds}
         return {
             name: np.ascontiguousarray(array) for name, array in (named | {"normal": self.normal}).items()
         }
@@ -101,4 +114,6 @@ class Diagnoser:
     ) -> "Diagnoser":
         kind = Forest if "roots" in arrays else SupportVectors
         model = kind(**{field.name: arrays[field.name] for field in fields(kind)})
-        return cls(tuple(codes), tuple(sensors), tuple(units), arrays["normal"], model)
+        return cls(
+            tuple(codes), tuple(sensors), tuple(units), arrays["normal"], model, arrays.get("thresholds")
+        )

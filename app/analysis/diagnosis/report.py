@@ -16,6 +16,7 @@ class Balancing(StrEnum):
     WEIGHTS = "weights"
     UNDERSAMPLING = "undersampling"
     SMOTE = "smote"
+    NONE = "none"  # for the forest, whose thresholds allow for rare faults. The SVM still gets weights
 
 
 class ModelKind(StrEnum):
@@ -26,10 +27,10 @@ class ModelKind(StrEnum):
 
 @dataclass(frozen=True)
 class DiagnosisSettings:
-    """No `codes` means the costliest faults. Both models are evaluated; `model` is the one that diagnoses."""
+    """No `codes` means the faults that can be learnt. Both models are evaluated; `model` is the one that diagnoses."""
 
     codes: tuple[str, ...] = ()
-    balancing: Balancing = Balancing.WEIGHTS
+    balancing: Balancing = Balancing.NONE
     lead_minutes: int = 0
     model: ModelKind = ModelKind.BEST
 

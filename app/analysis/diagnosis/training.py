@@ -9,7 +9,14 @@ import pandas as pd
 from app.analysis.diagnosis.evaluation import Evaluation, count_confusion, evaluate, score_class
 from app.analysis.diagnosis.examples import Examples, gather_examples
 from app.analysis.diagnosis.explanation import explain_row
-from app.analysis.diagnosis.fitting import FOREST_ROWS, SVM_ROWS, balance, export_forest, fit_forest, fit_svm
+from app.analysis.diagnosis.fitting import (
+    FOREST_ROWS,
+    balance,
+    balance_for_svm,
+    export_forest,
+    fit_forest,
+    fit_svm,
+)
 from app.analysis.diagnosis.labels import OTHER
 from app.analysis.diagnosis.models import Diagnoser
 from app.analysis.diagnosis.report import (
@@ -57,7 +64,8 @@ def train_diagnoser(
         normal=_normal_rows(examples),
         model=export_forest(fit_forest(training), classes=count)
         if model is ModelKind.FOREST
-        else fit_svm(balance(values, labels, balancing=settings.balancing, rows=SVM_ROWS), classes=count),
+        else fit_svm(balance_for_svm(values, labels, balancing=settings.balancing), classes=count),
+        thresholds=evaluation.thresholds[model],
     )
 
     classes = []

@@ -9,6 +9,7 @@ from sqlalchemy import delete, func, insert, or_, select, update
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.store.journal import Event, EventChange
 from app.fleet.tables import EventTiming, StatusEvent, Turbine
 from app.grid import step_of, time_of
@@ -162,7 +163,7 @@ def _apply(
     for begin in range(0, len(gone), 10_000):
         session.execute(delete(StatusEvent).where(StatusEvent.id.in_(gone[begin : begin + 10_000])))
     since = min(_matters_from(key[0], stored.get(key), event) for key, event in changed.items())
-    mark_changed(turbine, since=time_of(step_of(since)))
+    mark_changed(turbine, since=time_of(step_of(since - log_clock(session, turbine.farm_id).reach)))
 
 
 def _matters_from(start: datetime, before: Event | None, after: Event | None) -> datetime:

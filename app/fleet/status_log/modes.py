@@ -5,13 +5,14 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Executable, bindparam, func, select
 from sqlalchemy.orm import Session
 
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.production import read_load, sensor_for
 from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
 from app.fleet.tables import EventTiming, StatusCode, StatusEvent, Turbine
@@ -177,25 +178,34 @@ def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
 
 
 def _events(session: Session, turbines: Sequence[Turbine], first: int, stop: int) -> dict[int, list[_Event]]:
-    """By turbine, oldest first: those that may touch the range, and those that may end an open one."""
+    """By turbine, oldest first: those that may touch the range, and those that may end an open one.
+
+    Their times are lined up with the signals.
+    """
     session.flush()
     events: dict[int, list[_Event]] = {turbine.id: [] for turbine in turbines}
+
+    clocks = {farm_id: log_clock(session, farm_id) for farm_id in {turbine.farm_id for turbine in turbines}}
+    reach = max((clock.reach for clock in clocks.values()), default=timedelta(0))
 
     def add(query: Executable, since: Callable[[Turbine], datetime], **times: datetime) -> None:
         alike = defaultdict(list)
         for turbine in turbines:
             alike[turbine.farm_id, since(turbine)].append(turbine.id)
         for (farm_id, moment), ids in alike.items():
-            wanted = {"turbine_ids": ids, "farm_id": farm_id, "since": moment, **times}
-            for turbine_id, *fields in session.connection().execute(query, wanted).all():
-                events[turbine_id].append(_Event._make(fields))
+            wanted = {"turbine_ids": ids, "farm_id": farm_id, "since": moment - reach, **times}
+            for turbine_id, start, end, code, timing, *rest in (
+                session.connection().execute(query, wanted).all()
+            ):
+                span = (start, end) if timing is EventTiming.SAMPLED else clocks[farm_id].lined_up(start, end)
+                events[turbine_id].append(_Event._make((*span, code, timing, *rest)))
 
     def first_open(turbine: Turbine) -> datetime:
         return min([time_of(first), *(event.starts_at for event in events[turbine.id])])
 
     add(_STILL_OPEN, lambda _: time_of(first - OPEN_STEPS))
     # The first step past the range tells whether an open event covers the range's last step as a whole.
-    add(_ENDED, first_open, before=time_of(stop + 1))
+    add(_ENDED, first_open, before=time_of(stop + 1) + reach)
     return {
         each: sorted(own, key=lambda event: (event.starts_at, event.code)) for each, own in events.items()
     }

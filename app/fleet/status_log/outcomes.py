@@ -9,14 +9,19 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from app.analysis.production.parameters import PARAMETERS
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.modes import PRODUCING_LOAD
 from app.fleet.status_log.production import read_load, read_wind, sensor_for
-from app.fleet.tables import EventOutcome, StatusEvent, Turbine
+from app.fleet.tables import EventOutcome, EventTiming, StatusEvent, Turbine
 from app.grid import step_of, time_of
 from app.vocabulary import SensorRole
 
-STEPS_AFTER = 2  # one more than a stop needs to show, since some exports stamp the end of an interval unsaid
+STEPS_AFTER = 2  # a stop late in its row shows in the next, and the one after shows whether it was short
 STOPPED_SHARE = 0.35  # of the power that the wind allowed, in any one step
+_TRIPPED_SHARE, _RECOVERY = (
+    0.75,
+    0.2,
+)  # the same for a stop of a few minutes, and what the power regains after it
 LIMITED_SHARE = 0.7  # the same, in each step after the event's own
 WORKING_WIND = PARAMETERS.working_wind
 _IDS_AT_ONCE = 10_000
@@ -40,12 +45,14 @@ def judge_outcomes(rows: np.ndarray, load: np.ndarray, wind: np.ndarray) -> list
         & (later[:, 1:] <= PARAMETERS.idle_load).all(axis=1)
         & (wind[after] >= WORKING_WIND).all(axis=1)
     )
+    dip = share[:, :-1].min(axis=1)
+    tripped = (dip < _TRIPPED_SHARE) & (share[:, -1] > np.maximum(dip + _RECOVERY, _TRIPPED_SHARE))
     cases = {
         None: np.isnan(before) | np.isnan(later).any(axis=1),
         EventOutcome.STOOD: stood,
         EventOutcome.CALM: ~could_produce,
         EventOutcome.LIMITED: ((share[:, 1:] < LIMITED_SHARE) & (later[:, 1:] >= PRODUCING_LOAD)).all(axis=1),
-        EventOutcome.STOPPED: (share < STOPPED_SHARE).any(axis=1),
+        EventOutcome.STOPPED: (share < STOPPED_SHARE).any(axis=1) | tripped,
         EventOutcome.RAN_ON: np.ones(len(rows), bool),
     }
     outcomes = list(cases)
@@ -66,9 +73,14 @@ def review_outcomes_of(
         alike[steps][turbine.id] = turbine
     found = set()
     for steps, turbines in alike.items():
-        query = select(StatusEvent.id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.outcome).where(
-            StatusEvent.starts_at >= time_of(steps.start - STEPS_AFTER),
-            StatusEvent.starts_at < time_of(steps.stop + 1),
+        reach = max(
+            log_clock(session, farm_id).reach for farm_id in {each.farm_id for each in turbines.values()}
+        )
+        query = select(
+            StatusEvent.id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.outcome, StatusEvent.timing
+        ).where(
+            StatusEvent.starts_at >= time_of(steps.start - STEPS_AFTER) - reach,
+            StatusEvent.starts_at < time_of(steps.stop + 1) + reach,
         )
         with_events = query.with_only_columns(StatusEvent.turbine_id).where(
             StatusEvent.turbine_id.in_(turbines)
@@ -82,7 +94,12 @@ def review_outcomes_of(
 def _judge_anew(
     session: Session, turbine: Turbine, events: Sequence[Any]
 ) -> set[tuple[str, EventOutcome | None]]:
-    outcomes = _outcomes_at(session, turbine, [step_of(event.starts_at) for event in events])
+    clock = log_clock(session, turbine.farm_id)
+    starts = (
+        each.starts_at + clock.shift_at(each.starts_at) * (each.timing is not EventTiming.SAMPLED)
+        for each in events
+    )
+    outcomes = _outcomes_at(session, turbine, list(map(step_of, starts)))
     changed = [(event, new) for event, new in zip(events, outcomes, strict=True) if new is not event.outcome]
     ids = defaultdict(list)
     for event, outcome in changed:

@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, NotFoundError
 from app.fleet.farms import list_turbines, lock_turbines, mark_changed
 from app.fleet.setting_changes import changing
+from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.outcomes import review_outcomes
 from app.fleet.status_log.production import peak_power_kw, sensor_for
 from app.fleet.status_log.proposals import Wording, propose
@@ -216,4 +217,5 @@ def _first_uses(session: Session, farm: Farm, codes: Collection[str]) -> list[tu
         .group_by(Turbine.id)
     )
     found = session.execute(first_uses).all() if codes else []
-    return [(session.get_one(Turbine, key), time_of(step_of(first))) for key, first in found]
+    reach = log_clock(session, farm.id).reach
+    return [(session.get_one(Turbine, key), time_of(step_of(first - reach))) for key, first in found]

@@ -41,6 +41,7 @@ class Journal(BaseModel):
     sampled_steps: dict[int, list[int]] = {}  # by turbine: where rows were averaged in
     events: list[EventChange] = []
     merged_turbines: bool = False  # which cannot be undone
+    log_clock_before: dict[str, Any] | None = None
 
 
 def forget_undo(session: Session, farm_id: int, *, keep: int = 0) -> None:
