@@ -92,6 +92,10 @@ class LossCategory(StrEnum):
     STANDBY = "standby"
     DERATING = "derating"
     UNDERPERFORMANCE = "underperformance"
+    CORRECTIVE_ACTION = "corrective_action"
+    SUSPENDED = "suspended"
+    FORCE_MAJEURE = "force_majeure"
+    ICING = "icing"
 
 
 class ReportFormat(StrEnum):

@@ -11,7 +11,8 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.production import losses, potential
-from app.ledger import account, months, sensors
+from app.fleet.tables import Turbine
+from app.ledger import account, logged_causes, months, sensors
 from app.ledger import potential_rows as rows
 from app.ledger.tables import TurbineMonth
 
@@ -22,6 +23,11 @@ def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:
     return account.read_rows(
         session, turbine_id, range(stored.first_step, stored.stop_step) if stored else range(0)
     )
+
+
+def read_logged_causes(session: Session, turbine: Turbine, steps: range) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's `Loss`, and the `code_number` of the event that claims it."""
+    return logged_causes.read_status_causes(session, turbine, steps)[:2]
 
 
 def _function(new: Callable[..., Any], **new_names: str) -> Callable[..., Any]:

@@ -391,6 +391,7 @@ NAMES = {
     "app.production.account:read_ledger": "app._compat.ledger:read_ledger",
     "app.production.meters:Meters": "app._compat.ledger:Meters",
     "app.production.meters:find_meters": "app._compat.ledger:find_meters",
+    "app.production.logged_causes:read_logged_causes": "app._compat.ledger:read_logged_causes",
     "app.production.meters:read_meters": "app._compat.ledger:read_meters",
     "app.production.months:Books": "app._compat.ledger:Books",
     "app.production.months:account_pulse": "app.ledger.months:ledger_version",

@@ -1,6 +1,7 @@
 """What each alert's problem cost, according to the ledger.
 
-The ledger books the spans of the alerts about a loss while running. An alert then gets the ledger's losses of its
+The ledger books the spans of the alerts about a loss while running, and lets an alert about a part explain a stop.
+An alert then gets the ledger's losses of its
 own type, and a standstill also the ledger's first alarm. Until then it keeps its detector's estimate.
 """
 
@@ -8,7 +9,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from app.alerts.notifications.outbox import refresh_unsent
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert
 from app.analysis.detection.facts import Circumstance
+from app.analysis.production.categories import Basis
 from app.analysis.production.ledger import MWH_PER_KW, LossType, are_of_type, spells_of
-from app.analysis.production.losses import Basis
 from app.analysis.registry import kind_named, loss_types
 from app.analysis.stoppages import Alarm
 from app.analysis.units import HOURS_PER_ROW
@@ -35,8 +36,12 @@ from app.grid import step_at, step_of
 from app.ledger.account import read_rows
 from app.ledger.accounting import book_spans, existing_farm, unbooked_spans, update_account
 from app.ledger.alarms import read_first_alarm
-from app.ledger.months import MARGIN, DetectedSpan, Ledger, open_ledger, with_margins
-from app.vocabulary import SensorRole
+from app.ledger.months import FAULT, MARGIN, DetectedSpan, Ledger, open_ledger, with_margins
+from app.vocabulary import AlertKind, ClosingReason, SensorRole, Severity
+
+FAULT_KINDS = (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING)  # the alerts about a part
+_NEW_WARNING = timedelta(days=7)  # an older one has fired through too many stops to explain any
+_TRUE_FAULTS = (ClosingReason.CONFIRMED_FAULT, ClosingReason.REPAIRED)
 
 
 @dataclass(frozen=True)
@@ -76,21 +81,22 @@ def update_lost_energy(
     """Bring a farm's ledger up to date for a period, and then its alerts. Return the number of months accounted."""
     with database.reading() as session:
         ledger, costly = _open(session, farm_id)
-    if unbooked_spans(ledger, _spans(costly)):
+        spans = _spans(session, farm_id, costly)
+    if unbooked_spans(ledger, spans):
         with database.writing() as session:
             lock_turbines(session, existing_farm(session, farm_id))
             ledger, costly = _open(session, farm_id)
-            book_spans(session, ledger, _spans(costly))
+            book_spans(session, ledger, _spans(session, farm_id, costly))
     months = update_account(database, farm_id, start=start, end=end, report=report)
     with database.reading() as session:
         ledger, costly = _open(session, farm_id)
-        due = _due(ledger, costly, start, end)
+        due = _due(session, ledger, costly, start, end)
         losses = {entry: _measure(session, entry, costly) for entry in due}
     if due:
         with database.writing() as session:
             lock_turbines(session, existing_farm(session, farm_id))
             ledger, costly = _open(session, farm_id)
-            for entry, basis in _due(ledger, costly, start, end).items():
+            for entry, basis in _due(session, ledger, costly, start, end).items():
                 if due.get(entry) == basis:  # else it has changed meanwhile, and is due again
                     _store(session, ledger.farm, entry, losses[entry], basis)
     return months
@@ -103,7 +109,8 @@ def is_due(
     if ledger.out_of_date(start, end):
         return True
     costly = _costly_alerts(session, ledger.farm.id)
-    return bool(unbooked_spans(ledger, _spans(costly)) or _due(ledger, costly, start, end))
+    spans = _spans(session, ledger.farm.id, costly)
+    return bool(unbooked_spans(ledger, spans) or _due(session, ledger, costly, start, end))
 
 
 def read_alert_loss(session: Session, turbine: Turbine, alert: Alert) -> AlertLoss:
@@ -125,6 +132,24 @@ def read_alert_loss(session: Session, turbine: Turbine, alert: Alert) -> AlertLo
             "It takes readings of power, and a power curve or a neighbour to compare them with."
         )
     return loss
+
+
+def fault_spans(session: Session, farm_id: int) -> dict[int, DetectedSpan]:
+    """Return, by id, when each alert about a part explains a stop: while it is critical, or a new warning."""
+    query = (
+        select(Alert.id, Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.severity)
+        .join(Turbine)
+        .where(Turbine.farm_id == farm_id, Alert.kind.in_(FAULT_KINDS))
+        .where(Alert.severity != Severity.INFO, ~Alert.withdrawn)
+        .where(Alert.closing_reason.is_(None) | Alert.closing_reason.in_(_TRUE_FAULTS))
+    )
+    spans = {}
+    for key, turbine_id, starts_at, ends_at, severity in session.execute(query):
+        stop = sys.maxsize if ends_at is None else step_at(ends_at) + 1
+        if severity is not Severity.CRITICAL:
+            stop = min(stop, step_at(starts_at + _NEW_WARNING))
+        spans[key] = DetectedSpan(turbine_id, step_of(starts_at), stop, FAULT)
+    return spans
 
 
 def keep_ledgers_fields(alert: Alert, values: dict[str, Any], zone: str) -> dict[str, Any]:
@@ -168,18 +193,26 @@ def _costly_alerts(session: Session, farm_id: int) -> list[_CostlyAlert]:
     ]
 
 
-def _spans(costly: Sequence[_CostlyAlert]) -> list[DetectedSpan]:
-    return [each.span for each in costly if each.loss_type is not LossType.STOP]
+def _spans(session: Session, farm_id: int, costly: Sequence[_CostlyAlert]) -> list[DetectedSpan]:
+    losses = [each.span for each in costly if each.loss_type is not LossType.STOP]
+    return [*losses, *fault_spans(session, farm_id).values()]
 
 
 def _due(
-    ledger: Ledger, costly: Sequence[_CostlyAlert], start: datetime | None, end: datetime | None
+    session: Session,
+    ledger: Ledger,
+    costly: Sequence[_CostlyAlert],
+    start: datetime | None,
+    end: datetime | None,
 ) -> dict[_CostlyAlert, str]:
     """Return the new fingerprint of each alert whose figure is out of date and whose months are accounted.
 
     A live farm's latest month is behind again at once, so one that has just been accounted counts too.
     """
-    unbooked, rivals, due = unbooked_spans(ledger, _spans(costly)), defaultdict(list), {}
+    if not costly:
+        return {}
+    unbooked = unbooked_spans(ledger, _spans(session, ledger.farm.id, costly))
+    rivals, due = defaultdict(list), {}
     behind = [
         month
         for month in ledger.months

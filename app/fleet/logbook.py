@@ -45,6 +45,7 @@ def store_entries(
     ]
     if new:
         _review_alerts(turbine)
+        _account_again(turbine, *(entry.logged_at for entry in new))
     session.add_all(new)
     session.flush()
     return [entry.id for entry in new]
@@ -53,8 +54,9 @@ def store_entries(
 def take_out_entries(session: Session, turbine: Turbine, *conditions: ColumnElement[bool]) -> None:
     """Delete those of a turbine's entries that meet the conditions. The caller holds its row."""
     own = delete(LogbookEntry).where(LogbookEntry.turbine_id == turbine.id, *conditions)
-    if session.connection().execute(own).rowcount:
+    if times := session.connection().execute(own.returning(LogbookEntry.logged_at)).scalars().all():
         _review_alerts(turbine)
+        _account_again(turbine, *times)
 
 
 def move_entries(session: Session, source: Turbine, *, into: Turbine) -> None:
@@ -64,6 +66,7 @@ def move_entries(session: Session, source: Turbine, *, into: Turbine) -> None:
         if (entry.logged_at, entry.component, entry.remarks) not in known:
             entry.turbine_id = into.id
             _review_alerts(into)
+            _account_again(into, entry.logged_at)
     session.flush()
 
 
@@ -125,6 +128,7 @@ def add_entry(
         )
     entry = entry or LogbookEntry(turbine_id=turbine.id, repair=repair, **values)
     entry.author, entry.alert_id, entry.import_id = entry.author or author, alert_id or entry.alert_id, None
+    _account_again(turbine, logged_at)
     session.add(entry)
     session.flush()
     return entry
@@ -146,6 +150,7 @@ def edit_entry(
     turbine = turbine or owner
     for each in sorted({owner, turbine}, key=lambda each: each.id):
         _hold(session, each)
+        _account_again(each, entry.logged_at, logged_at)
     is_same = turbine is owner and all(getattr(entry, name) == value for name, value in values.items())
     if not is_same and find_entry(session, turbine, **values) is not None:
         raise ConflictError(f"The logbook of {turbine.name} has such an entry already.", field="remarks")
@@ -156,7 +161,8 @@ def edit_entry(
 
 
 def delete_entry(session: Session, entry: LogbookEntry) -> None:
-    _hold(session, session.get_one(Turbine, entry.turbine_id))
+    _hold(session, turbine := session.get_one(Turbine, entry.turbine_id))
+    _account_again(turbine, entry.logged_at)
     session.delete(entry)
 
 
@@ -169,6 +175,12 @@ def _review_alerts(turbine: Turbine) -> None:
     """Alerts take the logbook into account. Scoring the last day again makes all of them be judged anew."""
     if turbine.last_stamp is not None:
         mark_changed(turbine, since=turbine.last_stamp - timedelta(days=1))
+
+
+def _account_again(turbine: Turbine, *times: datetime) -> None:
+    """Make the ledger due from the earliest of these entries, since an entry may explain a stop."""
+    if turbine.last_stamp is not None:
+        turbine.unaccounted_from = min(*times, turbine.unaccounted_from or turbine.last_stamp)
 
 
 def _checked(logged_at: datetime, component: str, remarks: str) -> dict[str, Any]:

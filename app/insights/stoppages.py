@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from app.analysis.production.categories import Basis
 from app.analysis.production.ledger import SPELL, joined, spells_of, stops_among
-from app.analysis.production.losses import Basis
 from app.analysis.stoppages import (
     Alarm,
     FirstAlarm,

@@ -23,6 +23,7 @@ KIND = "production"
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 REST_PER_WORK = 10  # so that a farm's stream of rows takes at most a tenth of a core
 LEAST_LIVE_REST = timedelta(minutes=1)
+_LONGEST_REST_UNLESS_LIVE = timedelta(seconds=5)  # there a change is a correction, which somebody waits for
 _ROUND_SECONDS = 9.0  # for each farm
 _LONGEST_WAIT_FOR_SCORING = timedelta(minutes=5)  # a stream of rows must not hold up the ledger for good
 _FARMS_AT_ONCE = 4
@@ -93,8 +94,11 @@ def _has_rested(session: Session, farm: Farm) -> bool:
             return False
         rest = PAUSE_AFTER_FAILURE
         if job.state is JobState.DONE and job.started_at:
-            rest = min(
-                max((job.finished_at - job.started_at) * REST_PER_WORK, LEAST_LIVE_REST * farm.live), rest
+            earned = (job.finished_at - job.started_at) * REST_PER_WORK
+            rest = (
+                min(max(earned, LEAST_LIVE_REST), rest)
+                if farm.live
+                else min(earned, _LONGEST_REST_UNLESS_LIVE)
             )
         return wall_clock() >= job.finished_at + rest
     return True

@@ -13,6 +13,7 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from app.analysis.production.availability import Figures, figures_of
+from app.analysis.production.categories import Loss
 from app.analysis.production.ledger import (
     ROW,
     SPELL,
@@ -21,12 +22,12 @@ from app.analysis.production.ledger import (
     added,
     cuts_through,
     edges_of,
+    in_present_layout,
     joined,
     moved,
     spells_of,
     sums_of,
 )
-from app.analysis.production.losses import Loss
 from app.database.id_lists import among
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.grid import step_at
@@ -43,8 +44,8 @@ class Account:
     start: datetime
     end: datetime
     only: Turbine | None
-    turbines: dict[int, Turbine]  # by id, in the order of their names
-    unmetered: list[Turbine]  # whose power cannot be told in kW
+    turbines: dict[int, Turbine]  # by id, in the order of their names; those without signals last
+    unmetered: list[Turbine]  # those of them whose power cannot be told in kW, so all their time is unknown
     sums: dict[int, np.ndarray]  # `SUMS`, by turbine id
     spells: np.ndarray  # `SPELL`
     moves: dict[int, MovedStop]
@@ -80,10 +81,13 @@ class Extract:
 
     @property
     def wanted(self) -> list[Turbine]:
-        return self.ledger.turbines if self.only is None else [self.only]
+        if self.only is not None:
+            return [self.only]
+        return [*self.ledger.turbines, *self.ledger.silent]
 
     @cached_property
     def turbines(self) -> dict[int, Turbine]:
+        """Those whose power is metered."""
         return {each.id: each for each in self.wanted if each.id in self.ledger.sensors}
 
 
@@ -126,7 +130,7 @@ def read_accounts(session: Session, extracts: Sequence[Extract]) -> list[Account
     )
     stored = defaultdict(list)
     for row in session.execute(query.order_by(TurbineMonth.month).execution_options(blobs=True)).all():
-        stored[row[0]].append(row)
+        stored[row[0]].append((*row[:-2], *in_present_layout(*row[-2:])))
     return [
         _account(session, each, decisions, [row for key in sorted(each.turbines) for row in stored[key]])
         for each in extracts
@@ -147,7 +151,7 @@ def _account(
     for each in decisions:
         span = step_at(each.starts_at), step_at(each.ends_at)
         moves[each.turbine_id].append(Move(each.id, *span, Loss[each.category.name]))
-    sums: dict[int, list[bytes]] = {key: [] for key in turbines}
+    sums: dict[int, list[bytes]] = {each.id: [] for each in extract.wanted}
     spells = []
     within = {
         (key, month): [move for move in moves[key] if move.first < ends and move.stop > begins]
@@ -167,7 +171,7 @@ def _account(
         start,
         end,
         extract.only,
-        turbines,
+        {each.id: each for each in extract.wanted},
         [each for each in extract.wanted if each.id not in turbines],
         {key: np.frombuffer(b"".join(parts), SUMS) for key, parts in sums.items()},
         joined(np.frombuffer(b"".join(spells), SPELL)),

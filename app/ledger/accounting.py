@@ -1,6 +1,7 @@
 """Bringing a farm's ledger up to date. It computes without a lock, and stores one month at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
@@ -9,8 +10,10 @@ import zstandard
 from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
+from app.analysis.production.categories import Observed
 from app.analysis.production.ledger import LossType, ledger_rows, spells_of, sums_of
 from app.analysis.production.losses import Detected
+from app.analysis.production.parameters import PARAMETERS
 from app.analysis.production.reference import (
     Reference,
     TurbineRows,
@@ -24,9 +27,11 @@ from app.database.connection import Database
 from app.errors import NotFoundError
 from app.fleet.farms import lock_farm_name, lock_turbines
 from app.fleet.tables import Farm, Turbine
+from app.grid import step_of
 from app.ledger.account import read_rows
 from app.ledger.alarms import name_stops, read_alarms, read_codes
 from app.ledger.months import (
+    FAULT,
     MARGIN,
     DetectedSpan,
     Ledger,
@@ -38,6 +43,9 @@ from app.ledger.months import (
 )
 from app.ledger.sensors import LedgerSensors, read_readings
 from app.ledger.tables import FarmMonth, StoredReference, TurbineMonth
+from app.vocabulary import STEPS_PER_DAY
+
+_LOOKBACK_DAYS = (45, 730)  # in which the start of a long stop is looked for: the second only if need be
 
 
 def update_account(
@@ -168,17 +176,57 @@ def _month_rows(
     }
     detected: dict[int, Detected] = {}
     for key, first, stop, loss_type in month.detected:
+        if loss_type == FAULT:
+            continue
         masks = detected.setdefault(key, Detected(*np.zeros((2, len(window)), bool)))
         mask = masks.derating if loss_type == LossType.DERATING else masks.underperformance
         mask[first - window.start : stop - window.start] = True
-    farm = {key: each.rows for key, each in readings.items()}
-    margin, found = month.steps.start - window.start, {}
+    margin, found, farm = month.steps.start - window.start, {}, {}
+    faults = [span for each in ledger.months for span in each.detected if span.loss_type == FAULT]
+    for turbine in (each for each in ledger.turbines if each.id in readings):
+        own, spans = readings[turbine.id].rows, [each for each in faults if each.turbine_id == turbine.id]
+        observed = _with_faults(own.observed, spans, window)
+        rated = reference[turbine.id].curve.rated if turbine.id in reference else 0
+        idle_kw = PARAMETERS.idle_load * rated
+        if not (observed.power[:margin] > idle_kw).any() and (observed.power <= idle_kw).any():
+            earlier = _rows_since_running(
+                session, turbine, ledger.sensors[turbine.id], spans, window.start, idle_kw
+            )
+            observed = replace(observed, earlier=earlier)
+        farm[turbine.id] = replace(own, observed=observed)
     for key, losses in farm_losses(farm, reference, detected).items():
         rows = ledger_rows(readings[key].power, readings[key].wind, losses)
         rows = spread_slow_rows(rows, window.start)
         name_stops(rows, window.start, alarms[key])
         found[key] = rows[margin:-margin]
     return found
+
+
+def _with_faults(rows: Observed, faults: Sequence[DetectedSpan], steps: range) -> Observed:
+    alerted = np.zeros(len(steps), bool)
+    for span in parts_within(faults, steps):
+        alerted[span.first - steps.start : span.stop - steps.start] = True
+    return replace(rows, alerted=alerted)
+
+
+def _rows_since_running(
+    session: Session,
+    turbine: Turbine,
+    sensors: LedgerSensors,
+    faults: Sequence[DetectedSpan],
+    stop: int,
+    idle_kw: float,
+) -> Observed | None:
+    """Return the rows before step `stop`, far enough back to show how a stop began that has lasted until then."""
+    assert turbine.first_stamp is not None
+    rows, origin = None, step_of(turbine.first_stamp) - STEPS_PER_DAY
+    for days in _LOOKBACK_DAYS:
+        if not (steps := range(max(stop - days * STEPS_PER_DAY, origin), stop)):
+            break
+        rows = _with_faults(read_readings(session, turbine, sensors, steps).rows.observed, faults, steps)
+        if steps.start == origin or (rows.power[STEPS_PER_DAY:] > idle_kw).any():
+            break
+    return rows
 
 
 def _store(session: Session, farm: Farm, month: Month, records: list[dict[str, Any]]) -> None:

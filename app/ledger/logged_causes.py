@@ -1,17 +1,21 @@
-"""What the status log says about each row, in the categories of the ledger."""
+"""What the status log and the logbook say about each row, in the categories of the ledger."""
 
 import re
 import zlib
 from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.analysis.production.losses import Loss
+from app.analysis.production.categories import Loss
 from app.analysis.stoppages import LAG_ROWS, Alarm
-from app.fleet.status_log.modes import read_modes_with_codes
-from app.fleet.tables import StatusCode, Turbine
-from app.grid import step_of
+from app.fleet.status_log.mode_words import propose_mode
+from app.fleet.status_log.modes import read_claims
+from app.fleet.tables import LogbookEntry, Turbine
+from app.grid import step_of, time_of
 from app.ingest.lexicon.words import plain_words
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 
@@ -22,17 +26,53 @@ _LOSS_OF_MODE = {
     OperatingMode.FAULT: Loss.FORCED_OUTAGE,
     OperatingMode.GRID_OUTAGE: Loss.GRID,
 }
-# A turbine that is ready but does not run waits for the weather, was told to stop, or is busy with itself.
-_WHY_WAITING = (
-    (
-        Loss.CURTAILMENT,
-        re.compile(r"\b(requested|shadow|bats?\b|birds?\b|noise|park (control|master)|remote)"),
-    ),
-    (
-        Loss.WEATHER,
-        re.compile(r"\b(wind\b|windspeed|calm|storm|gust|ice\b|icing|ambient|environment|weather)"),
-    ),
+# Of events that overlap, the last of these counts. It is the order of IEC 61400-26-1, but for the grid:
+# an outage of the grid sets off the turbine's own alarms.
+_PRIORITIES = (
+    Loss.NONE,
+    Loss.STANDBY,
+    Loss.WEATHER,
+    Loss.CURTAILMENT,
+    Loss.MAINTENANCE,
+    Loss.CORRECTIVE_ACTION,
+    Loss.FORCED_OUTAGE,
+    Loss.GRID,
+    Loss.SUSPENDED,
+    Loss.FORCE_MAJEURE,
 )
+_IEC_CATEGORIES = {
+    "technical stand ?by": Loss.STANDBY,
+    "out of environmental": Loss.WEATHER,
+    "requested shut ?down": Loss.CURTAILMENT,
+    "out of electrical": Loss.GRID,
+    "scheduled maintenance": Loss.MAINTENANCE,
+    "planned corrective": Loss.CORRECTIVE_ACTION,
+    "forced outage": Loss.FORCED_OUTAGE,
+    "suspended": Loss.SUSPENDED,
+    "force majeure": Loss.FORCE_MAJEURE,
+}
+# What the words of an event add to its mode. The first match counts.
+_REASONS = {
+    # A turbine that is ready but does not run waits for the weather, was told to stop, or is busy with itself.
+    OperatingMode.READY: {
+        r"requested|shadow|bats?\b|birds?\b|noise|park (control|master)|remote": Loss.CURTAILMENT,
+        r"wind\b|windspeed|calm|storm|gust|ice\b|icing|ambient|environment|weather": Loss.WEATHER,
+    },
+    OperatingMode.MAINTENANCE: {
+        "force majeure": Loss.FORCE_MAJEURE,
+        "suspended": Loss.SUSPENDED,
+        "unscheduled|unplanned": Loss.FORCED_OUTAGE,
+        "repair|corrective|replac|exchang|retrofit|reparatur": Loss.CORRECTIVE_ACTION,
+    },
+}
+
+
+class LoggedCauses(NamedTuple):
+    """The fields of the same names in `Observed`."""
+
+    logged: np.ndarray
+    codes: np.ndarray
+    trips: np.ndarray
 
 
 def code_number(code: str) -> int:
@@ -40,19 +80,58 @@ def code_number(code: str) -> int:
     return zlib.crc32(code.encode()) or 1
 
 
-def read_logged_causes(session: Session, turbine: Turbine, steps: range) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's `Loss`, and the `code_number` of the event that claims it."""
-    modes, places, codes = read_modes_with_codes(session, turbine, steps.start, steps.stop)
-    logged = np.zeros(len(steps), np.uint8)
-    for mode, loss in _LOSS_OF_MODE.items():
-        logged[modes == MODE_NUMBERS[mode]] = loss
-    for place in np.unique(places[(logged == Loss.STANDBY) & (places >= 0)]):
-        known = session.get(StatusCode, (turbine.farm_id, codes[place]))
-        words = plain_words(f"{codes[place]} {known.message if known else ''}")
-        reason = next((loss for loss, pattern in _WHY_WAITING if pattern.search(words)), Loss.STANDBY)
-        logged[(logged == Loss.STANDBY) & (places == place)] = reason
-    numbers = np.array([*map(code_number, codes), 0], np.uint32)
-    return logged, np.where(logged != Loss.NONE, numbers[places], 0).astype(np.uint32)
+def read_status_causes(session: Session, turbine: Turbine, steps: range) -> LoggedCauses:
+    """Return each row's `Loss` by the status log, the `code_number` that claims it, and the rows of trips."""
+    ranks, codes = np.zeros(len(steps), np.uint8), np.zeros(len(steps), np.uint32)
+    faults, work_ends = [], time_of(steps.start)
+    for event, first, modes in read_claims(session, turbine, steps.start, steps.stop):
+        if event.mode is OperatingMode.PRODUCING:
+            continue
+        rows = first - steps.start + np.flatnonzero(modes == MODE_NUMBERS[event.mode])
+        if not len(rows):
+            continue
+        loss = _loss_of(event.mode, event.code, event.message, "" if event.corrected else event.category)
+        graver = rows[ranks[rows] < _PRIORITIES.index(loss)]
+        ranks[graver], codes[graver] = _PRIORITIES.index(loss), code_number(event.code)
+        if loss in (Loss.MAINTENANCE, Loss.CORRECTIVE_ACTION):
+            covered = time_of(steps[rows[-1]] + 1)
+            work_ends = max(work_ends, min(covered, event.ends_at or covered))
+        elif loss is Loss.FORCED_OUTAGE and max(event.starts_at, time_of(steps.start)) >= work_ends:
+            faults.append(rows)  # as against an alarm that the technicians set off
+    logged, trips = np.array(_PRIORITIES, np.uint8)[ranks], np.zeros(len(steps), bool)
+    for rows in faults:
+        trips[rows] |= logged[rows[0]] != Loss.GRID
+    return LoggedCauses(logged, codes, trips)
+
+
+def read_noted_causes(session: Session, turbine: Turbine, steps: range) -> np.ndarray:
+    """Return for each step the `Loss` that a logbook entry of that time tells of. A failure comes first."""
+    noted = np.zeros(len(steps), np.uint8)
+    columns = (LogbookEntry.logged_at, LogbookEntry.component, LogbookEntry.remarks, LogbookEntry.repair)
+    within = LogbookEntry.logged_at >= time_of(steps.start), LogbookEntry.logged_at < time_of(steps.stop)
+    query = select(*columns).filter_by(turbine_id=turbine.id).where(*within)
+    for logged_at, component, remarks, is_repair in session.execute(query):
+        mode = propose_mode("", f"{component} {remarks}", "", "")
+        if mode in (OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE):
+            loss = _loss_of(mode, component, remarks, "")
+        else:
+            loss = Loss.CORRECTIVE_ACTION if is_repair else Loss.FORCED_OUTAGE
+        row = step_of(logged_at) - steps.start
+        noted[row] = max(Loss(noted[row]), loss, key=_PRIORITIES.index)
+    return noted
+
+
+@lru_cache(maxsize=4096)
+def _loss_of(mode: OperatingMode, code: str, message: str, category: str) -> Loss:
+    """Return the category of IEC 61400-26-1 that the log gives, or else that of the mode and the words."""
+    for patterns, text in (
+        (_IEC_CATEGORIES, category),
+        (_REASONS.get(mode, {}), f"{code} {message} {category}"),
+    ):
+        for pattern, loss in patterns.items():
+            if re.search(rf"\b({pattern})", plain_words(text)):
+                return loss
+    return _LOSS_OF_MODE[mode]
 
 
 def rows_after_alarms(alarms: Iterable[Alarm], steps: range) -> np.ndarray:

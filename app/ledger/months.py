@@ -1,7 +1,7 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
@@ -18,19 +18,20 @@ from app.ledger.tables import FarmMonth
 from app.times import local_day, midnight
 from app.vocabulary import STEP
 
-METHOD = 3  # raise it to have every stored account worked out again
+METHOD = 4  # raise it to have every stored account worked out again
 MARGIN = timedelta(days=7)  # read on either side of a month, so that a stop does not end with it
 REFERENCE_MONTHS = 12
 FEWEST_REFERENCE_MONTHS = 2
+FAULT = "fault"  # in place of a `LossType`: an alert about a part explains a stop that begins in the span
 
 
 class DetectedSpan(NamedTuple):
-    """The steps in which a detector has found a turbine to lose energy while running."""
+    """The steps in which a detector has found a turbine to lose energy while running, or to have a `FAULT`."""
 
     turbine_id: int
     first: int
     stop: int
-    loss_type: str  # a `LossType`
+    loss_type: str  # a `LossType`, or `FAULT`
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Ledger:
     turbines: list[Turbine]  # those with signals
     sensors: dict[int, LedgerSensors]  # by turbine id
     months: list[Month]  # from the first with data to the last
+    silent: Sequence[Turbine] = ()  # the farm's other turbines, which have no signals
 
     def out_of_date(self, start: datetime | None = None, end: datetime | None = None) -> list[Month]:
         return [month for month in self.months if not month.is_current and month.overlaps(start, end)]
@@ -105,7 +107,12 @@ def open_ledgers(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
     for month in session.scalars(select(FarmMonth).where(FarmMonth.farm_id.in_(stored))):
         stored[month.farm_id][month.month] = month
     return [
-        _ledger(farm, own, {each.id: sensors[each.id] for each in own if each.id in sensors}, stored[farm.id])
+        replace(
+            _ledger(
+                farm, own, {each.id: sensors[each.id] for each in own if each.id in sensors}, stored[farm.id]
+            ),
+            silent=[turbine for turbine in fleet[farm] if not turbine.first_stamp],
+        )
         for farm, own in reporting.items()
     ]
 
@@ -127,7 +134,7 @@ def _ledger(
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
     setup = fingerprint(METHOD, PARAMETERS, zone, sorted(sensors.items()))
     spans = {day: tuple(DetectedSpan(**each) for each in own.detected) for day, own in stored.items()}
-    months, day = [], first
+    months, day, faults = [], first, ""
     while day <= last:
         start, end = month_span(day, zone)
         since, until = _reference_months(day, first, last)
@@ -135,11 +142,20 @@ def _ledger(
         # A change counts against its month and all later ones, so the reference's last month speaks for all.
         closing, own = stored.get(months_after(until, -1)), stored.get(day)
         unlearned = parts_within(
-            (span for each in spans if since <= each < until for span in spans[each]), reference
+            (
+                span
+                for each in spans
+                if since <= each < until
+                for span in spans[each]
+                if span.loss_type != FAULT
+            ),
+            reference,
         )
         basis = fingerprint(setup, reference, closing and closing.changes, unlearned)
         detected = spans.get(day, ())
-        current = fingerprint(basis, own and own.nearby_changes, detected)
+        if any(span.loss_type == FAULT for span in detected):  # a stop that it explains may last for months
+            faults = fingerprint(faults, [span for span in detected if span.loss_type == FAULT])
+        current = fingerprint(basis, own and own.nearby_changes, detected, faults)
         touched = uncounted is not None and uncounted < max(end + MARGIN, midnight(until, zone))
         accounted = own.accounted if own else ""
         months.append(

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.analysis.production.losses import Basis, Loss
+from app.analysis.production.categories import Basis, Loss
 from app.errors import LimitExceededError
 from app.fleet.tables import Turbine
 from app.grid import step_at, time_of
@@ -37,7 +37,7 @@ def potential_rows(
     categories: list[LossCategory | None] = [None] * (stop - first)
     for begins, ends, loss in account.spells[["first", "stop", "category"]].tolist():
         categories[begins - first : ends - first] = [LossCategory[Loss(loss).name]] * (ends - begins)
-    if turbine.id not in account.turbines:
+    if turbine.id not in ledger.sensors:
         return []
     rows = read_rows(session, turbine.id, range(first, stop))[["power", "lost", "basis"]].tolist()
     return [

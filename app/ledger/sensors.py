@@ -1,16 +1,20 @@
 """The sensors that the ledger reads, and their rows in kW and m/s."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.analysis.production.losses import Observed, dead_link_rows
+from app.analysis.production.categories import Loss, Observed
+from app.analysis.production.controller import flagged_rows, rows_at_the_limit
+from app.analysis.production.losses import dead_link_rows
 from app.analysis.production.parameters import PARAMETERS
-from app.analysis.production.potential import sectors_of
+from app.analysis.production.potential import rated_power, sectors_of
 from app.analysis.production.reference import TurbineRows
 from app.analysis.stoppages import Alarm
 from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES, air_in_celsius, wind_in_standard_air
@@ -18,10 +22,21 @@ from app.fleet.store.signals import read_values
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.lexicon.traits import primary_sensor
-from app.ledger.logged_causes import read_logged_causes, rows_after_alarms
+from app.ingest.lexicon.words import plain_words
+from app.ledger.logged_causes import read_noted_causes, read_status_causes, rows_after_alarms
 from app.vocabulary import SensorRole, SensorTraits, Statistic
 
 _MAX_DIRECTIONS = 4
+# The controller's own signals, by the words of their names and descriptions.
+_POSSIBLE = re.compile(
+    r"\b(possible|psble|poss|potential|avail\w*|theoretical|capable|moe?glich\w*|verfue?gbar\w*)\b"
+)
+_LIMIT = re.compile(r"\b(set ?point|limit\w*|ref|reference|sollwert)\b")
+_CURTAILED = re.compile(r"\b(curtail\w*|abregelung)\b")
+_OF_POWER = re.compile(r"\b(power|pwr|p|\w*leistung|curtail\w*)\b")
+_OF_SOMETHING_ELSE = re.compile(
+    r"\b(react\w*|blind\w*|ind|cap|apparent|factor|farm|park|plant|site|downtime)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,9 @@ class LedgerSensors:
     directions: tuple[int, ...]
     others: tuple[int, ...]  # they help to tell a dead link from steady power
     air_unit: str = "°C"
+    possible: tuple[int, float] | None = None  # the controller's possible power, and the kW in one unit of it
+    limit: tuple[int, float] | None = None  # its set point, likewise
+    curtailed: int | None = None  # above 0 while it is curtailed
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,7 @@ class Readings:
     power: np.ndarray  # kW, with every row that the files hold
     wind: np.ndarray  # m/s as measured
     rows: TurbineRows
+    directions: tuple[np.ndarray, ...] = ()  # degrees, of each sensor in `rows.sectors`
 
 
 @dataclass(frozen=True)
@@ -82,6 +101,9 @@ def read_readings(
     """Return a turbine's power, wind and logged causes for each of the steps."""
     wanted = [sensors.power, sensors.wind, sensors.air, *sensors.directions, *sensors.others]
     slots = [slot for slot in wanted if slot is not None]
+    telling = len(slots)
+    of_controller = [*(each[0] for each in (sensors.possible, sensors.limit) if each), sensors.curtailed]
+    slots += [slot for slot in of_controller if slot is not None and slot not in slots]
     values = read_values(session, turbine.id, slots, steps.start, steps.stop)
     columns: dict[int | None, np.ndarray] = dict(zip(slots, values.T, strict=True))
     columns[None] = np.full(len(steps), np.nan)
@@ -91,16 +113,37 @@ def read_readings(
     )
     power[~np.isfinite(power)] = np.nan
     wind[~((wind >= 0) & (wind < PARAMETERS.highest_wind))] = np.nan
-    doubtful = dead_link_rows(values, wind) | _impossible(power)
+    doubtful = dead_link_rows(values[:, :telling], wind) | _impossible(power)
     air = air_in_celsius(columns[sensors.air], sensors.air_unit)
-    observed = Observed(
-        np.where(doubtful, np.nan, power),
-        np.where(doubtful, np.nan, wind_in_standard_air(wind, air)),
-        *read_logged_causes(session, turbine, steps),
-        rows_after_alarms(alarms, steps),
+    fresh = np.where(doubtful, np.nan, power)
+    possible, limit = (
+        columns[each[0]] * each[1] if each else None for each in (sensors.possible, sensors.limit)
     )
-    sectors = np.array([sectors_of(columns[slot]) for slot in sensors.directions], np.uint8)
-    return Readings(power, wind, TurbineRows(observed, sectors, sensors.rated))
+    logged, codes, trips = read_status_causes(session, turbine, steps)
+    if (limit is not None or sensors.curtailed is not None) and (rated := rated_power(fresh, sensors.rated)):
+        limited = flagged_rows(fresh, columns[sensors.curtailed], rated)
+        if limit is not None:  # a month under one limit never shows the rated power, but the set point may
+            limited |= rows_at_the_limit(fresh, limit, sensors.rated or _highest(rated, limit))
+        logged[limited & (logged == Loss.NONE)] = Loss.CURTAILMENT
+    observed = Observed(
+        fresh,
+        np.where(doubtful, np.nan, wind_in_standard_air(wind, air)),
+        logged,
+        codes,
+        after_alarm=rows_after_alarms(alarms, steps),
+        trips=trips,
+        noted=read_noted_causes(session, turbine, steps),
+        air=air,
+        possible=possible,
+    )
+    directions = tuple(columns[slot] for slot in sensors.directions)
+    sectors = np.array([sectors_of(each) for each in directions], np.uint8)
+    return Readings(power, wind, TurbineRows(observed, sectors, sensors.rated), directions)
+
+
+def _highest(rated: float, limit: np.ndarray) -> float:
+    """Return the rated power, or the highest set point if that is within reason."""
+    return float(limit[limit < 3 * rated].max(initial=rated))
 
 
 def _impossible(power: np.ndarray) -> np.ndarray:
@@ -128,9 +171,18 @@ def _choose(sensors: list[_Sensor], rated: float | None) -> LedgerSensors | None
         if sensor.traits.role is SensorRole.MEASUREMENT
         and sensor.slot // SLOTS_PER_TILE == power.slot // SLOTS_PER_TILE  # which is read anyway
     ]
+    rest = [each for each in sensors if each not in (power, wind, air)]
+    in_kilowatts = KILOWATTS | {"kW": 1.0} | {share: size * rated for share, size in SHARES.items() if rated}
+    powers = [
+        each for each in _named(rest, _OF_POWER) if each.traits.unit in in_kilowatts or not each.traits.unit
+    ]
+    possible = next(iter(_named(powers, _POSSIBLE)), None)
+    limit = next((each for each in _named(powers, _LIMIT) if each not in _named(powers, _POSSIBLE)), None)
+    curtailed = next((each for each in _named(rest, _CURTAILED) if each not in _named(rest, _LIMIT)), None)
+    kilowatts = in_kilowatts.get(unit, 1.0)
     return LedgerSensors(
         power=power.slot,
-        kilowatts=SHARES[unit] * rated if rated and unit in SHARES else KILOWATTS.get(unit, 1.0),
+        kilowatts=kilowatts,
         rated=rated,
         wind=wind.slot if wind else None,
         metres_per_second=METRES_PER_SECOND.get(wind.traits.unit, 1.0) if wind else 1.0,
@@ -138,4 +190,18 @@ def _choose(sensors: list[_Sensor], rated: float | None) -> LedgerSensors | None
         air_unit=air.traits.unit if air else "",
         directions=tuple(directions[:_MAX_DIRECTIONS]),
         others=tuple(others[: PARAMETERS.telling_sensors]),
+        possible=(possible.slot, in_kilowatts.get(possible.traits.unit, kilowatts)) if possible else None,
+        limit=(limit.slot, in_kilowatts.get(limit.traits.unit, kilowatts)) if limit else None,
+        curtailed=curtailed.slot if curtailed else None,
     )
+
+
+def _named(sensors: list[_Sensor], pattern: re.Pattern[str]) -> list[_Sensor]:
+    """Return the sensors whose words match, and are about this turbine's active power."""
+    return [each for each in sensors if _says(each.name, each.traits.description, pattern)]
+
+
+@lru_cache(maxsize=20_000)
+def _says(name: str, description: str, pattern: re.Pattern[str]) -> bool:
+    words = plain_words(f"{name} {description}")
+    return bool(pattern.search(words)) and not _OF_SOMETHING_ELSE.search(words)

@@ -1,7 +1,7 @@
 """The report on a period, as data. Its JSON is this, field for field."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
 
@@ -57,7 +57,7 @@ class Report:
     months: list[MonthFigures]
     causes: list[Cause]
     stops: list[Stop]  # the greatest loss first
-    open_alerts: list[AlertOut]
+    open_alerts: list[AlertOut]  # those that were firing at the period's end
     repairs: list[Repair]
     notes: list[str]  # on what the figures rest on
     turbine: str | None = None  # the one that it is limited to; None for the whole farm
@@ -99,7 +99,7 @@ def notes_on(account: Account) -> list[str]:
     if account.unmetered:
         names = ", ".join(turbine.name for turbine in account.unmetered)
         notes.append(
-            f"Left out, for want of a power sensor or of the rated power that it refers to: {names}."
+            f"All time is unknown for {names}, for want of a power signal or of the rated power that it refers to."
         )
     if total.unknown_hours >= 0.5:
         notes.append(
@@ -115,7 +115,7 @@ def notes_on(account: Account) -> list[str]:
             f"For {hours:,.0f} turbine-hours there was no neighbour and no power curve, so no loss could be told."
         )
     if total.lost_mwh[LossCategory.UNEXPLAINED] > 0:
-        notes.append("A stop is unexplained where no status event gives its cause.")
+        notes.append("A stop is unexplained where no status event, logbook entry or alert gives its cause.")
     return notes
 
 
@@ -125,8 +125,8 @@ def _report(session: Session, ledger: Ledger, account: Account, base_url: str) -
         notes.append(
             f"The {MAX_STOPS:,} greatest of {len(spells):,} stops are listed. The sums hold them all."
         )
-    unclosed = _alerts_of(account, [AlertStatus.NEW, AlertStatus.ACKNOWLEDGED])
-    alerts = list_alerts(session, unclosed, order=AlertOrder.URGENT, limit=MAX_ALERTS + 1)
+    firing = replace(_alerts_of(account, []), start=account.end - timedelta(seconds=1))
+    alerts = list_alerts(session, firing, order=AlertOrder.URGENT, limit=MAX_ALERTS + 1)
     if len(alerts) > MAX_ALERTS:
         notes.append(f"Only the {MAX_ALERTS:,} most urgent open alerts are listed.")
     return Report(
@@ -146,7 +146,11 @@ def _report(session: Session, ledger: Ledger, account: Account, base_url: str) -
         months=_months(session, ledger, account),
         causes=costliest_causes(session, account),
         stops=describe_stops(session, account, spells[:MAX_STOPS]),
-        open_alerts=[each.describe(base_url) for each in alerts[:MAX_ALERTS] if not each.alert.withdrawn],
+        open_alerts=[
+            each.describe(base_url)
+            for each in alerts[:MAX_ALERTS]
+            if not each.alert.withdrawn and each.alert.closing_reason is not ClosingReason.FALSE_ALARM
+        ],
         repairs=_repairs(session, account),
         notes=notes,
         turbine=account.only.name if account.only else None,
@@ -173,7 +177,7 @@ def _alerts_of(account: Account, statuses: list[AlertStatus]) -> AlertFilter:
 def _repairs(session: Session, account: Account) -> list[Repair]:
     repairs = [
         Repair(turbine.name, entry.logged_at, entry.component, entry.remarks, None)
-        for turbine in (*account.turbines.values(), *account.unmetered)
+        for turbine in account.turbines.values()
         for entry in logbook_entries(session, turbine, account.start, account.end)
     ]
     for found in list_alerts(session, _alerts_of(account, [AlertStatus.CLOSED])):

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.alerts.lost_energy import FAULT_KINDS, fault_spans
 from app.alerts.tables import Alert
+from app.analysis.production.categories import Loss
 from app.analysis.production.ledger import LossType, are_of_type
-from app.analysis.production.losses import Loss
+from app.analysis.production.parameters import PARAMETERS
 from app.analysis.registry import loss_types
 from app.analysis.units import HOURS_PER_ROW
 from app.fleet.tables import LogbookEntry
@@ -19,20 +21,24 @@ from app.grid import time_of
 from app.ledger.account import Account
 from app.ledger.alarms import read_codes
 from app.ledger.logged_causes import code_number
-from app.vocabulary import LossCategory
+from app.vocabulary import STEP, LossCategory
 
 CATEGORY_LABELS = {
     LossCategory.FORCED_OUTAGE: "Forced outage",
     LossCategory.UNEXPLAINED: "Unexplained stop",
-    LossCategory.MAINTENANCE: "Maintenance",
+    LossCategory.CORRECTIVE_ACTION: "Planned corrective action",
+    LossCategory.MAINTENANCE: "Scheduled maintenance",
     LossCategory.CURTAILMENT: "Curtailment",
     LossCategory.GRID: "Grid",
     LossCategory.WEATHER: "Weather",
     LossCategory.STANDBY: "Technical standby",
     LossCategory.DERATING: "Derating",
     LossCategory.UNDERPERFORMANCE: "Underperformance",
+    LossCategory.ICING: "Icing",
+    LossCategory.SUSPENDED: "Suspended",
+    LossCategory.FORCE_MAJEURE: "Force majeure",
 }
-_LOGBOOK_LEAD = timedelta(hours=1)
+_LOGBOOK_LEAD = PARAMETERS.logbook_rows[0] * STEP
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class Stop:
     stopped_hours: float
     lost_mwh: float
     lost_money: float | None
-    potential_from: str | None  # "neighbours" or "own_curve", whichever gave most of it
+    potential_from: str | None  # "neighbours", "own_curve" or "controller", whichever gave most of it
     code: str | None
     message: str | None
     moved: Decision | None
@@ -102,7 +108,8 @@ def select_spells(
 
 
 def describe_stops(session: Session, account: Account, spells: np.ndarray) -> list[Stop]:
-    codes, alerts = _codes(session, account), _alerts(session, account, np.unique(spells["turbine"]).tolist())
+    codes, faults = _codes(session, account), fault_spans(session, account.farm.id)
+    alerts = _alerts(session, account, np.unique(spells["turbine"]).tolist())
     stops, logbook = [], _logbook(session, account)
     of_type = {each: are_of_type(spells, each) for each in LossType}
     for each in (LossType.DERATING, LossType.UNDERPERFORMANCE):  # a move hides which of the two it was
@@ -111,7 +118,12 @@ def describe_stops(session: Session, account: Account, spells: np.ndarray) -> li
         spell = dict(zip(spells.dtype.names or (), values, strict=True))
         start, end = time_of(spell["first"]), time_of(spell["stop"])
         move, (code, message) = account.moves.get(spell["move"]), codes.get(spell["code"], (None, None))
-        sources = {"neighbours": spell["neighbour_rows"], "own_curve": spell["curve_rows"]}
+        sources = {
+            "neighbours": spell["neighbour_rows"],
+            "own_curve": spell["curve_rows"],
+            "controller": spell["controller_rows"],
+        }
+        is_unlogged_fault = spell["category"] == Loss.FORCED_OUTAGE and not (code or move)
         stops.append(
             Stop(
                 turbine=account.turbines[spell["turbine"]].name,
@@ -134,9 +146,15 @@ def describe_stops(session: Session, account: Account, spells: np.ndarray) -> li
                 alerts=[
                     alert
                     for alert, begins, ends in alerts[spell["turbine"]]
-                    if of_type[loss_types()[alert.kind]][place]
-                    and begins < end
-                    and (ends is None or ends > start)
+                    if begins < end
+                    and (
+                        of_type[loss_types()[alert.kind]][place] and (ends is None or ends > start)
+                        if alert.kind in loss_types()
+                        else is_unlogged_fault
+                        and alert.id in faults
+                        and faults[alert.id].first <= spell["first"] + 1
+                        and spell["first"] <= faults[alert.id].stop
+                    )
                 ],
             )
         )
@@ -185,7 +203,7 @@ def _alerts(
         Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.id, Alert.kind, Alert.title, Alert.summary
     ).where(
         Alert.turbine_id.in_(turbine_ids),
-        Alert.kind.in_(loss_types()),
+        Alert.kind.in_([*loss_types(), *FAULT_KINDS]),
         Alert.starts_at < account.end,
         Alert.ends_at.is_(None) | (Alert.ends_at > account.start),
         ~Alert.withdrawn,

@@ -107,6 +107,7 @@ _QUALITY = [
     _Column("Potential from neighbours (h)", _part("potential_hours", "neighbours"), _HOURS),
     _Column("From neighbours and own wind (h)", _part("potential_hours", "neighbours_and_wind"), _HOURS),
     _Column("From own curve (h)", _part("potential_hours", "own_curve"), _HOURS),
+    _Column("From the controller (h)", _part("potential_hours", "controller"), _HOURS),
     _Column("No potential (h)", _part("potential_hours", "none"), _HOURS),
 ]
 

@@ -26,10 +26,13 @@ from app.alerts.queries import AlertFilter, AlertOrder, alert_history, list_aler
 from app.analysis.detection.facts import CauseOut
 from app.database.connection import Database, database_url, open_database
 from app.database.migration import stored_revision
+from app.fleet.farms import get_farm
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.exporting import export_turbine
 from app.fleet.tables import LogbookEntry, StatusEvent, Turbine
 from app.grid import step_at
+from app.ledger.account import read_account
+from app.ledger.months import open_ledger
 from app.monitoring.scoring.checkpoints import read_checkpoints
 from app.monitoring.scoring.contexts import read_contexts
 from app.monitoring.scoring.due import due_turbines
@@ -37,6 +40,7 @@ from app.monitoring.scoring.score import score_turbine
 from app.monitoring.scoring.stored_findings import read_findings
 from app.monitoring.tables import Checkpoint, ModelVersion
 from app.monitoring.training.models import load_model
+from app.reports.report import current_report
 from app.resources import resource_folder
 from app.settings import Settings
 from app.vocabulary import AlertKind
@@ -231,6 +235,24 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did
         assert printed[key]["figures"] == pytest.approx(alert.pop("figures"), rel=0.01)
     assert like(printed, recorded) == recorded
     assert {each["kind"] for each in recorded.values()} == set(AlertKind)
+
+
+@pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
+def test_the_months_and_the_moved_stop_of_release_e8f26fc_read_as_before_and_outlast_a_new_account(upgraded):
+    recorded = json.loads((FARM / "before.json").read_text(encoding="utf-8"))["production"]
+    with upgraded.reading() as session:
+        ledger = open_ledger(session, get_farm(session, "Simulated farm"))
+        period = ledger.months[0].start, ledger.months[-1].end
+        stored = read_account(session, ledger, *period).by_turbine.values()
+    report = current_report(upgraded, "Simulated farm", *period)
+    for old, kept, renewed in zip(recorded, stored, report.turbines, strict=True):
+        assert kept.lost_mwh == pytest.approx(dict.fromkeys(kept.lost_mwh, 0) | old["lost_mwh"])
+        assert kept.time_availability == pytest.approx(old["time_availability"])
+        assert renewed.produced_mwh == pytest.approx(old["produced_mwh"])
+        assert renewed.stopped_hours["grid"] == pytest.approx(old["stopped_hours"]["grid"])
+    assert {(each.category, each.moved.reason) for each in report.stops if each.moved} == {
+        ("grid", "Cable fault")
+    }
 
 
 @pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])

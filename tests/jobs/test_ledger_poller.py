@@ -1,10 +1,12 @@
 from datetime import timedelta
 
+import pytest
 from sqlalchemy import select
 
 from app.fleet.tables import Farm
 from app.jobs import production
-from app.jobs.requests import list_jobs
+from app.jobs.requests import list_jobs, request_job
+from app.jobs.tables import Job, JobState
 from app.times import wall_clock
 from tests.production.windy_farm import healthy, load
 
@@ -32,3 +34,17 @@ def test_the_account_gives_way_to_scoring_for_five_minutes(database, tmp_path, m
         monkeypatch.setattr(production, "wall_clock", lambda later=minutes: began + timedelta(minutes=later))
         poller.look()
         assert farms_asked_for(database) == expected
+
+
+@pytest.mark.parametrize(("live", "is_asked"), [(False, True), (True, False)])
+def test_after_a_long_account_only_a_live_farm_rests_for_minutes(database, tmp_path, live, is_asked):
+    load(database, tmp_path, healthy(days=1, turbines="A"))
+    with database.writing() as session:
+        (farm := session.scalars(select(Farm)).one()).live = live
+        request_job(session, production.KIND, farm_id=farm.id)
+        job = session.scalars(select(Job)).one()
+        job.state, job.finished_at = JobState.DONE, wall_clock() - timedelta(seconds=6)
+        job.started_at = job.finished_at - timedelta(minutes=1)
+    production.LedgerPoller(database).look()
+    with database.reading() as session:
+        assert bool(list_jobs(session, kind=production.KIND, states=[JobState.WAITING])) is is_asked

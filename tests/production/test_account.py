@@ -139,12 +139,12 @@ def test_each_loss_gets_its_size_its_category_and_its_alert(each_database, tmp_p
     ]
     load(each_database, tmp_path, log="\n".join(log))
     with each_database.writing() as session:
-        add_alert(session, farm=FARM, turbine="B", starts_at=at("2024-03-30"))
+        add_alert(session, farm=FARM, turbine="B", starts_at=at("2024-03-31"))  # too late to explain it
         alert = add_alert(
             session, farm=FARM, turbine="B", kind=AlertKind.STANDSTILL, starts_at=at("2024-03-30 06:00")
         )
     report = report_on(each_database)
-    assert report.total.lost_mwh == pytest.approx(removed, rel=0.08)
+    assert report.total.lost_mwh == pytest.approx(dict.fromkeys(LossCategory, 0) | removed, rel=0.08)
     (unexplained,) = (
         each for each in report.stops if each.category == "unexplained"
     )  # one, across the months

@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.production.losses import Basis, Loss
+from app.analysis.production.categories import Basis, Loss
 from app.analysis.units import HOURS_PER_ROW
 from app.vocabulary import LossCategory
 
 # The technical view holds against a turbine only what lies with the turbine. A stop without a known cause does.
-_OWN_LOSSES = [Loss.FORCED_OUTAGE, Loss.UNEXPLAINED, Loss.DERATING, Loss.UNDERPERFORMANCE]
+_OWN_LOSSES = [
+    Loss.FORCED_OUTAGE,
+    Loss.CORRECTIVE_ACTION,
+    Loss.UNEXPLAINED,
+    Loss.DERATING,
+    Loss.UNDERPERFORMANCE,
+]
+_EXCLUDED_TIME = [Loss.MAINTENANCE, Loss.SUSPENDED, Loss.FORCE_MAJEURE]
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,7 @@ def figures_of(sums: np.void, spells: np.ndarray, *, rows: int, price: float | N
     )
     produced, total, judged = float(sums["produced"]), float(lost.sum()), float(sums["judged_rows"])
     delivered = max(produced, 0)  # a turbine that stands draws a little
+    counted = judged - stopped[_EXCLUDED_TIME].sum()
     return Figures(
         produced_mwh=produced,
         potential_mwh=produced + total,
@@ -49,10 +57,7 @@ def figures_of(sums: np.void, spells: np.ndarray, *, rows: int, price: float | N
         lost_money=None if price is None else total * price,
         time_availability=_share(judged - stopped.sum(), judged),
         production_availability=_share(delivered, delivered + total),
-        technical_time_availability=_share(
-            judged - stopped[Loss.MAINTENANCE] - stopped[_OWN_LOSSES].sum(),
-            judged - stopped[Loss.MAINTENANCE],
-        ),
+        technical_time_availability=_share(counted - stopped[_OWN_LOSSES].sum(), counted),
         technical_production_availability=_share(delivered, delivered + lost[_OWN_LOSSES].sum()),
         data_availability=_share(sums["basis_rows"][Basis.NO_DATA + 1 :].sum(), rows),
         stopped_hours=_by_category(stopped * HOURS_PER_ROW),

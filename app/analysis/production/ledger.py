@@ -6,10 +6,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from app.analysis.production.losses import Basis, Loss, Losses
+from app.analysis.production.categories import Basis, Loss
+from app.analysis.production.losses import Losses
 from app.analysis.units import HOURS_PER_ROW
 
-# These layouts are stored. Raise `app.ledger.months.METHOD` with any change.
+# These layouts are stored. Raise `app.ledger.months.METHOD` with any change, and see `in_present_layout`.
 ROW = np.dtype(
     [
         ("power", "<f8"),  # kW as the file has it, or NaN
@@ -44,9 +45,10 @@ SPELL = np.dtype(
         ("neighbour_rows", "<i4"),  # in which neighbours took part in the potential
         ("curve_rows", "<i4"),  # in which the own curve stood alone
         ("lost", "<f8"),  # MWh
+        ("controller_rows", "<i4"),  # in which the potential is the controller's
     ]
 )
-_ADDED_UP = ("stopped_rows", "neighbour_rows", "curve_rows", "lost")
+_ADDED_UP = ("stopped_rows", "neighbour_rows", "curve_rows", "lost", "controller_rows")
 MWH_PER_KW = HOURS_PER_ROW / 1000  # in one row
 
 
@@ -68,6 +70,15 @@ class Move:
     category: Loss
 
 
+def in_present_layout(sums: bytes, spells: bytes) -> tuple[bytes, bytes]:
+    """Return a stored month's `SUMS` and `SPELL`s. One from before `Basis.CONTROLLER` gains those counts, as 0."""
+    if len(sums) == SUMS.itemsize:
+        return sums, spells
+    short = np.frombuffer(spells, np.uint8).reshape(-1, SPELL.itemsize - SPELL["controller_rows"].itemsize)
+    longer = np.pad(short, ((0, 0), (0, SPELL["controller_rows"].itemsize)))
+    return sums.ljust(SUMS.itemsize, b"\0"), longer.tobytes()
+
+
 def ledger_rows(power: np.ndarray, wind: np.ndarray, losses: Losses) -> np.ndarray:
     rows = np.empty(len(power), ROW)
     rows["power"], rows["wind"], rows["lost"], rows["code"] = power, wind, losses.lost, losses.codes
@@ -81,8 +92,8 @@ def sums_of(rows: np.ndarray) -> np.ndarray:
     known = basis != Basis.NO_DATA
     doubtful = ~known & ~np.isnan(rows["power"])
     # Without wind or a neighbour, an idle turbine may be waiting or broken.
-    judged = known & ((basis != Basis.NONE) | (power > 0) | rows["stopped"])
     windy = known & ~np.isnan(wind)
+    judged = known & ((basis != Basis.NONE) | windy | (power > 0) | rows["stopped"])
     energies = (power.sum() * MWH_PER_KW, power[doubtful].sum() * MWH_PER_KW)
     counts = (doubtful.sum(), judged.sum(), wind[windy].sum(dtype=float), windy.sum())
     return np.array([(*energies, *counts, np.bincount(basis, minlength=len(Basis)))], SUMS)
@@ -104,6 +115,7 @@ def spells_of(rows: np.ndarray, *, turbine: int, first: int, breaks: Sequence[in
         rows["basis"] == Basis.NEIGHBOURS_AND_WIND
     )
     spells["curve_rows"] = rows["basis"] == Basis.OWN_CURVE
+    spells["controller_rows"] = rows["basis"] == Basis.CONTROLLER
     return joined(spells, breaks)
 
 
@@ -133,7 +145,9 @@ def are_of_type(spells: np.ndarray, loss_type: LossType) -> np.ndarray:
 
 def stops_among(spells: np.ndarray) -> np.ndarray:
     """Return the spells that are stops, with those that are shorter than a row."""
-    is_limit = np.isin(spells["category"], (Loss.CURTAILMENT, Loss.DERATING, Loss.UNDERPERFORMANCE))
+    is_limit = np.isin(
+        spells["category"], (Loss.CURTAILMENT, Loss.DERATING, Loss.UNDERPERFORMANCE, Loss.ICING)
+    )
     return spells[(spells["stopped_rows"] > 0) | (~is_limit & (spells["lost"] > 0))]
 
 

@@ -56,5 +56,19 @@ class Parameters:
     restart_wind: float = 17.6  # m/s; after a storm, a turbine may wait until the wind is down to this
     working_wind: float = 5.0  # m/s, in which every turbine produces
 
+    # What explains a stop that the status log does not
+    logbook_rows: tuple[int, int] = (6, 7 * STEPS_PER_DAY)  # an entry this long before and after its start
+    alerted_stop_rows: int = 6  # a shorter stop is routine, whatever alert is firing
+
+    controller_bias: float = 0.1  # of its possible power in free running, beyond which that is not believed
+
+    # Icing, after IEA Wind Task 19
+    icing_celsius: float = 0.0
+    ice_free_celsius: float = 3.0
+    ice_rows: int = 3
+    ice_bin_rows: int = 36
+    ice_gap_rows: int = STEPS_PER_DAY  # without running, after which an event must begin anew
+    least_ice_loss: float = 0.15  # of an event's energy. This is our addition
+
 
 PARAMETERS = Parameters()

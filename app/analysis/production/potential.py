@@ -102,6 +102,17 @@ def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurv
     return curve
 
 
+def typical_curve(curves: Sequence[PowerCurve], rated: float | None) -> PowerCurve:
+    """Return the median of several curves, scaled to `rated` kW, or else to their median rated power."""
+    rated = rated or float(np.median([each.rated for each in curves]))
+    if not (drawn := [each for each in curves if len(each.speeds)]):
+        return PowerCurve(rated, np.empty(0), np.empty(0))
+    speeds = np.arange(0, max(each.speeds[-1] for each in drawn) + BIN_WIDTH, BIN_WIDTH / 2)
+    return PowerCurve(
+        rated, speeds, rated * np.median([each.at(speeds) / each.rated for each in drawn], axis=0)
+    )
+
+
 def reference_load(rows: FreeRunning, curve: PowerCurve) -> ReferenceLoad:
     """Return a turbine's load, without the rows in which it falls well short of its curve or is capped."""
     expected = curve.at(rows.wind)

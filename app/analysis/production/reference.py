@@ -1,14 +1,16 @@
 """What a farm's turbines do when they run freely, and the losses of other rows measured against that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from safetensors import numpy as safetensors
 
 from app.analysis.production import potential
 from app.analysis.production.caps import find_caps, may_be_held
-from app.analysis.production.losses import Detected, Loss, Losses, Observed, PotentialPower, assign_losses
+from app.analysis.production.categories import Loss, Observed
+from app.analysis.production.icing import IceFreeCurve, learn_ice_free_curve
+from app.analysis.production.losses import Detected, Losses, PotentialPower, assign_losses
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.potential import FreeRunning, PowerCurve, ReferenceLoad, Transfer
 from app.analysis.production.underperformance import shortfalls, usual_shortfalls
@@ -33,6 +35,7 @@ class TurbineReference:
     curve: PowerCurve
     compass: int  # which of its direction sensors tells where the wind comes from
     transfers: Mapping[int, Transfer]  # by neighbour
+    ice_free: IceFreeCurve | None = None
 
 
 FarmRows = Mapping[int, TurbineRows]  # by turbine, all over the same steps
@@ -45,10 +48,11 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
     for key, rows in farm.items():
         if key not in reference or not len(reference[key].curve.speeds):
             compass = reference[key].compass if key in reference else _widest(rows.sectors)
-            curve = potential.learn_curve(rows.free_running(compass), rows.stated_rated)
+            curve = potential.learn_curve(free := rows.free_running(compass), rows.stated_rated)
             if curve is not None and (key not in reference or len(curve.speeds)):
                 transfers = reference[key].transfers if key in reference else {}
-                reference[key] = TurbineReference(curve, compass, transfers)
+                ice_free = learn_ice_free_curve(free.power, free.wind, rows.observed.air)
+                reference[key] = TurbineReference(curve, compass, transfers, ice_free)
     if len(reference) > 1 and (alone := [key for key, own in reference.items() if not own.transfers]):
         free_loads = _reference_loads(farm, reference)
         alike = _most_alike(free_loads)
@@ -57,7 +61,7 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
                 other: potential.learn_transfer(free_loads[key], free_loads[other]) for other in alike[key]
             }
             transfers = {other: transfer for other, transfer in learned.items() if transfer is not None}
-            reference[key] = TurbineReference(reference[key].curve, reference[key].compass, transfers)
+            reference[key] = replace(reference[key], transfers=transfers)
     return reference
 
 
@@ -78,11 +82,11 @@ def farm_losses(
         key: potential.air_evidence(farm[key].free_running(own.compass), own.curve, free_loads[key])
         for key, own in reference.items()
     }
-    losses = {}
+    losses, borrowed = {}, _borrowed_references(farm, reference)
     for key, rows in farm.items():
         nothing = np.full(len(rows.observed.power), np.nan)
-        if (own := reference.get(key)) is None:  # it has never been seen to run
-            untold = shortfalls(nothing, nothing, 1.0)
+        untold = np.full((len(P.shortfalls), len(nothing)), np.nan)
+        if (own := borrowed.get(key) or reference.get(key)) is None:  # no turbine has been seen to run
             losses[key] = assign_losses(
                 rows.observed, PotentialPower(nothing, nothing, nothing, untold), rows.stated_rated or 1.0
             )
@@ -91,7 +95,13 @@ def farm_losses(
                 potential.load_from_neighbours(own.transfers, free_loads, len(nothing)) * own.curve.rated
             )
             wind = potential.in_todays_air(rows.observed.wind, [air[other] for other in own.transfers])
-            estimates = PotentialPower(neighbours, by_wind[key], own.curve.at(wind), usual[key])
+            estimates = PotentialPower(
+                neighbours,
+                own.curve.at(rows.observed.wind),
+                own.curve.at(wind),
+                usual.get(key, untold),
+                own.ice_free,
+            )
             losses[key] = assign_losses(rows.observed, estimates, own.curve.rated, (detected or {}).get(key))
     return losses
 
@@ -107,6 +117,8 @@ def pack_reference(reference: Reference) -> bytes:
             "excess": [each.excess for each in transfers],
             "weight": [each.weight for each in transfers],
         }
+        if own.ice_free is not None:
+            parts["ice_free"] = list(vars(own.ice_free).values())
         arrays |= {f"{key}.{name}": np.array(part) for name, part in parts.items()}
     return safetensors.save(arrays)
 
@@ -121,8 +133,39 @@ def unpack_reference(packed: bytes) -> Reference:
             PowerCurve(float(rated), *arrays[f"{key}.curve"]),
             int(compass),
             dict(zip(arrays[f"{key}.neighbours"].tolist(), transfers, strict=True)),
+            IceFreeCurve(*arrays[f"{key}.ice_free"]) if f"{key}.ice_free" in arrays else None,
         )
     return reference
+
+
+def _borrowed_references(farm: FarmRows, reference: Reference) -> dict[int, TurbineReference]:
+    """Give each turbine that has run too little its peers' curve, and take its load to be theirs."""
+    peers = [key for key in reference if not _has_run_too_little(key, farm[key], reference)]
+    same_load = Transfer(np.zeros((P.sectors + 1, P.load_bins)), np.ones(P.sectors + 1))
+    borrowed = {}
+    for key in farm.keys() - peers if peers else ():
+        rated = farm[key].stated_rated
+        alike = [each for each in peers if farm[each].stated_rated == rated] or peers
+        # A stated rating that the peers share is no better than what they are seen to make.
+        curve = potential.typical_curve(
+            [reference[each].curve for each in alike], None if farm[alike[0]].stated_rated == rated else rated
+        )
+        borrowed[key] = TurbineReference(curve, 0, dict.fromkeys(alike, same_load))
+    return borrowed
+
+
+def _has_run_too_little(key: int, rows: TurbineRows, reference: Reference) -> bool:
+    """Whether a turbine's own curve is missing, or ends far under the power of the farm's largest."""
+    own, best = reference[key], max(reference.values(), key=lambda each: each.curve.rated)
+    if own is best:
+        return False
+    if own.curve.rated != rows.stated_rated and own.curve.rated < P.faint_stop_load * best.curve.rated:
+        return True  # what it reads while it stands is no rated power
+    if not len(own.curve.speeds):
+        return not own.transfers and bool(best.transfers or len(best.curve.speeds))
+    return bool(
+        len(best.curve.speeds) and best.curve.at(own.curve.speeds[-1:])[0] < 0.8 * best.curve.powers[-1]
+    )
 
 
 def _unhindered(rows: TurbineRows, expected: np.ndarray, curve: PowerCurve) -> np.ndarray:

@@ -25,7 +25,7 @@ _GRID = (
     r"(grid|mains) (loss|outage|fail|fault|drop|down|disconn|(under|over) ?volt)"
     r"|(loss of|no) (grid|mains)|out of electrical"
 )
-_MAINTENANCE = r"maintenance|service\b|repair|inspection|planned corrective|manual stop"
+_MAINTENANCE = r"maintenance|service\b|repair|inspection|planned corrective|manual stop|force majeure"
 _WAITING = (
     r"ready|idl|stand ?by|waiting|(lack of|low|no|high) wind|calm\b|storm|wind (speed )?too|out of environmental"
     r"|untwist|unwind|cable twist|outyaw|requested shutdown|paus|starting|start wind|start ?up|run ?up"
@@ -44,7 +44,7 @@ CATEGORIES = _rules(
         r"normal|full performance|produc|running|run$|operating$|in (operation|service)",
         "producing",
     ),
-    (OperatingMode.MAINTENANCE, rf"{_MAINTENANCE}|manual|scheduled|planned", "maintenance"),
+    (OperatingMode.MAINTENANCE, rf"{_MAINTENANCE}|manual|scheduled|planned|suspended", "maintenance"),
     (OperatingMode.READY, rf"{_WAITING}|test$|environment|weather", "ready"),
     (OperatingMode.FAULT, rf"{_FAULT}|sensor$|unplanned|unscheduled", "fault"),
 )

@@ -4,7 +4,7 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ _WITH_A_MODE = (
         StatusCode.corrected,
         StatusEvent.message,
         StatusCode.full_power_kw,
+        StatusEvent.category,
     )
     .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
     .where(StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)), StatusCode.mode.is_not(None))
@@ -60,10 +61,19 @@ class _Event(NamedTuple):
     corrected: bool
     message: str
     full_power_kw: float | None
+    category: str
 
     @property
     def is_set_point(self) -> bool:
         return self.mode is OperatingMode.CURTAILED and find_set_point(self.message) is not None
+
+
+class Claim(NamedTuple):
+    """An event, and the steps from `first` on that it covers."""
+
+    event: _Event
+    first: int
+    modes: np.ndarray  # the event's mode, or producing where the power contradicts it
 
 
 def read_modes(session: Session, turbine: Turbine, first: int, stop: int) -> np.ndarray:
@@ -89,13 +99,28 @@ def read_modes_with_codes(
     return _modes(session, turbine, _events(session, [turbine], first, stop)[turbine.id], first, stop)
 
 
+def read_claims(session: Session, turbine: Turbine, first: int, stop: int) -> Iterator[Claim]:
+    """Yield what each event claims of `first <= step < stop`, the oldest first."""
+    return _claims(session, turbine, _events(session, [turbine], first, stop)[turbine.id], first, stop)
+
+
 def _modes(
     session: Session, turbine: Turbine, events: list[_Event], first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     modes = np.full(max(stop - first, 0), UNKNOWN_MODE, np.uint8)
     places, codes = np.full(len(modes), -1), dict[str, int]()
+    for event, low, claimed in _claims(session, turbine, events, first, stop):
+        rows = slice(low - first, low - first + len(claimed))
+        places[rows][claimed > modes[rows]] = codes.setdefault(event.code, len(codes))
+        np.maximum(modes[rows], claimed, out=modes[rows])
+    return modes, places, list(codes)
+
+
+def _claims(
+    session: Session, turbine: Turbine, events: list[_Event], first: int, stop: int
+) -> Iterator[Claim]:
     if not events or stop <= first:
-        return modes, places, []
+        return
     needs_power = any(event.mode is not OperatingMode.PRODUCING for event in events)
     power = sensor_for(session, turbine, SensorRole.POWER) if needs_power else None
     spans = [
@@ -126,10 +151,7 @@ def _modes(
             if event.mode not in _RUNNING:
                 _spare_edges(wrong, steady[low - origin : end - origin], low, event.starts_at, ends_at)
             claimed[wrong] = MODE_NUMBERS[OperatingMode.PRODUCING]
-        graver = claimed > modes[low - first : end - first]
-        places[low - first : end - first][graver] = codes.setdefault(event.code, len(codes))
-        np.maximum(modes[low - first : end - first], claimed, out=modes[low - first : end - first])
-    return modes, places, list(codes)
+        yield Claim(event, low, claimed)
 
 
 def event_mode(
