@@ -5,7 +5,7 @@ COPY . .
 # The CPU build of torch spares the image several gigabytes of CUDA libraries.
 RUN uv venv /opt/rotorwatch \
     && uv pip install --python /opt/rotorwatch --no-cache --compile-bytecode --torch-backend cpu \
-        --constraint requirements.lock .
+        --constraint requirements.lock ".[drivers]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home rotorwatch \

@@ -26,7 +26,7 @@ tools: .venv/has-tools
 # Takes the newest versions that pyproject.toml allows, but keeps the torch that is locked.
 lock:
 	rm -rf build/lock && $(PYTHON) -m venv build/lock
-	build/lock/bin/pip install --quiet "$$(grep '^torch==' requirements.lock)" '.[dev,tuning]'
+	build/lock/bin/pip install --quiet "$$(grep '^torch==' requirements.lock)" '.[dev,drivers,tuning]'
 	build/lock/bin/pip freeze --exclude rotorwatch | sed 's/+cpu$$//' > requirements.lock
 
 $(BIN)/python:

@@ -13,8 +13,12 @@ x-rotorwatch: &rotorwatch
     ROTORWATCH_TRUSTED_PROXIES: ${ROTORWATCH_TRUSTED_PROXIES:-${ROTORWATCH_NETWORK:-172.29.87}.1} # a proxy on the host comes from the gateway
     ROTORWATCH_WATCH_FOLDER: /watched
     ROTORWATCH_WEB_PROCESSES: ${ROTORWATCH_WEB_PROCESSES:-1}
+    ROTORWATCH_MODEL_MEGABYTES: ${ROTORWATCH_MODEL_MEGABYTES:-}
+    ROTORWATCH_WORKER_TIMEOUT_SECONDS: ${ROTORWATCH_WORKER_TIMEOUT_SECONDS:-}
+    ROTORWATCH_LOG_LEVEL: ${ROTORWATCH_LOG_LEVEL:-}
+    ROTORWATCH_SECRET_KEY: ${ROTORWATCH_SECRET_KEY:-}
   volumes:
-    - home:/data # uploads wait here for a worker
+    - home:/data # the key for stored passwords, and uploads that wait for a worker
     - ${ROTORWATCH_WATCH_FOLDER:-./watched}:/watched:ro
   depends_on:
     database:

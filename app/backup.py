@@ -12,7 +12,19 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, create_engine, delete, func, insert, select, text, update
+from sqlalchemy import (
+    URL,
+    Connection,
+    Text,
+    create_engine,
+    delete,
+    func,
+    insert,
+    select,
+    text,
+    type_coerce,
+    update,
+)
 from sqlalchemy.exc import DatabaseError, OperationalError
 from sqlalchemy.orm import Session
 
@@ -20,12 +32,14 @@ from app.accounts import audit
 from app.accounts.tables import ApiToken, SetupKey, SignInAttempt, User, UserSession
 from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
+from app.alerts.notifications.targets import list_targets
 from app.alerts.tables import Alert, AlertChangeCounter, DeletedAlert
 from app.database.connection import Database
 from app.database.migration import known_revisions, migrate, stored_revision
+from app.database.secrets import Locked, Secret, keys_of
 from app.errors import ConflictError, InvalidInputError
 from app.fleet.farms import list_farms, list_turbines, name_key
-from app.fleet.tables import Farm, Turbine
+from app.fleet.tables import Farm, SqlSource, Turbine
 from app.jobs.tables import Stall, Worker
 from app.schema import metadata
 from app.times import wall_clock
@@ -42,6 +56,7 @@ class Contents:
     turbines: int
     alerts: int
     users: int
+    locked: tuple[str, ...] = ()  # the sources and targets whose addresses no key here decrypts
 
     def __str__(self) -> str:
         return f"farms: {self.farms}, turbines: {self.turbines}, alerts: {self.alerts:,}, users: {self.users}"
@@ -52,8 +67,8 @@ def write_backup(database: Database, file: Path, *, overwrite: bool = False) -> 
     _check_destination(database, file, overwrite=overwrite)
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".rotorwatch-") as folder:
         draft = Path(folder) / "backup"
-        draft.touch(mode=0o600)  # it holds password hashes and the secrets of notification targets
-        with closing(_migrated(draft)) as copy, copy.writing_engine.begin() as target:
+        draft.touch(mode=0o600)  # it holds the hashes of users' passwords
+        with closing(_migrated(draft, database)) as copy, copy.writing_engine.begin() as target:
             with database.engine.connect() as source:
                 if not database.is_sqlite:
                     source.execution_options(isolation_level="REPEATABLE READ")
@@ -71,7 +86,7 @@ def restore_backup(database: Database, file: Path, *, replace: bool = False) -> 
     """One transaction: a running server sees the old contents until it sees all of the new."""
     if _is_own_file(database, file):
         raise InvalidInputError(f"{file} is the installation's own database, not a backup of it.")
-    with _opened(file) as source, database.writing() as session:
+    with _opened(file, database) as source, database.writing() as session:
         target = session.connection()
         if not database.is_sqlite:
             _keep_writers_out(target)
@@ -91,7 +106,14 @@ def restore_backup(database: Database, file: Path, *, replace: bool = False) -> 
         _renumber_changes(session, after=latest_change)
         _withdraw_lost_alerts(session, known)
         audit.record_command(session, action="restore backup", subject=file.name)
-        return _contents(target)
+        return _contents(target, locked=tuple(_locked(session)))
+
+
+def _locked(session: Session) -> Iterator[str]:
+    for source, farm in session.execute(select(SqlSource, Farm.name).join(Farm).order_by(SqlSource.id)):
+        if isinstance(source.url, Locked):
+            yield f'the source "{source.name}" of farm "{farm}"'
+    yield from (f'the notification target "{each.name}"' for each in list_targets(session) if each.is_locked)
 
 
 def _check_destination(database: Database, file: Path, *, overwrite: bool) -> None:
@@ -107,14 +129,14 @@ def _is_own_file(database: Database, file: Path) -> bool:
     return database.is_sqlite and file.exists() and file.samefile(str(database.url.database))
 
 
-def _migrated(file: Path) -> Database:
-    database = Database(URL.create("sqlite", database=str(file)))
+def _migrated(file: Path, installation: Database) -> Database:
+    database = Database(URL.create("sqlite", database=str(file)), keys_of(installation.engine.dialect))
     migrate(database.engine, database.writing_engine)
     return database
 
 
 @contextmanager
-def _opened(file: Path) -> Iterator[Connection]:
+def _opened(file: Path, installation: Database) -> Iterator[Connection]:
     """Never changes the file: a backup from an older version is migrated in a copy."""
     if not file.is_file():
         raise InvalidInputError(f"There is no file {file}.")
@@ -136,15 +158,26 @@ def _opened(file: Path) -> Iterator[Connection]:
         if revision != known_revisions()[-1]:
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "backup"
             shutil.copyfile(file, copy)
-            source = stack.enter_context(stack.enter_context(closing(_migrated(copy))).engine.connect())
+            source = stack.enter_context(
+                stack.enter_context(closing(_migrated(copy, installation))).engine.connect()
+            )
         yield source
 
 
 def _copy_tables(source: Connection, target: Connection) -> None:
+    """Secrets are copied as they are stored, so that it takes no key."""
     for table in TABLES:
-        with source.execute(select(table).execution_options(yield_per=ROWS_AT_ONCE)) as result:
+        secrets = [column.name for column in table.columns if isinstance(column.type, Secret)]
+        columns = [
+            type_coerce(each, Text).label(each.name) if each.name in secrets else each
+            for each in table.columns
+        ]
+        with source.execute(select(*columns).execution_options(yield_per=ROWS_AT_ONCE)) as result:
             for rows in result.mappings().partitions():
-                target.execute(insert(table), [dict(row) for row in rows])
+                copies = [
+                    {**row, **{name: Locked.of(row[name]) for name in secrets if row[name]}} for row in rows
+                ]
+                target.execute(insert(table), copies)
 
 
 def _keep_writers_out(target: Connection) -> None:
@@ -222,5 +255,6 @@ def _count(connection: Connection, table: type) -> int:
     return connection.execute(select(func.count()).select_from(table)).scalar_one()
 
 
-def _contents(connection: Connection) -> Contents:
-    return Contents(*(_count(connection, table) for table in (Farm, Turbine, Alert, User)))
+def _contents(connection: Connection, *, locked: tuple[str, ...] = ()) -> Contents:
+    farms, turbines, alerts, users = (_count(connection, table) for table in (Farm, Turbine, Alert, User))
+    return Contents(farms, turbines, alerts, users, locked)

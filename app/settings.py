@@ -17,6 +17,7 @@ class Settings(BaseSettings):
 
     home: Path = Field(default_factory=lambda: user_data_path("rotorwatch", appauthor=False))
     database_url: str | None = None  # replaces the SQLite file in `home`
+    secret_key: str | None = Field(default=None, min_length=32, repr=False)  # replaces the key file in `home`
     public_url: str = ""  # where users reach the service, for links; a path in it is served under
     trusted_proxies: str = "127.0.0.1,::1"  # whose X-Forwarded-For and X-Forwarded-Proto are believed
     web_processes: int = Field(default=1, ge=1, le=64)  # that `serve` runs

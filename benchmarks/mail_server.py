@@ -18,6 +18,7 @@ class MailServer:
     port: int
     received: list[tuple[str, EmailMessage]] = field(default_factory=list)  # with the recipient
     refusals: dict[str, str] = field(default_factory=dict)  # the reply, by address
+    refusals_after_data: dict[str, str] = field(default_factory=dict)
 
     def url(self, *recipients: str, login: str = "") -> str:
         return f"mailto://{login}127.0.0.1:{self.port}?from=rotorwatch@example.com&to={','.join(recipients)}"
@@ -33,6 +34,8 @@ class MailServer:
         return self.refusals.get(address, "250 OK")
 
     async def handle_DATA(self, _server: Any, _session: Any, envelope: Any) -> str:
+        if refusal := self.refusals_after_data.get(envelope.rcpt_tos[0]):
+            return refusal
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
         self.received += [(recipient, mail) for recipient in envelope.rcpt_tos]
         return "250 OK"

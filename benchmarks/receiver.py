@@ -29,6 +29,7 @@ class Receiver:
     received: list[Received] = field(default_factory=list)
     statuses: list[int] = field(default_factory=list)  # for the next requests; then 200
     delay_seconds: float = 0.0
+    retry_after: str = "0"
 
 
 @contextmanager
@@ -46,6 +47,7 @@ def receiving(tls: ssl.SSLContext | None = None) -> Iterator[Receiver]:
             with suppress(ConnectionError):
                 self.send_response(status)
                 self.send_header("Location", "/elsewhere")
+                self.send_header("Retry-After", receiver.retry_after)
                 self.send_header("Content-Length", "0")
                 self.end_headers()
 

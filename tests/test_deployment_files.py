@@ -1,3 +1,4 @@
+import tomllib
 from pathlib import Path
 
 import typer.main
@@ -38,3 +39,10 @@ def test_compose_mounts_the_watched_folder_and_trusts_a_proxy_on_the_host():
         f":{environment['ROTORWATCH_WATCH_FOLDER']}" in volume for volume in SERVICES["worker"]["volumes"]
     )
     assert environment["ROTORWATCH_TRUSTED_PROXIES"].endswith(f":-{network['gateway']}}}")
+
+
+def test_compose_passes_every_setting_on_and_the_image_gets_every_package():
+    passed = set(SERVICES["worker"]["environment"])
+    assert {f"ROTORWATCH_{name.upper()}" for name in Settings.model_fields} - passed == {"ROTORWATCH_HOME"}
+    wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    assert {f"!{name}" for name in wheel["packages"]} <= set((ROOT / ".dockerignore").read_text().split())

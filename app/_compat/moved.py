@@ -373,6 +373,7 @@ NAMES = {
     "app.monitoring.tables:ScoringMark": "app.alerts.tables:ScoringMark",
     "app.monitoring.training:AFTER_FAILURE": "app.monitoring.training.train:AFTER_FAILURE",
     "app.monitoring.training:BEFORE_FAILURE": "app.monitoring.training.train:BEFORE_FAILURE",
+    "app.imports.sql.connecting:check_query": "app.imports.sql.queries:check_query",
     "app.ingest.recognition.turbine_columns:side_by_side": "app.ingest.checks.names:turbines_in_names",
     "app.monitoring.training:DEFAULT_HISTORY": "app.monitoring.training.train:DEFAULT_HISTORY",
     "app.monitoring.training:MAX_HISTORY": "app.monitoring.training.train:MAX_HISTORY",

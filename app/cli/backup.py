@@ -13,7 +13,7 @@ def backup(
     file: Path,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write everything, models and accounts too, to one file. The server can keep running."""
+    """Write everything but the key for stored passwords to one file. The server can keep running."""
     from app.backup import write_backup
     from app.database.connection import open_database
 
@@ -30,4 +30,12 @@ def restore(
     from app.database.connection import open_database
 
     with closing(open_database()) as database:
-        say(f"Restored {file} ({restore_backup(database, file, replace=replace)}).")
+        contents = restore_backup(database, file, replace=replace)
+    say(f"Restored {file} ({contents}).")
+    if contents.locked:
+        say(
+            "The backup's passwords were encrypted with a key that this installation does not have. Copy secret.key "
+            "from the old ROTORWATCH_HOME, or set the old ROTORWATCH_SECRET_KEY. Otherwise enter these addresses again:"
+        )
+        for each in contents.locked:
+            say(f"  {each}")

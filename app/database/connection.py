@@ -15,6 +15,7 @@ from sqlalchemy.orm import Session
 from app.database.bulk import allow_copying
 from app.database.farm_limit import enforce_farm_limits
 from app.database.migration import migrate
+from app.database.secrets import Keys, use_keys
 from app.errors import InvalidInputError, RotorwatchError
 from app.settings import Settings, load_settings
 
@@ -51,10 +52,13 @@ def around_writes(wrapper: _Wrapper) -> Iterator[None]:
 class Database:
     """Hands out sessions. Services never commit: the command, request or job that opened a session does."""
 
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, keys: Keys | None = None) -> None:
+        """Without `keys`, passwords are encrypted with those of the environment's settings."""
         self.url = url
         self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
         enforce_farm_limits(self.engine)
+        if keys is not None:
+            use_keys(self.engine.dialect, keys)
         self._writer = threading.Lock()
         self.writing_engine = self.engine.execution_options(writes=True)
         unenclosed = {"glances": True} if self.is_sqlite else {"isolation_level": "AUTOCOMMIT"}
@@ -63,6 +67,14 @@ class Database:
     @property
     def is_sqlite(self) -> bool:
         return self.url.get_backend_name() == "sqlite"
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether a pooler such as PgBouncer stands before PostgreSQL."""
+        if self.is_sqlite:
+            return False
+        with self.engine.connect() as connection:
+            return bool(connection.info["is_pooled"])
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -104,7 +116,8 @@ class Database:
 
 def open_database(settings: Settings | None = None) -> Database:
     """Open the installation's database, creating and migrating it as needed."""
-    database = Database(database_url(settings or load_settings()))
+    settings = settings or load_settings()
+    database = Database(database_url(settings), Keys.of(settings))
     try:
         migrate(database.engine, database.writing_engine)
     except DBAPIError as error:
@@ -158,6 +171,16 @@ def _postgresql_engine(url: URL) -> Engine:
         except ConnectionTimeout:
             silent_until = time.monotonic() + _PAUSE_AFTER_SILENCE_SECONDS
             raise
+
+    @event.listens_for(engine, "connect", insert=True)
+    def allow_for_a_pooler(connection: Any, record: Any) -> None:
+        # A pooler makes up the process id that it greets with. It may also give each transaction another server
+        # process, which would not know the statements that psycopg has prepared.
+        (serving,) = connection.execute("SELECT pg_backend_pid()").fetchone()
+        connection.rollback()
+        record.info["is_pooled"] = serving != connection.info.backend_pid
+        if record.info["is_pooled"]:
+            connection.prepare_threshold = None
 
     @event.listens_for(engine, "do_execute")
     def choose_format(cursor: Any, _statement: str, _parameters: Any, context: Any) -> None:

@@ -8,6 +8,7 @@ from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base, index_where
+from app.database.secrets import Secret, without_password
 from app.times import wall_clock
 from app.vocabulary import STOPPING_MODES, LossCategory, OperatingMode, SensorRole, SensorTraits, Statistic
 
@@ -297,7 +298,7 @@ class SqlSource(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     farm_id: Mapped[int] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"), index=True)
     name: Mapped[str]
-    url: Mapped[str]  # with its password, which nothing shows
+    url: Mapped[str] = mapped_column(Secret(without_password))  # with its password, which nothing shows
     query: Mapped[str]  # a table's name, or a SELECT
     time_column: Mapped[str]
     options: Mapped[dict[str, Any]] = mapped_column(default=dict)  # `ReadOptions`, as the admin gave them
@@ -311,6 +312,7 @@ class SqlSource(Base):
     preview: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # `app.imports.report`
     # `app.imports.sql.sources.Draft`, or empty.
     draft: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
+    draft_url: Mapped[str | None] = mapped_column(Secret(without_password))  # which the draft leaves out
     farm_timezone: Mapped[str | None]  # as it was at the first read, so that all rows are read alike
     # The `timezone` and `stamps` of an earlier reading, while its rows are being taken out.
     misread: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")

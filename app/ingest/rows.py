@@ -1,22 +1,29 @@
 """Read live rows that a program pushes as JSON."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from app.errors import InvalidInputError
 from app.ingest import limits
 from app.ingest.checks.names import turbines_in_names
 from app.ingest.lexicon import column_words as words
-from app.ingest.messages import quoted
+from app.ingest.messages import counted, listed, quoted
 from app.ingest.opening.cells import cell_text, typed_chunks
 from app.ingest.opening.header import tidy_names
 from app.ingest.reader import read_table
 from app.ingest.recognition.stating import apply_statement
 from app.ingest.recognition.time_columns import find_time_columns
 from app.ingest.recognition.turbine_columns import find_turbine_column
-from app.ingest.results import Part, ReadOptions
+from app.ingest.results import FileReport, Part, ReadOptions
+from app.ingest.statements import Meaning
 from app.ingest.table import SAMPLE_ROWS, Header, Notes, Table
 
+_STOCK_INPUT = re.compile(
+    "cpu|disk|diskio|kernel|mem|net|processes|swap|system|internal_.*|win_.*"
+)  # of Telegraf
 _NESTS = ("values", "signals", "fields", "tags")
 
 
@@ -29,13 +36,18 @@ def read_rows(
     """
     if not rows:
         raise InvalidInputError(f"{name}: there are no rows.")
-    flat = [_flattened(f"{name}, row {number}", row) for number, row in enumerate(rows, 1)]
+    numbered, set_aside = _without_foreign_metrics(rows, options)
+    if not numbered:
+        raise InvalidInputError(
+            f'{name}: no metric has a tag "turbine". There are {listed(list(set_aside), 12)}.'
+        )
+    flat = [_flattened(f"{name}, row {number}", row) for number, row in numbered.items()]
     labels: dict[str, str] = {}
     for row in flat:
         for key, (label, _) in row.items():
             labels.setdefault(key, label)
     limits.check_count(name, len(labels), limits.MAX_COLUMNS, "columns")
-    limits.check_count(name, len(labels) * len(rows), limits.MAX_WORKBOOK_CELLS, "cells")
+    limits.check_count(name, len(labels) * len(flat), limits.MAX_WORKBOOK_CELLS, "cells")
 
     def cells() -> Iterator[list[object]]:
         return ([row[key][1] if key in row else None for key in labels] for row in flat)
@@ -49,10 +61,52 @@ def read_rows(
     if not (options.turbine or stated_options.whole_farm) and not _names_turbines(header, time.date):
         raise InvalidInputError(f'{name}, row 1: no turbine is named. Add a key "turbine".')
     time_key = list(labels)[time.date]
-    for number, row in enumerate(flat, 1):
+    for number, row in zip(numbered, flat, strict=True):
         if row.get(time_key, ("", None))[1] in (None, ""):
             raise InvalidInputError(f"{name}, row {number}: {quoted(labels[time_key])} is missing.")
-    yield from read_table(table, options)
+    if count := set_aside.total():
+        table.notes.assume(
+            f"Set aside: {counted(count, 'metric')} of no turbine, from {listed(list(set_aside), 12)}."
+        )
+    for part in read_table(table, options):
+        yield (
+            replace(part, rows_read=part.rows_read + count, rows_skipped=part.rows_skipped + count)
+            if isinstance(part, FileReport)
+            else part
+        )
+
+
+def _without_foreign_metrics(
+    rows: Sequence[Mapping[str, object]], options: ReadOptions
+) -> tuple[dict[int, Mapping[str, object]], Counter[str]]:
+    """Return the rows by their numbers, less Telegraf's metrics of no turbine, and how many those are by name."""
+    kept, set_aside = dict(enumerate(rows, 1)), Counter[str]()
+    keys = {
+        number: [
+            *map(str, tags if isinstance(tags := row.get("tags"), Mapping) else ()),
+            *map(str, fields),
+            *row,
+        ]
+        for number, row in kept.items()
+        if isinstance(row, Mapping) and isinstance(fields := row.get("fields"), Mapping)
+    }
+    statements = [options.columns, *(each.columns for each in options.remembered)]
+    stated = {
+        name for columns in statements for name, meaning in columns.items() if meaning is Meaning.TURBINE
+    }
+    # The stock input "disk" has a tag "device", which would pass for a turbine's name.
+    stock = {number for number in keys if _STOCK_INPUT.fullmatch(str(kept[number].get("name")))}
+    all_keys = list({key for own in keys.values() for key in own})
+    clear, likely = (
+        stated | {key for key in all_keys if words.matches(key, patterns)}
+        for patterns in (words.TURBINE[:2], words.TURBINE)
+    )
+    named = {
+        number for number, own in keys.items() if not (clear if number in stock else likely).isdisjoint(own)
+    }
+    for number in sorted(keys.keys() - named if named and not options.turbine else stock - named):
+        set_aside[cell_text(kept.pop(number).get("name")) or "unnamed"] += 1
+    return kept, set_aside
 
 
 def table_of_cells(name: str, labels: list[str], cells: Callable[[], Iterator[Sequence[object]]]) -> Table:

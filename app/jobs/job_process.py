@@ -17,6 +17,7 @@ from pydantic_core import to_json
 from app.database.connection import Database, database_url
 from app.database.farm_limit import limited_to
 from app.database.outages import describe_outage, is_full_disk, is_outage
+from app.database.secrets import Keys
 from app.errors import RotorwatchError
 from app.jobs.kinds import KINDS, Outcome, Task
 from app.jobs.tables import Job, JobState
@@ -37,7 +38,7 @@ def run_jobs(settings: Settings) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is not an answer
     job_ids: queue.SimpleQueue[int] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(job_ids,), daemon=True).start()
-    database = Database(database_url(settings))
+    database = Database(database_url(settings), Keys.of(settings))
 
     def answer(**fields: object) -> None:
         answers.write(to_json(fields, inf_nan_mode="null") + b"\n")

@@ -83,7 +83,10 @@ def open_queues(database: Database, worker: str, queues: Mapping[str, Queue]) ->
         log_level="WARNING",
     )
     if not database.is_sqlite:
-        config["db_engine_kwargs"] = {"connect_args": postgresql_patience(database.url)}
+        arguments: dict[str, int | None] = {**postgresql_patience(database.url)}
+        config["db_engine_kwargs"] = {"connect_args": arguments}
+        if database.is_pooled:  # prepared statements and a session's settings would reach other clients
+            arguments["prepare_threshold"], config["sys_db_idle_transaction_timeout_sec"] = None, 0
     logging.getLogger("dbos").addFilter(_without_traceback_of_an_outage)
     DBOS(config=config)
     DBOS.listen_queues(list(_queues))

@@ -1,6 +1,7 @@
 """Putting the web application together."""
 
 import math
+import mimetypes
 from typing import Any
 
 from fastapi import Depends, FastAPI
@@ -26,6 +27,10 @@ from app.web.routes import API_ROUTERS, PAGE_ROUTERS
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
         return describe_guards(super().openapi())
+
+
+# Python takes these from Windows' registry, which may call a script text/plain. No browser would run it then.
+_STATIC_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def create_app(database: Database, settings: Settings, *, open_access: bool = False) -> FastAPI:
@@ -57,6 +62,8 @@ def create_app(database: Database, settings: Settings, *, open_access: bool = Fa
         application.include_router(
             router, include_in_schema=False, dependencies=[Depends(note_form), Depends(refuse_repeated_form)]
         )
+    for suffix, media_type in _STATIC_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     application.mount("/static", StaticFiles(directory=resource_folder("frontend") / "static"))
     if settings.path_prefix:
         require_unambiguous(

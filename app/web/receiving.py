@@ -1,19 +1,24 @@
 """What the routes that take in data share."""
 
+import gzip
+import io
 from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, BinaryIO
 
-from fastapi import Depends, Request, Response
+from fastapi import Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from sqlalchemy import select
+from starlette.concurrency import run_in_threadpool
 from starlette.types import Message
 
 from app.errors import ConflictError
 from app.fleet.tables import Farm
 from app.imports.uploads import Upload, find_destination, receive_upload
 from app.ingest.limits import MAX_FILE_BYTES, check_size
+from app.ingest.opening.sources import refusing_damage
 from app.jobs.requests import request_job
 from app.jobs.tables import Job
+from app.web.guards.bodies import JSON, MAX_PARSED_BYTES
 
 
 class CappedRoute(APIRoute):
@@ -33,9 +38,31 @@ class CappedRoute(APIRoute):
                 check_size("The upload", size, MAX_FILE_BYTES)
                 return message
 
-            return await handle(Request(request.scope, receive))
+            capped = Request(request.scope, receive)
+            return await handle(await _unpacked(capped) if _is_packed_json(request) else capped)
 
         return handle_capped
+
+
+def _is_packed_json(request: Request) -> bool:
+    """A packed file needs no such header, and a stranger's body is not worth unpacking."""
+    is_json = request.headers.get("content-type", "").lower().startswith(JSON)
+    is_packed = request.headers.get("content-encoding", "").strip().lower() in ("gzip", "x-gzip")
+    return is_json and is_packed and request.state.principal is not None
+
+
+async def _unpacked(request: Request) -> Request:
+    with refusing_damage("The request's gzip body"), gzip.open(io.BytesIO(await request.body())) as stream:
+        body = await run_in_threadpool(stream.read, MAX_PARSED_BYTES + 1)
+    if len(body) > MAX_PARSED_BYTES:
+        raise HTTPException(
+            413, f"The request unpacks to more than {MAX_PARSED_BYTES // 2**20} MiB. Split it."
+        )
+
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body, "more_body": False}
+
+    return Request(request.scope, receive)
 
 
 def is_demo(request: Request) -> bool:

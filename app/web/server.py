@@ -1,11 +1,13 @@
 """Running the web application."""
 
+import asyncio
 import gc
 import os
 import socket
 import sys
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -15,6 +17,30 @@ from app.errors import InvalidInputError
 SHUTDOWN_PATIENCE_SECONDS = 20
 SWITCH_SECONDS = 0.001
 WINDOWS_CONNECTIONS = 450  # select() takes 512 sockets there
+_MOST_SOCKETS = 490  # those above `WINDOWS_CONNECTIONS` are answered with 503
+
+
+class _BoundedListener(socket.socket):
+    """Closes a connection at once while `_MOST_SOCKETS` are open. uvicorn's own limit accepts them all."""
+
+    def __init__(self, listener: socket.socket) -> None:
+        super().__init__(fileno=listener.dup().detach())
+        self._accepted: set[socket.socket] = set()
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, address = super().accept()
+        self._accepted = {each for each in self._accepted if each.fileno() != -1}
+        if len(self._accepted) >= _MOST_SOCKETS:
+            connection.close()
+            raise ConnectionAbortedError  # which the loop passes over
+        self._accepted.add(connection)
+        return connection, address
+
+
+class _BoundedLoop(asyncio.SelectorEventLoop):
+    async def create_server(self, *arguments: Any, **options: Any) -> asyncio.Server:
+        options["sock"] = _BoundedListener(options["sock"])
+        return await super().create_server(*arguments, **options)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -70,7 +96,7 @@ def run_server(
         ws="none",
         workers=application.state.settings.web_processes,  # so that it shares the listener on Windows
         # Windows' default loop closes the listener when one connection is aborted (CPython issue 93821).
-        loop="asyncio:SelectorEventLoop",
+        loop=f"{__name__}:_BoundedLoop" if sys.platform == "win32" else "asyncio:SelectorEventLoop",
         limit_concurrency=WINDOWS_CONNECTIONS if sys.platform == "win32" else None,
         proxy_headers=not application.state.open_access,
         forwarded_allow_ips=application.state.settings.trusted_proxies,

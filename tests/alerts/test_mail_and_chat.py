@@ -126,3 +126,33 @@ def test_a_receiver_whose_authority_the_system_trusts_is_reached(database, setti
         environment = command_environment(settings) | {"SSL_CERT_FILE": str(tmp_path / "authority.pem")}
         subprocess.run([sys.executable, "-c", script], env=environment, check=True)
     assert [each.outcome for each in delivery_log(database)] == ["HTTP 200"]
+
+
+def test_a_mailbox_that_is_full_after_the_text_keeps_the_mail_from_nobody_else(database, mail):
+    mail.refusals_after_data[ANN] = "552 Mailbox full"
+    add_target(database, mail.url(ANN, BOB), TargetKind.APPRISE)
+    raise_alert(database)
+    send_all(database)
+    send_all(database, later=True)
+    assert len(mail.mails_to(BOB)) == 1 and f"{ANN}: 552 Mailbox full" in delivery_log(database)[0].outcome
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "sendgrid://key:me@example.com/{}/{}?cc={}",
+        "mailgun://me@example.com/key/{}/{}?cc={}",
+        "o365://me@example.com/tenant/ab-cd/secret/{}/{}?cc={}",
+    ],
+)
+def test_a_mail_service_gives_each_address_one_copy(url, monkeypatch):
+    addressed = []
+
+    def note(service, *_):
+        addressed.extend(
+            each if isinstance(each, str) else each[1] for each in [*service.targets, *service.cc]
+        )
+
+    monkeypatch.setattr("app.alerts.notifications.apprise_services._notify", note)
+    send_letter(url.format(ANN, BOB, CAT), None, base_url=SITE, attachments={}, reached=(), only=None)
+    assert sorted(addressed) == [ANN, BOB, CAT]

@@ -233,3 +233,22 @@ def test_an_administrator_adds_tests_and_pauses_a_target_through_the_api(databas
     paused = admin.patch("/api/v1/notification-targets/1", json={"enabled": False})
     assert paused.json()["enabled"] is False
     assert "/hook" not in paused.text + admin.get("/api/v1/audit").text
+
+
+def test_a_receiver_is_left_alone_for_as_long_as_it_asks_and_for_good_when_it_is_gone(database, receiver):
+    receiver.statuses, receiver.retry_after = [429, 410], "900"
+    add_target(database, receiver.url)
+    raise_alert(database)
+    send_all(database)
+    [waiting] = delivery_log(database)
+    assert waiting.due_at - waiting.attempted_at == timedelta(seconds=900)
+    send_all(database, later=True)
+    assert [(each.state, each.attempts) for each in delivery_log(database)] == [("failed", 2)]
+
+
+def test_each_alert_is_an_instance_of_its_own_to_an_alertmanager_receiver(database, receiver):
+    add_target(database, receiver.url, TargetKind.ALERTMANAGER)
+    raise_alert(database)
+    raise_alert(database)
+    send_all(database)
+    assert len({each.payload["alerts"][0]["labels"]["instance"] for each in receiver.received}) == 2

@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from app.alerts.notifications.messages import Letter
@@ -84,8 +85,15 @@ def _recipients(service: Any) -> dict[str, dict[str, Any]]:
         }
     for attribute in _RECIPIENT_LISTS:
         if isinstance(listed := vars(service).get(attribute), list) and len(listed) > 1:
+            # A service that sends mail would otherwise add its copies to each recipient's.
+            copy_lists = {
+                name: own for name in ("cc", "bcc") if isinstance(own := vars(service).get(name), set)
+            }
+            addresses = sorted({*chain(*copy_lists.values())})
+            listed = listed + [(False, each) if isinstance(listed[0], tuple) else each for each in addresses]
             return {
                 f"Recipient {hashlib.sha256(repr(each).encode()).hexdigest()[:6]}": {attribute: [each]}
+                | {name: set() for name in copy_lists}
                 for each in listed
             }
     return {"The service": {}}
@@ -131,8 +139,13 @@ def _failure_in(lines: list[str], name: str) -> _Failure:
     answer = f"{reply[1]} {reply[2][:200].rstrip('.')}."
     if cause.startswith("{"):  # the recipients that were refused
         return _Failure(f"{name} was refused: {answer}", is_final=reply[1].startswith("5"))
-    what = "the user name or password" if reply[1] in ("530", "534", "535") else "the mail"
-    return _Failure(f"The server refused {what}: {answer}", is_general=True)
+    if reply[1] in ("530", "534", "535"):
+        return _Failure(f"The server refused the user name or password: {answer}", is_general=True)
+    # Each mail has one recipient, so a refusal of its text may be for that one alone. A third part names the sender.
+    is_general = reply[1] == "421" or reply[0].endswith(",")
+    return _Failure(
+        f"The server refused the mail{'' if is_general else f' to {name}'}: {answer}", is_general=is_general
+    )
 
 
 def _markdown(text: str, base_url: str) -> str:

@@ -46,6 +46,7 @@ def alertmanager_payload(delivery: Delivery, base_url: str, *, receiver: str) ->
     else:
         labels = {
             "alertname": "Rotorwatch",
+            "instance": f"{alert.farm}/{alert.turbine}/{alert.id}",  # by which Alerta tells alerts apart
             "alert_id": str(alert.id),
             "farm": alert.farm,
             "turbine": alert.turbine,
@@ -78,7 +79,7 @@ def alertmanager_envelope(
     base_url: str,
     receiver: str,
 ) -> dict[str, Any]:
-    status = "resolved" if ends_at else "firing"
+    status, labels = "resolved" if ends_at else "firing", {"instance": identity} | labels
     entry = {
         "status": status,
         "labels": labels,

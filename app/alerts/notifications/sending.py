@@ -5,12 +5,15 @@ import logging
 import threading
 from dataclasses import dataclass
 from datetime import timedelta
+from http import HTTPStatus
 from typing import Any
 
 import requests
 from sqlalchemy import ColumnElement, Select, and_, select
 from sqlalchemy.orm import Session, aliased
 from standardwebhooks import Webhook
+from urllib3.exceptions import InvalidHeader
+from urllib3.util import Retry
 
 from app.alerts.notifications import messages, notices
 from app.alerts.notifications.apprise_services import send_letter
@@ -18,9 +21,11 @@ from app.alerts.notifications.outbox import RECOVERED_EVENT, STALLED_EVENT, TEST
 from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target, TargetKind
 from app.database.connection import Database
 from app.database.outages import is_outage, outlast_outages
+from app.database.secrets import KEY_ADVICE
 from app.times import wall_clock
 
-TIMEOUT_SECONDS = 10
+TIMEOUT_SECONDS = 30  # Standard Webhooks advises 15 to 30
+_LONGEST_ASKED_PAUSE = timedelta(hours=6)
 FIRST_PAUSE, LONGEST_PAUSE = timedelta(seconds=5), timedelta(hours=1)
 MAX_ATTEMPTS = 80  # three days, which outlasts a weekend
 
@@ -33,6 +38,7 @@ class Attempt:
     outcome: str  # never quotes the URL, which may hold a secret
     reached: list[str] | None = None
     is_final: bool = False  # trying again would not help
+    asked_pause: timedelta = timedelta(0)  # by the receiver, before the next attempt
 
 
 def trust_system_certificates() -> None:
@@ -121,12 +127,15 @@ def _note(delivery: Delivery, attempt: Attempt) -> None:
     elif attempt.is_final or delivery.attempts >= MAX_ATTEMPTS or delivery.event == TEST_EVENT:
         delivery.state = DeliveryState.FAILED
     else:
-        delivery.due_at = now + min(FIRST_PAUSE * 2 ** min(delivery.attempts - 1, 20), LONGEST_PAUSE)
+        pause = min(FIRST_PAUSE * 2 ** min(delivery.attempts - 1, 20), LONGEST_PAUSE)
+        delivery.due_at = now + max(pause, attempt.asked_pause)
 
 
 def _send(
     target: Target, delivery: Delivery, base_url: str, attachments: dict[str, bytes], only: set[str] | None
 ) -> Attempt:
+    if target.is_locked:
+        return Attempt(False, f"The target's URL cannot be decrypted. {KEY_ADVICE}")
     wording = notices if delivery.notice else messages
     if target.kind is TargetKind.ALERTMANAGER:
         return _post(target, delivery, wording.alertmanager_payload(delivery, base_url, receiver=target.name))
@@ -161,7 +170,7 @@ def _post(target: Target, delivery: Delivery, payload: dict[str, Any]) -> Attemp
             allow_redirects=False,
             stream=True,
         ) as response:
-            status = response.status_code
+            status, retry_after = response.status_code, response.headers.get("Retry-After", "")
     except requests.Timeout:
         return Attempt(False, f"No answer within {TIMEOUT_SECONDS} s.")
     except requests.exceptions.SSLError:
@@ -169,4 +178,15 @@ def _post(target: Target, delivery: Delivery, payload: dict[str, Any]) -> Attemp
     except requests.ConnectionError:
         return Attempt(False, "Could not connect.")
     advice = ". Redirects are not followed: give the final URL." if 300 <= status < 400 else ""
-    return Attempt(200 <= status < 300, f"HTTP {status}{advice}")
+    if status == HTTPStatus.GONE:
+        return Attempt(False, "HTTP 410. The receiver is gone for good: remove this target.", is_final=True)
+    return Attempt(200 <= status < 300, f"HTTP {status}{advice}", asked_pause=_asked_pause(retry_after))
+
+
+def _asked_pause(retry_after: str) -> timedelta:
+    """From a header of seconds or of a date."""
+    try:
+        seconds = Retry().parse_retry_after(retry_after)
+    except (InvalidHeader, ValueError, OverflowError):
+        return timedelta(0)
+    return timedelta(seconds=min(seconds, _LONGEST_ASKED_PAUSE.total_seconds()))

@@ -3,12 +3,12 @@
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
-from urllib.parse import urlsplit
 
 from sqlalchemy import JSON, ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base
+from app.database.secrets import Locked, Secret, scheme_of
 from app.times import wall_clock
 from app.vocabulary import Severity
 
@@ -37,8 +37,8 @@ class Target(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)
     kind: Mapped[TargetKind]
-    url: Mapped[str]  # often holds a password, so it is never shown again
-    secret: Mapped[str | None]  # signs webhooks
+    url: Mapped[str] = mapped_column(Secret(scheme_of))  # often holds a password, so it is never shown again
+    secret: Mapped[str | None] = mapped_column(Secret())  # signs webhooks
     farm_id: Mapped[int | None] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"))  # None for all
     min_severity: Mapped[Severity]
     enabled: Mapped[bool] = mapped_column(default=True)
@@ -47,12 +47,16 @@ class Target(Base):
     digested_until: Mapped[datetime | None]
 
     @property
+    def is_locked(self) -> bool:
+        """Whether its URL was encrypted with a key that this installation lacks."""
+        return isinstance(self.url, Locked)
+
+    @property
     def address(self) -> str:
         """As much of the URL as is safe to show. Apprise puts keys even in the host's place."""
         if self.kind is TargetKind.APPRISE:
             return f"{self.url.partition(':')[0]}://…"
-        parts = urlsplit(self.url)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/…"
+        return f"{scheme_of(self.url)}/…"
 
 
 class Delivery(Base):

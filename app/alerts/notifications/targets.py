@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.principals import checked_name
 from app.alerts.notifications.tables import DigestPeriod, Target, TargetKind
+from app.database.secrets import Locked
 from app.errors import ConflictError, InvalidInputError, NotFoundError, about_field
 from app.vocabulary import Severity
 
@@ -26,24 +27,29 @@ def create_target(
     monthly_report: bool = False,
     digest: DigestPeriod | None = None,
 ) -> Target:
-    name, url = checked_name(name), url.strip()
-    with about_field("url"):
-        if len(url) > MAX_URL_LENGTH or not url.isprintable():
-            raise InvalidInputError(f"A URL must be one line of at most {MAX_URL_LENGTH:,} characters.")
-        if kind is TargetKind.APPRISE:
-            _check_apprise_url(url)
-            secret = None
-        else:
-            _check_webhook_url(url)
-            secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    name, target = checked_name(name), Target(kind=kind, farm_id=farm_id, min_severity=min_severity)
+    set_url(target, url)
     if session.scalar(select(Target.id).filter_by(name=name)) is not None:
         raise ConflictError(f'There is a target "{name}" already. Choose another name.', field="name")
-    target = Target(name=name, kind=kind, url=url, secret=secret, farm_id=farm_id, min_severity=min_severity)
+    target.name = name
     target.monthly_report = monthly_report
     target.digest = digest
     session.add(target)
     session.flush()
     return target
+
+
+def set_url(target: Target, url: str) -> bool:
+    """Return whether the target has got a new signing secret, as a webhook does whose old one is lost."""
+    url, is_signed = url.strip(), target.kind is not TargetKind.APPRISE
+    with about_field("url"):
+        if len(url) > MAX_URL_LENGTH or not url.isprintable():
+            raise InvalidInputError(f"A URL must be one line of at most {MAX_URL_LENGTH:,} characters.")
+        (_check_webhook_url if is_signed else _check_apprise_url)(url)
+    target.url = url
+    if is_new := is_signed and (target.secret is None or isinstance(target.secret, Locked)):
+        target.secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    return is_new
 
 
 def list_targets(session: Session) -> list[Target]:

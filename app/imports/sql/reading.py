@@ -67,9 +67,10 @@ def preview_source(database: Database, source: SqlSource, farm: str) -> ImportRe
     options = OPTIONS.validate_python(source.options)
     if Meaning.TIME not in options.columns.values():
         options = replace(options, columns={remote.labels[remote.time_place]: Meaning.TIME} | options.columns)
-    return run_import(
+    report = run_import(
         database, [_as_source(source, remote.labels, rows[::-1], options)], farm=farm, dry_run=True
     )
+    return replace(report, warnings=(*remote.warnings, *report.warnings))
 
 
 def read_source(database: Database, source_id: int) -> None:

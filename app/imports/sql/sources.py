@@ -12,11 +12,13 @@ from sqlalchemy import URL, select
 from sqlalchemy.orm import Session
 
 from app.database.connection import Database
+from app.database.secrets import Locked
 from app.errors import ConflictError, InvalidInputError, NotFoundError, about_field
 from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
 from app.fleet.tables import Farm, SqlSource
 from app.imports.report import ImportReport
-from app.imports.sql.connecting import check_query, parse_url, shown_url
+from app.imports.sql.connecting import parse_url, shown_url
+from app.imports.sql.queries import check_query
 from app.imports.sql.reading import OPTIONS, SWEEP_BACK, preview_source
 from app.ingest.results import ReadOptions
 from app.times import wall_clock
@@ -156,7 +158,7 @@ def save_source(
         setattr(source, name, value)
     # While an earlier reading is still being taken out, nothing has been stored by the one after it.
     source.misread = source.misread or misread
-    source.preview, source.draft = to_jsonable_python(preview), {}
+    source.preview, source.draft, source.draft_url = to_jsonable_python(preview), {}, None
     session.add(source)
     set_active(
         source,
@@ -169,12 +171,16 @@ def save_source(
 
 def keep_draft(source: SqlSource, settings: SourceSettings, preview: ImportReport) -> None:
     """Keep a previewed change beside a source, which reads on as before."""
-    source.draft = _DRAFT.dump_python(Draft(settings, preview), mode="json")
+    source.draft = _DRAFT.dump_python(Draft(replace(settings, url=""), preview), mode="json")
+    source.draft_url = settings.url.strip()
 
 
 def read_draft(source: SqlSource) -> Draft | None:
     """The change that waits beside a source."""
-    return _DRAFT.validate_python(source.draft) if source.draft else None
+    if not source.draft:
+        return None
+    draft = _DRAFT.validate_python(source.draft)
+    return replace(draft, settings=replace(draft.settings, url=source.draft_url or source.url))
 
 
 def end_draft(session: Session, farm: Farm, source: SqlSource, *, apply: bool) -> None:
@@ -183,7 +189,7 @@ def end_draft(session: Session, farm: Farm, source: SqlSource, *, apply: bool) -
         raise ConflictError(f'No change waits for the source "{source.name}". Preview one first.')
     if apply:
         save_source(session, farm, draft.settings, draft.preview, active=source.active)
-    source.draft = {}
+    source.draft, source.draft_url = {}, None
 
 
 def settings_of(source: SqlSource) -> SourceSettings:
@@ -213,7 +219,7 @@ def _columns_of(settings: SourceSettings) -> dict[str, Any]:
         query = check_query(settings.query)
     return vars(settings) | {
         "name": name,
-        "url": settings.url.strip(),
+        "url": settings.url if isinstance(settings.url, Locked) else settings.url.strip(),
         "query": query,
         "time_column": settings.time_column.strip(),
         "options": OPTIONS.dump_python(settings.options, mode="json", exclude_defaults=True),

@@ -19,7 +19,7 @@ from app.ingest.assembly.spool import spool_file
 from app.ingest.checks.repeats import are_too_many, find_unnamed_turbines
 from app.ingest.columns import SignalColumns, TimeColumns
 from app.ingest.lexicon.stamps import as_text
-from app.ingest.messages import Advice, counted, listed, quoted
+from app.ingest.messages import Advice, AdvisedError, counted, listed, quoted
 from app.ingest.parsing.signal_rows import SignalRows
 from app.ingest.recognition.signal_columns import find_signal_columns
 from app.ingest.results import FileReport, Part, ReadOptions
@@ -87,8 +87,16 @@ def _check_repeats(
         but = f", apart from {counted(clashes, 'stamp')} with conflicting rows" if clashes else ""
         table.notes.check(f"Each turbine has one row for a stamp{but}.")
         return None
-    may_assume = not (options.turbine or options.is_feed)
-    turbine = find_unnamed_turbines(table, columns, report.rows_read, may_assume=may_assume)
+    try:
+        may_assume = not (options.turbine or options.is_feed)
+        turbine = find_unnamed_turbines(table, columns, report.rows_read, may_assume=may_assume)
+    except AdvisedError as question:
+        if not options.is_feed:
+            raise
+        table.notes.assume(
+            question.advised.fact, *question.advised.advice[:1]
+        )  # a gateway drops what is refused
+        return None
     if turbine is None and not options.is_feed:
         table.notes.warnings.append(
             f"{table.name}: {clashes:,} of {counted(stamps, 'stamp')} have several rows with different values, and "

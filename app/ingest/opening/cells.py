@@ -1,7 +1,7 @@
 """Make a table of cells that already have types, as a workbook's and JSON's do."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from itertools import islice
 
 import pyarrow as pa
@@ -24,11 +24,14 @@ def cell_text(cell: object) -> str:
             text = repr(float(cell))  # numpy spells its own floats with their type
             return "0" if text == "0.0" else text + "0" if AMBIGUOUS.fullmatch(text) else text
         case datetime():
+            cell = (
+                cell.astimezone(UTC) if cell.tzinfo else cell
+            )  # a sum would forget which of two 02:30 it is
             # A spreadsheet counts in fractions of a day, so 00:10 may come back as 00:09:59.999.
             nearest = (cell + timedelta(milliseconds=5)).replace(microsecond=0)
             return (nearest if abs(nearest - cell) <= timedelta(milliseconds=5) else cell).isoformat(" ")
         case time():
-            return cell_text(datetime.combine(datetime.min.date(), cell))[11:]  # noqa: DTZ901
+            return cell_text(datetime.combine(date(2000, 1, 1), cell, None))[11:] + cell.strftime("%z")
         case timedelta():
             minutes, seconds = divmod(round(cell.total_seconds()), 60)
             return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

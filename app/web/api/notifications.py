@@ -47,6 +47,13 @@ class TargetOut(BaseModel):
     monthly_report: bool
     digest: DigestPeriod | None = None
     enabled: bool
+    is_locked: bool = Field(False, description="Its URL cannot be decrypted, and must be entered again.")
+
+
+class TargetUrl(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    url: str
 
 
 class NewTargetOut(TargetOut):
@@ -102,6 +109,13 @@ def change_notification_target(target_id: int, body: TargetChange, session: Writ
     for name in body.model_fields_set - {"farm"}:
         setattr(target, name, getattr(body, name))
     return _describe(session, target)
+
+
+@router.put("/notification-targets/{target_id}/url")
+def replace_notification_url(target_id: int, body: TargetUrl, session: Writing) -> NewTargetOut:
+    """`secret` is null unless a webhook has got a new one, because its old one cannot be decrypted."""
+    has_new_secret = targets.set_url(target := targets.get_target(session, target_id), body.url)
+    return NewTargetOut(**dict(_describe(session, target)), secret=target.secret if has_new_secret else None)
 
 
 @router.delete("/notification-targets/{target_id}", status_code=204)

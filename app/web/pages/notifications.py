@@ -76,6 +76,13 @@ def change_notification_target(
     return redirect(HOME, f"Saved {target.name}.")
 
 
+@router.post("/{target_id}/url")
+def replace_notification_url(request: Request, target_id: Id, session: Writing, url: Text = "") -> Response:
+    if targets.set_url(target := targets.get_target(session, target_id), url):
+        return _page(request, session, status_code=201, new=target)
+    return redirect(HOME, f"Saved the URL of {target.name}.")
+
+
 @router.post("/{target_id}/test")
 def send_test_notification(target_id: Id, session: Writing) -> Response:
     outbox.send_test(session, targets.get_target(session, target_id))

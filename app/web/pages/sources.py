@@ -12,7 +12,7 @@ from app.fleet.farms import lock_farm_name
 from app.fleet.tables import Farm, SqlSource
 from app.imports.reverting import REPORT
 from app.imports.sql import sources
-from app.imports.sql.connecting import shown_url
+from app.imports.sql.connecting import require_unlocked, shown_url
 from app.imports.sql.sources import SourceOut, SourceSettings
 from app.ingest.statements import parse_columns
 from app.jobs.heartbeat import living_workers
@@ -140,6 +140,8 @@ def _settings(fields: FormData, farm: Farm, earlier: SourceSettings | None) -> S
 
     with about_field("columns"):
         columns = parse_columns(filter(str.strip, text("columns").splitlines()))
+    if earlier and not text("url"):
+        require_unlocked(earlier.url)
     given = {name: text(name) for name in ("name", "query", "time_column", "every_seconds", "lookback_hours")}
     return parsed(
         SourceSettings,
