@@ -190,6 +190,7 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
         "/sign-in": {"name": "ada"},
         "/turbines/{turbine_id}/sensor-models/virtual-sensors": {"parts": "temperature"},
         "/admin/notifications": {"url": f"{site}/hook"},
+        "/admin/notifications/{target_id}/url": {"url": f"{site}/hook"},
         "/farms/{farm_id}/settings/delete-span": {"start": "2025-04-01T00:00"},
         "/farms/{farm_id}/settings/sources": {
             "url": source_address,
