@@ -139,6 +139,7 @@ def test_a_quality_applies_to_its_own_sensor_and_the_state_of_a_part_to_none(sit
         ("K3_202403", "K3"),
         ("WEA_2019", "WEA_2019"),
         ("55100301", "55100301"),
+        ("20120515", "20120515"),
         ("2024-03", ""),
     ],
 )
@@ -297,3 +298,33 @@ def test_gaps_in_ten_minute_rows_stay_empty():
         rows = np.zeros(5000, ROW)
         rows["power"] = np.where(np.random.default_rng(0).random(5000) < missing, np.nan, 1)
         assert np.nansum(spread_slow_rows(rows, 0)["power"]) == np.nansum(rows["power"])
+
+
+def test_a_historians_export_is_known_by_its_tags_under_any_header(site):
+    tags = {
+        f"WT0{n}.{name}": values + n
+        for n in (1, 2)
+        for name, values in (("Power", POWER), ("WindSpeed", WIND))
+    }
+    site.load(csv(*(table(Piste=tag, Arvo=values) for tag, values in tags.items())))
+    assert site.values("WT02") == {"Power": (POWER + 2).tolist(), "WindSpeed": (WIND + 2).tolist()}
+
+
+def test_hours_are_read_as_a_spreadsheet_writes_them_and_beside_an_empty_column_of_remarks(site):
+    cells = ["1.5E+00", "#DIV/0!", "２", "0.25"]
+    rows = [f"2024-03-1{n};A;Pumppu rikki {'abab'[n]};{hours};" for n, hours in enumerate(cells)]
+    site.load("\n".join(["Date;Turbine;Vika;Kesto_h;Remarks", *rows]))
+    events = site.rows(StatusEvent)
+    assert [each.ends_at and (each.ends_at - each.starts_at).seconds for each in events] == [
+        5400,
+        None,
+        7200,
+        900,
+    ]
+    assert {each.code for each in events} == {"Pumppu rikki a", "Pumppu rikki b"}
+
+
+def test_a_reactive_power_of_192_and_the_oils_quality_are_no_qualities_of_values(site):
+    oil = {"Oil temperature": WIND + 50, "Oil quality": ["Good", "Bad"] * (ROWS // 2)}
+    site.load(csv(table(Turbine="A", P=POWER, Q=162 + np.arange(ROWS), **oil)))
+    assert site.frame().shape == (ROWS, 3) and site.frame().notna().all(axis=None)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from app.ingest.checks.durations import seconds_of, unit_of_duration
 from app.ingest.lexicon.column_words import CLEARED
+from app.ingest.lexicon.numbers import is_missing
 from app.ingest.lexicon.stamps import NO_TIME, SECOND
 from app.ingest.messages import quoted
 from app.ingest.table import Table
@@ -22,7 +23,7 @@ def ends_from_durations(table: Table, rows: pd.DataFrame, column: int) -> np.nda
     lengths = {}
     for text, line in rows.drop_duplicates("duration")[["duration", "line"]].itertuples(index=False):
         seconds = seconds_of(text, stated)
-        if seconds is None and any(map(str.isdigit, text)):
+        if seconds is None and any(map(str.isdigit, text)) and not is_missing(text):
             raise table.error(
                 line,
                 f'{quoted(text)} is not a duration. Write it like 01:30:00, or add "(s)" to the header.',

@@ -11,6 +11,7 @@ from app.ingest.columns import TimeColumn, TimeColumns
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import is_missing, readings
 from app.ingest.lexicon.stamps import NO_TIME, SECOND, looks_like_stamp, parse_stamps
+from app.ingest.lexicon.traits import infer_traits
 from app.ingest.lexicon.words import plain_words
 from app.ingest.messages import Advice, quoted
 from app.ingest.statements import Meaning
@@ -43,10 +44,10 @@ def seconds_of(text: str, unit: str) -> float | None:
     if found := _CLOCK_DURATION.fullmatch(text):
         parts = zip(found.groups("0"), (86_400, 3600, 60, 1), strict=True)
         seconds = sum(float(count) * size for count, size in parts)
-    elif (found := re.fullmatch(r"([\d.,]+) ?([a-z]*)", text)) and (found[2] or unit) in _SECONDS_IN:
+    elif (found := re.fullmatch(r"(.*\d[.,]?) ?([a-z]*)", text)) and (found[2] or unit) in _SECONDS_IN:
         point, comma = readings(found[1])
         count = comma if point is None else point
-        seconds = None if count is None else count * _SECONDS_IN[found[2] or unit]
+        seconds = None if count is None or count < 0 else count * _SECONDS_IN[found[2] or unit]
     return seconds if seconds is not None and seconds < limits.MAX_SPAN_YEARS * 365 * 86_400 else None
 
 
@@ -76,7 +77,7 @@ def check_ends(table: Table, times: TimeColumns, duration: int | None) -> tuple[
     if (
         times.end is not None
         and duration is not None
-        and header.cells(duration)
+        and any(seconds_of(cell, "s") for cell in header.cells(duration))
         and header.cells(times.end.date)
     ):
         names = (quoted(header.names[each]) for each in (times.end.date, duration))
@@ -125,10 +126,12 @@ def _holds_downtime(header: Header, column: int) -> bool:
     name, unit = header.names[column], unit_of_duration(header, column)
     if _SECONDS_IN.get(unit, 0) < 60 or _NOT_DOWNTIME.search(plain_words(name)) or words.is_time(name):
         return False
-    seconds = [seconds_of(cell, unit) for cell in header.cells(column) if not is_missing(cell)]
-    if not seconds or None in seconds:
+    if infer_traits(name).unit not in ("", "h", "min"):  # as of "Power min"
         return False
-    lengths = np.array(seconds)
+    seconds = [seconds_of(cell, unit) for cell in header.cells(column) if not is_missing(cell)]
+    if seconds.count(None) >= 0.3 * len(seconds):
+        return False
+    lengths = np.array([each for each in seconds if each is not None])
     is_counter = len(lengths) > 5 and np.ptp(lengths) > 0 and abs(np.sign(np.diff(lengths)).mean()) == 1
     is_minimum = unit == "min" and plain_words(name).split()[0] == unit
     return bool(np.median(lengths) < 30 * 86_400) and not is_counter and not is_minimum

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, is_missing, looks_like_number
+from app.ingest.lexicon.traits import named_statistic
+from app.ingest.lexicon.units import split_unit
 from app.ingest.lexicon.words import distinct, plain_words
 from app.ingest.statements import Meaning
 from app.ingest.table import Header
@@ -19,6 +21,7 @@ _GOOD = re.compile(r"\b(good|ok|valid|uncertain|questionable|substituted|gut|gul
 _BAD = re.compile(r"\b(bad|invalid|not ok|schlecht|ungultig|mauvais|mal[oa]|ruim|darlig)\b")
 _OPC_GOOD = 192  # the two quality bits of OPC DA
 _OPC_UA_BAD = 2**31
+_MOST_QUALITY_CODES = 6
 
 
 def may_be_marker(values: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -71,18 +74,27 @@ def find_qualities(
     ]
     # Among many sensors, a lone "Good" or "Bad" may as well be the state of a part.
     is_plain = is_one_value_a_row or 2 * len(by_cells) >= max(len(values), 3)
+    if not is_one_value_a_row and len(header.sample) < 10:  # too few numbers to tell codes from readings
+        by_cells = [column for column in by_cells if not looks_like_number(header.cells(column)[0])]
     found = sorted({*stated, *(column for column in by_cells if is_plain or column in named)})
     values = [column for column in values if column not in found]
     qualities = {}
     for column in found:
         stem = " ".join(words.QUALITY.sub("", plain_words(header.names[column])).split())
-        own = [
-            each for each in values if stem and f"{plain_words(header.names[each])} ".startswith(f"{stem} ")
-        ]
+        own = [each for each in values if stem and _is_value_of(header.names[each], stem)]
         if is_one_value_a_row or (len(found) == 1 and not own and (not stem or column in stated)):
             own = values
         qualities[column] = own or [each for each in values if each == column - 1 and len(found) > 1]
     return {column: own for column, own in qualities.items() if own}
+
+
+def _is_value_of(name: str, stem: str) -> bool:
+    """Whether `name` is `stem`, perhaps with a unit or a statistic. "Oil temperature" is no value of "Oil"."""
+    said = plain_words(split_unit(name)[0])
+    rest = said.removeprefix(stem).strip()
+    return said.startswith(stem) and (
+        rest in ("", "value") or (" " not in rest and bool(named_statistic(rest)))
+    )
 
 
 def _holds_qualities(cells: Collection[str], *, is_named: bool) -> bool:
@@ -90,7 +102,15 @@ def _holds_qualities(cells: Collection[str], *, is_named: bool) -> bool:
         return False
     texts = {identifier(cell) for cell in set(cells) if _is_bad_word(cell) or not is_missing(cell)}
     if all(map(str.isdecimal, texts)):
-        return is_named and (str(_OPC_GOOD) in texts or any(int(text) >= _OPC_UA_BAD for text in texts))
+        if not texts:
+            return False
+        # A reactive power is called Q too, and may read 192 now and then.
+        codes = sorted(map(int, texts))
+        is_classic = (
+            sum(identifier(cell) == str(_OPC_GOOD) for cell in cells) >= 0.2 * len(cells) and codes[-1] < 256
+        )
+        is_unified = codes[-1] >= _OPC_UA_BAD and all(code % 2**16 == 0 for code in codes)
+        return is_named and len(codes) <= _MOST_QUALITY_CODES and (is_classic or is_unified)
     is_graded = [bool(_GOOD.search(plain_words(text))) or _is_bad_word(text) for text in texts]
     if is_named:
         return any(is_graded)

@@ -110,7 +110,8 @@ def without_date(name: str, years: Collection[int]) -> str:
         )
 
     marked = _PERIOD.sub(period, _FULL_DATE.sub("\0", name))
-    if "\0" not in marked:
+    is_number = name.isdecimal() and years and int(name[:4]) not in years  # a serial number, such as 20120515
+    if "\0" not in marked or is_number:
         return name
     marked = re.sub(r"\0[-_ ]*(to|bis)[-_ ]*\0", "\0", marked)
     return "_".join(filter(None, (part.strip("-_. ()") for part in marked.split("\0"))))

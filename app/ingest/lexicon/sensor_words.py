@@ -74,8 +74,8 @@ TERSE_NAMES = {
 
 STATISTICS = {
     Statistic.STANDARD_DEVIATION: any_of("std_dev~ st_dev~ std sd sdev standard_dev~ stabw sigma"),
-    Statistic.MINIMUM: any_of("min minimum minimal minimo"),
-    Statistic.MAXIMUM: any_of("max maximum maximal maximo"),
+    Statistic.MINIMUM: any_of("min minimum minimal minimo ^min[pqvw]~"),
+    Statistic.MAXIMUM: any_of("max maximum maximal maximo ^max~"),
     Statistic.AVERAGE: any_of("avg ava ave average mean mittel~ moy~ media"),
     Statistic.OTHER: any_of(r"end_value counts time_on accum sum variance ^var(?=\s)"),
 }

@@ -18,7 +18,7 @@ from app.ingest.lexicon.words import plain_words
 from app.ingest.messages import Advice, AdvisedError, listed, quoted
 from app.ingest.recognition import reshaping, shape
 from app.ingest.recognition.log_columns import EventFields, LogColumns, find_event_fields, find_log_columns
-from app.ingest.recognition.signal_columns import find_signal_columns
+from app.ingest.recognition.signal_columns import find_signal_columns, find_unnamed_tags
 from app.ingest.recognition.time_columns import find_time_columns, with_first_day
 from app.ingest.recognition.turbine_columns import find_turbine_column
 from app.ingest.results import FileKind, ReadOptions
@@ -89,6 +89,8 @@ def recognise(table: Table, options: ReadOptions) -> Recognised:
     table = reshaping.under_headings(table, times) or table
     time = times.start or times.end
     assert time is not None
+    if kind in (None, "signals") and (tags := find_unnamed_tags(table.header, times)):
+        table = table.settle(tags)
     turbine = find_turbine_column(table.header, time.date)
     table = table.settle({} if turbine is None else {turbine: Meaning.TURBINE}, is_complete=True)
     if kind in (None, "status_log") and (labelled := _with_label(table, times, is_log=kind is not None)):
@@ -246,7 +248,8 @@ def _lists_timed_events(table: Table, times: TimeColumns, columns: LogColumns) -
     """Texts with durations are events, also where their times are round and their numbers have unknown names."""
     header = table.header
     measurements = _measurements(header, times)
-    message = find_log_columns(header, times, by_shape=True).message
+    by_shape = find_log_columns(header, times, by_shape=True)
+    message = by_shape.remarks if by_shape.message is None else by_shape.message
     is_measured = any(
         infer_traits(header.names[column]).unit not in _UNITS_IN_A_LOG for column in measurements
     )

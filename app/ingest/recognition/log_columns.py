@@ -79,7 +79,10 @@ def find_log_columns(header: Header, times: TimeColumns, *, by_shape: bool) -> L
     taken = {*times.all, *vars(columns).values(), *words.find_all(header.names, (*words.SITE, *words.PERSON))}
     spare = [column for column, name in enumerate(header.open_names) if name and column not in taken]
     texts = [column for column in spare if shape.holds_prose(header, column)]
-    if columns.message is None and columns.remarks is None and texts:
+    says_little = columns.remarks is None or (
+        len(set(header.cells(columns.remarks))) < 2 < len(header.sample)
+    )
+    if columns.message is None and says_little and texts:
         longest = max(texts, key=lambda column: sum(map(len, set(header.cells(column)))))
         if columns.code is None or shape.goes_with(header, columns.code, longest):
             columns = replace(columns, message=longest)

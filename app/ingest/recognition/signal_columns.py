@@ -10,6 +10,8 @@ from app.ingest.checks.power_curve import holds_curve
 from app.ingest.columns import SignalColumns, TimeColumn, TimeColumns
 from app.ingest.lexicon import column_words as words
 from app.ingest.lexicon.numbers import identifier, looks_like_number
+from app.ingest.lexicon.traits import infer_traits
+from app.ingest.lexicon.units import known_unit
 from app.ingest.lexicon.vendors import Vendor, find_vendor
 from app.ingest.messages import Advice, quoted
 from app.ingest.recognition import shape
@@ -17,6 +19,8 @@ from app.ingest.recognition.turbine_columns import find_turbine_column
 from app.ingest.results import ReadOptions
 from app.ingest.statements import SENSOR_MEANINGS, Meaning
 from app.ingest.table import Header, Table
+
+_WIDEST_HISTORIAN = 8  # columns
 
 
 def find_signal_columns(table: Table, times: TimeColumns, options: ReadOptions) -> SignalColumns:
@@ -40,6 +44,32 @@ def find_signal_columns(table: Table, times: TimeColumns, options: ReadOptions) 
     sensors = groups or {"": found}
     states = {name: find_status_column(table.header, own) for name, own in sensors.items()}
     return SignalColumns(time, marks_end, vendor, turbine, tag, sensors, states, qualities)
+
+
+def find_unnamed_tags(header: Header, times: TimeColumns) -> dict[int, Meaning]:
+    """Find a historian's column of readings and its column of sensors' names, whatever the header calls them."""
+    if header.meanings or not times.start or times.end or len(header.names) > _WIDEST_HISTORIAN:
+        return {}
+    spare = [column for column, name in enumerate(header.names) if name and column not in times.all]
+    readings = [
+        column
+        for column in spare
+        if not shape.holds_words(header, column) and not shape.holds_whole_numbers(header, column)
+    ]
+    if len(readings) != 1 or infer_traits(header.names[readings[0]]).unit:
+        return {}
+    for column in spare:
+        tags, name = set(header.cells(column)), header.names[column]
+        if (
+            words.matches(name, (*words.ABOUT_EVENTS, *words.TURBINE))
+            or not 1 < len(tags) <= len(header.sample) / 3
+        ):
+            continue
+        are_sensors = sum(bool(infer_traits(tag).unit) for tag in tags) > len(tags) / 2
+        is_unit = any(map(known_unit, tags))
+        if are_sensors and not is_unit and shape.is_steady(header, times.start, if_unclear=False):
+            return {column: Meaning.SENSOR_NAME, readings[0]: Meaning.VALUE}
+    return {}
 
 
 def find_status_column(header: Header, sensors: dict[int, str]) -> int | None:

@@ -51,7 +51,7 @@ def find_turbine_column(header: Header, time_column: int | None) -> int | None:
         if are_words and parts_repeats and are_few and len(set(stamps)) <= 0.6 * len(stamps):
             return column
     # K1, K2 and M1 under a name in an unknown language. They come first, where codes such as E12 would not.
-    return next((column for column in numbered if column == 0 or column == time_column - 1), None)
+    return next((column for column in numbered if column in (0, time_column - 1, *likely)), None)
 
 
 def is_unlike_a_name(text: str) -> bool:
