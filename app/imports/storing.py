@@ -39,7 +39,7 @@ from app.ingest.checks.sites import describe_strays
 from app.ingest.lexicon.numbers import looks_like_number
 from app.ingest.lexicon.traits import infer_traits
 from app.ingest.limits import MAX_SENSORS, MAX_SPAN_YEARS
-from app.ingest.messages import AdvisedError, listed, quoted
+from app.ingest.messages import Advice, AdvisedError, listed, quoted
 from app.ingest.results import WHOLE_FARM
 from app.times import format_time
 from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
@@ -134,7 +134,9 @@ class Storing:
             and not is_told
             and not any(each.unit for each in self.new_sensors)
         ):
-            raise AdvisedError(curve.doubt.fact, *curve.doubt.advice)
+            raise AdvisedError(
+                curve.doubt.fact, *curve.doubt.advice, Advice("kind", ("signals",), "To choose later")
+            )
         choose = " Choose by setting the sensor's role." * curve.is_open
         # A feed's sensors are judged again and again in their first week.
         (self.warnings if self.new_sensors or self._staged.gridded_turbines else self.checked).append(

@@ -8,7 +8,7 @@ START = pd.Timestamp("2024-03-05", tz="UTC")
 EXCITATION, BREAKER = "80 : 21", "62 : 7"
 
 
-def simulate(days, *, trips=40, seed=0):
+def simulate(days, *, trips=40, minutes_down=(3, 14), seed=0):
     """Return signals by the true start of their interval, and a log of states.
 
     An excitation error shows in the exciter's current. The breaker's trips only stop the turbine, as others do.
@@ -18,10 +18,10 @@ def simulate(days, *, trips=40, seed=0):
     wind = np.clip(9 + weather + random.normal(0, 0.5, minutes), 0, None)
     running, exciter = np.ones(minutes), np.zeros(minutes)
     states = [(0, "0 : 0", "Turbine in operation")]
-    kinds = [(EXCITATION, "Erregung"), (BREAKER, "Schalter"), ("8 : 0", "Wartung")] * trips
+    kinds = [(EXCITATION, "Erregung"), (BREAKER, "Schalter"), ("8 : 0", "Umrichter")] * trips
     places = random.choice(np.arange(2, minutes // 120 - 2), len(kinds), replace=False) * 120
     for (code, text), place in zip(kinds, places + random.integers(0, 10, len(kinds)), strict=True):
-        stop = place + random.integers(3, 14)
+        stop = place + random.integers(*minutes_down)
         running[place:stop], exciter[place:stop] = 0, code == EXCITATION
         states += [(place, code, f"{text} fault"), (stop, "0 : 0", "Turbine in operation")]
     power = np.interp(wind, [3, 5, 7, 9, 11, 12.5], [0, 260, 850, 1800, 2800, 3000]) * running

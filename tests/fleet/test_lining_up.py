@@ -87,3 +87,11 @@ def test_short_trips_are_diagnosed_as_well_with_stamps_at_the_end(site):
     assert scores[0][EXCITATION] > 0.9 and scores[1] == pytest.approx(scores[0], abs=0.03)
     effects = {each.effect for each in site.rows(StatusCode) if each.code in (EXCITATION, BREAKER)}
     assert effects == {"stops"} and min(each.starts_at for each in site.rows(StatusEvent)) == START
+
+
+@pytest.mark.parametrize("stamps_mark_end", [False, True])
+def test_restarts_ten_minutes_after_each_stop_are_not_taken_for_the_stops(site, stamps_mark_end):
+    report = site.load(
+        *as_files(*simulate(15, trips=8, minutes_down=(10, 11)), stamps_mark_end=stamps_mark_end)
+    )
+    assert clock_of(site).minutes == 10 * stamps_mark_end and "Too few" not in report.checked[-1]

@@ -22,6 +22,8 @@ from app.ingest.parsing.timeline import Instants
 from app.ingest.results import Samples, SignalBlock, StatusEvents
 from app.vocabulary import SensorRole, SensorTraits
 
+_FEWEST_ROWS_FOR_MARKERS = 7  # two that hold one, and five to compare them with
+
 
 @dataclass
 class Findings:
@@ -58,10 +60,12 @@ class Series:
         self._in_repeated_hours: list[tuple[Times, Times, Values]] = []
         self._last_time: int | None = None
         self._direction = 0
+        self._rows = 0
         self._is_prepared = False
 
     def add(self, instants: Instants, values: Values) -> None:
         times = instants.earlier
+        self._rows += len(times)
         self._sentinels.watch(values)
         if self._last_time is not None:
             self._direction += int(np.sign(times[0] - self._last_time))
@@ -76,7 +80,8 @@ class Series:
         """Once all rows are added, place those of a repeated hour and find the markers. Returns the markers."""
         if not self._is_prepared:
             self._place_repeated_hours(findings)
-            self._missing = self._sentinels.shared_markers(self._spool.windows())
+            if self._rows >= _FEWEST_ROWS_FOR_MARKERS:
+                self._missing = self._sentinels.shared_markers(self._spool.windows())
             self.confirm_markers(())
             self._is_prepared = True
         return {marker for markers in self._missing.values() for marker in markers}
@@ -88,9 +93,13 @@ class Series:
 
     def count_clashes(self) -> tuple[int, int]:
         """Return how many stamps have rows with different values, and how many stamps there are."""
-        sizes = [(len(times), len(group_starts(times))) for times, _ in self._spool.windows(times_only=True)]
-        clashes, stamps = 0, sum(stamps for _, stamps in sizes)
-        for times, values in self._spool.windows() if sum(rows for rows, _ in sizes) > stamps else ():
+        if self._rows == 1:  # as in most pushes
+            return 0, 1
+        clashes, stamps = (
+            0,
+            sum(len(group_starts(times)) for times, _ in self._spool.windows(times_only=True)),
+        )
+        for times, values in self._spool.windows() if self._rows > stamps else ():
             starts = group_starts(times)
             clashes += int(
                 (np.fmin.reduceat(values, starts) < np.fmax.reduceat(values, starts)).any(axis=1).sum()

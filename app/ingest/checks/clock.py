@@ -23,9 +23,7 @@ _SLACK_ROWS = 0.15  # for gusts, and for the time that a turbine takes to stop
 _FEWEST_STOPS = 5
 _FEWEST_IN_A_SEASON = 3
 _LEAD = 2.0  # of the best lag over any other
-_LEAD_OVER_RESTARTS = (
-    1.3  # and over the lag before it, at which the restarts after short stops meet the falls
-)
+_LEAD_OVER_WARNINGS = 1.4
 _CHANCE = 1e-5  # below which a code's falls are no accident. Some hundred codes are tried at 171 lags
 _SUMMER_TIME_ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")  # each has other dates
 
@@ -188,6 +186,10 @@ def _support(events: pd.DataFrame, pairs: pd.DataFrame, wanted: np.ndarray) -> n
 
 
 def _clear_lag(support: np.ndarray, fewest: int) -> int | None:
+    """The lag with the most support, if it is clear. Restarts support the lag before it, and warnings the one after."""
     best = int(support.argmax())
-    leads = np.where(np.arange(len(support)) == best - 1, _LEAD_OVER_RESTARTS, _LEAD)
-    return int(_LAGS[best]) if support[best] >= max(fewest, *np.delete(leads * support, best)) else None
+    if best + 1 < len(support) and support[best + 1] >= 0.95 * support[best]:
+        best += 1  # after stops of about ten minutes the restarts fit as well, but the stops come first
+    leads = {best - 1: 0.0, best: 0.0, best + 1: _LEAD_OVER_WARNINGS}
+    rival = max(count * leads.get(place, _LEAD) for place, count in enumerate(support))
+    return int(_LAGS[best]) if support[best] >= max(fewest, rival) else None
