@@ -13,7 +13,7 @@ from app.analysis.production.icing import IceFreeCurve, find_icing
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import following, lasting, netted, previous, run_numbers, run_sums
 from app.analysis.production.stops import add_stop_edges, find_stops
-from app.analysis.production.underperformance import expected_in_season, find_underperformance
+from app.analysis.production.underperformance import find_underperformance
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,12 @@ def assign_losses(
     free = category == Loss.NONE
     telling = free & known & ~may_be_held(rows.power, level, caps, rated)
     weak, due = find_underperformance(
-        np.where(telling, rows.power, np.nan), neighbours, own, potential.usual_shortfalls, rated
+        np.where(telling, rows.power, np.nan),
+        neighbours,
+        own,
+        potential.usual_shortfalls,
+        rated,
+        potential.own_today,
     )
     weak = _bridged(weak, known) & ~(down | curtailed | held | iced)
     by_neighbours, by_own = (
@@ -104,11 +109,20 @@ def assign_losses(
     short = np.nan_to_num(expected - rows.power)
     lost = np.where(down | at_cap, np.maximum(short, 0), 0)
     lost += netted(short, (curtailed | held) & ~at_cap)
-    lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
     lost += netted(np.nan_to_num(clean - rows.power), iced)
     category[weak & free] = Loss.UNDERPERFORMANCE
     if detected is not None:
-        _book_detected(rows, potential, rated, detected, category, lost)
+        curve = np.where(np.isnan(own), neighbours, own)
+        capped = detected.derating & (category == Loss.NONE) & _level_under(rows.power, curve, rated)
+        lost += np.where(capped, curve - rows.power, 0)
+        unbooked = (category == Loss.NONE) & ~capped
+        weak |= detected.underperformance & unbooked
+        category[detected.underperformance & unbooked] = Loss.UNDERPERFORMANCE
+        only_derated = detected.derating & ~detected.underperformance
+        category[capped | (only_derated & np.isin(category, (Loss.NONE, Loss.UNDERPERFORMANCE)))] = (
+            Loss.DERATING
+        )
+    lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
     basis = np.select(
         [~known, ~np.isnan(possible), np.isnan(reckoned), np.isnan(neighbours) | iced, use_own],
         [Basis.NO_DATA, Basis.CONTROLLER, Basis.NONE, Basis.OWN_CURVE, Basis.NEIGHBOURS_AND_WIND],
@@ -117,27 +131,10 @@ def assign_losses(
     return Losses(lost, category, stopped, codes, basis.astype(np.uint8))
 
 
-def _book_detected(
-    rows: Observed,
-    potential: PotentialPower,
-    rated: float,
-    detected: Detected,
-    category: np.ndarray,
-    lost: np.ndarray,
-) -> None:
-    """Add to `category` and `lost` what the detectors found and the ledger's own tests, being stricter, did not."""
-    curve = np.where(np.isnan(potential.own), potential.neighbours, potential.own)
-    unbooked, runs = category == Loss.NONE, rows.power > 0
-    is_level = np.abs(np.diff(rows.power, prepend=np.nan)) < 2 * P.flat_load * rated
-    capped = detected.derating & unbooked & runs & is_level & (curve - rows.power > P.cap_shortfall * rated)
-    weak = detected.underperformance & unbooked & ~capped
-    expected = expected_in_season(curve, potential.usual_shortfalls, rated)
-    lost += np.where(capped, curve - rows.power, 0) + netted(
-        np.nan_to_num(expected - rows.power) * runs, weak
-    )
-    only_derated = detected.derating & ~detected.underperformance
-    category[capped | (only_derated & (unbooked | (category == Loss.UNDERPERFORMANCE)))] = Loss.DERATING
-    category[weak] = Loss.UNDERPERFORMANCE
+def _level_under(power: np.ndarray, curve: np.ndarray, rated: float) -> np.ndarray:
+    """Mark the level rows under the curve: a looser test of a cap, for where a detector has found one."""
+    is_level = np.abs(np.diff(power, prepend=np.nan)) < 2 * P.flat_load * rated
+    return (power > 0) & is_level & (curve - power > P.cap_shortfall * rated)
 
 
 def _spell_of(held: np.ndarray, under_cap: np.ndarray) -> np.ndarray:

@@ -39,10 +39,10 @@ class Parameters:
     cap_reach_rows: int = 7 * STEPS_PER_DAY
 
     # Underperformance: rows in the window, the shortfall against the farm, and that against the own curve alone.
-    # On EDP and La Haute Borne, 14 days scatter by about 2 % against the farm, and reach 9 % against the own curve.
+    # On EDP and La Haute Borne, 14 days scatter by about 1.5 % against the farm, and reach 9 % against the own curve.
     shortfalls: tuple[tuple[int, float, float], ...] = (
         (STEPS_PER_DAY + 1, 0.2, 0.3),
-        (14 * STEPS_PER_DAY + 1, 0.05, 0.15),
+        (14 * STEPS_PER_DAY + 1, 0.04, 0.15),
     )
     partial_load: float = 0.9  # above it a weak turbine makes up with pitch, and hides the shortfall
     least_mean_load: float = 0.06  # over a window; ratios of less are noise
@@ -69,6 +69,10 @@ class Parameters:
     ice_bin_rows: int = 36
     ice_gap_rows: int = STEPS_PER_DAY  # without running, after which an event must begin anew
     least_ice_loss: float = 0.15  # of an event's energy. This is our addition
+
+    # Of a shortfall beyond the first figure, the neighbours' power must show the second.
+    unconfirmed_shortfall: float = 0.06
+    confirmed_share: float = 0.9
 
 
 PARAMETERS = Parameters()

@@ -4,7 +4,6 @@ Neighbours see other wind, an own curve wanders with the seasons, and an anemome
 must fall short of its neighbours' power, and also of its own curve by more than the farm falls short of theirs.
 """
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,17 +25,18 @@ def shortfalls(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndar
 
 
 def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
-    """For each turbine, how the farm does against its own curves. NaN where no other turbine tells."""
+    """Return for each turbine the median of the other turbines' `shortfalls`. NaN where none of them tells."""
     if not own:
         return {}
-    everyone = np.array(list(own.values()))
-    count, total = np.isfinite(everyone).sum(axis=0), np.nansum(everyone, axis=0)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows in which none tells
-        median = np.nanmedian(everyone, axis=0)
-    usual = {}
+    ordered = np.sort(np.array(list(own.values())), axis=0)  # NaN comes last
+    ordered = np.append(ordered, np.full_like(ordered[:1], np.nan), axis=0)
+    count, usual = np.isfinite(ordered).sum(axis=0), {}
     for key, shares in own.items():
-        others = count - np.isfinite(shares)
-        usual[key] = np.select([others == 0, others == 1], [np.nan, total - np.nan_to_num(shares)], median)
+        others, middle = count - np.isfinite(shares), []
+        for place in (np.maximum(others - 1, 0) // 2, others // 2):
+            this, following = (np.take_along_axis(ordered, each[None], 0)[0] for each in (place, place + 1))
+            middle.append(np.where(shares <= this, following, this))  # step over the turbine's own value
+        usual[key] = (middle[0] + middle[1]) / 2
     return usual
 
 
@@ -48,22 +48,53 @@ def expected_in_season(curve: np.ndarray, usual: np.ndarray, rated: float) -> np
 
 
 def find_underperformance(
-    power: np.ndarray, neighbours: np.ndarray, own: np.ndarray, usual: np.ndarray, rated: float
+    power: np.ndarray,
+    neighbours: np.ndarray,
+    own: np.ndarray,
+    usual: np.ndarray,
+    rated: float,
+    own_today: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of such spells, and the power to be expected. `power` is NaN in rows that may be held back."""
-    weak, season = np.zeros(len(power), bool), np.zeros(len(power))
+    """Return the rows of such spells, and the power in kW to be expected in any row.
+
+    `power` is NaN in rows that may be held back. `own_today` is the curve as the neighbours move it by the hour.
+    """
+    weak = np.zeros(len(power), bool)
+    due = expected_in_season(own, usual, rated)
+    due = np.where(np.isnan(own), neighbours, due if own_today is None else (due + own_today) / 2)
     for place, (window, limit, own_limit) in enumerate(P.shortfalls):
         rest = np.where(weak, np.nan, power)  # or a few bad days would darken the weeks around them
         by_neighbours, by_own = (shortfalls(rest, each, rated)[place] for each in (neighbours, own))
         by_farm = usual[place]
         is_alone = centred_sums(~np.isnan(neighbours), window) < window / 10
-        # Ice takes power from the whole farm, and a single turbine has only its curve.
+        # The whole farm can be short at once, and a single turbine has only its curve.
         on_its_curve = np.where(np.isnan(by_farm), is_alone, by_farm > own_limit / 2)
-        compared = np.minimum(2 * by_neighbours, by_own - by_farm)  # neighbours err more, and only confirm
-        compared = np.where(np.isnan(own), by_neighbours * limit / own_limit, compared)
-        excess = np.fmax(compared / limit, np.where(on_its_curve, by_own / own_limit, np.nan))
-        around = excess > 0.5  # a window is half in the spell at the spell's edge
-        spell = around & (run_sums(around, excess > 1) > 0)
-        season = np.where(spell & ~weak & (compared > limit / 2), np.nan_to_num(by_farm), season)
-        weak |= spell
-    return weak, np.where(np.isnan(own), neighbours, np.minimum(own * (1 - season), rated))
+        compared = np.where(np.isnan(own), by_neighbours * limit / own_limit, by_own - by_farm)
+        around = compared > limit / 2  # a window is half in the spell at the spell's edge
+        # The neighbours' power errs more, so it need only confirm a part: enough to clear the anemometer.
+        unconfirmed = np.nan_to_num((compared - P.unconfirmed_shortfall) * P.confirmed_share - by_neighbours)
+        spell = _reaching(compared, limit) & (run_sums(around, unconfirmed) <= 0) & ~np.isnan(by_neighbours)
+        spell = _trimmed(spell, np.nan_to_num(due * (1 - limit / 2) - rest) * (rest > 0), window // 2)
+        alone = _reaching(np.where(on_its_curve, by_own, np.nan), own_limit)
+        due = np.where(alone & ~weak & ~np.isnan(own), own, due)
+        weak |= spell | alone
+    return weak, due
+
+
+def _trimmed(spells: np.ndarray, excess: np.ndarray, reach: int) -> np.ndarray:
+    """Move each end of a spell inward, by up to `reach` rows, to where the running sum of `excess` turns.
+
+    A centred window shows a shortfall before it begins and after it ends.
+    """
+    trimmed = np.zeros(len(spells), bool)
+    for first, stop in np.flatnonzero(np.diff(spells, prepend=False, append=False)).reshape(-1, 2):
+        rows = excess[first:stop]
+        lead, tail = (np.argmin(np.append(0, np.cumsum(each[:reach]))) for each in (rows, rows[::-1]))
+        trimmed[first + lead : stop - tail] = True
+    return trimmed
+
+
+def _reaching(shares: np.ndarray, limit: float) -> np.ndarray:
+    """Mark the runs above half of the limit that somewhere pass it."""
+    around = shares > limit / 2
+    return around & (run_sums(around, shares > limit) > 0)
