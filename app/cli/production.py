@@ -56,6 +56,39 @@ def report(
         _print_report(made)
 
 
+def uplift(
+    farm: FarmName,
+    turbine: TurbineName,
+    at: Annotated[
+        datetime, time_option("--at", "When it was changed. ISO 8601; UTC unless it has an offset.")
+    ],
+    start: Start = None,
+    end: End = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure what a change did to a turbine's yield, against its neighbours. By default: a year on either side."""
+    from app.fleet.farms import get_turbine
+    from app.ledger.uplift import measure_uplift, signed_percent
+
+    with farm_session(farm, writing=False) as (session, found):
+        measured = measure_uplift(session, get_turbine(session, found, turbine), at, start=start, end=end)
+    if as_json:
+        print_json(measured)
+        return
+    print(measured.summary)
+    print(
+        f"Compared: {measured.hours_before:,.0f} hours from {format_time(measured.start)}, "
+        f"and {measured.hours_after:,.0f} hours until {format_time(measured.end)}.\n"
+    )
+    print_table(
+        ["Against", "Change", "Weight"],
+        (
+            [each.turbine, signed_percent(each.change), f"{100 * each.weight:.0f} %"]
+            for each in measured.neighbours
+        ),
+    )
+
+
 @commands.command("price")
 def set_price(
     farm: FarmName,

@@ -33,6 +33,7 @@ from app.web.pages import (
     sequences,
     sign_in,
     turbines,
+    uplift,
     upload,
 )
 from app.web.pages import farm_settings as settings_pages
@@ -70,6 +71,7 @@ API_ROUTERS: list[APIRouter] = [
 PAGE_ROUTERS: list[APIRouter] = [
     farm_pages.router,
     production_pages.router,
+    uplift.router,
     turbines.router,
     inbox.router,
     alert.router,

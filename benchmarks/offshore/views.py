@@ -67,6 +67,7 @@ def pages(of: Subjects) -> dict[str, str]:
         "Its lost energy": f"{alert}/energy",
         "Its reconstruction error": f"{alert}/reconstruction",
         "Its diagnosis": f"{alert}/diagnosis",
+        "Change of yield": f"{farm}/uplift?turbine={VETERAN}&at={(of.end - timedelta(days=90)).date()}",
         "Logbook": f"{farm}/logbook",
         "Backtest": f"{farm}/backtest",
         "The farm's models": f"{farm}/models",
@@ -133,6 +134,7 @@ def api_reads(of: Subjects) -> list[str]:
         f"{farm}/scatter?x=wind_speed&y=active_power&turbine={VETERAN}",
         f"{turbine}/explanation?{of.last(timedelta(days=7))}",
         f"{turbine}/diagnosis?at={row}",
+        f"{turbine}/uplift?at={row - timedelta(days=90)}",
     ]
 
 

@@ -47,7 +47,7 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
     reference = dict(known or {})
     for key, rows in farm.items():
         if key not in reference or not len(reference[key].curve.speeds):
-            compass = reference[key].compass if key in reference else _widest(rows.sectors)
+            compass = reference[key].compass if key in reference else widest_compass(rows.sectors)
             curve = potential.learn_curve(free := rows.free_running(compass), rows.stated_rated)
             if curve is not None and (key not in reference or len(curve.speeds)):
                 transfers = reference[key].transfers if key in reference else {}
@@ -175,7 +175,7 @@ def _unhindered(rows: TurbineRows, expected: np.ndarray, curve: PowerCurve) -> n
     )
 
 
-def _widest(sectors: np.ndarray) -> int:
+def widest_compass(sectors: np.ndarray) -> int:
     """Return the direction sensor that visits most sectors. A vane on the nacelle stays in one or two."""
     counts = [np.bincount(each, minlength=P.sectors + 1)[: P.sectors] for each in sectors]
     return int(np.argmax([np.sqrt(each).sum() for each in counts])) if counts else 0

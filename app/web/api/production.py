@@ -15,6 +15,7 @@ from app.ledger.glance import Glance, glance_at
 from app.ledger.months import open_ledger
 from app.ledger.periods import choose_period
 from app.ledger.potential_rows import PotentialRow, potential_rows
+from app.ledger.uplift import Uplift, measure_uplift
 from app.reports.documents import MEDIA_TYPES, document_of
 from app.reports.report import Report, current_report
 from app.times import as_utc, parse_time
@@ -96,6 +97,21 @@ def read_potential(
         return potential_rows(
             session, open_ledger(session, found), get_turbine(session, found, turbine), since, until
         )
+
+
+@router.get("/turbines/{turbine}/uplift")
+def read_uplift(
+    farm: str,
+    turbine: str,
+    session: Reading,
+    at: Annotated[str, Query(description="When it was changed. ISO 8601; UTC unless it has an offset.")],
+    start: Time = None,
+    end: Time = None,
+) -> Uplift:
+    """The change of the turbine's yield from `at` on, against its neighbours. By default a year on either side."""
+    since, until = (parse_time(text) if text else None for text in (start, end))
+    chosen = get_turbine(session, get_farm(session, farm), turbine)
+    return measure_uplift(session, chosen, parse_time(at), start=since, end=until)
 
 
 @router.get("/price")
