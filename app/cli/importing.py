@@ -86,7 +86,7 @@ def import_command(
     new_turbines: NewTurbines = False,
     any_time: AnyTime = False,
 ) -> None:
-    """Store signals, status logs, logbooks, layouts and sensor descriptions."""
+    """Store signals, status logs, logbooks, layouts, sensor descriptions and makers' power curves."""
     from app.database.connection import open_database
     from app.imports.importing import run_import
 

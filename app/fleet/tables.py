@@ -33,6 +33,8 @@ class Farm(Base):
     statements: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]", deferred=True)
     # The fields of a `LogClock`. Empty until the log has been held against the signals.
     log_clock: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    # See `app.fleet.makers_curves`.
+    power_curves: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
 
     def worth(self, mwh: float | None) -> float | None:
         """In the farm's currency, if it has a price."""

@@ -206,7 +206,9 @@ def _states_anything_new(farm: Farm, staged: Staged) -> bool:
 
 
 def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, dry_run: bool) -> ImportReport:
-    changes = summarise(storing.turbines, descriptions=storing.descriptions_changed)
+    changes = summarise(
+        storing.turbines, descriptions=storing.descriptions_changed, curves=storing.curves_changed
+    )
     if not changes and storing.journal.stated_units_before:
         changes = "the units of sensors"
     if not changes and storing.journal.statements_before is not None:

@@ -25,7 +25,7 @@ from app.fleet.tables import (
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor, ReferencePeriod
 
-_NO_SETTINGS = ("id", "name", "descriptions", "statements", "log_clock")  # of a farm's columns
+_NO_SETTINGS = ("id", "name", "descriptions", "statements", "log_clock", "power_curves")  # columns
 
 
 class Remains:

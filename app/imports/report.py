@@ -106,13 +106,15 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def summarise(turbines: tuple[TurbineReport, ...], *, descriptions: int) -> str:
+def summarise(turbines: tuple[TurbineReport, ...], *, descriptions: int, curves: int = 0) -> str:
     """Empty when nothing changed."""
     changes = _amounts(turbines)
     if placed := sum(turbine.layout_changed for turbine in turbines):
         changes.append(f"the layout of {counted(placed, 'turbine')}")
     if descriptions:
         changes.append(counted(descriptions, "sensor description"))
+    if curves:
+        changes.append(counted(curves, "power curve"))
     return ", ".join(changes)
 
 

@@ -138,6 +138,8 @@ def revert_import(session: Session, farm: Farm, *, import_id: int | None = None)
     _restore_modes(session, farm, remains)
     if journal.statements_before is not None:
         farm.statements = journal.statements_before
+    if curves := remains.earlier(farm).get("power_curves"):
+        farm.power_curves = curves["power_curves"]
     if zone := remains.earlier(farm).get("timezone"):
         configure_farm(session, farm, timezone=zone["timezone"])
     if journal.log_clock_before is not None and not log_clock(session, farm.id).is_stated:

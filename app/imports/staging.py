@@ -18,6 +18,7 @@ from app.ingest.results import (
     FileReport,
     Layout,
     Logbook,
+    MakersCurve,
     Part,
     Samples,
     SensorDescriptions,
@@ -65,11 +66,14 @@ class Staged:
     gridded_turbines: set[str] = field(default_factory=set)  # those that have rows in `spool`
     harmoniser: Harmoniser = field(default_factory=lambda: Harmoniser(FarmUnits()))
     log_samples: list[LogSample] = field(default_factory=list)
+    curves: list[MakersCurve] = field(default_factory=list)
 
     @property
     def is_empty(self) -> bool:
         tables = (*self.events, *self.logbooks, *self.layouts)
-        return not self.turbines and not self.descriptions and all(table.empty for table in tables)
+        return not (self.turbines or self.descriptions or self.curves) and all(
+            table.empty for table in tables
+        )
 
     def take(self, parts: Iterable[Part], *, trusts_turbines: bool = False) -> None:
         census = Census()
@@ -97,6 +101,8 @@ class Staged:
                     census.count_log(part.entries)
                 case Layout():
                     self.layouts.append(part.turbines)
+                case MakersCurve():
+                    self.curves.append(part)
                 case SensorDescriptions():
                     self.descriptions |= part.sensors
                 case FileReport():

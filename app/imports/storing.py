@@ -14,9 +14,10 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, LimitExceededError
-from app.fleet.farms import farm_sensors, name_key
+from app.fleet.farms import farm_sensors, get_turbine, name_key
 from app.fleet.geography import is_located
 from app.fleet.logbook import store_entries
+from app.fleet.makers_curves import store_makers_curve
 from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks_of
 from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
@@ -64,7 +65,7 @@ class Storing:
         self.warnings = [warning for file in staged.files for warning in file.warnings]
         self.new_sensors: list[Sensor] = []
         self.new_codes: list[StatusCode] = []
-        self.descriptions_changed = 0
+        self.descriptions_changed = self.curves_changed = 0
         self.has_corrected = False  # whether values were replaced other than by averaging in a further row
         self.breaks: list[SensorBreak] = []
         self._traits_of = cache(self._summing_traits)
@@ -96,6 +97,9 @@ class Storing:
         self._review_codes()
         self._line_up_log(newest)
         self._store_logbooks()
+        for makers in self._staged.curves:
+            owner = None if makers.turbine is None else get_turbine(self._session, self._farm, makers.turbine)
+            self.curves_changed += store_makers_curve(self._session, self._farm, makers.points, owner)
         if silent := [each.name for each, report in self._reports.items() if report.new and not each.slots]:
             self.notes.append(f"No signals are stored yet for {', '.join(sorted(silent))}.")
         self._session.flush()

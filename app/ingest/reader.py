@@ -14,6 +14,7 @@ from app.errors import InvalidInputError
 from app.ingest.assembly.descriptions import read_descriptions
 from app.ingest.assembly.layouts import read_layout
 from app.ingest.assembly.logs import read_logbook, read_status_log
+from app.ingest.assembly.power_curves import read_power_curve
 from app.ingest.assembly.signals import read_signals
 from app.ingest.lexicon.zones import parse_zone
 from app.ingest.opening.delimited import read_delimited
@@ -94,6 +95,8 @@ def _assemble(found: Recognised, options: ReadOptions) -> Iterator[Part]:
         return read_status_log(found.table, found.times, found.log, options, found.events)
     if found.log is not None:
         return read_logbook(found.table, found.times, found.log, options)
+    if found.kind == "power_curve":
+        return read_power_curve(found.table, options)
     return read_layout(found.table, options) if found.kind == "layout" else read_descriptions(found.table)
 
 

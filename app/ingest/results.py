@@ -13,7 +13,9 @@ from app.vocabulary import SensorTraits
 DOWNTIME = "Downtime"  # the grading of an event in a list that holds nothing but lost time
 WHOLE_FARM = "*"  # in place of a turbine's name, for an event of them all
 
-FileKind = Literal["signals", "status_log", "logbook", "layout", "sensor_descriptions", "skipped"]
+FileKind = Literal[
+    "signals", "status_log", "logbook", "layout", "sensor_descriptions", "power_curve", "skipped"
+]
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,14 @@ class SensorDescriptions:
 
 
 @dataclass(frozen=True)
+class MakersCurve:
+    """Wind speeds in m/s, in order, each with its power in kW."""
+
+    points: tuple[tuple[float, float], ...]
+    turbine: str | None = None  # None for all of the farm's
+
+
+@dataclass(frozen=True)
 class FileReport:
     """How one table was read. It follows the table's parts.
 
@@ -126,4 +136,4 @@ class FileReport:
     warnings: tuple[str, ...] = ()  # and what was not
 
 
-Part = SignalBlock | Samples | StatusEvents | Logbook | Layout | SensorDescriptions | FileReport
+Part = SignalBlock | Samples | StatusEvents | Logbook | Layout | SensorDescriptions | MakersCurve | FileReport

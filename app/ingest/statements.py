@@ -8,7 +8,9 @@ from typing import Literal
 from app.errors import InvalidInputError
 
 # "auto" states nothing, and so takes back what was stated for such a table before.
-StatedKind = Literal["signals", "status_log", "logbook", "layout", "sensor_descriptions", "auto"]
+StatedKind = Literal[
+    "signals", "status_log", "logbook", "layout", "sensor_descriptions", "power_curve", "auto"
+]
 
 _SHARE_OF_SAME_NAMES = 0.8  # exports gain and lose a column now and then
 

@@ -140,9 +140,7 @@ def test_description_tables(real_data, file, sensor, unit, role):
     assert (traits.unit, traits.role) == (unit, role)
 
 
-@pytest.mark.parametrize(
-    "file", ["edp/Power_curve.csv", "edp/injected-faults.csv", "formats/care/event_info.csv"]
-)
+@pytest.mark.parametrize("file", ["edp/injected-faults.csv", "formats/care/event_info.csv"])
 def test_tables_of_other_kinds_are_refused(real_data, file):
     with refused(file.split("/")[-1], "line 1"):
         read_path(real_data / file)

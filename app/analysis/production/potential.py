@@ -102,6 +102,29 @@ def learn_curve(reference: FreeRunning, stated_rated: float | None) -> PowerCurv
     return curve
 
 
+def energy_difference(
+    curve: Sequence[tuple[float, float]], other: Sequence[tuple[float, float]], mean_wind: float
+) -> float | None:
+    """Return the share by which `curve` gives more annual energy than `other`, or None if they overlap too little.
+
+    Both are pairs of wind speed and power. The wind has a Rayleigh distribution, as in IEC 61400-12-1. Only the
+    speeds that both cover count, but curves that both end at their top are continued level.
+    """
+    if min(len(curve), len(other)) < MIN_BIN_ROWS or not mean_wind > 0:
+        return None
+    curves = [np.array(each).T for each in (curve, other)]
+    low, high = max(speeds[0] for speeds, _ in curves), min(speeds[-1] for speeds, _ in curves)
+    if high - low < mean_wind / 2:
+        return None
+    top = max(powers.max() for _, powers in curves)
+    is_level = all(np.interp(0.95 * high, *each) > P.highest_cap * top for each in curves)
+    wind = np.linspace(low, max(4 * mean_wind, high) if is_level else high, 500)
+    frequency = wind * np.exp(-np.pi / 4 * (wind / mean_wind) ** 2)
+    held = np.minimum(wind, 0.95 * high) if is_level else wind
+    ours, theirs = (np.interp(held, *each) @ frequency for each in curves)
+    return float(ours / theirs - 1) if theirs > 0 else None
+
+
 def typical_curve(curves: Sequence[PowerCurve], rated: float | None) -> PowerCurve:
     """Return the median of several curves, scaled to `rated` kW, or else to their median rated power."""
     rated = rated or float(np.median([each.rated for each in curves]))

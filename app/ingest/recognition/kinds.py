@@ -17,6 +17,7 @@ from app.ingest.lexicon.traits import infer_traits
 from app.ingest.lexicon.words import plain_words
 from app.ingest.messages import Advice, AdvisedError, listed, quoted
 from app.ingest.recognition import reshaping, shape
+from app.ingest.recognition.curve_columns import is_power_curve
 from app.ingest.recognition.log_columns import EventFields, LogColumns, find_event_fields, find_log_columns
 from app.ingest.recognition.signal_columns import find_signal_columns, find_unnamed_tags
 from app.ingest.recognition.time_columns import find_time_columns, with_first_day
@@ -71,7 +72,7 @@ def recognise(table: Table, options: ReadOptions) -> Recognised:
     times = find_time_columns(table.header)
     kind: FileKind | None = None if options.kind == "auto" else options.kind
     kind = kind or _undated_kind(table.header, times)
-    if kind in ("sensor_descriptions", "layout"):
+    if kind in ("sensor_descriptions", "layout", "power_curve"):
         return Recognised(kind, table, times, _meanings(table, {}))
     if not times.start and not times.end:
         raise UnrecognisedFileError(
@@ -132,6 +133,8 @@ def _undated_kind(header: Header, times: TimeColumns) -> FileKind | None:
         return None
     if header.column_of(Meaning.LATITUDE) is not None or header.column_of(Meaning.RATED_POWER) is not None:
         return "layout"
+    if not times.all and is_power_curve(header):
+        return "power_curve"
     is_dated = any(words.is_key(names[column]) for column in times.all)
     if not is_dated and describes_sensors(names) and not is_layout(names):
         return None if times.all and _measurements(header, times) else "sensor_descriptions"

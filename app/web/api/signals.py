@@ -67,6 +67,13 @@ class PowerCurveOut(BaseModel):
     curve_in_use: list[tuple[float, float]] = Field(
         default=[], description="Wind speed and power of the curve by which losses are measured."
     )
+    compared_bins: list[CurveBin] = Field(default=[], description="Of the second period.")
+    peer_bins: list[CurveBin] = Field(default=[], description="Of the neighbours together.")
+    makers_curve: list[tuple[float, float]] = []
+    energy_differences: dict[str, float] = Field(
+        default={},
+        description="The share of annual energy by which `bins` lies above `compared`, `peers`, `maker` and `in_use`.",
+    )
 
 
 class CoverageOut(BaseModel):
@@ -194,12 +201,33 @@ def read_scatter(
 
 
 @router.get("/turbines/{turbine}/power-curve")
-def read_power_curve(farm: str, turbine: str, session: Reading, span: Range) -> PowerCurveOut:
-    """By default that of the last 30 days, beside the reference period's. Wind speed is corrected for air density."""
+def read_power_curve(
+    farm: str,
+    turbine: str,
+    session: Reading,
+    span: Range,
+    compare_start: str | None = None,
+    compare_end: str | None = None,
+    density_only: bool = False,
+) -> PowerCurveOut:
+    """By default that of the last 30 days. `compare_start` and `compare_end` give a second period.
+
+    Wind speed is corrected for air density and, unless `density_only`, for the season as the neighbours show it.
+    """
+    since, until = (parse_time(text) if text else None for text in (compare_start, compare_end))
+    require_order(since, until)
     selection = select_signals(
         session, get_farm(session, farm), turbines=[turbine], start=span["start"], end=span["end"]
     )
-    curves = read_power_curves(session, selection.turbines[0], selection.start, selection.end, max_points=10)
+    curves = read_power_curves(
+        session,
+        selection.turbines[0],
+        selection.start,
+        selection.end,
+        max_points=10,
+        compared=(since, until) if since or until else None,
+        density_only=density_only,
+    )
     return PowerCurveOut(
         start=selection.start,
         end=selection.end,
@@ -210,6 +238,10 @@ def read_power_curve(farm: str, turbine: str, session: Reading, span: Range) -> 
         reference_bins=curves.reference,
         reference_periods=curves.reference_periods,
         curve_in_use=curves.in_use,
+        compared_bins=curves.compared,
+        peer_bins=curves.peers,
+        makers_curve=curves.maker,
+        energy_differences=curves.differences,
     )
 
 

@@ -10,7 +10,8 @@ from app.fleet.store.coverage import Coverage
 from app.fleet.store.exploring import Cloud, Selection, Series
 from app.fleet.tables import Sensor
 from app.grid import index_of
-from app.monitoring.views.power_curves import CurveBin, PowerCurves, bin_width
+from app.ledger.uplift import signed_percent
+from app.monitoring.views.power_curves import PowerCurves, bin_width, medians
 from app.times import midnight
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, no_figure, plain, shortened, titled
@@ -107,14 +108,23 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
             band = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": "var(--ink-faint)/30"}
             name = "Middle 80 % of the reference period"
             data.append(band | {"x": speeds + speeds[::-1], "y": edge, "name": name, "hoverinfo": "skip"})
-        if only.in_use:
-            data.append(_curve(only.in_use, only.wind, "Curve in use", "var(--ink)", "5px,4px"))
-        data.append(_curve(_medians(only.chosen), only.wind, "Chosen time", "var(--series-2)", "solid"))
+        for key, name, curve, colour, dash in (
+            ("maker", "Maker's curve", only.maker, "var(--ink-faint)", "solid"),
+            ("in_use", "Curve in use", only.in_use, "var(--ink)", "5px,4px"),
+            ("peers", "Neighbours", medians(only.peers), "var(--series-3)", "dot"),
+            ("compared", "Second period", medians(only.compared), "var(--series-1)", "solid"),
+        ):
+            if curve:
+                data.append(_curve(curve, only.wind, _with_difference(name, only, key), colour, dash))
+        data.append(_curve(medians(only.chosen), only.wind, "Chosen time", "var(--series-2)", "solid"))
     else:
         for place, each in enumerate(curves):
             name, colour = plain(each.turbine.name), _colour(place, len(curves))
             group = {"legendgroup": str(each.turbine.id)}
-            data.append(_curve(_medians(each.chosen), each.wind, name, colour, "solid") | group)
+            data.append(_curve(medians(each.chosen), each.wind, name, colour, "solid") | group)
+            if each.compared:
+                second = _with_difference(f"{name}, second period", each, "compared")
+                data.append(_curve(medians(each.compared), each.wind, second, colour, "dash") | group)
             data.append(
                 _curve(each.in_use, each.wind, f"{name}, curve in use", colour, "dot")
                 | group
@@ -180,8 +190,10 @@ def _points(cloud: Cloud, colour: str) -> dict[str, Any]:
     return trace | {"x": _compact(cloud.x), "y": _compact(cloud.y), "marker": {"color": colour, "size": 4}}
 
 
-def _medians(bins: list[CurveBin]) -> list[tuple[float, float]]:
-    return [(each.wind_speed, each.power) for each in bins]
+def _with_difference(name: str, curves: PowerCurves, key: str) -> str:
+    """Add to a curve's name how far the chosen time lies above it, in annual energy."""
+    share = curves.differences.get(key)
+    return name if share is None else f"{name} (chosen time {signed_percent(share)})"
 
 
 def _curve(

@@ -1,7 +1,7 @@
 """The signal explorer: any sensors and turbines over time or as a scatter, power curves, and coverage."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -14,6 +14,7 @@ from app.fleet.status_log.production import sensor_for
 from app.fleet.store.coverage import sensor_coverage, turbine_coverage
 from app.fleet.store.exploring import DEFAULT_SPAN, Selection, read_clouds, read_series, select_signals
 from app.fleet.tables import Farm, Sensor
+from app.ledger.peer_curves import PeerCurves
 from app.monitoring.views.power_curves import read_power_curves
 from app.times import format_time
 from app.vocabulary import STEP, SensorRole
@@ -44,6 +45,9 @@ class Choice(BaseModel):
     y: str = ""  # its vertical axis, by default the first of `sensor`
     start: str = ""
     end: str = ""
+    compare_start: str = ""  # a second period for the power curve
+    compare_end: str = ""
+    density_only: str = ""  # anything, to leave out the neighbours' correction of the wind
 
 
 Chosen = Annotated[Choice, Query()]
@@ -79,6 +83,7 @@ def show_explorer(request: Request, farm_id: Id, choice: Chosen, session: Readin
         choice=choice,
         selection=selection,
         x=x,
+        second=_second_period(choice, farm),
         turbines=turbines,
         sensors=list(dict.fromkeys([*selection.sensors, *farm_sensors(session, farm.id)])),
         views=VIEWS,
@@ -120,6 +125,7 @@ def download_signals(farm_id: Id, choice: Chosen, session: Reading, database: Cu
 
 def _select(session: Session, farm: Farm, choice: Choice) -> tuple[Selection, Sensor]:
     start, end = parse_span(choice.start, choice.end, farm.timezone)
+    _second_period(choice, farm)  # to refuse it with the rest
     sensors = [choice.y] if choice.view == "scatter" and choice.y else choice.sensor
     selection = select_signals(
         session,
@@ -142,6 +148,10 @@ def _select(session: Session, farm: Farm, choice: Choice) -> tuple[Selection, Se
     return selection, x
 
 
+def _second_period(choice: Choice, farm: Farm) -> tuple[datetime | None, datetime | None]:
+    return parse_span(choice.compare_start, choice.compare_end, farm.timezone, prefix="compare_")
+
+
 def _default(session: Session, selection: Selection, role: SensorRole) -> Sensor:
     turbine = next(turbine for turbine in selection.turbines if turbine.slots)
     return sensor_for(session, turbine, role) or turbine_sensors(session, turbine)[0]
@@ -161,7 +171,19 @@ def _figure(session: Session, choice: Choice, selection: Selection, x: Sensor) -
         if len(turbines) > charts.COLOURS:
             return no_figure(f"Choose at most {charts.COLOURS} turbines to compare their power curves.")
         span = (selection.start, selection.end)
-        curves = [read_power_curves(session, each, *span, max_points=MARKER_POINTS // 2) for each in turbines]
+        second, peers = _second_period(choice, selection.farm), PeerCurves(session, selection.farm)
+        curves = [
+            read_power_curves(
+                session,
+                each,
+                *span,
+                max_points=MARKER_POINTS // 2,
+                compared=second if any(second) else None,
+                density_only=bool(choice.density_only),
+                peers=peers,
+            )
+            for each in turbines
+        ]
         return charts.power_curve_figure(curves)
     if len(sensors) > MAX_PANELS:
         return no_figure(f"Choose at most {MAX_PANELS} sensors to draw. The CSV file can hold any number.")

@@ -6,6 +6,7 @@ import { showTimes, whenEntered } from "./time_fields.js";
 import { changedView, currentView, isAccepted, onReturn, remember } from "./view.js";
 
 const RANGE = ["start", "end"];
+const TIMES = [...RANGE, "compare_start", "compare_end"];
 
 const form = document.getElementById("choice");
 const chart = document.getElementById("figure");
@@ -33,7 +34,7 @@ function showTicked() {
 }
 
 async function showTyped() {
-  if (RANGE.some((name) => form[name].validity.badInput)) return;
+  if (TIMES.some((name) => form[name]?.validity.badInput)) return;
   if (await isAccepted(form, chosen())) show(chosen());
 }
 
@@ -66,13 +67,13 @@ function followFigure({ detail: { plot, figure, first } }) {
 }
 
 if (form) {
-  form.addEventListener("change", ({ target }) => target.name && !RANGE.includes(target.name) && showTicked());
+  form.addEventListener("change", ({ target }) => target.name && !TIMES.includes(target.name) && showTicked());
   form.addEventListener("input", filterSensors);
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     showTyped();
   });
-  for (const name of RANGE) whenEntered(form[name], showTyped);
+  for (const name of TIMES) if (form[name]) whenEntered(form[name], showTyped);
   chart.addEventListener("chart:drawn", followFigure);
   onReturn(() => location.reload()); // only the server knows the defaults of an earlier view
 }
