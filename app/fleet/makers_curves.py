@@ -11,9 +11,10 @@ _WHOLE_FARM = "*"
 
 
 def makers_curve(farm: Farm, turbine: Turbine) -> list[tuple[float, float]]:
-    """Return wind speeds in m/s with their powers in kW. Empty if no curve has been imported."""
+    """Return wind speeds in m/s with their powers in kW, up to the cut-out. Empty if none was imported."""
     points = farm.power_curves.get(str(turbine.id)) or farm.power_curves.get(_WHOLE_FARM, [])
-    return [(wind, power) for wind, power in points]
+    cut_out = max((wind for wind, power in points if power > 0), default=0)
+    return [(wind, power) for wind, power in points if wind <= cut_out]
 
 
 def store_makers_curve(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from app.analysis.production.controller import flagged_rows
 from app.fleet import logbook
 from app.fleet.farms import get_farm, get_turbine
 from app.imports.importing import file_source, run_import
@@ -222,6 +223,12 @@ def test_the_controllers_possible_power_and_set_point_count_where_the_readings_b
         ("A", "controller"),
         ("B", "neighbours"),
     }
+
+
+def test_a_curtailment_flag_is_believed_unless_it_is_set_at_rated_power():
+    power = np.array([2000.0, 2000, 800, 300])
+    assert flagged_rows(power, np.array([0, 0, 1, np.nan]), 2000).tolist() == [False, False, True, False]
+    assert not flagged_rows(power, np.array([100, 100, 40, 100]), 2000).any()
 
 
 def test_less_power_is_icing_in_frost_and_underperformance_in_warm_air(database, tmp_path):

@@ -110,7 +110,7 @@ def energy_difference(
     Both are pairs of wind speed and power. The wind has a Rayleigh distribution, as in IEC 61400-12-1. Only the
     speeds that both cover count, but curves that both end at their top are continued level.
     """
-    if min(len(curve), len(other)) < MIN_BIN_ROWS or not mean_wind > 0:
+    if min(len(curve), len(other)) < 3 or not mean_wind > 0:
         return None
     curves = [np.array(each).T for each in (curve, other)]
     low, high = max(speeds[0] for speeds, _ in curves), min(speeds[-1] for speeds, _ in curves)

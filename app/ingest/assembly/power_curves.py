@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from app.ingest.lexicon.conversion import find_conversion
 from app.ingest.lexicon.numbers import is_missing, readings, without_unit
 from app.ingest.lexicon.traits import infer_traits
-from app.ingest.messages import Advice, quoted
+from app.ingest.messages import Advice, counted, quoted
 from app.ingest.parsing.decimal_mark import find_decimal_mark
 from app.ingest.recognition.curve_columns import find_curve_columns
 from app.ingest.results import FileReport, MakersCurve, Part, ReadOptions
@@ -14,7 +14,7 @@ from app.ingest.statements import Meaning
 from app.ingest.table import Table, is_remark
 
 _MOST_POINTS, _FEWEST_POINTS = 1000, 5
-_HIGHEST_WIND, _HIGHEST_KW = 50.0, 50_000.0
+_HIGHEST_WIND, _HIGHEST_KW = 70.0, 50_000.0
 
 
 def read_power_curve(table: Table, options: ReadOptions) -> Iterator[Part]:
@@ -29,10 +29,11 @@ def read_power_curve(table: Table, options: ReadOptions) -> Iterator[Part]:
     columns = [*winds, *powers]
     mark = find_decimal_mark(table, columns, options.decimal)
     units = [infer_traits(header.names[each], unit=header.units.get(each, "")).unit for each in columns]
-    points, read = dict[float, float](), 0
+    points, read, skipped = dict[float, float](), 0, []
     for line, row in table.filled_rows(_MOST_POINTS, "points"):
         read += 1
         if is_remark(row) or is_missing(row[powers[0]]):
+            skipped.append(line)
             continue
         units = [unit or without_unit(row[each])[1] for unit, each in zip(units, columns, strict=True)]
         wind, power = (_number(table, line, row[each], mark) for each in columns)
@@ -45,6 +46,11 @@ def read_power_curve(table: Table, options: ReadOptions) -> Iterator[Part]:
     if len(points) < _FEWEST_POINTS or (top := max(points.values())) <= 0:
         raise table.error(
             header.rows, f"a power curve needs {_FEWEST_POINTS} wind speeds or more, and some power."
+        )
+    if skipped:
+        rows = counted(len(skipped), "row")
+        table.notes.assume(
+            f"Skipped: {rows} with no point of the curve, first on {table.row_word} {skipped[0]}."
         )
     if not (unit := units[1]):
         unit = "MW" if top < 30 else "W" if top > _HIGHEST_KW else "kW"

@@ -115,7 +115,8 @@ def power_curve_figure(curves: list[PowerCurves]) -> Figure:
             ("compared", "Second period", medians(only.compared), "var(--series-1)", "solid"),
         ):
             if curve:
-                data.append(_curve(curve, only.wind, _with_difference(name, only, key), colour, dash))
+                line = _curve(curve, only.wind, _with_difference(name, only, key), colour, dash)
+                data.append(line | {"connectgaps": key == "maker"})
         data.append(_curve(medians(only.chosen), only.wind, "Chosen time", "var(--series-2)", "solid"))
     else:
         for place, each in enumerate(curves):
