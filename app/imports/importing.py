@@ -180,7 +180,7 @@ def _store(
                 correct(session, farm)
         storing.journal.new_farm = known is None
         warnings = (
-            *storing.warnings,
+            *storing.checks.warnings,
             *describe_demotions(session, farm, key_sensors_before),
             *describe_replacements(session, farm, storing.turbines, settings),
         )
@@ -238,7 +238,7 @@ def _report(session: Session, farm: Farm, staged: Staged, storing: Storing, *, d
         log_samples=tuple(staged.log_samples),
         sensor_changes=tuple(storing.breaks),
         roles=_key_sensors(session, storing),
-        checked=tuple(storing.checked),
+        checked=tuple(storing.checks.checked),
     )
 
 

@@ -15,7 +15,6 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_sensors, get_turbine, name_key
-from app.fleet.geography import is_located
 from app.fleet.logbook import store_entries
 from app.fleet.makers_curves import store_makers_curve
 from app.fleet.sensor_breaks import SensorBreak, describe_breaks, find_breaks_of
@@ -30,23 +29,20 @@ from app.fleet.store.samples import Rows
 from app.fleet.store.tile_store import Replacement, Tally, write_tiles_of
 from app.fleet.tables import EventTiming, Farm, Sensor, StatusCode, Turbine
 from app.grid import index_of, step_of, time_of
+from app.imports.checking import FarmChecks
 from app.imports.plausibility import check_turbines
 from app.imports.remembering import remember
 from app.imports.report import TurbineReport, counted
 from app.imports.roster import Roster
 from app.imports.staging import Staged
-from app.ingest.checks.power_curve import CurveCheck
-from app.ingest.checks.sites import describe_strays
 from app.ingest.lexicon.numbers import looks_like_number
 from app.ingest.lexicon.traits import infer_traits
 from app.ingest.limits import MAX_SENSORS, MAX_SPAN_YEARS
-from app.ingest.messages import Advice, AdvisedError, listed, quoted
 from app.ingest.results import WHOLE_FARM
 from app.times import format_time
 from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 _ROWS_BEFORE_A_LIVE_ONE = 12  # mostly in the tiles of its own day
-_MOST_STRAYS = 10
 _EVENTS_WORTH_A_CHECK = 100
 _COMPARED_AT_ONCE = 40  # turbines
 
@@ -61,8 +57,7 @@ class Storing:
         self._sensors = {sensor.slot: sensor for sensor in farm_sensors(session, farm.id)}
         self._reports: dict[Turbine, TurbineReport] = {}
         self.notes = self._roster.notes
-        self.checked: list[str] = []
-        self.warnings = [warning for file in staged.files for warning in file.warnings]
+        self.checks = FarmChecks(farm, staged)
         self.new_sensors: list[Sensor] = []
         self.new_codes: list[StatusCode] = []
         self.descriptions_changed = self.curves_changed = 0
@@ -84,7 +79,7 @@ class Storing:
             self._report(turbine, layout_changed=changed)
         self._check_turbines()
         self._store_descriptions()
-        self._check_positions()
+        self.checks.check_positions(self._roster.turbines)
         newest = _newest_day(self._roster.turbines)
         places = self._store_signals()
         due = self._sensors_to_judge(places)
@@ -92,7 +87,7 @@ class Storing:
         self.notes += [*self._staged.harmoniser.notes, *describe_breaks(self.breaks)]
         if self._remember_statements():  # a stated role settles which columns the curve is drawn from
             curve = work_out_traits(self._session, self._farm, due, places)
-        self._report_curve(curve)
+        self.checks.take_curve(curve, list(self._sensors.values()))
         self._store_events()
         self._review_codes()
         self._line_up_log(newest)
@@ -114,38 +109,6 @@ class Storing:
         for file, census in sorted(self._staged.censuses, key=lambda pair: pair[0].kind != "signals"):
             check_turbines(file, census, known)
             known.update(map(name_key, census.names))
-
-    def _check_positions(self) -> None:
-        located = [turbine for turbine in self._roster.turbines if is_located(turbine)]
-        if self._staged.layouts and len(located) > 1:
-            degrees = np.array([(turbine.latitude, turbine.longitude) for turbine in located])
-            strays = list(describe_strays([turbine.name for turbine in located], degrees))
-            self.warnings += strays[:_MOST_STRAYS]
-            self.checked += (
-                [] if strays else [f"The {len(located)} turbines with a position stand near each other."]
-            )
-
-    def _report_curve(self, curve: CurveCheck) -> None:
-        """Where no name says anything and several columns fit, nothing of use could be stored without an answer."""
-        self.checked += filter(None, [curve.checked])
-        if curve.doubt is None:
-            return
-        is_told = self._farm.descriptions or any(file.statement for file in self._staged.files)
-        is_first_file = len(self.new_sensors) == len(self._sensors) and self._staged.gridded_turbines
-        if (
-            curve.is_open
-            and is_first_file
-            and not is_told
-            and not any(each.unit for each in self.new_sensors)
-        ):
-            raise AdvisedError(
-                curve.doubt.fact, *curve.doubt.advice, Advice("kind", ("signals",), "To choose later")
-            )
-        choose = " Choose by setting the sensor's role." * curve.is_open
-        # A feed's sensors are judged again and again in their first week.
-        (self.warnings if self.new_sensors or self._staged.gridded_turbines else self.checked).append(
-            curve.doubt.fact + choose
-        )
 
     def _remember_statements(self) -> bool:
         if stated := [file.statement for file in self._staged.files if file.statement is not None]:
@@ -190,7 +153,7 @@ class Storing:
         )
         for turbine, tally in tallies.items():
             _check_limits(turbine)
-            self._check_overlap(turbine, tally)
+            self.checks.check_overlap(turbine, tally)
             if samples := averaged.get(turbine):  # a mean that a further row moves is no correction
                 self._report(turbine, samples_added=samples)
                 if not self._staged.gridded_turbines.intersection(keys_by_turbine[turbine]):
@@ -209,23 +172,6 @@ class Storing:
             {each: tally.steps for each, tally in tallies.items() if tally.added or tally.replaced}
         )
         return places
-
-    def _check_overlap(self, turbine: Turbine, tally: Tally) -> None:
-        """Files that are given one name for differing only by a date must not be those of several turbines."""
-        unnamed = [
-            file.name
-            for file, census in self._staged.censuses
-            if file.turbine_from_name and name_key(turbine.name) in map(name_key, census.names)
-        ]
-        if (
-            len(unnamed) > 1
-            and tally.conflicts > 0.5 * tally.rows * len(tally.first_steps)
-            and tally.rows > 2
-        ):
-            self.warnings.append(
-                f"{listed(unnamed)} were all taken for turbine {quoted(turbine.name)}, but hold different values for "
-                "the same times. If they are several turbines, import each file with its turbine's name."
-            )
 
     def _spool_feeds(self, keys: Mapping[Turbine, list[str]]) -> dict[Turbine, int]:
         """Returns how many rows were averaged in."""
@@ -338,7 +284,9 @@ class Storing:
         )
         if self._changed_steps and (is_new_day or is_much) and self._has_codes():
             before = self._farm.log_clock
-            self.checked += filter(None, [line_up_log(self._session, self._farm, self._roster.turbines)])
+            self.checks.checked += filter(
+                None, [line_up_log(self._session, self._farm, self._roster.turbines)]
+            )
             self.journal.log_clock_before = None if self._farm.log_clock == before else before
 
     def _has_codes(self) -> bool:

@@ -21,6 +21,7 @@ _LEAST_FALL = 0.35  # of the power that the wind allowed
 _STANDING = 0.05  # likewise
 _SLACK_ROWS = 0.15  # for gusts, and for the time that a turbine takes to stop
 _FEWEST_STOPS = 5
+_RARE_EVENTS = 20
 _FEWEST_IN_A_SEASON = 3
 _LEAD = 2.0  # of the best lag over any other
 _LEAD_OVER_WARNINGS = 1.4
@@ -172,17 +173,19 @@ def _support(events: pd.DataFrame, pairs: pd.DataFrame, wanted: np.ndarray) -> n
     from scipy.special import pdtrc
 
     codes, names = pd.factorize(events["code"])
-    # Codes that come only a few times, as the texts of a list kept by hand do, are judged together.
-    codes = np.where(np.bincount(codes)[codes] < 3, len(names), codes) if len(codes) else codes
     pairs = pairs[wanted[pairs["event"]]]
-    code, place = codes[pairs["event"]], pairs["lag"].to_numpy() + MOST_LAG_ROWS
-    hits = np.zeros((len(names) + 1, len(_LAGS)))
-    np.add.at(hits, (code, place), 1)
-    by_chance = np.bincount(codes[wanted], events["rate"][wanted], len(names) + 1)
-    expected = np.maximum(by_chance, hits.mean(axis=1))[:, None]
-    tells = (hits >= np.maximum(2, 3 * expected)) & (pdtrc(np.maximum(hits - 1, 0), expected) < _CHANCE)
-    telling = pairs[tells[code, place]].drop_duplicates(["fall", "lag"])
-    return np.bincount(telling["lag"] + MOST_LAG_ROWS, minlength=len(_LAGS))
+    place, telling = pairs["lag"].to_numpy() + MOST_LAG_ROWS, np.zeros(len(pairs), bool)
+    # Codes that come only a few times, as the texts of a list kept by hand do, are judged together as well.
+    for groups in (codes, np.where(np.bincount(codes)[codes] <= _RARE_EVENTS, len(names), codes)):
+        group, hits = groups[pairs["event"]], np.zeros((len(names) + 1, len(_LAGS)))
+        np.add.at(hits, (group, place), 1)
+        by_chance = np.bincount(groups[wanted], events["rate"][wanted], len(names) + 1)
+        expected = np.maximum(by_chance, hits.mean(axis=1))[:, None]
+        tells = (hits >= np.maximum(2, 3 * expected)) & (pdtrc(np.maximum(hits - 1, 0), expected) < _CHANCE)
+        telling |= tells[group, place]
+    return np.bincount(
+        pairs[telling].drop_duplicates(["fall", "lag"])["lag"] + MOST_LAG_ROWS, minlength=len(_LAGS)
+    )
 
 
 def _clear_lag(support: np.ndarray, fewest: int) -> int | None:

@@ -85,7 +85,7 @@ CATEGORY = _named(
     ".*category",
 )
 EVENT_TYPE = _named(
-    "(event|alarm|stop|downtime|outage)type severity level", "status", "type kind " + column_names("type")
+    "(event|alarm|stop|downtime|outage)type", "severity level", "status", "type kind " + column_names("type")
 )
 LABEL = _named("eventlabel")  # of periods marked for research, which no turbine logged
 LOG_DETAIL = _named(

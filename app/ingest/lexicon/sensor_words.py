@@ -103,7 +103,7 @@ QUANTITIES = {
         r"(yaw|nac~)_(bearing_)?(pos~|ang~|orient~) gondelposition ^yaw(?=\s(avg|mean|min|max)|$)"
     ),
     Quantity.WIND_SPEED: any_of(
-        "~wind_(speed|spd|sp|vel~) wd_spd w_spd w_speed ws windgeschw~ anemo~ vindhast~ windsnelheid v_wind "
+        "~wind_(speed|spd|sp|vel~) wd_spd w_spd w_speed ws windgeschw~ anemo~ vindhast~ windsnelheid ~vwind v_wind "
         "风速 平均风速 "
         r"(vitesse|velocidade?|velocita|vel)_(du|del?|do)?_(vent|viento|vento) "
         r"^wind(?=\s(avg|mean|min|max)|$) ^spd(?=\s\d+\sm\b)"
