@@ -13,7 +13,7 @@ from app.analysis.production.icing import IceFreeCurve, learn_ice_free_curve
 from app.analysis.production.losses import Detected, Losses, PotentialPower, assign_losses
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.potential import FreeRunning, PowerCurve, ReferenceLoad, Transfer
-from app.analysis.production.underperformance import shortfalls, usual_shortfalls
+from app.analysis.production.underperformance import reaching, shortfalls, usual_shortfalls
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ def learn_reference(farm: FarmRows, known: Reference | None = None) -> Reference
                 transfers = reference[key].transfers if key in reference else {}
                 ice_free = learn_ice_free_curve(free.power, free.wind, rows.observed.air)
                 reference[key] = TurbineReference(curve, compass, transfers, ice_free)
+    if known is None:
+        reference |= _without_weak_spells(farm, reference)
     if len(reference) > 1 and (alone := [key for key, own in reference.items() if not own.transfers]):
         free_loads = _reference_loads(farm, reference)
         alike = _most_alike(free_loads)
@@ -71,13 +73,7 @@ def farm_losses(
     """Return the losses of each turbine's rows. `detected` has what the detectors found in them, by turbine."""
     reference = learn_reference(farm, reference)
     free_loads = _reference_loads(farm, reference)
-    by_wind = {key: own.curve.at(farm[key].observed.wind) for key, own in reference.items()}
-    usual = usual_shortfalls(
-        {
-            key: shortfalls(_unhindered(farm[key], by_wind[key], own.curve), by_wind[key], own.curve.rated)
-            for key, own in reference.items()
-        }
-    )
+    usual = usual_shortfalls(_shortfalls(farm, reference))
     air = {
         key: potential.air_evidence(farm[key].free_running(own.compass), own.curve, free_loads[key])
         for key, own in reference.items()
@@ -136,6 +132,29 @@ def unpack_reference(packed: bytes) -> Reference:
             IceFreeCurve(*arrays[f"{key}.ice_free"]) if f"{key}.ice_free" in arrays else None,
         )
     return reference
+
+
+def _shortfalls(farm: FarmRows, reference: Reference) -> dict[int, np.ndarray]:
+    """Return each turbine's `shortfalls` against its own curve."""
+    by_wind = {key: own.curve.at(farm[key].observed.wind) for key, own in reference.items()}
+    return {
+        key: shortfalls(_unhindered(farm[key], by_wind[key], own.curve), by_wind[key], own.curve.rated)
+        for key, own in reference.items()
+    }
+
+
+def _without_weak_spells(farm: FarmRows, reference: Reference) -> dict[int, TurbineReference]:
+    """Learn again the curves of the turbines that had lasting shortfalls, which would else hide a part of those."""
+    own, renewed = _shortfalls(farm, reference), {}
+    for key, usual in usual_shortfalls(own).items():
+        if (weak := reaching(own[key][-1] - usual[-1], P.shortfalls[-1][1])).any():
+            rows = farm[key].free_running(reference[key].compass)
+            curve = potential.learn_curve(
+                replace(rows, power=np.where(weak, np.nan, rows.power)), farm[key].stated_rated
+            )
+            if curve is not None and len(curve.speeds):
+                renewed[key] = replace(reference[key], curve=replace(curve, rated=reference[key].curve.rated))
+    return renewed
 
 
 def _borrowed_references(farm: FarmRows, reference: Reference) -> dict[int, TurbineReference]:

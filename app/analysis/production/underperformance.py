@@ -73,9 +73,9 @@ def find_underperformance(
         around = compared > limit / 2  # a window is half in the spell at the spell's edge
         # The neighbours' power errs more, so it need only confirm a part: enough to clear the anemometer.
         unconfirmed = np.nan_to_num((compared - P.unconfirmed_shortfall) * P.confirmed_share - by_neighbours)
-        spell = _reaching(compared, limit) & (run_sums(around, unconfirmed) <= 0) & ~np.isnan(by_neighbours)
+        spell = reaching(compared, limit) & (run_sums(around, unconfirmed) <= 0) & ~np.isnan(by_neighbours)
         spell = _trimmed(spell, np.nan_to_num(due * (1 - limit / 2) - rest) * (rest > 0), window // 2)
-        alone = _reaching(np.where(on_its_curve, by_own, np.nan), own_limit)
+        alone = reaching(np.where(on_its_curve, by_own, np.nan), own_limit)
         due = np.where(alone & ~weak & ~np.isnan(own), own, due)
         weak |= spell | alone
     return weak, due
@@ -94,7 +94,7 @@ def _trimmed(spells: np.ndarray, excess: np.ndarray, reach: int) -> np.ndarray:
     return trimmed
 
 
-def _reaching(shares: np.ndarray, limit: float) -> np.ndarray:
+def reaching(shares: np.ndarray, limit: float) -> np.ndarray:
     """Mark the runs above half of the limit that somewhere pass it."""
     around = shares > limit / 2
     return around & (run_sums(around, shares > limit) > 0)

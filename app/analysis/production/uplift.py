@@ -98,7 +98,7 @@ def measure_change(
     among = [_pair(*two, sector, week).change(before, after) for two in combinations(loads.values(), 2)]
     reach = np.hypot(
         _sampling_reach([*pairs.values()], before, after),
-        ndtri((1 + CONFIDENCE) / 2) * _drift(among, len(pairs)),
+        ndtri((1 + CONFIDENCE) / 2) * _drift(among),
     )
     weeks = {
         each: _combined([*pairs.values()], np.setdiff1d(before, each), each[None])
@@ -164,10 +164,10 @@ def _sampling_reach(pairs: Sequence[_Pair], before: np.ndarray, after: np.ndarra
     return float(stdtrit(2 * min(freedom), (1 + CONFIDENCE) / 2) * np.sqrt(variance))
 
 
-def _drift(among: Sequence[tuple[float, float]], neighbours: int) -> float:
+def _drift(among: Sequence[tuple[float, float]]) -> float:
     """Return how far a turbine may have moved without any change, from how the neighbours moved against each other."""
     changes, weights = np.reshape(among, (-1, 2)).T
     if not weights.any():
         return _UNSEEN_DRIFT
-    one = np.average(changes**2, weights=weights) / 2  # a pair holds the drift of two turbines
-    return max(float(np.sqrt(one * (1 + 1 / neighbours))), _LEAST_DRIFT)
+    # A pair holds the drift of two turbines. That is not halved, since one turbine can drift far more than the rest.
+    return max(float(np.sqrt(np.average(changes**2, weights=weights))), _LEAST_DRIFT)
