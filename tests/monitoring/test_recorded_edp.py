@@ -22,6 +22,8 @@ def alert_line(alert):
 
 
 def ledger_line(figures):
+    if figures["time_availability"] is None:
+        return f"{figures['turbine']} is unknown"
     lost = ", ".join(f"{category} {mwh:.0f}" for category, mwh in figures["lost_mwh"].items() if mwh >= 0.5)
     available = f"available {figures['time_availability']:.3f}"
     return f"{figures['turbine']} produced {figures['produced_mwh']:.0f} MWh, {available}, lost: {lost}"

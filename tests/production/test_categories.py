@@ -182,6 +182,21 @@ def test_a_turbine_that_has_hardly_run_is_measured_by_its_peers(database, tmp_pa
     assert losses(report.total) == {"unexplained": pytest.approx(removed, rel=0.03)}
 
 
+def test_a_turbine_that_ran_only_in_light_wind_takes_its_peers_curve_and_a_smaller_one_keeps_its_own(
+    database, tmp_path
+):
+    frames = healthy(days=30, turbines="ABCD")
+    is_windy = frames["A"]["wind_speed"] > 7.5
+    removed = change_power(frames["A"], "2024-03-01", "2024-04-01", lambda power: power.mask(is_windy, 0))
+    frames["D"]["active_power_kw"] *= 0.4
+    load(database, tmp_path, frames)
+    with database.writing() as session:
+        for name in "ABC":
+            get_turbine(session, get_farm(session, FARM), name).rated_power_kw = 2000
+    first, *_, small = report_on(database, end="2024-03-31").turbines
+    assert (first.total_lost_mwh, losses(small)) == (pytest.approx(removed, rel=0.05), {})
+
+
 def test_a_turbine_without_signals_stays_in_the_report_as_unknown(database, tmp_path):
     load(database, tmp_path, healthy(days=10))
     load(database, tmp_path, log="D,2024-03-05T00:00Z,2024-03-07T00:00Z,11,Converter fault")

@@ -174,17 +174,17 @@ def _borrowed_references(farm: FarmRows, reference: Reference) -> dict[int, Turb
 
 
 def _has_run_too_little(key: int, rows: TurbineRows, reference: Reference) -> bool:
-    """Whether a turbine's own curve is missing, or ends far under the power of the farm's largest."""
-    own, best = reference[key], max(reference.values(), key=lambda each: each.curve.rated)
-    if own is best:
+    """Whether a turbine's own curve is missing, or is only the foot of the farm's highest."""
+    best = max(reference.values(), key=lambda each: (each.curve.powers.max(initial=0), len(each.transfers)))
+    if (own := reference[key]) is best:
         return False
     if own.curve.rated != rows.stated_rated and own.curve.rated < P.faint_stop_load * best.curve.rated:
         return True  # what it reads while it stands is no rated power
     if not len(own.curve.speeds):
         return not own.transfers and bool(best.transfers or len(best.curve.speeds))
-    return bool(
-        len(best.curve.speeds) and best.curve.at(own.curve.speeds[-1:])[0] < 0.8 * best.curve.powers[-1]
-    )
+    theirs = best.curve.at(own.curve.speeds[-1:])[0]  # in the strongest wind that this one has run in
+    is_like_them = own.curve.rated == rows.stated_rated or own.curve.powers[-1] > 0.7 * theirs
+    return bool(is_like_them and theirs < 0.8 * best.curve.powers[-1])
 
 
 def _unhindered(rows: TurbineRows, expected: np.ndarray, curve: PowerCurve) -> np.ndarray:
