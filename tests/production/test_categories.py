@@ -229,7 +229,10 @@ def test_the_controllers_possible_power_and_set_point_count_where_the_readings_b
     stopped = stop(frames["B"], "2024-03-15", "2024-03-17")
     frames["B"]["possible_power_kw"] = frames["B"]["power_setpoint_kw"] = frames["B"]["active_power_kw"]
     load(database, tmp_path, frames)
+    with database.writing() as session:
+        add_alert(session, farm=FARM, turbine="A", kind="derating", starts_at=at("2024-03-05"))
     report = report_on(database, end="2024-03-31")
+    assert report.open_alerts[0].energy_lost_mwh == pytest.approx(curtailed, abs=0.1)
     assert losses(report.total) == {
         "curtailment": pytest.approx(curtailed, rel=1e-3),
         "unexplained": pytest.approx(stopped, rel=0.05),

@@ -140,7 +140,10 @@ def are_of_type(spells: np.ndarray, loss_type: LossType) -> np.ndarray:
     """Mark the spells of one type. A stop of any category counts, if the turbine stood for a whole row."""
     if loss_type is LossType.STOP:
         return spells["stopped_rows"] > 0
-    return (spells["stopped_rows"] == 0) & (spells["category"] == Loss[loss_type.name])
+    is_of_type = spells["category"] == Loss[loss_type.name]
+    if loss_type is LossType.DERATING:  # the detector sees a limit that only the controller reports as one
+        is_of_type |= (spells["category"] == Loss.CURTAILMENT) & (spells["code"] == 0)
+    return (spells["stopped_rows"] == 0) & is_of_type
 
 
 def stops_among(spells: np.ndarray) -> np.ndarray:
