@@ -13,7 +13,7 @@ from app.analysis.production.icing import IceFreeCurve, find_icing
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import following, lasting, netted, previous, run_numbers, run_sums
 from app.analysis.production.stops import add_stop_edges, find_stops
-from app.analysis.production.underperformance import find_underperformance
+from app.analysis.production.underperformance import find_underperformance, with_own_standing
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,7 @@ def assign_losses(
         category[capped | (only_derated & np.isin(category, (Loss.NONE, Loss.UNDERPERFORMANCE)))] = (
             Loss.DERATING
         )
+    due = with_own_standing(due, np.where(telling, rows.power, np.nan), weak, rated)
     lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
     basis = np.select(
         [~known, ~np.isnan(possible), np.isnan(reckoned), np.isnan(neighbours) | iced, use_own],

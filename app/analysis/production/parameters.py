@@ -73,6 +73,10 @@ class Parameters:
     # Of a shortfall beyond the first figure, the neighbours' power must show the second.
     unconfirmed_shortfall: float = 0.06
     confirmed_share: float = 0.9
+    standing_prior_rows: int = (
+        350  # at rated power. With that much energy around a spell, its standing counts half
+    )
+    greatest_standing: float = 0.02
 
 
 PARAMETERS = Parameters()

@@ -10,6 +10,7 @@ import numpy as np
 
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import centred_sums, run_sums
+from app.vocabulary import STEPS_PER_DAY
 
 
 def shortfalls(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarray:
@@ -79,6 +80,17 @@ def find_underperformance(
         due = np.where(alone & ~weak & ~np.isnan(own), own, due)
         weak |= spell | alone
     return weak, due
+
+
+def with_own_standing(due: np.ndarray, power: np.ndarray, weak: np.ndarray, rated: float) -> np.ndarray:
+    """Move the expected power under rated by the share that the turbine is off it outside the `weak` spells.
+
+    A healthy turbine stands a percent or two off the others for months, which is a quarter of a small loss.
+    """
+    part_load = due < P.highest_cap * rated
+    usual = part_load & (power > 0) & (centred_sums(weak, STEPS_PER_DAY + 1) == 0)
+    standing = (power - due)[usual].sum() / (due[usual].sum() + P.standing_prior_rows * rated)
+    return np.where(part_load, due * (1 + np.clip(standing, -P.greatest_standing, P.greatest_standing)), due)
 
 
 def _trimmed(spells: np.ndarray, excess: np.ndarray, reach: int) -> np.ndarray:
