@@ -3,7 +3,7 @@
 import math
 from datetime import datetime
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from app.alerts import new_normal
@@ -11,8 +11,8 @@ from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, AlertEventKind
 from app.analysis.registry import kind_named
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
-from app.fleet.logbook import add_entry
-from app.fleet.tables import Turbine
+from app.fleet.logbook import add_entry, edit_entry, review_alerts
+from app.fleet.tables import LogbookEntry, Turbine
 from app.times import format_time
 from app.vocabulary import STEP, AlertStatus, ClosingReason
 
@@ -63,6 +63,8 @@ def close(
     note = _checked(note)
     _hold(session, alert)
     if alert.status is AlertStatus.CLOSED and alert.closing_reason is reason:
+        if reason is ClosingReason.REPAIRED and repaired_at is not None:
+            _correct_repair(session, alert, author, repaired_at)
         _keep_note(session, alert, author, note)
         return
     if reason is ClosingReason.NEW_NORMAL and not kind_named(alert.kind).acceptable:
@@ -72,8 +74,10 @@ def close(
         )
     if reason is ClosingReason.REPAIRED:
         _log_repair(session, alert, author, note, repaired_at)
+    else:
+        _forget_repairs(session, alert)
     _set_closing_reason(session, alert, reason)
-    alert.status = AlertStatus.CLOSED
+    alert.status, alert.reason = AlertStatus.CLOSED, alert.reason if alert.withdrawn else ""
     label = reason.replace("_", " ").capitalize()
     _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
 
@@ -81,6 +85,7 @@ def close(
 def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> None:
     _hold(session, alert)
     if alert.status is AlertStatus.CLOSED:
+        _forget_repairs(session, alert)
         _set_closing_reason(session, alert, None)
         alert.status = AlertStatus.ACKNOWLEDGED
         _record(session, alert, AlertEventKind.REOPENED, author, _checked(note))
@@ -88,8 +93,16 @@ def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> No
         _keep_note(session, alert, author, note)
 
 
+def bring_back(session: Session, alert: Alert, reason: str, *, unless_changed_since: int) -> None:
+    """Put a closed alert back in the inbox, and tell the targets."""
+    _hold(session, alert)
+    if alert.change == unless_changed_since:
+        alert.status, alert.closing_reason, alert.reason = AlertStatus.NEW, None, reason
+        record_change(session, alert, AlertEventKind.REOPENED, text=reason)
+
+
 def set_limit(session: Session, alert: Alert, *, author: str, limit: float | None) -> None:
-    """A value that the first cause should not reach, in its unit. None takes the limit away."""
+    """A value that the first cause should not reach, in its unit. It counts for the severity. None takes it away."""
     if limit is not None and not math.isfinite(limit):
         raise InvalidInputError("A limit must be a finite number.", field="limit")
     _hold(session, alert)
@@ -97,6 +110,7 @@ def set_limit(session: Session, alert: Alert, *, author: str, limit: float | Non
         raise ConflictError(f"Alert {alert.id} names no sensor, so it cannot have a limit.")
     if limit != alert.limit:
         alert.limit = limit
+        review_alerts(session.get_one(Turbine, alert.turbine_id, populate_existing=True))
         text = "" if limit is None else f"{limit:g} {alert.causes[0].get('unit', '')}".strip()
         _record(session, alert, AlertEventKind.LIMITED, author, text)
 
@@ -118,11 +132,8 @@ def _set_closing_reason(session: Session, alert: Alert, reason: ClosingReason | 
 
 def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired_at: datetime | None) -> None:
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
-    if repaired_at is not None and repaired_at < alert.starts_at:
-        raise InvalidInputError(
-            f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}.",
-            field="repaired_at",
-        )
+    _require_begun(alert, repaired_at)
+    _forget_repairs(session, alert)
     add_entry(
         session,
         turbine,
@@ -133,6 +144,40 @@ def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired
         author=author,
         alert_id=alert.id,
     )
+
+
+def _correct_repair(session: Session, alert: Alert, author: str, repaired_at: datetime) -> None:
+    _require_begun(alert, repaired_at)
+    for entry in session.scalars(select(LogbookEntry).filter_by(alert_id=alert.id)).all():
+        if entry.logged_at != repaired_at:
+            edit_entry(
+                session,
+                entry,
+                logged_at=repaired_at,
+                component=entry.component,
+                remarks=entry.remarks,
+                repair=True,
+            )
+            _record(
+                session,
+                alert,
+                AlertEventKind.COMMENTED,
+                author,
+                f"The repair was at {format_time(repaired_at)}.",
+            )
+
+
+def _forget_repairs(session: Session, alert: Alert) -> None:
+    """They stay in the logbook, but are no longer judged as this alert's."""
+    session.execute(update(LogbookEntry).filter_by(alert_id=alert.id).values(alert_id=None))
+
+
+def _require_begun(alert: Alert, repaired_at: datetime | None) -> None:
+    if repaired_at is not None and repaired_at < alert.starts_at:
+        raise InvalidInputError(
+            f"The repair cannot be before the alert began, at {format_time(alert.starts_at)}.",
+            field="repaired_at",
+        )
 
 
 def _keep_note(session: Session, alert: Alert, author: str, note: str) -> None:

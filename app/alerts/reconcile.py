@@ -1,8 +1,9 @@
 """Bringing stored alerts in line with what scoring found, so that ids and people's notes survive rescoring."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy import bindparam, or_, select
@@ -11,14 +12,17 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import next_change, record_change
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.lost_energy import keep_ledgers_fields
+from app.alerts.notifications.outbox import BAD_NEWS
 from app.alerts.sentences import sentences_of
-from app.alerts.tables import Alert, AlertEventKind
-from app.analysis.detection.facts import CauseOut, Circumstance
+from app.alerts.tables import DISMISSED, Alert, AlertEventKind
+from app.analysis.detection.facts import CauseOut, Circumstance, EpisodeOut
 from app.analysis.registry import kind_named
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertState, Severity, Trend
+from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity, Trend
 
 SAME_CAUSE_SLACK = timedelta(days=3)
+_MUCH_WORSE = 1.5  # times the deviation that people were last told of
+_NEVER = datetime.max.replace(tzinfo=UTC)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
 _IN_REACH = (
     select(Alert)
@@ -59,6 +63,8 @@ class AlertDraft:
     title: str = ""
     checks: list[str] = field(default_factory=list)
     circumstances: list[Circumstance] = field(default_factory=list)
+    episodes: list[EpisodeOut] = field(default_factory=list)
+    alert_id: int | None = None  # of the stored alert that it carries on
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ class Span:
     afresh: bool  # begun without memory, so nothing counts as open at the start
     # Models that were given up for this earlier one: how their episodes begin, and from when they scored.
     abandoned: Mapping[str, datetime] = field(default_factory=dict, hash=False)
+    basis: str = ""  # the model and the methods
 
 
 def reconcile(
@@ -86,11 +93,15 @@ def reconcile(
     alerts = list(session.scalars(_IN_REACH, wanted))
     if span.abandoned:
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
+    carried = {finding.alert_id for finding in findings} - {None, *(alert.id for alert in alerts)}
+    alerts += session.scalars(select(Alert).where(Alert.id.in_(carried))) if carried else []
     pairs = _pair(findings, alerts, span)
     zone = session.get_one(Farm, turbine.farm_id).timezone
     updates = [(alert, _found(finding, alert, span, zone)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}
-    updates += [(alert, _not_found(alert, span, zone)) for alert in alerts if alert.id not in paired]
+    updates += [
+        (alert, _not_found(alert, span, zone, findings)) for alert in alerts if alert.id not in paired
+    ]
     updates = [(alert, values) for alert, values in updates if _differs(alert, values)]
     if not updates:
         return 0
@@ -98,14 +109,22 @@ def reconcile(
     moved = [(alert.sensor, alert.starts_at) for alert, _ in updates if alert is not None]
     changed = []
     for stored, values in updates:
-        changed.append((alert := stored or Alert(turbine_id=turbine.id), _happening(stored, values)))
+        changed.append(
+            (alert := stored or Alert(turbine_id=turbine.id), happening := _happening(stored, values))
+        )
+        values |= _consequences(stored, values, happening)
         for name, value in values.items():
             setattr(alert, name, value)
         session.add(alert)
         moved.append((alert.sensor, alert.starts_at))
     mark_farm_wide(session, turbine.farm_id, moved)  # first, since a group is announced only once
     for alert, happening in changed:
-        record_change(session, alert, happening, text=alert.summary if happening else "")
+        record_change(
+            session,
+            alert,
+            happening,
+            text=" ".join(filter(None, (alert.reason, alert.summary))) if happening else "",
+        )
     return sum(alert is None for alert, _ in updates)
 
 
@@ -130,14 +149,19 @@ def _pair(
     findings: Sequence[AlertDraft], alerts: list[Alert], span: Span
 ) -> list[tuple[AlertDraft, Alert | None]]:
     """By the episode's name where the rows are the same, and otherwise by cause and time."""
-    named = {alert.episode: alert for alert in alerts}
-    names = {finding.episode for finding in findings}
+    by_id, named = {alert.id: alert for alert in alerts}, defaultdict(list)
+    for alert in sorted(alerts, key=lambda alert: alert.withdrawn):
+        named[alert.episode].append(alert)
+    matches: dict[str, Alert] = {}
+    for finding in findings:
+        own = [by_id[finding.alert_id]] if finding.alert_id in by_id else []
+        if same := [each for each in (*own, *named[finding.episode]) if _same_subject(finding, each)]:
+            matches[finding.episode] = same[0]
     free = [
         alert
         for alert in alerts
-        if alert.episode not in names and (alert.raised_at > span.start or _inherited(alert, span))
+        if alert not in matches.values() and (alert.raised_at > span.start or _inherited(alert, span))
     ]
-    matches = {finding.episode: named[finding.episode] for finding in findings if finding.episode in named}
     unnamed = [finding for finding in findings if finding.episode not in matches]
     candidates = [(finding, alert) for finding in unnamed for alert in free if _same_cause(finding, alert)]
     # An alert that someone has worked on is the one to keep.
@@ -161,11 +185,27 @@ def _inherited(alert: Alert, span: Span) -> bool:
     return alert.raised_at <= span.model_from and (alert.ends_at is None or alert.ends_at >= span.model_from)
 
 
-def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
-    of_sensors = kind_named(finding.kind).is_of_sensors and kind_named(alert.kind).is_of_sensors
-    if not of_sensors and finding.kind != alert.kind:
+def _component(finding: AlertDraft) -> str:
+    component = kind_named(finding.kind).component
+    return component if component is not None else finding.causes[0].component if finding.causes else ""
+
+
+def _same_subject(finding: AlertDraft, alert: Alert) -> bool:
+    """An id never comes to mean another component or another direction."""
+    if not (finding.causes and alert.causes):
+        return finding.kind == alert.kind
+    is_corrected = (finding.kind, finding.causes[0].sensor) == (alert.kind, alert.sensor)
+    if _component(finding) != alert.component and not is_corrected:
         return False
-    slack = SAME_CAUSE_SLACK if of_sensors else timedelta()
+    has_no_direction = kind_named(finding.kind).breaks_sensor or kind_named(alert.kind).breaks_sensor
+    return has_no_direction or finding.causes[0].deviation * alert.causes[0]["deviation"] >= 0
+
+
+def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
+    kind = kind_named(alert.kind)
+    if finding.kind not in (alert.kind, *kind.may_become) or not _same_subject(finding, alert):
+        return False
+    slack = SAME_CAUSE_SLACK if kind.is_of_sensors else timedelta()
     if alert.ends_at is not None and finding.starts_at > alert.ends_at + slack:
         return False
     if finding.ends_at is not None and alert.starts_at > finding.ends_at + slack:
@@ -178,15 +218,17 @@ def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
 
 def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> dict[str, Any]:
     first = finding.causes[0] if finding.causes else None
-    component = kind_named(finding.kind).component
     values = vars(finding) | {
         "causes": [cause.model_dump(mode="json") for cause in finding.causes],
         "circumstances": [each.model_dump(mode="json") for each in finding.circumstances],
         "sensor": first.sensor if first else "",
-        "component": (first.component if first else "") if component is None else component,
+        "component": _component(finding),
         "state": AlertState.FIRING if finding.ends_at is None else AlertState.RESOLVED,
         "withdrawn": False,
+        "episodes": [each.model_dump(mode="json") for each in finding.episodes],
+        "basis": span.basis,
     }
+    del values["alert_id"]
     if alert is not None:
         values = keep_ledgers_fields(alert, values, zone)
     if alert is not None and alert.ends_at and finding.ends_at and values["causes"] != alert.causes:
@@ -196,18 +238,34 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> d
     return values
 
 
-def _not_found(alert: Alert, span: Span, zone: str) -> dict[str, Any]:
+def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraft]) -> dict[str, Any]:
     def resolved(end: datetime) -> dict[str, Any]:
         sentences = {} if end == alert.ends_at else sentences_of(alert, end, zone)
         return {"state": AlertState.RESOLVED, "ends_at": end} | sentences
 
+    if alert.withdrawn:
+        return {}
     if alert.raised_at > span.start or _is_abandoned(alert, span):
         # Another alert may now be charged with its loss.
         withdrawn = {"withdrawn": True, "energy_lost_mwh": None, "energy_fingerprint": ""}
-        return resolved(alert.ends_at or alert.raised_at) | withdrawn
-    if alert.ends_at is None or (span.afresh and alert.ends_at > span.start):
-        return resolved(span.start)
-    return {}
+        return (
+            resolved(alert.ends_at or alert.raised_at)
+            | withdrawn
+            | {"reason": _why_withdrawn(alert, span, findings)}
+        )
+    return resolved(span.start) if alert.ends_at is None else {}
+
+
+def _why_withdrawn(alert: Alert, span: Span, findings: Sequence[AlertDraft]) -> str:
+    for each in findings:
+        overlaps = max(each.starts_at, alert.starts_at) <= min(
+            filter(None, (each.ends_at, alert.ends_at)), default=_NEVER
+        )
+        if overlaps and any(cause.sensor == alert.sensor for cause in each.causes):
+            return f"It has turned out to be part of another alert: “{each.title}”."
+    if alert.basis != span.basis or alert.carried:
+        return "The turbine's present model, or this version of Rotorwatch, does not find it."
+    return "Scoring no longer finds it, now that data or settings have been added to or corrected."
 
 
 def _differs(alert: Alert | None, values: dict[str, Any]) -> bool:
@@ -221,10 +279,43 @@ def _happening(alert: Alert | None, values: dict[str, Any]) -> AlertEventKind | 
         return AlertEventKind.WITHDRAWN
     if values["state"] is not alert.state:
         return AlertEventKind.RESOLVED if values["state"] is AlertState.RESOLVED else AlertEventKind.REOPENED
-    gravity = list(Severity).index
-    if (
-        gravity(values.get("severity", alert.severity)) > gravity(alert.severity)
-        and alert.state is AlertState.FIRING
-    ):
+    if alert.state is AlertState.FIRING and (_is_graver(alert, values) or _is_much_worse(alert, values)):
         return AlertEventKind.ESCALATED
     return AlertEventKind.RECLASSIFIED if values.get("kind", alert.kind) != alert.kind else None
+
+
+def _is_graver(alert: Alert, values: dict[str, Any]) -> bool:
+    gravity = list(Severity).index
+    return gravity(values.get("severity", alert.severity)) > gravity(alert.severity)
+
+
+def _is_much_worse(alert: Alert, values: dict[str, Any]) -> bool:
+    """A further fault on a part must not hide in the alert that the part already has."""
+    if alert.severity is Severity.INFO or not kind_named(alert.kind).forewarns or not values.get("causes"):
+        return False
+    told = alert.announced_deviation or alert.causes[0]["deviation"]
+    return abs(values["causes"][0]["deviation"]) > _MUCH_WORSE * abs(told)
+
+
+def _consequences(
+    alert: Alert | None, values: dict[str, Any], happening: AlertEventKind | None
+) -> dict[str, Any]:
+    """Bad news is remembered, and takes a closed alert back to the inbox."""
+    if happening not in BAD_NEWS:
+        return {"reason": ""} if alert is not None and alert.withdrawn else {}
+    told = {
+        "announced_deviation": values["causes"][0]["deviation"] if values["causes"] else None,
+        "reason": "",
+    }
+    if (
+        alert is None
+        or alert.status is not AlertStatus.CLOSED
+        or alert.closing_reason is ClosingReason.NEW_NORMAL
+    ):
+        return told
+    is_worse = _is_graver(alert, values) or _is_much_worse(alert, values)
+    is_back = alert.ends_at is not None and not alert.withdrawn and alert.closing_reason not in DISMISSED
+    if not (is_worse or is_back):
+        return told
+    reason = f"It had been closed, but has {'got worse' if is_worse else 'come back'}."
+    return told | {"status": AlertStatus.NEW, "closing_reason": None, "reason": reason}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, Field
 
 from app.alerts.tables import Alert
-from app.analysis.detection.facts import CauseOut, Circumstance
+from app.analysis.detection.facts import CauseOut, Circumstance, EpisodeOut
 from app.analysis.detection.findings import KindName
 from app.analysis.registry import kinds
 from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity, Trend
@@ -61,6 +61,10 @@ class AlertOut(BaseModel):
     detail: str = Field(default="", description='The variety within the kind, such as "stuck" or "ice".')
     figures: dict[str, float] = Field(default={}, description="What else was measured, by name.")
     circumstances: list[Circumstance] = Field(default=[], description="What came with the change.")
+    episodes: list[EpisodeOut] = Field(
+        default=[], description="Each time that it showed, if it has come and gone."
+    )
+    reason: str = Field(default="", description="Why it was withdrawn, or came back to the inbox.")
 
     def priced(self, price_per_mwh: float | None, currency: str) -> "AlertOut":
         if price_per_mwh is not None and self.energy_lost_mwh is not None:

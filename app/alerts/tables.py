@@ -7,10 +7,12 @@ from typing import Any
 from sqlalchemy import BigInteger, Dialect, ForeignKey, Index, String, TypeDecorator
 from sqlalchemy.orm import Mapped, mapped_column
 
+from app.analysis.detection.facts import EpisodeOut
 from app.database.base import Base, index_where
 from app.times import wall_clock
 from app.vocabulary import AlertKind, AlertState, AlertStatus, ClosingReason, Severity, Trend
 
+DISMISSED = (ClosingReason.FALSE_ALARM, ClosingReason.NEW_NORMAL)  # a person has said that nothing is wrong
 _FILTERED = ("turbine_id", "status", "kind", "withdrawn", "handled", "component", "group_id")
 _SEARCHED = ("sensor", "summary", "title")
 _OUR_KINDS: dict[str | None, AlertKind] = {kind.value: kind for kind in AlertKind}
@@ -84,8 +86,13 @@ class Alert(Base):
     farm_wide: Mapped[bool] = mapped_column(default=False)
     withdrawn: Mapped[bool] = mapped_column(default=False)  # rescoring no longer finds it
     episode: Mapped[str] = mapped_column(default="")  # the model, and its detector's key for it
+    episodes: Mapped[list[dict[str, Any]]] = mapped_column(default=list)  # `EpisodeOut`, if more than one
+    basis: Mapped[str] = mapped_column(default="")  # the model and the methods that it was last found with
+    carried: Mapped[str] = mapped_column(default="")  # as JSON, the problem that it was when those changed
+    reason: Mapped[str] = mapped_column(default="")  # why it was withdrawn, or brought back to the inbox
+    announced_deviation: Mapped[float | None]  # of the first cause, when people were last told of it
 
-    # What people have done. Scoring never touches these.
+    # What people have done. Scoring only ever brings a closed alert back.
     status: Mapped[AlertStatus] = mapped_column(default=AlertStatus.NEW)
     closing_reason: Mapped[ClosingReason | None]
     assignee: Mapped[str | None]
@@ -94,6 +101,19 @@ class Alert(Base):
 
     updated_at: Mapped[datetime] = mapped_column(default=wall_clock)
     change: Mapped[int] = mapped_column(BigInteger, default=0)  # see `app.alerts.changes`
+
+    @property
+    def spans(self) -> list[tuple[datetime, datetime, datetime | None]]:
+        """When each of its episodes began, was raised and ended."""
+        return spans_of(self)
+
+
+def spans_of(alert: Any) -> list[tuple[datetime, datetime, datetime | None]]:
+    """The same for any row with an alert's `episodes` and its three times."""
+    episodes = [EpisodeOut.model_validate(each) for each in alert.episodes or ()]
+    spans = [(each.starts_at, each.raised_at, each.ends_at) for each in episodes]
+    starts, raised = spans[-1][:2] if spans else (alert.starts_at, alert.raised_at)
+    return [*spans[:-1], (starts, raised, alert.ends_at)]
 
 
 class AlertEventKind(StrEnum):

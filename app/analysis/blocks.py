@@ -10,6 +10,8 @@ from app.vocabulary import STEPS_PER_DAY
 
 BLOCK_STEPS = 18
 BLOCKS_PER_DAY = STEPS_PER_DAY // BLOCK_STEPS
+PEAK = "peak of "  # a column whose name begins so holds each block's highest value instead
+LARGEST = 6e4  # that half precision holds
 _LEAST_ROWS = 6
 _MOST_MERGED = 12
 
@@ -30,21 +32,24 @@ class Blocks:
         return self.first + len(self)
 
     def columns(self, names: Sequence[str]) -> np.ndarray:
-        return self._by_name[[self._places.get(name, -1) for name in names]].T
+        """Blocks by names, NaN for a name that it lacks."""
+        if (key := tuple(names)) not in self._widened:  # several neighbours ask for the same
+            rows = np.full((len(key), len(self)), np.nan, np.float32)
+            known = [row for row, name in enumerate(key) if name in self._places]
+            rows[known] = self.values.T[[self._places[key[row]] for row in known]]
+            self._widened[key] = rows
+        return self._widened[key].copy().T
 
     def column(self, name: str) -> np.ndarray:
-        return self._by_name[self._places.get(name, -1)].copy()
+        return self.columns([name])[:, 0]
 
     @cached_property
     def _places(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.names)}
 
     @cached_property
-    def _by_name(self) -> np.ndarray:
-        """Widened once, since several neighbours ask. The last row stands for any unknown name."""
-        rows = np.full((len(self.names) + 1, len(self)), np.nan, np.float32)
-        rows[:-1] = self.values.T
-        return rows
+    def _widened(self) -> dict[tuple[str, ...], np.ndarray]:
+        return {}
 
     def between(self, first: int, stop: int) -> "Blocks":
         return self if (first, stop) == (self.first, self.stop) else join([self], first, stop)
@@ -65,7 +70,9 @@ def average_rows(steps: np.ndarray, names: list[str], values: np.ndarray) -> Blo
     cut = rows.reshape(count, BLOCK_STEPS, len(names))
     known = np.isfinite(cut).sum(axis=1)
     means = np.where(known >= _LEAST_ROWS, np.nansum(cut, axis=1) / np.maximum(known, 1), np.nan)
-    return Blocks(first, names, np.clip(means, -6e4, 6e4).astype(np.float16))
+    if peaks := [place for place, name in enumerate(names) if name.startswith(PEAK)]:
+        means[:, peaks] = np.fmax.reduce(cut[:, :, peaks], axis=1)
+    return Blocks(first, names, np.clip(means, -LARGEST, LARGEST).astype(np.float16))
 
 
 def join(pieces: Sequence[Blocks], first: int, stop: int) -> Blocks:
@@ -94,6 +101,15 @@ def median_across(layers: np.ndarray) -> np.ndarray:
         np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(known - 1, 0) // 2, known // 2)
     )
     return (low + high) / 2
+
+
+def shared_part(neighbours: np.ndarray) -> np.ndarray:
+    """The median of the neighbours' residuals, along the first axis. It is 0 where none has a value.
+
+    Where fewer than three have one, a zero counts among them, so that one's fault is not taken for the weather.
+    """
+    are_few = np.isfinite(neighbours).sum(axis=0) < 3
+    return median_across(np.concatenate([np.where(are_few, 0, np.nan).astype(np.float32)[None], neighbours]))
 
 
 def _median_of_few(layers: np.ndarray) -> np.ndarray:

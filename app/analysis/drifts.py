@@ -77,6 +77,13 @@ def find_drifts(
     return drifts
 
 
+def find_end(levels: np.ndarray, cusum: Cusum, weights: np.ndarray) -> int | None:
+    """The place at which a stretch that is under way ends. `levels` has no NaN."""
+    values = np.clip(levels, cusum.reference_value - cusum.cap, cusum.cap)
+    ended = _first_alarm((cusum.lasting_level - values) * weights, 0, cusum.ending_limit)
+    return None if ended is None else ended[0]
+
+
 def trend_of(sizes: np.ndarray, *, least: int) -> Trend:
     """Three thirds in order, each clearly past the last. A step, or one odd day, is neither rising nor easing."""
     if (third := len(sizes) // 3) < least:

@@ -16,6 +16,7 @@ from app.analysis.normal_behaviour.following import ModelState, follow_rows
 from app.analysis.normal_behaviour.heat.excess import summarise_heat
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.power import LOAD
+from app.analysis.normal_behaviour.residuals import summarise_sensors
 from app.analysis.packing import pack, unpack
 
 
@@ -97,6 +98,7 @@ class Runner:
                     for name, each in progress.summaries.items()
                 }
         summaries |= summarise_heat(rows, rows.heat) if rows.heat else {}
+        summaries |= summarise_sensors(rows)
         if judged.reporting.any():
             place.last_report = int(steps[judged.reporting][-1]) + 1
         place.position += len(rows)

@@ -44,7 +44,7 @@ def store_entries(
         if (logged_at, component, remarks) not in known
     ]
     if new:
-        _review_alerts(turbine)
+        review_alerts(turbine)
         _account_again(turbine, *(entry.logged_at for entry in new))
     session.add_all(new)
     session.flush()
@@ -55,7 +55,7 @@ def take_out_entries(session: Session, turbine: Turbine, *conditions: ColumnElem
     """Delete those of a turbine's entries that meet the conditions. The caller holds its row."""
     own = delete(LogbookEntry).where(LogbookEntry.turbine_id == turbine.id, *conditions)
     if times := session.connection().execute(own.returning(LogbookEntry.logged_at)).scalars().all():
-        _review_alerts(turbine)
+        review_alerts(turbine)
         _account_again(turbine, *times)
 
 
@@ -65,7 +65,7 @@ def move_entries(session: Session, source: Turbine, *, into: Turbine) -> None:
     for entry in session.scalars(select(LogbookEntry).filter_by(turbine_id=source.id)).all():
         if (entry.logged_at, entry.component, entry.remarks) not in known:
             entry.turbine_id = into.id
-            _review_alerts(into)
+            review_alerts(into)
             _account_again(into, entry.logged_at)
     session.flush()
 
@@ -168,11 +168,11 @@ def delete_entry(session: Session, entry: LogbookEntry) -> None:
 
 def _hold(session: Session, turbine: Turbine) -> None:
     session.refresh(turbine, with_for_update={"key_share": True})
-    _review_alerts(turbine)
+    review_alerts(turbine)
 
 
-def _review_alerts(turbine: Turbine) -> None:
-    """Alerts take the logbook into account. Scoring the last day again makes all of them be judged anew."""
+def review_alerts(turbine: Turbine) -> None:
+    """Have the turbine's alerts judged anew, by making its last day due."""
     if turbine.last_stamp is not None:
         mark_changed(turbine, since=turbine.last_stamp - timedelta(days=1))
 

@@ -1,6 +1,7 @@
 """Would it have caught our failures? A farm's alerts against its logbook."""
 
 from datetime import datetime, timedelta
+from itertools import chain
 
 from pydantic import BaseModel, Field
 from sqlalchemy import func, select
@@ -80,30 +81,35 @@ def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None
         Alert.severity != Severity.INFO,
         ~Alert.withdrawn,
     )
+    # Each episode counts from its own start, or a problem that comes and goes would forewarn of everything.
     alerts = {
-        alert: Forewarning(
-            alert.turbine_id,
-            alert.component.casefold() or "?",
-            _days(alert.raised_at),
-            _days(alert.ends_at) if alert.ends_at else periods[alert.turbine_id][1] + 1,
-        )
+        alert: [
+            Forewarning(
+                alert.turbine_id,
+                alert.component.casefold() or "?",
+                _days(raised),
+                _days(ends) if ends else periods[alert.turbine_id][1] + 1,
+            )
+            for _, raised, ends in alert.spans
+        ]
         for alert in session.scalars(counted.order_by(Alert.raised_at, Alert.id))
     }
     warnings = {
-        entry: [alert for alert, span in alerts.items() if warns_of(span, failure)]
+        entry: {
+            alert: min(raised)
+            for alert, spans in alerts.items()
+            if (raised := [span.raised for span in spans if warns_of(span, failure)])
+        }
         for entry, failure in incidents.items()
     }
     useful, warned = (
         {alert for found in warnings.values() for alert in found},
         sum(map(bool, warnings.values())),
     )
-    draws = warned_by_chance(list(alerts.values()), list(incidents.values()), periods)
+    draws = warned_by_chance(list(chain(*alerts.values())), list(incidents.values()), periods)
     years = sum(last - first for first, last in periods.values()) / 365.25
     return Backtest(
-        incidents=[
-            _describe(entry, names[entry.turbine_id], next(iter(found), None))
-            for entry, found in warnings.items()
-        ],
+        incidents=[_describe(entry, names[entry.turbine_id], found) for entry, found in warnings.items()],
         warned=warned,
         by_chance=round(float(draws.mean()), 2),
         chance_of_as_many=round(float((draws >= warned).mean()), 3),
@@ -153,13 +159,14 @@ def _incidents(entries: list[LogbookEntry]) -> dict[LogbookEntry, Failure]:
     return incidents
 
 
-def _describe(entry: LogbookEntry, turbine: str, alert: Alert | None) -> Incident:
+def _describe(entry: LogbookEntry, turbine: str, warnings: dict[Alert, float]) -> Incident:
+    alert = min(warnings, key=warnings.__getitem__, default=None)
     return Incident(
         turbine=turbine,
         logged_at=entry.logged_at,
         component=entry.component,
         remarks=entry.remarks,
-        lead_days=round(_days(entry.logged_at) - _days(alert.raised_at), 2) if alert else None,
+        lead_days=round(_days(entry.logged_at) - warnings[alert], 2) if alert else None,
         alert_id=alert.id if alert else None,
         alert_title=(alert.title or alert.summary) if alert else None,
     )

@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 from markupsafe import Markup
 
+from app.analysis.detection.words import signed
 from app.analysis.registry import kind_named, kinds
 from app.fleet.status_log.labels import code_label, code_parts
 from app.reports.documents import fixed, share
@@ -129,6 +130,7 @@ environment.filters.update(
     code_label=code_label,
     code_parts=code_parts,
     fixed=fixed,
+    signed=signed,
     share=share,
     when=_in_farm_zone(formats.when),
     clock=_in_farm_zone(formats.clock),

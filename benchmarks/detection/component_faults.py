@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from app.analysis.detection.heat_risk import BEARING
 from app.analysis.fitted_models import FittedModels
-from app.analysis.kinds.behaviour.risk import BEARING
 from app.analysis.kinds.misalignment.detector import MisalignmentDetector
 from app.analysis.normal_behaviour.inputs import Setup
 from app.vocabulary import MODE_NUMBERS, OperatingMode, SensorRole

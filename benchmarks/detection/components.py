@@ -43,13 +43,16 @@ class Trial:
 
     @property
     def in_time(self) -> bool:
-        return any(each.finding.raised <= step_at(self.added.deadline) for each in self.about_it)
+        return any(self.known_from(each) <= step_at(self.added.deadline) for each in self.about_it)
+
+    def known_from(self, problem: Problem) -> int:
+        return _known_from(problem, self.added)
 
     @property
     def found_at(self) -> float:
         """As a share of its growth."""
         return max(
-            (self.about_it[0].finding.raised - step_at(self.added.start)) / STEPS_PER_DAY / GROWTH.days, 0
+            (self.known_from(self.about_it[0]) - step_at(self.added.start)) / STEPS_PER_DAY / GROWTH.days, 0
         )
 
     @property
@@ -146,7 +149,9 @@ def _grade(
 ) -> Trial:
     first, stop = step_at(added.start), step_at(added.end)
     meanwhile = [
-        each for each in problems if each.finding.raised < stop and (each.finding.ends or stop) > first
+        each
+        for each in problems
+        if any(raised < stop and (ends or stop) > first for _, raised, ends in each.finding.spans)
     ]
 
     def is_about_it(problem: Problem) -> bool:
@@ -160,7 +165,7 @@ def _grade(
             return finding.kind in (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING) and finding.causes[0].size > 0
         # One that was raised before it counts only as a standstill, which a stop may simply prolong.
         return finding.kind == added.name and (
-            finding.raised >= first or finding.kind is AlertKind.STANDSTILL
+            _known_from(problem, added) >= first or finding.kind is AlertKind.STANDSTILL
         )
 
     def is_usual(problem: Problem) -> bool:
@@ -177,6 +182,14 @@ def _grade(
         if not is_about_it(each) and each.finding.raised >= first and not is_usual(each)
     ]
     return Trial(turbine, signals, added, list(filter(is_about_it, meanwhile)), others)
+
+
+def _known_from(problem: Problem, added: Added) -> int:
+    """When its episode in the fault's time was raised. If a runaway joins an open alert, when that got critical."""
+    first = step_at(added.start)
+    raised = next(raised for _, raised, ends in problem.finding.spans if ends is None or ends > first)
+    is_joined = added.name == AlertKind.OVERHEATING and raised < first
+    return problem.critical_from or raised if is_joined else raised
 
 
 def rival_finds(python: Path, trials: Sequence[Trial]) -> set[Trial]:
@@ -213,7 +226,7 @@ def _rival_cell(trials: Sequence[Trial], rival: set[Trial] | None) -> str:
 def sudden_table(kinds: Sequence[Sequence[Trial]], rival: set[Trial] | None = None) -> str:
     def row(trials: Sequence[Trial]) -> list[object]:
         found = [each for each in trials if each.about_it]
-        hours = [max(each.about_it[0].finding.raised - step_at(each.added.start), 0) / 6 for each in found]
+        hours = [max(each.known_from(each.about_it[0]) - step_at(each.added.start), 0) / 6 for each in found]
         alerts = sum(len(each.about_it) + len(each.others) for each in trials) / len(trials)
         return [
             trials[0].added.name,

@@ -18,7 +18,7 @@ CAUSES = [{"sensor": "oil", "importance": 1, "deviation": 9.1, "unit": "°C"}]
         (
             AlertKind.BEHAVIOUR,
             "",
-            "oil was 9.1 °C above normal from 1 Mar 2024 to 5 Mar 2024.",
+            "oil ran up to 9.1 °C hotter than expected from 1 Mar 2024 to 5 Mar 2024.",
         ),
         (
             AlertKind.SENSOR_DEFECT,

@@ -70,3 +70,23 @@ def test_a_fit_that_collapses_is_tried_again_more_gently(monkeypatch):
     )
     assert trained.recipe.learning_rate < 2.0
     assert trained.validation.held_out_rmse < 0.8
+
+
+def test_a_column_that_tells_the_time_is_no_sensor():
+    stamps = pd.date_range("2024-03-10", periods=42 * 144, freq="10min", tz="UTC")
+    local, chance = stamps.tz_convert("Europe/Berlin"), np.random.default_rng(0)
+    clocks = {
+        name: getattr(local, name) for name in ("month", "day", "hour", "minute", "dayofweek", "dayofyear")
+    }
+    clocks |= {"sine": np.sin(local.hour / 24 * 2 * np.pi), "serial": 45_000 + np.arange(len(stamps)) / 144}
+    air = (
+        (10 + 5 * np.sin(local.hour / 24 * 2 * np.pi) + chance.normal(0, 0.1, len(stamps)).cumsum())
+        .to_numpy()
+        .round()
+    )
+    signals = pd.DataFrame(
+        {name: np.asarray(each, float) for name, each in (clocks | {"air": air}).items()}, stamps
+    )
+    producing = signals[np.repeat(chance.random(42 * 8) < 0.7, 18)]
+    reasons = reasons_to_drop(producing, dict.fromkeys(signals, SensorTraits()))
+    assert reasons == dict.fromkeys(clocks, "It follows the clock or the calendar.")

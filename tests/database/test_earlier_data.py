@@ -140,7 +140,7 @@ def test_data_stored_at_revision_0006_opens_whole_and_scoring_resumes_from_it(or
         assert hashlib.sha256(b"".join(export_turbine(session, turbine))).hexdigest() == EXPORT_SHA256
         (found,) = list_alerts(session, AlertFilter())
         (printed,) = printed_alerts("0006")
-        assert as_printed(found, printed) == printed
+        assert like(as_printed(found, printed), printed) == printed
         assert alert_history(session, found.alert)[-1].text == "Größer als gedacht"
         assert due_turbines(session) == [turbine.id]  # for the detectors that its model has not met
 
@@ -159,7 +159,7 @@ def test_a_model_of_revision_0008_gains_the_later_detectors_and_keeps_its_alerts
     printed = printed_alerts("0008")
     with upgraded.reading() as session:
         found = list_alerts(session, AlertFilter(), order=AlertOrder.OLDEST)
-        assert [as_printed(each, printed[0]) for each in found] == printed
+        assert like([as_printed(each, printed[0]) for each in found], printed) == printed
         assert [each.alert.detail for each in found] == ["", "stuck", "silent"]
         turbine, version = session.get(Turbine, 1), session.get(ModelVersion, 1)
         tracker = Tracker(load_model(session, turbine, version).model, 0)
@@ -173,7 +173,7 @@ def test_a_model_of_revision_0008_gains_the_later_detectors_and_keeps_its_alerts
     assert score_turbine(upgraded, 1).raised == 1
     with upgraded.reading() as session:
         *kept, new = sorted(list_alerts(session, AlertFilter()), key=lambda each: each.alert.id)
-    same = ("id", "kind", "state", "starts_at", "raised_at", "ends_at", "summary")
+    same = ("id", "kind", "state", "starts_at", "raised_at", "ends_at", "component")
     assert [[as_printed(each, same)[name] for name in same] for each in kept] == [
         [each[name] for name in same] for each in printed
     ]
@@ -213,7 +213,7 @@ def by_id(alerts, *left_out):
 
 
 @pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
-def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did(
+def test_a_farm_of_release_e8f26fc_opens_whole_and_keeps_its_alerts_when_it_scores_on(
     original, upgraded, each_settings
 ):
     def command(*arguments):
@@ -228,12 +228,16 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_scores_on_as_that_release_did
 
     command("import", FARM / "simulated-further.csv.gz")
     command("score")
-    changing = ("updated_at", "energy_lost_mwh", "money_lost", "second_opinion")
-    printed, recorded = by_id(json.loads(command("alerts", "--json"))), by_id(after["alerts"], *changing)
-    assert printed.keys() == recorded.keys()
-    for key, alert in recorded.items():  # that release took a storm to begin at 20 m/s
-        assert printed[key]["figures"] == pytest.approx(alert.pop("figures"), rel=0.01)
-    assert like(printed, recorded) == recorded
+    # Sizes, words and severities follow today's methods. What each id means, and what people did, must not change.
+    lasting = ("turbine", "component", "state", "status", "closing_reason", "assignee", "withdrawn")
+    printed, recorded = by_id(json.loads(command("alerts", "--json"))), by_id(after["alerts"])
+    del recorded[6]  # a second spike of alert 1's transformer, which is now an episode of that alert
+    assert printed.keys() == recorded.keys() and len(printed[1]["episodes"]) == 2
+    for key, alert in recorded.items():
+        assert {name: printed[key][name] for name in lasting} == {name: alert[name] for name in lasting}
+        assert [each["sensor"] for each in printed[key]["causes"][:1]] == [
+            each["sensor"] for each in alert["causes"][:1]
+        ]
     assert {each["kind"] for each in recorded.values()} == set(AlertKind)
 
 

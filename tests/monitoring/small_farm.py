@@ -14,7 +14,7 @@ from app.ingest.results import ReadOptions
 from app.monitoring.scoring.due import due_turbines
 from app.monitoring.scoring.score import score_turbine
 
-SPEC = FarmSpec(turbines=2, days=80, training_days=60, trips_per_year=0)
+SPEC = FarmSpec(turbines=2, days=100, training_days=60, trips_per_year=0)
 BEARING = "generator_rear_bearing_temperature"
 
 

@@ -14,9 +14,9 @@ from app.fleet.configuration import set_layout
 from app.fleet.farms import get_farm, get_sensor
 from app.fleet.sensors import SensorChange, correct_sensor
 from app.monitoring.scoring.due import due_in, due_turbines
+from app.monitoring.scoring.history import StoredHistory
 from app.monitoring.scoring.score import score_turbine
 from app.monitoring.training.train import train_turbine
-from app.monitoring.views.proof import StoredHistory
 from app.settings import Settings
 from app.vocabulary import SensorRole
 from tests.conftest import application_for
@@ -123,7 +123,7 @@ def test_new_coordinates_have_all_turbines_compared_again(farm):
 
 @pytest.mark.parametrize(
     ("owner", "change", "scores_again"),
-    [(StandstillDetector, {"long_hours": 30}, True), (BehaviourKind, {"critical": 5}, False)],
+    [(StandstillDetector, {"long_hours": 30}, True), (BehaviourKind, {"patience": 200}, False)],
 )
 def test_a_changed_parameter_makes_due_what_rests_on_it(farm, monkeypatch, owner, change, scores_again):
     assert due(farm) == []

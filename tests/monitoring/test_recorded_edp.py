@@ -1,13 +1,21 @@
-"""The alerts and the ledger of EDP's four turbines, as recorded in `recorded_edp.txt`.
+"""The alerts and the ledger of EDP's four turbines, against the files and as recorded in `recorded_edp.txt`.
 
 A changed threshold shows in that file's diff. To write it again, set ROTORWATCH_TEST_RECORD=1.
 """
 
 import json
 import os
+from contextlib import closing
 from pathlib import Path
 
-from tests.conftest import run_command
+import numpy as np
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+
+from app.database.connection import open_database
+from app.settings import Settings
+from tests.conftest import application_for, run_command
 
 RECORD = Path(__file__).with_name("recorded_edp.txt")
 FARM = ("--farm", "edp")
@@ -29,10 +37,94 @@ def ledger_line(figures):
     return f"{figures['turbine']} produced {figures['produced_mwh']:.0f} MWh, {available}, lost: {lost}"
 
 
-def test_the_alerts_and_the_ledger_of_edp_are_those_on_record(real_data, settings):
+@pytest.fixture(scope="module")
+def settings(real_data, tmp_path_factory):
+    settings = Settings(home=tmp_path_factory.mktemp("edp"), database_url=None)
     files = [*real_data.glob("edp/signals-*"), *real_data.glob("edp/htw-*"), *real_data.glob("edp/status-*")]
     run_command(settings, "run", *sorted(files), *FARM, "--train-until", "2017-06-01")
-    alerts = json.loads(run_command(settings, "alerts", *FARM, "--json").stdout)
+    return settings
+
+
+@pytest.fixture(scope="module")
+def alerts(settings):
+    return json.loads(run_command(settings, "alerts", *FARM, "--json").stdout)
+
+
+def of_heat(alerts):
+    return [
+        each
+        for each in alerts
+        if each["kind"] in ("behaviour", "overheating") and each["causes"][0]["unit"] == "°C"
+    ]
+
+
+def plain_residuals(signals, sensor):
+    """By least squares on the power, its square and the outdoor air."""
+    power = signals["Grd_Prod_Pwr_Avg"]
+    inputs = pd.DataFrame({"power": power, "square": power**2, "air": signals["Amb_Temp_Avg"], "one": 1})
+    is_fresh = ~signals.eq(signals.shift()).all(axis=1)
+    producing = (power > 50) & is_fresh & inputs.notna().all(axis=1) & signals[sensor].notna()
+    inputs, readings = inputs[producing], signals[sensor][producing]
+    weights = np.linalg.lstsq(inputs[:"2017-05-31"], readings[:"2017-05-31"])[0]
+    return readings - inputs.to_numpy() @ weights
+
+
+def test_each_typical_heat_is_within_three_degrees_of_a_plain_regression(alerts, real_data):
+    files = {each: real_data / f"edp/signals-{each}.csv.gz" for each in ("T01", "T06", "T07", "T11")}
+    signals = {name: pd.read_csv(file, sep=";", index_col=1, parse_dates=[1]) for name, file in files.items()}
+    assert len(of_heat(alerts)) > 8
+    for alert in of_heat(alerts):
+        cause = alert["causes"][0]
+        during = plain_residuals(signals[alert["turbine"]], cause["sensor"])[
+            alert["starts_at"] : alert["ends_at"]
+        ]
+        assert cause["typical"] == pytest.approx(during.median(), abs=3), alert["summary"]
+
+
+def test_each_figure_of_a_heat_alert_can_be_read_off_its_chart(alerts, settings):
+    with closing(open_database(settings)) as database:
+        client = TestClient(
+            application_for(database, settings, open_access=True), base_url="http://localhost"
+        )
+        charts = [client.get(each["chart_url"]).json() for each in of_heat(alerts)]
+    for alert, chart in zip(of_heat(alerts), charts, strict=True):
+        cause, series = (
+            alert["causes"][0],
+            pd.DataFrame(chart["series"], pd.to_datetime(chart["timestamps"]), dtype=float),
+        )
+        first, last = pd.Timestamp(alert["starts_at"]), pd.Timestamp(alert["ends_at"] or "2018-01-01T00:00Z")
+        during = series[first.floor("3h") : last - pd.Timedelta(minutes=1)]
+        worst = during["daily" if "daily" in during else "difference"].dropna()
+        assert max(worst, key=lambda size: size * cause["deviation"]) == pytest.approx(
+            cause["deviation"], abs=0.1
+        )
+        if alert["kind"] == "behaviour":
+            assert during["difference"].median() == pytest.approx(cause["typical"], abs=0.1)
+        if "peak" in alert["figures"]:
+            assert during["peak" if "peak" in during else "measured"].max() == alert["figures"]["peak"]
+        for size in (cause["typical"], cause["deviation"]):
+            assert f"{round(abs(size), int(abs(size) < 9.95)):g} °C" in alert["summary"]
+
+
+def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fails_is_a_warning_before(
+    alerts,
+):
+    def of_bearing(turbine):
+        return [
+            each
+            for each in of_heat(alerts)
+            if each["turbine"] == turbine and "Gen_Bear" in each["causes"][0]["sensor"]
+        ]
+
+    assert len(of_bearing("T06")) <= 2 and len(of_bearing("T06")[0]["episodes"]) > 3
+    critical = [(each["turbine"], each["kind"]) for each in alerts if each["severity"] == "critical"]
+    assert len(critical) <= 4 and ("T07", "standstill") in critical
+    assert any(
+        each["severity"] != "info" and each["raised_at"] < "2017-08-20T06" for each in of_bearing("T07")
+    )
+
+
+def test_the_alerts_and_the_ledger_of_edp_are_those_on_record(alerts, settings):
     period = ("--start", "2017-06-01", "--end", "2018-01-01")
     report = json.loads(run_command(settings, "report", *FARM, *period, "--json").stdout)
     lines = [CREDIT, *sorted(map(alert_line, alerts)), *map(ledger_line, report["turbines"])]

@@ -1,4 +1,3 @@
-import re
 from itertools import pairwise
 from unittest import mock
 
@@ -68,10 +67,9 @@ def test_rows_are_trained_on_scored_and_explained_on_each_database(each_database
     (cause,) = alert.causes
     assert (cause.sensor, cause.unit, alert.state) == (BEARING, "°C", "firing")
     assert cause.interval[0] < cause.deviation < cause.interval[1]
-    assert cause.deviation == pytest.approx(8, abs=1)
-    assert alert.summary.startswith(
-        f"{BEARING} is {cause.deviation:.2g} °C above normal and steady, since 5 May"
-    )
+    assert cause.typical == pytest.approx(8, abs=0.5) and cause.typical < cause.deviation < 10
+    assert alert.summary.startswith(f"Generator rear bearing ({BEARING}) has run typically ")
+    assert f"hotter than expected since 5 May 2025, and up to {cause.deviation:.2g} °C at" in alert.summary
     assert score_due(each_database) == []
     score_turbine(each_database, 1, start=day(0))
     assert alerts(each_database) == [alert]
@@ -177,14 +175,6 @@ def test_going_back_takes_out_what_the_abandoned_model_found_before_the_earlier_
     with farm.reading() as session:
         blocks = read_blocks(session, 1, step_at(day(-20)) // 18, step_at(day(0)) // 18)
     assert not np.isfinite(blocks.values).any()
-
-
-def test_an_alert_that_a_retraining_resolves_speaks_of_the_past(farm):
-    train_turbine(farm, 1, start=day(-60), end=day(20))
-    score_due(farm)
-    (alert,) = alerts(farm)
-    assert (alert.state, alert.ends_at) == ("resolved", day(20))
-    assert re.fullmatch(rf"{BEARING} was \S+ °C above normal from 5 May 2025 to 20 May 2025\.", alert.summary)
 
 
 def test_the_same_data_and_seed_give_the_stored_model_back(farm):

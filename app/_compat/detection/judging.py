@@ -7,7 +7,7 @@ from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Finding, Repair
 from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.problems import join_findings, screen_findings
-from app.analysis.kinds.behaviour.risk import _severity_by_size
+from app.analysis.kinds.behaviour.kind import severity_by_size as _severity_by_size
 from app.analysis.normal_behaviour.heat.excess import Excess
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.registry import kind_named

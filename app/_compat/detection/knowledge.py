@@ -18,11 +18,11 @@ from app.errors import NotEnoughDataError
 from app.fleet.tables import Farm, Turbine
 from app.grid import time_of
 from app.monitoring.scoring.contexts import read_contexts
+from app.monitoring.scoring.history import StoredHistory
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.fits import Fit, new_fit, read_fits, store_fit
 from app.monitoring.training.models import FarmSensors, LoadedModel
 from app.monitoring.views.blind_spots import source_label
-from app.monitoring.views.proof import StoredHistory
 
 SOURCE_NAMES = {each.source: source_label(each.source) for each in detectors()}
 

@@ -110,13 +110,15 @@ def letter(delivery: Delivery, base_url: str) -> Letter:
         return Letter("Rotorwatch: test", f"{TEST_SUMMARY}\n\n{footer}", "info")
     news = delivery.event.removeprefix("alert.")
     label = news if _is_over(alert) else alert.severity if news == "raised" else f"{alert.severity}, {news}"
-    lines = [alert.summary, "", f"Since {alert.starts_at:%Y-%m-%d %H:%M} UTC"]
+    brought_back = [alert.reason] if alert.reason and not _is_over(alert) else []
+    lines = [*brought_back, alert.summary, "", f"Since {alert.starts_at:%Y-%m-%d %H:%M} UTC"]
     if alert.withdrawn:
-        lines.append("Rescoring no longer finds this alert.")
+        lines.append(alert.reason or "Rescoring no longer finds this alert.")
     elif alert.ends_at:
         lines.append(f"Until {alert.ends_at:%Y-%m-%d %H:%M} UTC")
     lines += [
         f"{cause.sensor}: {cause.deviation:+,.2f} {cause.unit}".strip()
+        + " at its worst" * (cause.typical is not None)
         for cause in alert.causes[:3]
         if cause.deviation
     ]

@@ -45,7 +45,7 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
             event = f"alert.{happening if each is alert else AlertEventKind.RESOLVED}"
             for target in (target for target in targets if target.id in _worried_targets(session, each)):
                 _add(session, target, event, _snapshot(session, farm, each))
-    elif _is_news(session, farm, alert):
+    elif _is_news(session, farm, alert, happening):
         as_grave = (other for other in others if _RANKS[other.severity] >= _RANKS[alert.severity])
         told = {target_id for other in as_grave for target_id in _worried_targets(session, other)}
         for target in targets:
@@ -137,7 +137,7 @@ def _wants(target: Target, farm: Farm, alert: Alert) -> bool:
     return target.farm_id in (None, farm.id) and _RANKS[alert.severity] >= _RANKS[target.min_severity]
 
 
-def _is_news(session: Session, farm: Farm, alert: Alert) -> bool:
+def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKind) -> bool:
     """As against history that has been filled in."""
     if alert.state is not AlertState.FIRING or alert.status is AlertStatus.CLOSED:
         return False
@@ -147,6 +147,8 @@ def _is_news(session: Session, farm: Farm, alert: Alert) -> bool:
     mark = session.get(ScoringMark, alert.turbine_id)
     if mark is None or mark.checked_before is None:  # the first scoring goes through all the history there is
         return False
+    if happening is not AlertEventKind.RAISED:  # it was known, and has now changed for the worse
+        return True
     if mark.scored_until >= lately:  # found late, as in a weekly export, but firing today
         return True
     # Old data that comes a few rows at a time is a replay, and someone is waiting to hear of it.

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from app.vocabulary import SensorRole, SensorTraits
+from app.grid import steps_of
+from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits
 
 MAX_MISSING_SHARE = 0.2  # Roelofs et al. 2021
 MAX_COMMONEST_VALUE_SHARE = 0.98
 GLITCH_SPREADS = 3.0
+_AS_A_RULE = 0.9  # of the rows; a clock change or a new year breaks the rule in a few
 
 UNMODELLED_ROLES = {
     SensorRole.COUNTER: "A counter only ever grows.",
@@ -46,7 +48,26 @@ def reasons_to_drop(
             reasons[sensor] = f"Missing in {1 - len(present) / len(values):.0%} of the reference rows."
         elif np.mean(present == np.median(present)) > MAX_COMMONEST_VALUE_SHARE:
             reasons[sensor] = "Constant, or nearly so, in the reference period."
+        elif tells_the_time(signals.index, values):
+            reasons[sensor] = "It follows the clock or the calendar."
     return reasons
+
+
+def tells_the_time(index: pd.Index, values: np.ndarray) -> bool:
+    """Whether it changes at most daily like a date, repeats daily like an hour, or counts evenly like a stamp."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    steps, values = steps_of(index)[np.isfinite(values)], values[np.isfinite(values)]
+    changes = np.diff(values)[np.diff(steps) == 1]
+    day_before = np.searchsorted(steps, steps - STEPS_PER_DAY)
+    paired = steps[day_before] == steps - STEPS_PER_DAY
+    if min(len(changes), paired.sum()) < STEPS_PER_DAY:
+        return False
+    is_date = np.mean(changes != 0) < 1.5 / STEPS_PER_DAY
+    is_hour = np.mean(values[paired] == values[day_before[paired]]) > _AS_A_RULE
+    pace = np.median(changes)
+    is_stamp = pace > 0 and np.mean(np.abs(changes - pace) < 0.2 * pace) > _AS_A_RULE
+    return bool(is_date or is_hour or is_stamp)
 
 
 def without_glitches(values: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ class Detector(Generic[Learned, State]):
     source: ClassVar[str]  # stored with its findings, so it never changes
     parameters: ClassVar[object] = None  # a frozen dataclass. When it changes, the history is scored again
     version: ClassVar[int] = 1  # raise it for the same effect when the method changes
-    silence: ClassVar[int | None] = None  # steps without data, after which `ongoing` has news
+    silence: ClassVar[int | Sequence[int]] = ()  # steps without data, after which `ongoing` has news
     learned_type: ClassVar[type | None] = None
     state_type: ClassVar[type | None] = None
 

@@ -13,8 +13,12 @@ from app.vocabulary import Trend
 class CauseOut(BaseModel):
     sensor: str
     importance: float = Field(description="This cause's share of the bias. An explanation's shares sum to 1.")
-    deviation: float = Field(description="Measured minus expected, in the sensor's unit.")
+    deviation: float = Field(description="Measured minus expected at its worst, in the sensor's unit.")
     unit: str
+    typical: float | None = Field(
+        default=None,
+        description="The median of measured minus expected over the alert's producing time, where it has any.",
+    )
     component: str = ""
     part: str = Field(default="", description="Where it measures, in plain words.")
     subcomponent: str = Field(
@@ -27,6 +31,14 @@ class CauseOut(BaseModel):
     alternatives: list[str] = Field(
         default=[], description="Sensors that would explain the data about as well."
     )
+
+
+class EpisodeOut(BaseModel):
+    """One of the times in which a problem has shown."""
+
+    starts_at: datetime
+    raised_at: datetime
+    ends_at: datetime | None
 
 
 class Circumstance(BaseModel):

@@ -1,7 +1,7 @@
 """What detectors find, as data. Times are steps of the ten-minute grid."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Annotated, Self
 
@@ -11,12 +11,14 @@ from app.vocabulary import STEPS_PER_DAY, AlertKind, Severity, Trend
 
 # One of ours, or the name of a kind that another package has added.
 KindName = Annotated[AlertKind | str, Field(union_mode="left_to_right")]
+Span = tuple[int, int, int | None]  # starts, raised and ends
+SHARED = "shared"  # the detail of a change that most of the farm shows
 _NEVER = 10**12
 
 
 @dataclass(frozen=True)
 class Deviation:
-    """A sensor, and its measured minus its expected value, in its own unit."""
+    """A sensor, and its measured minus its expected value at its worst, in its own unit."""
 
     sensor: str
     size: float
@@ -24,6 +26,7 @@ class Deviation:
     margin: float = 0.0  # half the width of the size's 95 % interval
     explained: float | None = None
     alternatives: tuple[str, ...] = ()  # sensors that the data cannot tell from this one
+    typical: float | None = None  # the median over the time in which the turbine produced
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Finding:
     figures: dict[str, float] = field(default_factory=dict)  # its kind's `Figures`
     milestones: dict[str, int] = field(default_factory=dict)  # when something first came true, by name
     energy_lost_mwh: float | None = None  # an estimate, which stands until the ledger has the time
+    episodes: tuple[Span, ...] = ()  # if it has come and gone
 
     @property
     def sensors(self) -> list[str]:
@@ -53,6 +57,22 @@ class Finding:
     def until(self) -> int:
         """Its end, or a step later than any other while it lasts."""
         return _NEVER if self.ends is None else self.ends
+
+    @property
+    def spans(self) -> tuple[Span, ...]:
+        return self.episodes or ((self.starts, self.raised, self.ends),)
+
+    @property
+    def sign(self) -> int:
+        """The direction of its first cause."""
+        return 1 if self.causes[0].size > 0 else -1
+
+    def ended(self, step: int | None) -> "Finding":
+        """With that end to its last episode."""
+        starts, raised, _ = self.spans[-1]
+        ends = None if step is None else max(step, raised)
+        episodes = (*self.episodes[:-1], (starts, raised, ends)) if self.episodes else ()
+        return replace(self, ends=ends, episodes=episodes)
 
     def overlaps(self, other: "Finding", slack: int = 0) -> bool:
         return max(self.starts, other.starts) <= min(self.until, other.until) + slack
@@ -103,8 +123,18 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A reading that a user does not want a sensor to reach, in the problems that last beyond a step."""
+
+    sensor: str
+    reading: float
+    step: int = 0
+
+
+@dataclass(frozen=True)
 class Repair:
     """A logbook entry. A logged failure has been repaired too, if the turbine runs."""
 
     step: int
     component: str
+    sensor: str = ""  # of the alert that it closed, if any

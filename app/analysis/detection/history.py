@@ -13,6 +13,7 @@ from app.analysis.detection.detector import Detector, Learned, Record
 from app.analysis.detection.facts import Facts
 from app.analysis.normal_behaviour.heat.excess import Excess
 from app.analysis.normal_behaviour.inputs import Rows
+from app.analysis.normal_behaviour.residuals import Residual
 from app.grid import index_of
 
 Window = tuple[datetime, datetime]
@@ -32,8 +33,8 @@ class History(Protocol):
 
     def excess(self, window: Window) -> Excess | None: ...
 
-    def deviation(self, sensor: str, window: Window) -> float | None:
-        """Measured minus expected, in the sensor's unit. None until the turbine has run for long enough."""
+    def residual(self, sensor: str, window: Window) -> Residual | None:
+        """None for a sensor that no model estimates."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Proof:
     """The chart that proves an alert.
 
     `series` has the columns `measured` and `expected`, or else `difference`, all in `unit`. It may also have `wind`
-    in m/s and `load` in percent.
+    in m/s and `load` in percent. Beside `difference` it may have that one's `daily` median, and the `peak` reading.
     """
 
     title: str
@@ -51,6 +52,7 @@ class Proof:
     window: Window
     highest: float | None = None  # drawn as a line
     label: str = ""  # of the axis. By default, the first cause's sensor
+    typical: float | None = None  # of `difference`, drawn as a line
 
 
 class Outcome(StrEnum):

@@ -1,58 +1,210 @@
-"""What the kinds have in common in which a part may be too hot."""
+"""What the kinds have in common in which a sensor deviates, above all when a part is too hot."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from app.analysis.detection.facts import Facts
-from app.analysis.detection.findings import Deviation, Finding
-from app.analysis.detection.history import History, Outcome, Verdict, Window
-from app.analysis.detection.kind import Kind
-from app.analysis.detection.words import deviation_phrase
-from app.analysis.normal_behaviour.inputs import Setup
-from app.analysis.units import PER_KELVIN
-from app.vocabulary import SensorRole
+import numpy as np
+import pandas as pd
 
-RUNAWAY = "runaway"  # a milestone
-_LEFT = 0.4  # of the deviation, at most, for a repair to have worked
+from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.detection.context import PARAMETERS, Context
+from app.analysis.detection.facts import Facts
+from app.analysis.detection.findings import SHARED, Finding, Problem
+from app.analysis.detection.heat_risk import RUNAWAY, HeatFigures, grade_heat
+from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
+from app.analysis.detection.kind import LEARNED, Kind, spanning
+from app.analysis.detection.measuring import heat_figures, measured
+from app.analysis.detection.words import signed
+from app.analysis.drifts import find_end
+from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
+from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
+from app.analysis.units import PER_KELVIN
+from app.grid import index_of, step_at
+from app.vocabulary import STEP, AlertKind, SensorRole, Severity
+
+_STILL_SHOWS = 0.3  # of an earlier model's worst size
+_BEFORE_AND_AFTER = RESIDUALS.before * BLOCK_STEPS * STEP
 
 
 class HotPart(Kind):
     forewarns = True
+    recurs = True
+    may_become = (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING)
 
     def is_hot(self, finding: Finding, setup: Setup) -> bool:
-        if not finding.causes:
+        if not finding.causes or finding.detail == SHARED:
             return False
         traits = setup.traits_of(finding.sensors[0])
         of_a_part = traits.unit in PER_KELVIN and traits.role is not SensorRole.AMBIENT_TEMPERATURE
         return of_a_part and finding.causes[0].size > 0
 
-    def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
-        if not facts.causes:
-            return super().judge_repair(facts, history, since)
-        first = facts.causes[0]
-        if (left := history.deviation(first.sensor, since)) is None:
-            return Verdict(
-                Outcome.TOO_EARLY, "the turbine must first run for a day or so, with some strong wind"
+    def peak(self, facts: Facts) -> tuple[str, float, float] | None:
+        figures = HeatFigures.read(facts.figures)
+        if figures.peak is None or figures.highest_known is None:
+            return None
+        return "Highest reading", figures.peak, figures.highest_known
+
+    def merge(self, members: Sequence[Finding], context: Context) -> Finding:
+        """Spikes name the problem if one is a runaway, or if no heat lasts for a week beside them."""
+        if not all(each.causes for each in members):
+            return super().merge(members, context)
+        spikes = [each for each in members if each.kind == AlertKind.OVERHEATING]
+        lasting = [each for each in members if each not in spikes]
+        milestones = {name: step for each in reversed(members) for name, step in each.milestones.items()}
+        lasts = any(min(each.until, context.now) - each.starts > PARAMETERS.lull for each in lasting)
+        causes = {cause.sensor: cause for each in reversed(members) for cause in each.causes}
+        names = dict.fromkeys(name for each in members for name in each.sensors)
+        lead = replace((lasting or spikes)[0], causes=tuple(map(causes.__getitem__, names)))
+        whole = replace(spanning(lead, members), milestones=milestones)
+        if spikes and (RUNAWAY in milestones or not lasts):
+            whole = _led_by_spikes(whole, spikes, context)
+        elif whole.detail != SHARED:
+            largest = max(
+                (each for each in lasting if each.sensors[0] == whole.sensors[0]), key=_level, default=lead
             )
-        worst = max(first.deviation, facts.figures.get("worst", 0), key=abs)
-        after, before = (
-            deviation_phrase(first.model_copy(update={"deviation": size})) for size in (left, worst)
+            claimed = {"worst": largest.figures.get("worst", largest.causes[0].size)}
+            whole = replace(whole, level=largest.level)
+            whole = measured(
+                replace(whole, figures=claimed | _spike_figures(spikes, whole.sensors[0])), context
+            )
+        return replace(
+            whole, figures=whole.figures | ({"episodes": len(whole.episodes)} if whole.episodes else {})
         )
-        outcome = Outcome.WORKED if left / worst < _LEFT else Outcome.DID_NOT_WORK
-        return Verdict(outcome, f"it has since been {after}, against {before} before", left)
+
+    def severity(self, finding: Finding, sources: Sequence[str], context: Context) -> Severity:
+        return grade_heat(finding, sources, context)[0] if context.is_hot(finding) else Severity.WARNING
+
+    def rank(self, finding: Finding, members: Sequence[Finding], context: Context) -> Problem:
+        problem = super().rank(finding, members, context)
+        if problem.severity is not Severity.CRITICAL or not context.is_hot(finding):
+            return problem
+        since = grade_heat(finding, problem.sources, context)[1]
+        return replace(problem, critical_from=since or problem.critical_from)
+
+    def carry(self, finding: Finding, context: Context) -> Finding | None:
+        """It lasts for as long as the present model's residual shows a part of it."""
+        starts, sign = max(finding.spans[-1][0], context.model_from), finding.sign
+        residual = context.residual(finding.sensors[0])
+        if residual is None or not self.drifts:
+            return super().carry(finding, context)
+        first, blocks = finding.causes[0], residual.known(starts, None)
+        residual = residual.less(-finding.figures.get(LEARNED, 0) * (first.typical or first.size))
+        least = np.fmin(_STILL_SHOWS * abs(first.size), HEAT.cusum.lasting_level * residual.limits[blocks])
+        levels, size = sign * residual.values[blocks] / least, residual.size(starts, None, sign)
+        if (
+            size
+            and finding.raised > context.model_from
+            and sign * size.worst < _STILL_SHOWS * abs(first.size)
+        ):
+            return None
+        weights = np.where(levels < 1, np.clip(residual.load[blocks] / HEAT.high_load, 0.4, 1) ** 2, 1)
+        ended = find_end(levels * HEAT.cusum.lasting_level, HEAT.cusum, np.nan_to_num(weights, nan=1))
+        ends = None if ended is None else residual.step(blocks[ended])
+        residual = replace(residual, limits=np.fmin(residual.limits, abs(first.size) / 2))
+        spans = residual.showing(starts, starts, ends, sign, context.repairs_of(first.sensor))
+        finding = finding.ended(spans[-1][2])
+        return measured(finding, context) if len(blocks) and LEARNED not in finding.figures else finding
+
+    def prove(self, facts: Facts, history: History, window: Window) -> Proof | None:
+        """The sensor's residual over the whole alert, with its typical and its worst size."""
+        first, figures = facts.causes[0], HeatFigures.read(facts.figures)
+        window = min(window[0], facts.start - (window[1] - facts.start) / 10), window[1]
+        if (residual := history.residual(first.sensor, window)) is None:
+            return None
+        is_heat = np.isfinite(residual.peaks).any()
+        note = (
+            "Expected from power, speed, wind and the outdoor air"
+            if is_heat
+            else "Expected from the other sensors"
+        )
+        if facts.detail == SHARED:
+            residual = replace(residual, values=residual.values + residual.shared)
+        else:
+            note += ", less what the neighbours share"
+        ends = None if facts.end is None else step_at(facts.end)
+        if figures.peak is not None:  # a higher reading in its time was a broken sensor's
+            during = residual.peaks[residual.span(step_at(facts.start), ends)]
+            during[during > figures.peak + 0.5] = np.nan
+        columns = {
+            "difference": residual.values,
+            "daily": residual.running_median(step_at(facts.start), ends),
+            **({"peak": residual.peaks} if is_heat else {}),
+            "load": 100 * residual.load,
+        }
+        series = pd.DataFrame(
+            columns, index_of(residual.step(0) + BLOCK_STEPS * np.arange(len(residual.load)))
+        )
+        title = "Heat that load and weather do not explain" if is_heat else "Measured minus expected"
+        return Proof(
+            title, f"{note}.", series, first.unit, window, figures.highest_known, typical=first.typical
+        )
+
+    def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
+        """By the deviation just before the repair and just after it, at the same loads."""
+        verdict = super().judge_repair(facts, history, since)
+        window = since[0] - _BEFORE_AND_AFTER, since[1]
+        if not facts.causes or (residual := history.residual(facts.causes[0].sensor, window)) is None:
+            return verdict
+        first = facts.causes[0]
+        repair, starts, sign = step_at(since[0]), step_at(facts.start), np.sign(first.deviation)
+        if (sizes := residual.around(repair, starts, sign)) is None:
+            has_run = len(residual.known(repair, None)) >= RESIDUALS.compared
+            if (verdict.outcome is Outcome.WORKED and has_run) or (not self.drifts and facts.end is None):
+                return verdict
+            if verdict.outcome is Outcome.DID_NOT_WORK and facts.end is not None:
+                return verdict
+            return Verdict(
+                Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed"
+            )
+        before, after = (signed(size, first.unit) for size in sizes)
+        compared = f"the deviation was {before} just before it, and {after} after it at the same loads"
+        if not self.drifts:
+            return replace(verdict, deviation=sizes[1])
+        if not residual.is_mended(repair, starts, sign):
+            outcome = Outcome.WORKED if verdict.outcome is Outcome.WORKED else Outcome.DID_NOT_WORK
+            return Verdict(outcome, compared, sizes[1])
+        if facts.end is not None:
+            return Verdict(Outcome.WORKED, compared, sizes[1])
+        return Verdict(verdict.outcome, f"{compared}, but the alert is firing", sizes[1])
 
 
-def shared_out(causes: Sequence[Deviation], *, known_by: str = "") -> tuple[Deviation, ...]:
-    """The hottest first, each sensor once, with its share of the whole."""
-    largest = {cause.sensor: cause for cause in sorted(causes, key=lambda cause: cause.size)}
-    # Beside a hot sensor, a cool one is its shadow, and never leads.
-    hottest = max(cause.size for cause in causes)
-    weights = {
-        name: cause.size if cause.size > 0 else min(-cause.size, hottest) / 2
-        for name, cause in largest.items()
-    }
-    if known_by in weights and largest[known_by].size > 0:
-        weights[known_by] = hottest * 1.01
-    total = sum(weights.values()) or 1
-    shared = (replace(cause, importance=weights[name] / total) for name, cause in largest.items())
-    return tuple(sorted(shared, key=lambda cause: -cause.importance))
+def _level(finding: Finding) -> float:
+    return finding.level
+
+
+def _led_by_spikes(whole: Finding, spikes: Sequence[Finding], context: Context) -> Finding:
+    """The worst spike of the problem's own component speaks for it."""
+    component = context.setup.component_of
+    own = [each for each in spikes if component(each.sensors[0]) == component(whole.sensors[0])] or spikes
+    lead = max(own, key=lambda each: (RUNAWAY in each.milestones, each.level))
+    first = lead.causes[0]
+    lengths = [min(each.until, max(context.now, lead.raised)) - each.starts for each in (whole, lead)]
+    if lengths[0] > 2 * lengths[1] or first.typical is None:
+        residual = context.residual(first.sensor)
+        size = residual.size(whole.starts, whole.ends, 1) if residual else None
+        first = replace(first, typical=size.typical if size else first.typical)
+    others = {each.sensors[0]: each.causes[0] for each in sorted(spikes, key=_level)}
+    causes = [first, *(each for name, each in others.items() if name != first.sensor)]
+    weights = [first.size, *(min(each.size, 0.99 * first.size) for each in causes[1:])]
+    shared = (
+        replace(each, importance=weight / sum(weights)) for each, weight in zip(causes, weights, strict=True)
+    )
+    whole = replace(
+        spanning(lead, [whole]),
+        causes=tuple(sorted(shared, key=lambda each: -each.importance)),
+        figures=_spike_figures(spikes, first.sensor),
+        milestones=whole.milestones,
+    )
+    return replace(whole, figures=whole.figures | heat_figures(whole, context))
+
+
+def _spike_figures(spikes: Sequence[Finding], sensor: str) -> dict[str, float]:
+    own = [HeatFigures.read(each.figures) for each in spikes if each.sensors[0] == sensor]
+    if not own:
+        return {}
+    return HeatFigures(
+        peak=max(each.peak or 0 for each in own),
+        highest_known=own[-1].highest_known,
+        spikes=sum(each.spikes or 1 for each in own),
+    ).named()

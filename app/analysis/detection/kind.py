@@ -5,17 +5,25 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any, ClassVar
 
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.context import Context
 from app.analysis.detection.detector import Detector
 from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import Finding, Problem
 from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
-from app.analysis.detection.words import deviation_phrase, period
+from app.analysis.detection.words import deviation_phrase, named, period
 from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.production.ledger import LossType
-from app.vocabulary import Severity
+from app.vocabulary import STEPS_PER_DAY, Severity
 
+CARRIED = {each: f"was {each}" for each in Severity}  # milestones of a problem that an earlier model found
+LEARNED = "learned"  # its figure: the share of the present model's reference period that lay under it
 _STILL_THERE = timedelta(days=3)
+_STILL_STANDS = timedelta(days=1)
+_RUNNING = 0.02  # of rated power
 
 
 class Kind:
@@ -33,9 +41,12 @@ class Kind:
     drifts: ClassVar[bool] = False  # its sensors lastingly depart from the models, so it has a trend
     acceptable: ClassVar[bool] = False  # it may be closed as the new normal
     forewarns: ClassVar[bool] = False  # of a part's failure, so it counts in the backtest
+    recurs: ClassVar[bool] = False  # when it comes back on the same sensor, it is a further episode
+    may_become: ClassVar[Sequence[str]] = ()  # other kinds that the same problem may be taken for
     alarm_lead: ClassVar[timedelta | None] = None  # how long before it a status event may have set it off
 
     precedence: ClassVar[int] = 0  # of several kinds in one problem, the highest names it
+    found_again_within: ClassVar[int] = 24  # three-hour blocks of running, by a new model
     critical_milestones: ClassVar[Sequence[str]] = ()  # they date the moment at which it became critical
 
     @property
@@ -72,7 +83,7 @@ class Kind:
         if not facts.causes:
             return f"{self.label} {period(facts, zone)}."
         first = facts.causes[0]
-        return f"{first.sensor} {facts.tense('is', 'was')} {deviation_phrase(first)} {period(facts, zone)}."
+        return f"{named(first)} {facts.tense('is', 'was')} {deviation_phrase(first)} {period(facts, zone)}."
 
     def checks(self, facts: Facts) -> list[str]:
         """What to look at first."""
@@ -120,6 +131,8 @@ class Kind:
         """All findings of one problem as one. Symptoms may linger, but the problem is over when its cause is."""
         alike = [each for each in members if each.kind == self.name]
         merged = spanning(self.lead(alike), alike)
+        if self.recurs and merged.episodes:
+            merged = replace(merged, figures=merged.figures | {"episodes": len(merged.episodes)})
         energies = [each.energy_lost_mwh for each in alike if each.energy_lost_mwh is not None]
         return replace(
             merged,
@@ -134,11 +147,30 @@ class Kind:
 
     def rank(self, finding: Finding, members: Sequence[Finding], context: Context) -> Problem:
         sources = tuple(dict.fromkeys(each.source for each in (finding, *members)))
-        if (severity := self.severity(finding, sources, context)) is not Severity.CRITICAL:
+        earlier = (each for each in Severity if any(CARRIED[each] in member.milestones for member in members))
+        severity = max(
+            self.severity(finding, sources, context), *earlier, Severity.INFO, key=list(Severity).index
+        )
+        if severity is not Severity.CRITICAL:
             return Problem(finding, severity, sources)
         known = [step for name, step in finding.milestones.items() if name in self.critical_milestones]
         since = min(known, default=finding.evidence[1] if finding.evidence else 0)
         return Problem(finding, severity, sources, max(since, finding.raised))
+
+    def carry(self, finding: Finding, context: Context) -> Finding | None:
+        """What becomes of a firing alert of an earlier model, unless the present one finds it too.
+
+        It goes on until the present model has had the time to. None withdraws it.
+        """
+        assert context.own is not None
+        if self.breaks_sensor and finding.causes and finding.sensors[0] not in context.setup.columns:
+            return finding  # the present model has left the sensor out, and cannot tell
+        since = max(finding.spans[-1][0], context.model_from) // BLOCK_STEPS - context.own.first
+        load = context.own.column(LOAD)[max(since, 0) :]
+        needed = 1 if self.halts else self.found_again_within
+        if np.count_nonzero(np.isfinite(load) if self.silences else load > _RUNNING) < needed:
+            return finding
+        return finding.ended(context.model_from) if finding.raised <= context.model_from else None
 
     # Evidence
 
@@ -147,20 +179,39 @@ class Kind:
         return None
 
     def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
-        """`since` runs from the repair to the end of the scored data."""
+        """`since` runs from the repair to the end of the scored data. It has not worked while the alert fires."""
+        seen_until = facts.end or min(facts.evidence_until or since[1], since[1])
+        if facts.end is None and (self.drifts or facts.figures.get("episodes")):
+            seen_until = since[1]  # its evidence is that of its worst time
+        if seen_until > since[0] + (_STILL_STANDS if self.halts else _STILL_THERE):
+            course = "is still firing" if facts.end is None else "went on"
+            return Verdict(
+                Outcome.DID_NOT_WORK, f"the alert {course} {_days(seen_until - since[0])} after it"
+            )
         if facts.end is not None:
             return Verdict(Outcome.WORKED, "the alert is over")
-        if min(facts.evidence_until or since[1], since[1]) > since[0] + _STILL_THERE:
-            return Verdict(Outcome.DID_NOT_WORK, "days later, the alert is still firing")
         return Verdict(Outcome.TOO_EARLY, "the alert is still firing, but needs some days of wind to end")
 
 
+def _days(length: timedelta) -> str:
+    return f"{length.days} days" if length.days > 1 else "a day"
+
+
 def spanning(lead: Finding, members: Sequence[Finding]) -> Finding:
-    """The lead, from the start of the first member to the end of the last."""
-    ends = [each.ends for each in members if each.ends is not None]
+    """The lead, from the start of the first member to the end of the last. A day without any parts two episodes."""
+    episodes = [members[0].spans[0]]
+    for starts, raised, ends in sorted(
+        (span for each in members for span in each.spans), key=lambda span: span[1]
+    ):
+        began, known, until = episodes[-1]
+        if until is not None and starts > until + STEPS_PER_DAY:
+            episodes.append((starts, raised, ends))
+        else:
+            episodes[-1] = began, known, None if ends is None or until is None else max(ends, until)
     return replace(
         lead,
         starts=members[0].starts,
         raised=members[0].raised,
-        ends=max(ends) if len(ends) == len(members) else None,
+        ends=episodes[-1][2],
+        episodes=tuple(episodes) if len(episodes) > 1 else (),
     )

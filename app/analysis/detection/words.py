@@ -12,6 +12,7 @@ from app.analysis.detection.facts import CauseOut, Facts
 from app.analysis.units import KILOWATTS, METRES_PER_SECOND, PER_KELVIN
 from app.vocabulary import SensorRole
 
+ON_MOST_OF_THE_FARM = "Most of the farm shows the same, so it is the season, the grid or a setting."
 _QUANTITIES = {
     **dict.fromkeys(("bar", "kPa", "MPa", "hPa", "psi"), "pressure"),
     **dict.fromkeys(("kW", *KILOWATTS), "power"),
@@ -30,9 +31,27 @@ _QUANTITIES = {
 
 def amount(size: float, unit: str) -> str:
     decimals = max(1 - math.floor(math.log10(abs(size))), 0) if size else 0  # two significant digits
+    decimals = min(decimals, 1) if unit in PER_KELVIN else decimals
     number = f"{size:,.{min(decimals, 6)}f}"
     number = number.rstrip("0").rstrip(".") if "." in number else number
     return f"{number}°" if unit == "°" else f"{number} {unit}".strip()
+
+
+def signed(size: float, unit: str) -> str:
+    size = round(size, 1) if unit in PER_KELVIN else size
+    return f"{'−' if size < 0 else '+' if size else ''}{amount(abs(size), unit)}"
+
+
+def named(cause: CauseOut) -> str:
+    """The part or the quantity, and then the tag."""
+    if not cause.part:
+        return cause.sensor
+    return f"{cause.part if is_part_temperature(cause) else quantity_of(cause)} ({cause.sensor})"
+
+
+def in_episodes(facts: Facts) -> str:
+    count = facts.figures.get("episodes", 1)
+    return f", in {count:.0f} episodes" if count > 1 else ""
 
 
 def deviation_phrase(cause: CauseOut) -> str:
@@ -62,6 +81,16 @@ def together_with(facts: Facts) -> str:
     """A clause that names the sensors after the first, or nothing."""
     others = [cause.sensor for cause in facts.causes[1:]]
     return f", together with {listed(others)}" if others else ""
+
+
+def also_shown_by(facts: Facts) -> str:
+    """A sentence that names the further sensors that deviate in the same direction, or nothing."""
+    others = [named(each) for each in facts.causes[1:] if each.deviation * facts.causes[0].deviation > 0]
+    return (
+        f" {listed(others)} {facts.tense('show' + 's' * (len(others) == 1), 'showed')} it too."
+        if others
+        else ""
+    )
 
 
 def quantity_of(cause: CauseOut) -> str:

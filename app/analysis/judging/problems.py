@@ -13,19 +13,25 @@ from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.context import PARAMETERS, Context
 from app.analysis.detection.detector import Record
 from app.analysis.detection.failures import Failures, isolating
-from app.analysis.detection.findings import Finding, Problem, Repair, checked
+from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Repair, checked
+from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
 from app.analysis.fitted_models import FittedModels
+from app.analysis.judging.carrying import carried, is_alike, is_carried, taken_over
 from app.analysis.normal_behaviour.heat.excess import Excess, excess_of
 from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
-_VERSION = 1  # raise it when the method changes, to have all findings judged again
+_BACK = 0.7  # of its size before a repair
+_VERSION = 2  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:
-    return fingerprint(_VERSION, PARAMETERS, [(kind.name, kind.parameters) for kind in kinds()])
+    return fingerprint(
+        _VERSION, PARAMETERS, HEAT_RISK, RESIDUALS, [(kind.name, kind.parameters) for kind in kinds()]
+    )
 
 
 def settled_blocks(step: int) -> int:
@@ -63,30 +69,51 @@ def find_problems(
     repairs: Sequence[Repair] = (),
     standalone: Collection[str] = (),
     failures: Failures | None = None,
+    limits: Sequence[Limit] = (),
+    earlier: Sequence[Problem] = (),
+    model_from: int = 0,
 ) -> list[Problem]:
     """In the order in which they were raised. Findings with a `standalone` key are problems in any case, and apart.
 
-    Detectors among the `failures` are left out, and any that fails here is added to them.
+    Detectors among the `failures` are left out, and any that fails here is added to them. `earlier` are the
+    alerts of other models that may go on under this one, which scores from the step `model_from`.
     """
     failures = {} if failures is None else failures
     setup = own.learned.applied_to(setup)
-    own, findings = Record(own.learned, own.blocks, heat_excess(setup, own, neighbours)), list(findings)
+    whole = own = Record(own.learned, own.blocks, heat_excess(setup, own, neighbours))
+    findings = list(findings)
+    if (first_block := model_from // BLOCK_STEPS) > own.blocks.first:
+        own = Record(own.learned, own.blocks.between(first_block, max(own.blocks.stop, first_block)))
+        own = replace(own, excess=heat_excess(setup, own, neighbours))
     for detector, _ in own.learned.detectors():
         first, *others = records_of(detector.source, own, neighbours)
         with isolating(detector.source, failures):
             findings += checked(detector.compare(setup, first, others))
-    findings = [each for each in findings if each.source not in failures]
-    rated_kw = setup.model.power.curve.rated_kw if setup.model.power else None
-    now = own.blocks.stop * BLOCK_STEPS
     context = Context(
-        setup, kind_named, own.excess, repairs, findings, own.learned.learned, standalone, rated_kw, now
+        setup,
+        kind_named,
+        whole.excess,
+        repairs,
+        [each for each in findings if each.source not in failures],
+        own.learned.learned,
+        standalone,
+        rated_kw=setup.model.power.curve.rated_kw if setup.model.power else None,
+        now=own.blocks.stop * BLOCK_STEPS,
+        own=whole.blocks,
+        neighbours=[each.blocks.between(whole.blocks.first, whole.blocks.stop) for each in neighbours],
+        limits=limits,
+        model_from=model_from,
     )
-
-    problems = []
-    for cluster in join_findings(sorted(screen_findings(context, failures), key=_order), context, failures):
+    screened, going_on = screen_findings(context, failures), carried(earlier, context, failures)
+    ordered = sorted(taken_over(going_on, screened), key=_order)
+    context, problems = replace(context, findings=ordered), []
+    for cluster in _with_recurrences(join_findings(ordered, context, failures), context, failures):
         kept = [each for each in cluster if each.key in standalone]
         rest = [each for each in cluster if each not in kept[1:]]
         for members, key in [(rest, (kept or rest)[0].key), *(([each], each.key) for each in kept[1:])]:
+            if len(members) == 1 and key in going_on:
+                problems.append(replace(going_on[key], finding=members[0]))
+                continue
             kind = context.leading_kind(members)
             with isolating(next(each.source for each in members if each.kind == kind.name), failures):
                 finding = replace(kind.merge(members, context), key=key)
@@ -105,8 +132,25 @@ def screen_findings(context: Context, failures: Failures) -> list[Finding]:
                 overruled |= kind.overrules(finding, context)
         with isolating(finding.source, failures):
             screened = None if overruled and not stays else kind_named(finding.kind).screen(finding, context)
-            kept += [screened or finding] if screened or stays else []
+            kept += _by_episode(screened, stays) if screened else [finding] * stays
     return kept
+
+
+def _by_episode(finding: Finding, stays: bool) -> list[Finding]:
+    """A finding for each time that it showed, since each may belong to another problem."""
+    if stays or not finding.episodes:
+        return [finding]
+    return [
+        replace(
+            finding,
+            key=finding.key + f"+{starts}" * bool(place),
+            starts=starts,
+            raised=raised,
+            ends=ends,
+            episodes=(),
+        )
+        for place, (starts, raised, ends) in enumerate(finding.episodes)
+    ]
 
 
 def join_findings(findings: Sequence[Finding], context: Context, failures: Failures) -> list[list[Finding]]:
@@ -123,7 +167,60 @@ def join_findings(findings: Sequence[Finding], context: Context, failures: Failu
     return list(clusters.values())
 
 
+def _with_recurrences(
+    clusters: Sequence[list[Finding]], context: Context, failures: Failures
+) -> list[list[Finding]]:
+    """Join each problem to the last one of its sensor, if that has come back."""
+    joined: list[list[Finding]] = []
+    latest: dict[object, tuple[Finding, list[Finding]]] = {}
+    for cluster in clusters:
+        kind, finding = context.leading_kind(cluster), cluster[0]
+        if not (kind.recurs and finding.causes):
+            joined.append(cluster)
+            continue
+        with isolating(finding.source, failures):
+            finding = kind.merge(cluster, context)
+        way = kind.breaks_sensor or finding.sign
+        subject = finding.sensors[0], kind.may_become or kind.name, way, finding.detail == SHARED
+        earlier, members = latest.get(subject, (None, cluster))
+        if (
+            earlier
+            and earlier.overlaps(finding, PARAMETERS.recurs_within)
+            and not _is_new_problem(earlier, finding, context)
+        ):
+            members[:] = sorted([*members, *cluster], key=_order)
+            finding = max(earlier, finding, key=lambda each: each.until)
+        else:
+            joined.append(members := cluster)
+        latest[subject] = finding, members
+    return joined
+
+
+def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
+    """Whether the later began after a person had accepted the earlier, or after a repair that had worked."""
+    if not (earlier.causes and later.causes and earlier.ends is not None and earlier.ends <= later.raised):
+        return False
+    sensor, between = earlier.sensors[0], range(earlier.raised, later.raised)
+    if any(each.sensor == sensor and each.step in between for each in context.setup.accepted):
+        return True
+    if (
+        repair := max((step for step in context.repairs_of(sensor) if step in between), default=None)
+    ) is None:
+        return False
+    if later.starts > max(repair, earlier.ends) + PARAMETERS.after_repair:
+        return True
+    # What is back so soon and so large shows that the repair has not worked.
+    residual = context.residual(sensor)
+    sizes = residual and residual.around(repair, earlier.starts, earlier.sign)
+    again = residual and residual.size(later.starts, later.ends, earlier.sign)
+    return bool(sizes and again and earlier.sign * (again.typical - _BACK * sizes[0]) < 0)
+
+
 def _related(earlier: Finding, later: Finding, context: Context, failures: Failures) -> bool:
+    if is_carried(earlier) and is_alike(earlier, later):
+        return True
+    if kind_named(earlier.kind).recurs and _is_new_problem(earlier, later, context):
+        return False
     for one, other in ((earlier, later), (later, earlier)):
         kind = kind_named(one.kind)
         may_explain = one.causes and other.causes and other.begins_with(one, PARAMETERS.together)

@@ -142,8 +142,14 @@ def assess(
 
 
 def _trusted_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:
-    """The power sensor's reading, unless it is missing or stands alone in saying that the turbine is stopped."""
+    """The power sensor's reading, unless it is missing or stands alone in saying whether the turbine runs."""
     power = values[:, envelope.power].copy()
+    if len(envelope.witnesses) > 1:
+        slopes, intercepts = envelope.witness_lines
+        most = np.fmax.reduce(values[:, envelope.witnesses] * slopes + intercepts, axis=1)
+        power = np.where(
+            (most < envelope.min_power) & (power > most + 0.03 * envelope.rated_power), most, power
+        )
     doubted = np.flatnonzero(~(power >= envelope.min_power))
     rows = values[doubted]
     if len(envelope.witnesses):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from app.analysis.autoencoder.preparation import tells_the_time
 from app.analysis.sensor_models.features import LONGEST_LAG, Scaling, has_history, sensor_series
 from app.errors import NotEnoughDataError
 from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
@@ -53,7 +54,10 @@ def prepare_reference(
     names = [name for name in names if name not in left_out]
     series, history = sensor_series(signals, names, sums), has_history(signals.index)
 
-    reasons = [_unfit_by_values(readings) for readings in series]
+    reasons = [
+        _unfit_by_values(readings) or "a clock" * tells_the_time(signals.index, readings)
+        for readings in series
+    ]
     for sensor in [sensor for sensor, reason in enumerate(reasons) if not reason][MAX_SENSORS:]:
         reasons[sensor] = f"past the limit of {MAX_SENSORS} sensors"
     fit = np.array([not reason for reason in reasons], dtype=bool)

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Row, bindparam, literal_column, select, union
 from sqlalchemy.orm import Session
 
@@ -105,7 +106,7 @@ def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
         FarmSensors.read(session, rows[0].farm_id),
         [],
     )
-    silences = {steps * STEP for each in detectors() if (steps := each.silence)}
+    silences = {int(steps) * STEP for each in detectors() for steps in np.ravel(each.silence or ())}
     for row in trained:
         fit_fingerprint = sensors.fit_fingerprint(row.farm_slots, row.rated_power_kw)
         current = (

@@ -7,7 +7,7 @@ from app.alerts.reconcile import AlertDraft
 from app.alerts.sentences import write_sentences
 from app.analysis.autoencoder.episodes import SensorBias
 from app.analysis.detection.episodes import in_units
-from app.analysis.detection.facts import CauseOut, Circumstance, Facts
+from app.analysis.detection.facts import CauseOut, Circumstance, EpisodeOut, Facts
 from app.analysis.detection.findings import Deviation, Problem
 from app.analysis.normal_behaviour.explanation import Cause
 from app.analysis.normal_behaviour.inputs import Setup
@@ -57,6 +57,14 @@ def draft_alert(
         detail=finding.detail,
         figures=figures,
         circumstances=list(circumstances),
+        episodes=[
+            EpisodeOut(
+                starts_at=time_of(starts),
+                raised_at=time_of(raised),
+                ends_at=None if ends is None else time_of(ends),
+            )
+            for starts, raised, ends in finding.episodes
+        ],
         energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 1),
         **write_sentences(facts, zone),
     )
@@ -81,6 +89,7 @@ def _describe(cause: Deviation, setup: Setup) -> CauseOut:
         importance=round(cause.importance, 4),
         deviation=_significant(size),
         unit=traits.unit,
+        typical=None if cause.typical is None else _significant(cause.typical),
         interval=(_significant(size - margin), _significant(size + margin)) if margin else None,
         explained=None if cause.explained is None else round(cause.explained, 3),
         alternatives=list(cause.alternatives),

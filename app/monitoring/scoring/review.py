@@ -4,9 +4,8 @@ It keeps no state, so a late neighbour or a new logbook entry only makes it due 
 turbines report makes no difference.
 """
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import Text, cast, select
@@ -18,27 +17,33 @@ from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.detector import Record
 from app.analysis.detection.facts import Circumstance
 from app.analysis.detection.failures import Failures, isolating
-from app.analysis.detection.findings import Finding, Problem, Repair
-from app.analysis.fitted_models import FittedModels
+from app.analysis.detection.findings import Finding, Limit, Problem, Repair
 from app.analysis.judging.problems import find_problems, settled_blocks
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.analysis.registry import detectors, kind_named
 from app.database.connection import Database
-from app.fleet.geography import weather_neighbours
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at, time_of
+from app.monitoring.repairs import follow_repairs
 from app.monitoring.scoring.circumstances import find_circumstances
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.due import review_fingerprint
+from app.monitoring.scoring.earlier_alerts import (
+    alert_id_of,
+    methods,
+    problems_of,
+    read_earlier_alerts,
+    store_earlier_alerts,
+)
 from app.monitoring.scoring.findings import draft_alert
+from app.monitoring.scoring.neighbourhood import Neighbourhood
 from app.monitoring.scoring.stored_findings import read_findings
-from app.monitoring.scoring.summaries import read_blocks
 from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.threads import in_turn
-from app.monitoring.training.fits import read_fits
 from app.monitoring.training.models import abandoned_versions
 
-_BLOCKS_KEPT = 40  # turbines' worth: the rows of a farm on either side of the one that is being reviewed
+_BEFORE_AN_ALERT = RESIDUALS.before * BLOCK_STEPS
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class _Review:
     zone: str
     drafts: list[AlertDraft]
     failures: Failures  # of scoring and of this review
+    earlier: dict[int, str]  # see `read_earlier_alerts`
 
 
 def review_turbines(
@@ -64,48 +70,10 @@ def review_turbines(
                 break
         with database.writing() as session:
             stored = _store(session, reviews)
+        follow_repairs(database, stored)
         update_opinions_of(database, stored)
         raised, turbine_ids = raised + sum(stored.values()), reviews.keys() - stored.keys()
     return raised
-
-
-def neighbours_of(
-    session: Session, farm: Farm, turbine: Turbine, first: int, stop: int
-) -> list[Record[FittedModels]]:
-    """The nearest that have been scored, with their blocks from `first` up to `stop`."""
-    return _Neighbourhood(session, farm.id).around(turbine, first, stop)
-
-
-class _Neighbourhood:
-    """A farm's scored turbines. What several reviews need of one is read once."""
-
-    def __init__(self, session: Session, farm_id: int) -> None:
-        self._session = session
-        own = select(Turbine, ScoringMark.model_id).outerjoin(ScoringMark).where(Turbine.farm_id == farm_id)
-        self._models = {turbine: model for turbine, model in session.execute(own.order_by(Turbine.name))}  # noqa: C416
-        self._nearest_to: dict[int, list[Turbine]] = {}
-        self._known: dict[int, FittedModels | None] = {}
-        self.blocks = lru_cache(_BLOCKS_KEPT)(partial(read_blocks, session))
-
-    def prepare(self, turbines: Iterable[Turbine]) -> None:
-        wanted = {self._models[other] for turbine in turbines for other in self._nearest(turbine)}
-        if wanted := wanted - self._known.keys():
-            fits = read_fits(self._session, wanted)
-            self._known |= dict.fromkeys(wanted) | {each: fit.models for each, fit in fits.items()}
-
-    def around(self, turbine: Turbine, first: int, stop: int) -> list[Record[FittedModels]]:
-        self.prepare([turbine])
-        return [
-            Record(known, self.blocks(other.id, first, stop))
-            for other in self._nearest(turbine)
-            if (known := self._known[self._models[other]]) is not None
-        ]
-
-    def _nearest(self, turbine: Turbine) -> list[Turbine]:
-        if turbine.id not in self._nearest_to:
-            scored = [each for each, model_id in self._models.items() if model_id or each.id == turbine.id]
-            self._nearest_to[turbine.id] = weather_neighbours(turbine, scored)
-        return self._nearest_to[turbine.id]
 
 
 def _compute(
@@ -115,20 +83,26 @@ def _compute(
         return {}
     contexts = [each for each in read_contexts(session, due, as_scored=True) if each.fit is not None]
     findings, alerts, entries = read_findings(session, due), _alerts(session, due), _logbooks(session, due)
-    reviews = {}
+    earlier, reviews = read_earlier_alerts(session, contexts), {}
     for farm in {each.farm for each in contexts}:
         own = sorted((each for each in contexts if each.farm is farm), key=lambda each: each.turbine.name)
-        neighbourhood = _Neighbourhood(session, farm.id)
+        neighbourhood = Neighbourhood(session, farm.id)
         neighbourhood.prepare(each.turbine for each in own)
         for context in own:
             each, mark = context.turbine.id, context.mark
             assert mark is not None
             failures, looked_up = dict(mark.scoring_failures), [] if each in look_around else alerts[each]
             problems = _problems(
-                context, neighbourhood, findings[each], alerts[each], entries[each], failures
+                context,
+                neighbourhood,
+                findings[each],
+                alerts[each],
+                entries[each],
+                failures,
+                problems_of(earlier[each]),
             )
             drafts = _drafts(session, context, problems, looked_up, entries[each], failures)
-            reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts, failures)
+            reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts, failures, earlier[each])
     return reviews
 
 
@@ -150,14 +124,18 @@ def _due_with_fingerprints(session: Session, turbine_ids: Collection[int]) -> di
 
 
 def _alerts(session: Session, turbine_ids: Collection[int]) -> dict[int, list[Any]]:
-    """Of the model that each turbine was scored with."""
+    """Of the model that each turbine was scored with, and any that has a limit."""
     alerts: dict[int, list[Any]] = {each: [] for each in turbine_ids}
+    is_scored = Alert.ends_at.is_(None) | (Alert.ends_at >= ScoringMark.scored_from)
     for row in session.execute(
         select(Alert.turbine_id, Alert.episode, Alert.standalone, Alert.starts_at, Alert.circumstances)
+        .add_columns(Alert.id, Alert.sensor, Alert.limit)
         .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
         .where(Alert.turbine_id.in_(alerts), ~Alert.withdrawn)
-        .where(Alert.ends_at.is_(None) | (Alert.ends_at >= ScoringMark.scored_from))
-        .where(Alert.episode.startswith(cast(ScoringMark.model_id, Text) + ":"))
+        .where(
+            Alert.limit.is_not(None)
+            | (is_scored & Alert.episode.startswith(cast(ScoringMark.model_id, Text) + ":"))
+        )
     ):
         alerts[row.turbine_id].append(row)
     return alerts
@@ -173,21 +151,34 @@ def _logbooks(session: Session, turbine_ids: Collection[int]) -> dict[int, list[
 
 def _problems(
     context: ScoringContext,
-    neighbourhood: _Neighbourhood,
+    neighbourhood: Neighbourhood,
     findings: list[Finding],
     alerts: list[Any],
     entries: list[LogbookEntry],
     failures: Failures,
+    earlier: list[Problem],
 ) -> list[Problem]:
     assert context.mark is not None and context.fit is not None
-    first = step_at(context.mark.scored_from) // BLOCK_STEPS
+    model_from = step_at(context.mark.scored_from)
+    first = min([model_from, *(each.finding.starts - _BEFORE_AN_ALERT for each in earlier)]) // BLOCK_STEPS
     stop = max(settled_blocks(step_at(context.mark.scored_until)), first)
+    sensors = {alert.id: alert.sensor for alert in alerts}
     return find_problems(
         context.setup,
         findings,
         Record(context.fit.models, neighbourhood.blocks(context.turbine.id, first, stop)),
         neighbourhood.around(context.turbine, first, stop),
-        repairs=[Repair(step_at(entry.logged_at), component_of(entry)) for entry in entries],
+        repairs=[
+            Repair(step_at(each.logged_at), component_of(each), sensors.get(each.alert_id, ""))
+            for each in entries
+        ],
+        limits=[
+            Limit(each.sensor, each.limit, step_at(each.starts_at))
+            for each in alerts
+            if each.limit is not None
+        ],
+        earlier=earlier,
+        model_from=model_from,
         standalone={alert.episode.partition(":")[2] for alert in alerts if alert.standalone},
         failures=failures,
     )
@@ -211,9 +202,8 @@ def _drafts(
         else:
             came_with = [Circumstance.model_validate(each) for each in earlier]
         with isolating(finding.source, failures):
-            drafts.append(
-                draft_alert(problem, context.setup, prefix=prefix, zone=zone, circumstances=came_with)
-            )
+            draft = draft_alert(problem, context.setup, prefix=prefix, zone=zone, circumstances=came_with)
+            drafts.append(replace(draft, alert_id=alert_id_of(finding)))
     return [each for each in drafts if each.source not in failures]
 
 
@@ -231,7 +221,10 @@ def _store(session: Session, reviews: Mapping[int, _Review]) -> dict[int, int]:
         review, mark = reviews[turbine.id], by_turbine.get(turbine.id)
         if mark is not None and (mark.runs, farms[turbine.farm_id].timezone) == (review.runs, review.zone):
             given_up = {f"{model_id}:": since for model_id, since in abandoned[mark.model_id].items()}
-            span = Span(mark.scored_from, mark.scored_from, afresh=True, abandoned=given_up)
+            span = Span(
+                mark.scored_from, mark.scored_from, True, given_up, basis=f"{mark.model_id}:{methods()}"
+            )
+            store_earlier_alerts(session, review.earlier, span.basis)
             # A detector that has failed says nothing, so its alerts stay as they are.
             sources = [each.source for each in detectors() if each.source not in review.failures]
             raised[turbine.id] = reconcile(session, turbine, review.drafts, span, sources=sources)

@@ -43,8 +43,9 @@ from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import in_turn
 from app.monitoring.training import models
 from app.monitoring.training.fits import Fit, new_fit, store_fit
+from app.monitoring.training.open_warnings import leaving_out
 from app.monitoring.training.train import read_reference
-from app.times import parse_time, require_order
+from app.times import require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
 _ROWS_AT_ONCE = 6000  # of all turbines together, which bounds the memory
@@ -226,9 +227,10 @@ def _plan_run(
 
 def _fit_again(session: Session, context: ScoringContext) -> Fit:
     version = context.loaded.version
-    periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
+    periods = models.periods_of(version.periods)
     keep_failures = bool(version.settings.get("keep_failures"))
     reference = read_reference(session, context.turbine, periods, keep_failures=keep_failures)
+    reference = leaving_out(reference, models.periods_of(version.settings.get("under_warnings", ())))
     return new_fit(context.setup, reference, context.fit_fingerprint)
 
 

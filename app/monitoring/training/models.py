@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from app.fleet.tables import Turbine
 from app.grid import index_of
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.model_cache import cached
+from app.times import parse_time
 from app.vocabulary import SensorTraits
 
 _ARRAYS = select(ModelVersion.arrays).filter_by(id=bindparam("id")).execution_options(blobs=True)
@@ -111,6 +113,21 @@ def abandoned_versions(session: Session, model_ids: Collection[int]) -> dict[int
     for model_id, later_id, since in session.execute(later):
         found[model_id][later_id] = since
     return found
+
+
+def periods_of(stored: Sequence[Mapping[str, Any]]) -> list[tuple[datetime, datetime]]:
+    return [(parse_time(period["start"]), parse_time(period["end"])) for period in stored]
+
+
+def learned_periods(version: ModelVersion) -> list[tuple[datetime, datetime]]:
+    """Its reference periods, without the time under warnings that it left out."""
+    periods = periods_of(version.periods)
+    for begin, until in periods_of(version.settings.get("under_warnings", ())):
+        parts = (
+            part for start, end in periods for part in ((start, min(end, begin)), (max(start, until), end))
+        )
+        periods = [(start, end) for start, end in parts if start < end]
+    return periods
 
 
 def load_model(session: Session, turbine: Turbine, version: ModelVersion) -> LoadedModel:

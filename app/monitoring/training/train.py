@@ -13,7 +13,8 @@ from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert
 from app.analysis.normal_behaviour.inputs import Setup
-from app.analysis.normal_behaviour.training import Reference, Trained, learn_model
+from app.analysis.normal_behaviour.operation import ABSENT, producing_rows
+from app.analysis.normal_behaviour.training import MIN_ROWS, Reference, Trained, learn_model
 from app.analysis.registry import kinds
 from app.database.connection import Database
 from app.errors import LimitExceededError, NotEnoughDataError
@@ -31,6 +32,7 @@ from app.monitoring.tables import ModelVersion
 from app.monitoring.threads import single_threaded
 from app.monitoring.training import models
 from app.monitoring.training.fits import new_fit, store_fit
+from app.monitoring.training.open_warnings import Warned, leaving_out, warned_periods, without_broken_sensors
 from app.monitoring.training.reference import Period, excluded_sensors, list_periods
 from app.times import format_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY, ClosingReason, SensorRole, SensorTraits
@@ -39,6 +41,7 @@ BEFORE_FAILURE = timedelta(days=30)
 AFTER_FAILURE = timedelta(days=2)
 DEFAULT_HISTORY = timedelta(days=730)
 MAX_HISTORY = timedelta(days=5 * 366)
+_ENOUGH_ROWS = 2 * MIN_ROWS  # producing rows, of which starts and curtailment take some
 OPERATING_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.PITCH, SensorRole.AMBIENT_TEMPERATURE)
 
 
@@ -61,8 +64,12 @@ def train_turbine(
         turbine = turbine_by_id(session, turbine_id)
         periods = training_periods(session, turbine, start, end)
         reference = read_reference(session, turbine, periods, keep_failures=keep_failures)
+        warned = [] if keep_failures else warned_periods(session, turbine, periods)
         sensors = models.FarmSensors.read(session, turbine.farm_id)
         sums = {virtual.name: virtual.parts for virtual in list_virtual_sensors(session, turbine.farm_id)}
+    reference = without_broken_sensors(reference, warned)
+    warned = _to_leave_out(reference, [each for each in warned if not each.broken])
+    reference = leaving_out(reference, [each.period for each in warned])
     try:
         with single_threaded():
             trained = learn_model(reference, seed=seed, search_trials=search_trials)
@@ -71,8 +78,9 @@ def train_turbine(
             setup = Setup(trained.model, trained.columns, reference.traits, turbine.rated_power_kw)
             fit = new_fit(setup, reference, sensors.fit_fingerprint(sensors.slots, turbine.rated_power_kw))
     except NotEnoughDataError as error:
-        raise NotEnoughDataError(f"{turbine.name}: {error}{_left_out(reference)}") from None
+        raise NotEnoughDataError(f"{turbine.name}: {error}{_left_out(reference, warned)}") from None
     settings = {"seed": seed, "keep_failures": keep_failures, **asdict(trained.recipe)}
+    settings |= {"under_warnings": _as_json([each.period for each in warned])} if warned else {}
     with database.writing() as session:
         turbine = turbine_by_id(session, turbine_id)
         version = _store(session, turbine, trained, periods, settings)
@@ -86,10 +94,31 @@ def train_turbine(
     return version
 
 
-def _left_out(reference: Reference) -> str:
+def _to_leave_out(reference: Reference, warned: list[Warned]) -> list[Warned]:
+    """All, unless too little would be left. Then only those that still fire."""
+    if not warned:
+        return []
+    signals, power = reference.signals, reference.primary.get(SensorRole.POWER)
+    column = ABSENT if power is None else signals.columns.get_loc(power)
+    producing = producing_rows(signals.to_numpy(np.float64), reference.modes, column)
+    left = producing & leaving_out(reference, [each.period for each in warned]).normal
+    return warned if left.sum() >= _ENOUGH_ROWS else [each for each in warned if each.is_firing]
+
+
+def _left_out(reference: Reference, warned: list[Warned]) -> str:
     if not (days := np.count_nonzero(~reference.normal) / STEPS_PER_DAY):
         return ""
-    return f" {days:.1f} days around logged failures and confirmed faults were left out."
+    if not warned:
+        return f" {days:.1f} days around logged failures and confirmed faults were left out."
+    alerts = ", ".join(map(str, dict.fromkeys(each.alert_id for each in warned)))
+    return (
+        f" {days:.1f} days were left out, among them the time under open warnings (alert {alerts})."
+        " To learn from that time, close them as a false alarm or as the new normal."
+    )
+
+
+def _as_json(periods: list[Period]) -> list[dict[str, str]]:
+    return [{"start": format_time(start), "end": format_time(end)} for start, end in periods]
 
 
 def training_periods(
@@ -151,8 +180,8 @@ def _known_faults(
             LogbookEntry.turbine_id == turbine.id, LogbookEntry.logged_at < until
         )
     )
-    confirmed = session.execute(
-        select(Alert.starts_at, Alert.ends_at).where(
+    confirmed = session.scalars(
+        select(Alert).where(
             Alert.turbine_id == turbine.id,
             Alert.kind.not_in([kind.name for kind in kinds() if kind.silences]),
             Alert.closing_reason.in_(
@@ -162,7 +191,7 @@ def _known_faults(
     )
     return [
         *((failure - BEFORE_FAILURE, failure, failure + AFTER_FAILURE) for failure in failures),
-        *((start, end or until, end or until) for start, end in confirmed),
+        *((start, end or until, end or until) for alert in confirmed for start, _, end in alert.spans),
     ]
 
 
@@ -175,7 +204,7 @@ def _store(
         turbine_id=turbine.id,
         trained_from=periods[0][0],
         trained_until=periods[-1][1],
-        periods=[{"start": format_time(start), "end": format_time(end)} for start, end in periods],
+        periods=_as_json(periods),
         sensors=trained.columns[: trained.model.inputs],
         columns=trained.columns,
         dropped=trained.dropped,

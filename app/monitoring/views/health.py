@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert, AlertChangeCounter, ScoringMark
+from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark
 from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
@@ -27,8 +27,7 @@ MIN_ASSESSED_ROWS = 6  # less than an hour of normal production says nothing abo
 
 # An alert that people have dismissed no longer colours its turbine. A confirmed fault does while it lasts.
 COUNTS_AGAINST_HEALTH: ColumnElement[bool] = ~Alert.withdrawn & or_(
-    Alert.closing_reason.is_(None),
-    Alert.closing_reason.not_in([ClosingReason.FALSE_ALARM, ClosingReason.NEW_NORMAL]),
+    Alert.closing_reason.is_(None), Alert.closing_reason.not_in(DISMISSED)
 )
 _Span = tuple[datetime, datetime]
 
@@ -158,7 +157,10 @@ def farm_health(
     at = midnight(shown + DAY, zone) if replayed else now
     own = [turbine.id for turbine in turbines]
     firing = select(Alert).where(Alert.turbine_id.in_(own), _firing(at if replayed else None, zone))
-    alerts = _by_turbine(session.scalars(firing), at if replayed else None)
+    found = session.scalars(firing).all()
+    if replayed:
+        found = [each for each in found if _fired_between(each, midnight(shown, zone), at)]
+    alerts = _by_turbine(found, at if replayed else None)
     days = _telling_days(turbines, at, zone)
     (counts,) = count_ranges(session, [days], enough=MIN_ASSESSED_ROWS)
     doubts = _doubts(turbines, at, _scored_spans(session, ModelVersion.turbine_id.in_(own)), counts)
@@ -257,6 +259,12 @@ def _firing(replayed_at: datetime | None = None, zone: str = "UTC") -> ColumnEle
             firing | (Alert.ends_at > since) | (Alert.raised_at >= since)
         )
     return firing & COUNTS_AGAINST_HEALTH
+
+
+def _fired_between(alert: Alert, start: datetime, end: datetime) -> bool:
+    return any(
+        raised < end and (ends is None or ends > start or raised >= start) for _, raised, ends in alert.spans
+    )
 
 
 def _by_turbine(found: Iterable[Any], replayed_at: datetime | None) -> dict[int, list[Alert]]:

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert, ScoringMark
+from app.alerts.tables import Alert, ScoringMark, spans_of
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.tables import Farm, Turbine
@@ -80,7 +80,8 @@ def health_history(
         np.divide(counts.anomalous, counts.assessed, out=anomalous, where=counts.assessed > 0)
     start, end = midnight(first, zone), midnight(last + DAY, zone)
     alerts = select(
-        Alert.turbine_id, Alert.kind, Alert.severity, Alert.raised_at, Alert.critical_from, Alert.ends_at
+        *(Alert.turbine_id, Alert.kind, Alert.severity, Alert.critical_from),
+        *(Alert.starts_at, Alert.raised_at, Alert.ends_at, Alert.episodes),
     ).where(
         Alert.turbine_id.in_(rows),
         Alert.raised_at < end,
@@ -89,7 +90,8 @@ def health_history(
         true() if farm.colour_info else Alert.severity != Severity.INFO,
     )
     now = farm_now(session, farm)
-    for turbine_id, kind, severity, raised_at, critical_from, ends_at in session.execute(alerts):
+    episodes = ((*alert[:4], *span[1:]) for alert in session.execute(alerts) for span in spans_of(alert))
+    for turbine_id, kind, severity, critical_from, raised_at, ends_at in episodes:
         until = max(last_day_before(ends_at or now or raised_at, zone), local_day(raised_at, zone))
         stages = [(raised_at, severity)]
         if severity is Severity.CRITICAL and critical_from is not None:

@@ -21,7 +21,8 @@ class ChartOut(BaseModel):
     unit: str
     timestamps: list[datetime]
     series: dict[str, list[float | None]] = Field(
-        description="`measured`, `expected` and `difference` are in `unit`, `wind` in m/s and `load` in percent."
+        description="`wind` is in m/s and `load` in percent. In `unit` are `measured`, `expected`, their `difference`,"
+        " its `daily` median, and the `peak` reading."
     )
 
 

@@ -13,7 +13,7 @@ from app.fleet import logbook
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import LogbookEntry, Turbine
 from app.insights.backtest import Backtest, run_backtest
-from app.monitoring.views.proof import RepairVerdict, judge_repair
+from app.monitoring.repairs import RepairVerdict, judge_repair
 from app.times import as_utc
 from app.web.dependencies import Reading, Writing
 from app.web.guards.access import CurrentPrincipal

@@ -7,7 +7,6 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from app.analysis.detection.history import Proof
 from app.analysis.forecast import FITTED_DAYS, Forecast
 from app.monitoring.views.explanations import WindowExplanation
 from app.web.charts.figures import Figure, no_figure, plain, shortened
@@ -17,7 +16,6 @@ from app.web.charts.time_axes import local_times
 from app.web.formats import duration, number
 
 POINTS = 500
-_DIFFERENCE_BARS = 120
 HEAT_COLUMNS = 240
 HEAT_SENSORS = 14
 Window = tuple[datetime, datetime]
@@ -50,17 +48,17 @@ def measured_figure(
         joined = skipped.rolling(3, center=True, min_periods=1).max() > 0  # so that the two lines meet
         unassessed = matched["measured"].fillna(means["measured"]).where(joined)
         traces = [
-            _line(unassessed, zone, "Not assessed", unit, "var(--ink-faint)/70", 1),
-            _line(matched["expected"], zone, "Expected", unit, "var(--series-2)", 1.4, dash="3px,2px"),
-            _line(matched["measured"], zone, "Measured", unit, "var(--series-1)", 1.5),
+            line(unassessed, zone, "Not assessed", unit, "var(--ink-faint)/70", 1),
+            line(matched["expected"], zone, "Expected", unit, "var(--series-2)", 1.4, dash="3px,2px"),
+            line(matched["measured"], zone, "Measured", unit, "var(--series-1)", 1.5),
         ]
         if expected is None or not fade_unassessed:
-            whole = _line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)
+            whole = line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)
             traces = [whole] if expected is None else [traces[1], whole]
-        lanes.append(_sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150))
+        lanes.append(sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150))
         if len(lanes) == 1 and fade_unassessed and not skipped.all():
             lanes.append(_difference_lane(pair["measured"] - pair["expected"], unit, zone, marked))
-    return _with_legend(stacked(lanes, zone, *window), lanes, interval)
+    return with_legend(stacked(lanes, zone, *window), lanes, interval)
 
 
 def neighbours_figure(
@@ -72,13 +70,13 @@ def neighbours_figure(
         return no_figure("No other turbine of the farm has readings of this sensor for this time.")
     means, interval = averaged(readings, POINTS // 3)
     traces = [
-        _line(means[name], zone, name, unit, "var(--ink-faint)/55", 1) | {"showlegend": False}
+        line(means[name], zone, name, unit, "var(--ink-faint)/55", 1) | {"showlegend": False}
         for name in others
     ]
     traces[0] |= {"showlegend": True, "name": "Other turbines" if others[1:] else plain(others[0])}
-    traces.append(_line(means[own], zone, own, unit, "var(--series-1)", 2))
-    lanes = [_sensor_lane(sensor, unit, traces, zone, marked, pixels=200)]
-    return _with_legend(stacked(lanes, zone, *window), lanes, interval, hovermode="closest")
+    traces.append(line(means[own], zone, own, unit, "var(--series-1)", 2))
+    lanes = [sensor_lane(sensor, unit, traces, zone, marked, pixels=200)]
+    return with_legend(stacked(lanes, zone, *window), lanes, interval, hovermode="closest")
 
 
 def bias_figure(
@@ -104,7 +102,7 @@ def forecast_figure(
     half_day = pd.Timedelta(hours=12)
     levels = forecast.daily["level"].shift(freq=half_day)
     name = "At the highest usual load" if forecast.rising else "At the lowest usual level"
-    points = _line(levels, zone, name, unit, "", 0) | {
+    points = line(levels, zone, name, unit, "", 0) | {
         "mode": "markers",
         "marker": {"size": 6, "color": "var(--series-1)"},
     }
@@ -113,19 +111,19 @@ def forecast_figure(
         ahead = float(np.clip(1.15 * (forecast.days or 0), 7, 120))
         fitted = levels.index if since is None else levels.index[levels.index > since - half_day]
         days = np.array([(fitted[-FITTED_DAYS:][0] - last) / pd.Timedelta(days=1), ahead])
-        line = pd.Series(forecast.level + forecast.per_day * days, last + pd.to_timedelta(days, "D"))
-        traces.append(_line(line, zone, "Straight-line trend", unit, "var(--series-2)", 1.5, dash="5px,4px"))
+        trend = pd.Series(forecast.level + forecast.per_day * days, last + pd.to_timedelta(days, "D"))
+        traces.append(line(trend, zone, "Straight-line trend", unit, "var(--series-2)", 1.5, dash="5px,4px"))
     window = levels.index[0] - 2 * half_day, last + pd.Timedelta(days=ahead + 1)
     if limit is not None:
         line = pd.Series(limit, pd.DatetimeIndex(window))
         traces.append(
-            _line(line, zone, f"Limit, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
+            line(trend, zone, f"Limit, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
         )
     lanes = [Lane(190, traces, _unit_axis(unit))]
-    return _with_legend(stacked(lanes, zone, *window), lanes, None, hovermode="closest")
+    return with_legend(stacked(lanes, zone, *window), lanes, None, hovermode="closest")
 
 
-def _line(
+def line(
     values: pd.Series, zone: str, name: str, unit: str, colour: str, width: float, **style: str
 ) -> Figure:
     return {
@@ -142,7 +140,7 @@ def _unit_axis(unit: str) -> Figure:
     return {"title": {"text": plain(unit or "Unit unknown")}}
 
 
-def _sensor_lane(
+def sensor_lane(
     sensor: str, unit: str, traces: list[Figure], zone: str, marked: Window | None, *, pixels: int
 ) -> Lane:
     place = {"xref": "x domain", "x": 0, "xanchor": "left", "yref": "y domain", "y": 1, "yanchor": "bottom"}
@@ -158,10 +156,10 @@ def _sensor_lane(
 def _difference_lane(difference: pd.Series, unit: str, zone: str, marked: Window | None) -> Lane:
     """A deviation is often far smaller than the sensor's swings with load, and then the two lines hide it."""
     means, interval = averaged(difference.to_frame("difference"), POINTS)
-    return _bars_lane("Measured minus expected", means["difference"], interval, unit, zone, marked, pixels=90)
+    return bars_lane("Measured minus expected", means["difference"], interval, unit, zone, marked, pixels=90)
 
 
-def _bars_lane(
+def bars_lane(
     label: str,
     values: pd.Series,
     interval: pd.Timedelta,
@@ -182,11 +180,11 @@ def _bars_lane(
         }
         for side, colour in ((values[values >= 0], "var(--high)"), (values[values < 0], "var(--low)"))
     ]
-    lane = _sensor_lane(label, unit, bars, zone, marked, pixels=pixels)
+    lane = sensor_lane(label, unit, bars, zone, marked, pixels=pixels)
     return replace(lane, axis=lane.axis | {"zeroline": True})
 
 
-def _with_legend(
+def with_legend(
     figure: Figure, lanes: Sequence[Lane], interval: pd.Timedelta | None, hovermode: str = "x unified"
 ) -> Figure:
     for trace in figure["data"][len(lanes[0].traces) :]:
@@ -200,33 +198,4 @@ def _with_legend(
     layout["legend"] = {"itemclick": False, "itemdoubleclick": False}
     if interval is not None:
         layout["xaxis"]["title"]["text"] += f", means over {duration(interval)}"
-    return figure
-
-
-def proof_figure(proof: Proof, label: str, zone: str, marked: Window) -> Figure:
-    series, unit = proof.series, proof.unit
-    if not series.iloc[:, 0].notna().any():
-        return no_figure(
-            "There is nothing to show for this time: the turbine did not run, or it was not scored."
-        )
-    # A peak must not be averaged away, whereas single blocks would hide a slow change in their scatter.
-    points = len(series) if proof.highest else POINTS if "measured" in series else _DIFFERENCE_BARS
-    means, interval = averaged(series, points)
-    if "difference" in series:
-        lanes = [_bars_lane(label, means["difference"], interval, unit, zone, marked, pixels=190)]
-    else:
-        traces = [
-            _line(means["expected"], zone, "Expected", unit, "var(--series-2)", 1.4, dash="3px,2px"),
-            _line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5),
-        ]
-        if proof.highest:
-            ceiling = pd.Series(proof.highest, pd.DatetimeIndex(proof.window))
-            traces.append(_line(ceiling, zone, "Highest in the reference period", unit, "var(--critical)", 1))
-        lanes = [_sensor_lane(label, unit, traces, zone, marked, pixels=200)]
-    for column, (name, its_unit) in {"wind": ("Wind speed", "m/s"), "load": ("Load", "%")}.items():
-        if column in means:
-            line = _line(means[column], zone, name, its_unit, "var(--ink-faint)", 1.2)
-            lanes.append(_sensor_lane(name, its_unit, [line], zone, marked, pixels=80))
-    figure = _with_legend(stacked(lanes, zone, *proof.window), lanes, interval)
-    figure["layout"]["showlegend"] = "measured" in series
     return figure

@@ -23,12 +23,13 @@ from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.store.signals import read_signals
 from app.fleet.tables import Farm, Turbine
 from app.ledger.months import MARGIN
+from app.monitoring.repairs import judge_repair
 from app.monitoring.scoring.due import due_in
 from app.monitoring.training.new_normal import retraining_offer
 from app.monitoring.views import alert_context
 from app.monitoring.views.blind_spots import source_label
 from app.monitoring.views.health import pulse
-from app.monitoring.views.proof import judge_repair, prove
+from app.monitoring.views.proof import prove
 from app.vocabulary import AlertStatus, ClosingReason
 from app.web.charts.alert_context import (
     Window,
@@ -36,9 +37,9 @@ from app.web.charts.alert_context import (
     forecast_figure,
     measured_figure,
     neighbours_figure,
-    proof_figure,
 )
 from app.web.charts.figures import Figure, figure_response, no_figure
+from app.web.charts.proof import proof_figure
 from app.web.dependencies import Reading, Writing
 from app.web.formats import parse_local, words
 from app.web.forms.staleness import Seen, require_unchanged, stale_page
@@ -199,8 +200,10 @@ def _proof(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> tupl
     window, marked = _windows(session, farm, alert)
     if (proof := prove(session, farm, turbine, alert, window)) is None:
         return None
-    shaded = max(marked[0], proof.window[0]), min(marked[1], proof.window[1])
-    return proof, proof_figure(proof, proof.label or alert.sensor, farm.timezone, shaded)
+    (start, end), until = proof.window, alert_context.alert_end(session, farm, alert)
+    episodes = [(max(starts, start), min(ends or until, end)) for starts, _, ends in alert.spans]
+    shown = [(starts, ends) for starts, ends in episodes if starts < ends]
+    return proof, proof_figure(proof, proof.label or alert.sensor, farm.timezone, marked, shown)
 
 
 @router.post("/acknowledge")

@@ -1,8 +1,10 @@
 """All detectors and the step above them, on a simulated farm of three, with faults added to one turbine."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 import safetensors.numpy
 from hypothesis import given, settings
@@ -42,14 +44,35 @@ def knowledge(setup):
     return learn(setup, history())
 
 
+@cache
+def other_histories():
+    farm = FarmSpec(turbines=3, days=SPEC.days, training_days=SPEC.training_days)
+    return [simulate_turbine(farm, index).signals for index in (1, 2)]
+
+
 @pytest.fixture(scope="module")
 def neighbours(setup):
     """Only their summaries count, so they may borrow the autoencoder."""
-    farm = FarmSpec(turbines=3, days=SPEC.days, training_days=SPEC.training_days)
-    histories = [simulate_turbine(farm, index).signals for index in (1, 2)]
     return [
-        score_in_memory(setup, learn(setup, each), each[SPEC.train_until :], no_modes()) for each in histories
+        score_in_memory(setup, learn(setup, each), each[SPEC.train_until :], no_modes())
+        for each in other_histories()
     ]
+
+
+@pytest.fixture
+def whole_farm(setup, knowledge, neighbours, problems):
+    """The first turbine's unusual problems, when the signals of all three are changed alike."""
+
+    def find(change):
+        others = [
+            score_in_memory(
+                setup, each.record.learned, change(signals[SPEC.train_until :].copy()), no_modes()
+            )
+            for each, signals in zip(neighbours, other_histories(), strict=True)
+        ]
+        return problems(change(later()), beside=others)
+
+    return find
 
 
 def no_modes():
@@ -60,10 +83,10 @@ def no_modes():
 def problems(setup, knowledge, neighbours):
     """Those that the healthy turbine does not have too, such as its stops for service."""
 
-    def find(signals, modes=None, *, alone=False, repairs=(), **changes):
+    def find(signals, modes=None, *, alone=False, beside=neighbours, repairs=(), **changes):
         def of(rows, modes):
             scored = score_in_memory(Setup(**vars(setup) | changes), knowledge, rows, modes)
-            return scored.problems([] if alone else neighbours, repairs)
+            return scored.problems([] if alone else beside, repairs)
 
         return [each for each in of(signals, no_modes() if modes is None else modes) if not is_usual(each)]
 
@@ -342,6 +365,49 @@ def test_a_twin_that_only_looks_hot_beside_a_cool_sensor_is_never_a_warning(prob
     signals.loc[days(5), ["generator_winding_1_temperature", "generator_winding_2_temperature"]] -= 7
     found = {(each.severity, each.finding.causes[0].size < 0) for each in problems(signals)}
     assert found == {("info", True)}
+
+
+@pytest.mark.parametrize(
+    ("sensor", "shift"), [(BEARING, 8), (WIND, 2), ("grid_current_l1", 200), ("yaw_error", 15)]
+)
+def test_a_sensor_that_shifts_on_the_whole_farm_is_a_notice(whole_farm, sensor, shift):
+    def shifted(signals):
+        signals.loc[days(10), sensor] += shift
+        return signals
+
+    found = whole_farm(shifted)
+    assert {each.severity for each in found} == {Severity.INFO}
+    assert (sensor, "shared") in [(each.finding.sensors[0], each.finding.detail) for each in found]
+
+
+def test_an_export_without_idle_rows_has_no_gap_in_a_calm_but_one_in_wind(setup, neighbours):
+    producing = history().where(history()[POWER] > 150)
+    learned, signals = learn(setup, producing), producing[SPEC.train_until :].copy()
+
+    def gaps():
+        found = score_in_memory(setup, learned, signals, no_modes()).problems(neighbours)
+        return [each for each in found if each.finding.kind == "data_gap"]
+
+    assert (signals[POWER].isna().rolling(36).min() == 1).any() and gaps() == []
+    windy = (later()[POWER] > 1000).rolling(144).mean().argmax()
+    signals.iloc[windy - 144 : windy] = np.nan
+    assert [each.severity for each in gaps()] == [Severity.INFO]
+    signals.iloc[windy - 144 : windy + 3 * 144] = np.nan
+    assert [each.severity for each in gaps()] == [Severity.WARNING]
+
+
+def test_half_an_hour_just_over_the_highest_is_a_warning_and_a_runaway_is_critical(problems, knowledge):
+    highest = knowledge.heat.highest[knowledge.heat.sensors.index(BEARING)]
+    signals = later()
+    is_warm = signals[BEARING].between(highest - 24, highest - 18) & (signals[POWER].rolling(18).min() > 100)
+    start = is_warm.rolling(4).min().idxmax()
+    signals.loc[start : start + pd.Timedelta(minutes=20), BEARING] = [highest + 1, highest + 2, highest + 1.5]
+    (problem,) = problems(signals)
+    assert (problem.finding.kind, problem.severity) == ("overheating", Severity.WARNING)
+    signals.loc[days(30, 30.125), BEARING] += np.linspace(2, 40, 18)
+    (problem,) = problems(signals)
+    assert (problem.severity, len(problem.finding.episodes)) == (Severity.CRITICAL, 2)
+    assert 30 < day_of(problem.critical_from) <= 30.125
 
 
 def test_an_accepted_deviation_ends_what_the_heat_model_finds_too(problems):

@@ -1,11 +1,13 @@
 """Findings from the lasting biases that ARCANA finds in the autoencoder's errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from app.analysis.autoencoder.episodes import Episode
-from app.analysis.detection.detector import Detector, Progress
+from app.analysis.detection.detector import Detector, Progress, Record
 from app.analysis.detection.episodes import AUTOENCODER_SOURCE, as_finding
 from app.analysis.detection.findings import Finding
+from app.analysis.kinds.behaviour.further_rises import further_rises
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 
 
@@ -28,3 +30,6 @@ class BiasDetector(Detector[None, _Biases]):
 
     def ongoing(self, learned: None, state: _Biases, setup: Setup, now: int) -> list[Finding]:
         return [as_finding(episode, setup) for episode in state.ongoing]
+
+    def compare(self, setup: Setup, own: Record[None], neighbours: Sequence[Record[None]]) -> list[Finding]:
+        return further_rises(setup, own.blocks)

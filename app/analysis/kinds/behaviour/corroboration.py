@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.analysis.blocks import BLOCK_STEPS, median_across
-from app.analysis.detection.findings import Finding
+from app.analysis.detection.findings import Finding, Span
 from app.analysis.drifts import Cusum
 from app.analysis.kinds.behaviour.parameters import PARAMETERS
 from app.analysis.normal_behaviour.heat.excess import Excess
@@ -24,15 +24,19 @@ def corroborate(finding: Finding, excess: Excess, *, raised_already: bool = Fals
         return finding
     sensor, start = excess.model.sensors.index(first.sensor), excess.place(finding.starts)
     seen = np.sign(first.size) * excess.values[:, sensor]
-    levels, lately = seen / excess.limits[:, sensor], _trailing_means(seen, PARAMETERS.size_blocks)
+    errors, levels = excess.errors[:, sensor], seen / excess.limits[:, sensor]
+    is_beyond_model = _trailing_means(seen, PARAMETERS.least_blocks) >= np.fmin(errors, abs(first.size)) / 2
     if first.size > 0:  # heat may mean a failure, so less confirms it, and where the part stood before counts
-        before = np.fmin(median_across(seen[max(start - PARAMETERS.before, 0) : start]), 0)
-        levels = (seen - before) / excess.errors[:, sensor]
+        seen = seen - np.fmin(median_across(seen[max(start - PARAMETERS.before, 0) : start]), 0)
+        levels = seen / np.clip(first.size, PARAMETERS.least_errors * errors, errors)
+    lately = _trailing_means(seen, PARAMETERS.size_blocks)
     levels[:start] = np.nan
-    plain = _trailing_means(seen / excess.errors[:, sensor], PARAMETERS.least_blocks) >= PARAMETERS.plain
-    lasting = np.flatnonzero(plain | (lately >= PARAMETERS.least_mean * excess.kelvin[sensor]))
+    plain = _trailing_means(seen / errors, PARAMETERS.least_blocks) >= PARAMETERS.plain
+    lasting = np.flatnonzero(
+        is_beyond_model & (plain | (lately >= PARAMETERS.least_mean * excess.kelvin[sensor]))
+    )
     spans = _spans(finding, excess, levels, lasting, PARAMETERS.confirming)
-    if spans and spans[0][0] > finding.raised + PARAMETERS.promptly:  # in time, chance confirms anything
+    if spans and spans[0][1] > finding.raised + PARAMETERS.promptly:  # in time, chance confirms anything
         spans = _spans(finding, excess, levels, lasting, PARAMETERS.confirming_late)
 
     deadline = finding.raised + PARAMETERS.patience
@@ -41,18 +45,16 @@ def corroborate(finding: Finding, excess: Excess, *, raised_already: bool = Fals
         return finding if raised_already else replace(finding, raised=deadline)
     if not spans:
         return _with(finding, CONTRADICTED, finding.raised) if raised_already else None
-    finding = _with(finding, CONFIRMED, spans[0][0])
-    if first.size > 0 and "worst" in finding.figures:  # it is ranked by what both methods vouch for
-        stop = None if finding.ends is None else excess.place(finding.ends) + 1
-        vouched = PARAMETERS.benefit * float(np.fmax.reduce(lately[start:stop], initial=0))
-        finding = replace(
-            finding, figures=finding.figures | {"worst": min(finding.figures["worst"], vouched)}
-        )
+    finding = _with(finding, CONFIRMED, spans[0][1])
     if raised_already:
         return finding
-    raised = max(finding.raised, spans[0][0])
-    ends = min((step for step in (finding.ends, spans[-1][1]) if step is not None), default=None)
-    return replace(finding, raised=raised, ends=None if ends is None else max(ends, raised))
+    raised = max(finding.raised, spans[0][1])
+    ends = min((step for step in (finding.ends, spans[-1][2]) if step is not None), default=None)
+    later = [(began, known, until) for began, known, until in spans[1:] if known < finding.until]
+    # If the heat model saw nothing at first, the autoencoder's start was another matter.
+    starts = spans[0][0] if spans[0][0] > finding.starts + 4 * BLOCK_STEPS else finding.starts
+    episodes = ((starts, raised, spans[0][2]), *later) if later else ()
+    return replace(finding, starts=starts, raised=raised, episodes=episodes).ended(ends)
 
 
 def _with(finding: Finding, milestone: str, step: int) -> Finding:
@@ -61,14 +63,14 @@ def _with(finding: Finding, milestone: str, step: int) -> Finding:
 
 def _spans(
     finding: Finding, excess: Excess, levels: np.ndarray, lasting: np.ndarray, cusum: Cusum
-) -> list[tuple[int, int | None]]:
-    """From when it is sure until when, each time that the heat model sees the same while the finding lasts."""
+) -> list[Span]:
+    """Each time that the heat model sees the same while the finding lasts."""
     spans = []
     for drift in excess.drifts(levels, cusum):
         if len(sure := np.intersect1d(drift.blocks[drift.blocks >= drift.alarm], lasting)):
-            _, raised, ends = replace(drift, alarm=int(sure[0])).times(excess.first)
+            starts, raised, ends = replace(drift, alarm=int(sure[0])).times(excess.first)
             if raised <= (finding.ends or raised) + BLOCK_STEPS and (ends is None or ends > finding.raised):
-                spans.append((raised, ends))
+                spans.append((starts, raised, ends))
     return spans
 
 

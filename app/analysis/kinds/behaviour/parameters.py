@@ -1,4 +1,4 @@
-"""An urgency is a part's excess heat, in multiples of the least that matters, times the factors that apply."""
+"""How the heat model confirms a deviation, and which deviations are one problem."""
 
 from dataclasses import dataclass
 
@@ -24,10 +24,18 @@ class Parameters:
     plain: float = parameter(
         1.8, "errors of the heat model", "so much, over `least_blocks`, need not wait for that"
     )
-    benefit: float = parameter(1.25, "factor", "its mean over all loads is short of the size at full load")
+    least_errors: float = parameter(
+        0.6, "errors of the heat model", "on a noisy sensor, half the claimed size will do"
+    )
     before: int = parameter(168, "blocks", "three weeks, in which a part may have run cooler than its model")
     patience: int = parameter(
         288, "steps", "two days for it to say something, before a finding goes without it"
+    )
+
+    # A further rise
+    earlier_blocks: int = parameter(48, "blocks", "about ten days, against whose median it is measured")
+    further: Cusum = parameter(
+        Cusum(0.9, 4.0, 2.5, 0.5, 6.0), "levels", "a day at one and a half times the limit"
     )
 
     # Joining
@@ -36,22 +44,7 @@ class Parameters:
         0.5, "share", "of its level that the other sensors show, when a cooler fails"
     )
     after_repair: int = parameter(17_280, "steps", "120 days in which a logged repair explains a cooler part")
-
-    # Risk
-    notable_rise: float = parameter(2.6, "K", "the least that a technician would look at")
-    notable_share: float = parameter(0.09, "of the rise over ambient", "the same, for a part that runs hot")
-    warning: float = parameter(2.0, "urgency", "twice the least that can be told from normal")
-    critical: float = parameter(6.0, "urgency", "beyond anything in the healthy turbines")
-    bearing: float = parameter(1.4, "factor", "heat is how a bearing fails, and it takes its shaft along")
-    housing: float = parameter(0.6, "factor", "the air in a nacelle, hub or cabinet is no part")
-    rising: float = parameter(1.3, "factor", "what grows leaves less time")
-    near_highest: float = parameter(
-        1.3, "factor", "at full load it will pass the highest that the part has seen"
-    )
-    agreed: float = parameter(1.2, "factor", "two methods with different blind spots have found it")
-    harmless_after: tuple[int, int] = parameter(
-        (4320, 12_960), "steps", "30 days at `info`, 90 as a steady warning"
-    )
+    harmless_after: int = parameter(4320, "steps", "30 days at `info`, after which a change ends by itself")
 
 
 PARAMETERS = Parameters()

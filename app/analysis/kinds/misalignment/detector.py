@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.blocks import BLOCK_STEPS, shared_part
 from app.analysis.detection.detector import Detector, Progress, Record
-from app.analysis.detection.findings import Deviation, Finding
+from app.analysis.detection.findings import SHARED, Deviation, Finding
 from app.analysis.detection.power_loss import LossFigures
 from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.normal_behaviour.inputs import Rows, Setup
@@ -80,16 +80,20 @@ class MisalignmentDetector(Detector[Vane, None]):
         for since, size in accepted.items():
             angles[since:] -= np.clip(angles[since:], min(size, 0), max(size, 0))
         levels = angles / PARAMETERS.angle * setup.sensitivity
+        shared = shared_part(
+            np.reshape([each.blocks.column(YAW_ERROR) for each in neighbours], (len(neighbours), len(angles)))
+        )
         return [
-            self._finding(setup, own, drift)
+            self._finding(setup, own, drift, shared)
             for sign in (1, -1)
             for drift in find_drifts(sign * levels, PARAMETERS.cusum, breaks=list(accepted))
         ]
 
-    def _finding(self, setup: Setup, own: Record[Vane], drift: Drift) -> Finding:
+    def _finding(self, setup: Setup, own: Record[Vane], drift: Drift, shared: np.ndarray) -> Finding:
         starts, raised, ends = drift.times(own.blocks.first)
         shown = drift.blocks[-PARAMETERS.size_blocks if ends is None else 0 :]
         angle = float(np.median(own.blocks.column(YAW_ERROR)[shown]))
+        typical = float(np.median(own.blocks.column(YAW_ERROR)[drift.blocks]))
         share = 1 - np.cos(np.radians(angle)) ** PARAMETERS.exponent
         load = own.blocks.column(LOAD)[drift.blocks]
         below_rated = float(load[load < 0.9].sum(dtype=np.float64)) * BLOCK_STEPS
@@ -100,7 +104,8 @@ class MisalignmentDetector(Detector[Vane, None]):
             starts=starts,
             raised=raised,
             ends=ends,
-            causes=(Deviation(own.learned.sensor, angle),),
+            causes=(Deviation(own.learned.sensor, angle, typical=typical),),
+            detail=SHARED if np.median(shared[drift.blocks]) * typical > typical**2 / 2 else "",
             evidence=(
                 (own.blocks.first + int(shown[0])) * BLOCK_STEPS,
                 (own.blocks.first + int(shown[-1]) + 1) * BLOCK_STEPS,

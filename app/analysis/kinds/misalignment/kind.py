@@ -1,8 +1,10 @@
 """The words and chart of a yaw error, and what it explains."""
 
+from collections.abc import Sequence
+
 from app.analysis.detection.context import Context
 from app.analysis.detection.facts import Facts
-from app.analysis.detection.findings import Finding
+from app.analysis.detection.findings import SHARED, Finding
 from app.analysis.detection.history import (
     History,
     Proof,
@@ -11,11 +13,12 @@ from app.analysis.detection.history import (
 )
 from app.analysis.detection.power_loss import LossFigures, PowerLoss
 from app.analysis.detection.words import (
+    ON_MOST_OF_THE_FARM,
     amount,
     period,
 )
 from app.analysis.kinds.misalignment.detector import YAW_ERROR, MisalignmentDetector
-from app.vocabulary import AlertKind
+from app.vocabulary import AlertKind, Severity
 
 
 class MisalignmentKind(PowerLoss):
@@ -28,6 +31,8 @@ class MisalignmentKind(PowerLoss):
     explained_kinds = (AlertKind.UNDERPERFORMANCE,)
 
     def title(self, facts: Facts) -> str:
+        if facts.detail == SHARED:
+            return f"Wind vanes {facts.tense('have shifted', 'shifted')} across the farm"
         return f"Nacelle {facts.tense('is', 'was')} not facing the wind"
 
     def sentence(self, facts: Facts, zone: str) -> str:
@@ -36,8 +41,12 @@ class MisalignmentKind(PowerLoss):
             return super().sentence(facts, zone)
         vane = facts.causes[0]
         error = f"a yaw error of {amount(abs(vane.deviation), '°')} {period(facts, zone)}"
+        if facts.detail == SHARED:
+            return f"The wind vane ({vane.sensor}) {facts.tense('has shown', 'showed')} {error}. {ON_MOST_OF_THE_FARM}"
         cost = f"about {100 * share:.0f} % of the power below rated wind"
-        return f"{vane.sensor} {facts.tense('has shown', 'showed')} {error}, which costs {cost}."
+        return (
+            f"The wind vane ({vane.sensor}) {facts.tense('has shown', 'showed')} {error}, which costs {cost}."
+        )
 
     def checks(self, facts: Facts) -> list[str]:
         return [
@@ -48,6 +57,9 @@ class MisalignmentKind(PowerLoss):
     def screen(self, finding: Finding, context: Context) -> Finding | None:
         doubts = context.doubts(finding, finding.sensors)
         return None if any(context.kind_named(each.kind).is_dead(each) for each in doubts) else finding
+
+    def severity(self, finding: Finding, sources: Sequence[str], context: Context) -> Severity:
+        return Severity.INFO if finding.detail == SHARED else super().severity(finding, sources, context)
 
     def overrules(self, other: Finding, context: Context) -> bool:
         """A vane whose angle is merely large shows a yaw error, and is not broken."""

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from app.analysis.detection.detector import Detector, Progress
-from app.analysis.detection.findings import Deviation, Figures, Finding
+from app.analysis.detection.findings import Deviation, Finding
+from app.analysis.detection.heat_risk import PARAMETERS as HEAT
+from app.analysis.detection.heat_risk import RUNAWAY, HeatFigures
 from app.analysis.detection.spells import Rule, Spell, Spells
 from app.analysis.normal_behaviour.heat.model import Heat
 from app.analysis.normal_behaviour.inputs import Rows, Setup
@@ -39,6 +41,7 @@ class Parameters:
 PARAMETERS = Parameters()
 _RULE = Rule(PARAMETERS.rows, 1, PARAMETERS.calm, PARAMETERS.reopens_within, PARAMETERS.rows)
 _KNOTS = 12
+_TYPICAL_WITHIN = PARAMETERS.calm  # steps. Three-hour means would water down a shorter spell
 
 
 @dataclass(frozen=True)
@@ -60,18 +63,14 @@ class Watch:
     error: np.ndarray  # the model's, of late
     spells: dict[int, Spells] = field(default_factory=dict)
     wild: dict[int, float] = field(default_factory=dict)  # by sensor: where it stood before it jumped
-
-
-@dataclass(frozen=True)
-class OverheatingFigures(Figures):
-    peak: float | None = None  # the highest reading
-    spikes: float = 1.0
-    highest_known: float | None = None  # in the reference period
+    residuals: dict[int, list[float]] = field(
+        default_factory=dict
+    )  # by sensor: its spell's, while it produced
 
 
 class OverheatingDetector(Detector[Ceilings, Watch]):
     source = "overheating"
-    parameters = PARAMETERS
+    parameters = (PARAMETERS, HEAT.runaway, HEAT.far_over)
     learned_type = Ceilings
     state_type = Watch
 
@@ -110,7 +109,14 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
     def advance(self, learned: Ceilings, state: Watch, rows: Rows) -> Progress:
         heat = rows.heat
         assert heat is not None
-        hot = _hot_rows(learned, state, heat, rows)
+        hot, rise = _hot_rows(learned, state, heat, rows)
+        is_producing = (
+            rows.readings(rows.setup.model.require_heat().drivers[:1])[:, 0]
+            > rows.setup.model.envelope.min_power
+        )
+        kelvin = np.array([PER_KELVIN[rows.setup.traits_of(name).unit] for name in learned.sensors])
+        over = np.minimum(heat.measured - learned.highest, rise)
+        is_runaway = (rise >= HEAT.runaway * kelvin) | (over >= HEAT.far_over * kelvin)
         jumped = np.diff(heat.measured, axis=0, prepend=state.previous[None]) > learned.jump
         jumped &= heat.measured > learned.highest
         before = np.vstack([state.previous, heat.measured[:-1]])
@@ -119,6 +125,11 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
             spells = state.spells.setdefault(sensor, Spells())
             for row in spells.rows_to_visit(hot[:, sensor] | jumped[:, sensor]):
                 step, reading = rows.first + row, heat.measured[row, sensor]
+                if spells.current is None:
+                    state.residuals[sensor] = []
+                so_far = state.residuals.setdefault(sensor, [])
+                if is_producing[row] and np.isfinite(residual := reading - heat.expected[row, sensor]):
+                    so_far += [float(residual)] if len(so_far) < _TYPICAL_WITHIN else []
                 if jumped[row, sensor]:
                     state.wild.setdefault(sensor, float(before[row, sensor]))
                 elif reading < state.wild.get(sensor, -np.inf) + learned.excess[sensor]:
@@ -130,9 +141,17 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
                 ):
                     new_spike = spells.current is None or step - spells.current.last > PARAMETERS.spike_gap
                     spell = spells.count_for(step, _RULE)
+                    excess = np.nan_to_num(reading - heat.expected[row, sensor])
                     spell.add(spikes=new_spike, wild=sensor in state.wild)
                     spell.reach("reading", reading)
-                    spell.reach("excess", np.nan_to_num(reading - heat.expected[row, sensor]))
+                    spell.reach("excess", excess)
+                    spell.peaks.pop("typical", None)
+                    if so_far and step - spell.starts < _TYPICAL_WITHIN:
+                        spell.peaks["typical"] = float(np.median(so_far))
+                    if sensor in state.wild:
+                        spell.peaks.setdefault("before", state.wild[sensor])
+                    if is_runaway[row, sensor] and spell.raised is not None:
+                        spell.milestones.setdefault(RUNAWAY, step + 1)
                 elif np.isfinite(reading):
                     spells.count_against(step, _RULE)
             ended += [
@@ -141,6 +160,7 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
             ]
             if spells.current is None and spells.resting is None:
                 del state.spells[sensor]
+                state.residuals.pop(sensor, None)
         return Progress(ended)
 
     def ongoing(self, learned: Ceilings, state: Watch, setup: Setup, now: int) -> list[Finding]:
@@ -153,6 +173,12 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
     def _finding(self, spell: Spell, learned: Ceilings, sensor: int) -> Finding:
         assert spell.raised is not None
         is_sensor = spell.sums["wild"] > spell.rows / 2
+        figures = HeatFigures(
+            peak=spell.peaks["reading"],
+            spikes=spell.sums["spikes"],
+            highest_known=float(learned.highest[sensor]),
+            before_jump=spell.peaks.get("before"),
+        )
         return Finding(
             source=self.source,
             key=f"hot:{spell.starts}:{sensor}",
@@ -160,13 +186,14 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
             starts=spell.starts,
             raised=spell.raised,
             ends=spell.ends,
-            causes=(Deviation(learned.sensors[sensor], spell.peaks["excess"]),),
+            causes=(
+                Deviation(learned.sensors[sensor], spell.peaks["excess"], typical=spell.peaks.get("typical")),
+            ),
             detail="jump" if is_sensor else "",
             evidence=(spell.starts, spell.last + 1),
             level=spell.peaks["excess"] / float(learned.excess[sensor]),
-            figures=OverheatingFigures(
-                spell.peaks["reading"], spell.sums["spikes"], float(learned.highest[sensor])
-            ).named(),
+            figures=figures.named(),
+            milestones=dict(spell.milestones),
         )
 
 
@@ -176,7 +203,8 @@ def _habitual_spikes(reference: Rows, residuals: np.ndarray) -> np.ndarray:
     return np.sort(daily, axis=0)[-min(PARAMETERS.habitual, len(daily))]
 
 
-def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> np.ndarray:
+def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the rows that are far too hot. Also return each row's rise over the model and its recent error."""
     from scipy.signal import lfilter  # slow to import, and only scoring needs it
 
     residuals = rows.sound(learned.sensors) - heat.expected
@@ -201,4 +229,4 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> np.nda
         hot[:, sensor] |= far[:, sensor] & (
             heat.measured[:, sensor] > seen + np.minimum(recent[:, sensor], 0)
         )
-    return hot
+    return hot, residuals - recent

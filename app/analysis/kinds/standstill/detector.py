@@ -9,6 +9,7 @@ from app.analysis.blocks import BLOCK_STEPS, median_across
 from app.analysis.detection.detector import Detector, Progress, Record
 from app.analysis.detection.findings import Deviation, Figures, Finding
 from app.analysis.detection.spells import Rule, Spell, Spells
+from app.analysis.normal_behaviour.heat.model import smooth
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.operation import corroborated_power, is_among
 from app.analysis.normal_behaviour.power import LOAD
@@ -30,6 +31,8 @@ class Parameters:
     reopens_within: int = parameter(144, "steps", "a stop within a day is the same trouble")
     reopens: int = parameter(6, "rows", "an hour of it; untwisting the cables takes less")
     long_hours: float = parameter(24.0, "h", "of usable wind: a day's production")
+    offset_memory: int = parameter(12, "rows", "near cut-in, which the wind passes on its way to a calm")
+    usual_offset: float = parameter(0.3, "m/s", "by which a sound anemometer is off the curve there")
 
 
 PARAMETERS = Parameters()
@@ -47,6 +50,7 @@ class StandstillFigures(Figures):
 @dataclass
 class _Stops(Spells):
     after_storm: bool = False  # the turbine has not run since the last storm
+    wind_offset: float = 0.0  # m/s by which the anemometer has lately read high near cut-in
 
 
 class StandstillDetector(Detector[None, _Stops]):
@@ -67,7 +71,7 @@ class StandstillDetector(Detector[None, _Stops]):
         running = (output.load >= PARAMETERS.running_load) | (others >= 2 * PARAMETERS.running_load)
         idle = (output.load <= PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, _RUNNING)
         idle &= ~is_among(rows.modes, _ORDERED)
-        usable = output.offered >= PARAMETERS.usable_load
+        usable = _is_usable(state, rows)
         stopped = idle & usable & ~_in_storm(state, output.wind, running)
         _count(state, rows.setup, rows.first, stopped, running, output.offered, rows.modes)
         ended = state.take_over(rows.first + len(rows), _rule(rows.setup))
@@ -113,6 +117,20 @@ class StandstillDetector(Detector[None, _Stops]):
             milestones=dict(spell.milestones),
             energy_lost_mwh=curve.megawatt_hours(spell.sums["lost"]),
         )
+
+
+def _is_usable(state: _Stops, rows: Rows) -> np.ndarray:
+    """Mark the rows with usable wind. An anemometer that has begun to read high must not turn calms into stops."""
+    curve, output = rows.setup.model.require_power().curve, rows.output
+    is_light = is_among(rows.judged.assessment, _RUNNING) & (output.load < 3 * PARAMETERS.usable_load)
+    is_light &= (output.load > PARAMETERS.running_load) & np.isfinite(output.wind)
+    errors = np.clip(output.wind - np.interp(output.load, curve.loads, curve.speeds), -3, 3)[is_light]
+    offsets = np.array([state.wind_offset])
+    if len(errors):
+        offsets = np.append(offsets, smooth(errors[:, None], PARAMETERS.offset_memory, offsets))
+    state.wind_offset = float(offsets[-1])
+    too_high = np.maximum(offsets[np.cumsum(is_light)].round(2) - PARAMETERS.usual_offset, 0)
+    return np.interp(output.wind - too_high, curve.speeds, curve.loads, left=0) >= PARAMETERS.usable_load
 
 
 def _in_storm(state: _Stops, wind: np.ndarray, running: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class UnderperformanceKind(PowerLoss):
     detectors = (UnderperformanceDetector(),)
     acceptable = True
     precedence = 1
+    found_again_within = 240
 
     def title(self, facts: Facts) -> str:
         if facts.detail == "ice":

@@ -1,11 +1,11 @@
 """How much hotter than load and weather explain each part runs, less what its neighbours share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from app.analysis.blocks import BLOCK_STEPS, Blocks, median_across
+from app.analysis.blocks import BLOCK_STEPS, Blocks, median_across, shared_part
 from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.normal_behaviour.heat.model import Heat, HeatModel
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS
@@ -27,10 +27,21 @@ class Excess:
     errors: np.ndarray  # what the model's error seldom exceeds, at each block's load and weather
     limits: np.ndarray  # the least that also matters
     own: Blocks
+    shared: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # with the neighbours, and taken off
 
     def place(self, step: int) -> int:
         """Of the block in which a step lies."""
         return int(np.clip(step // BLOCK_STEPS - self.first, 0, len(self.load)))
+
+    def beyond(self, setup: Setup) -> "Excess":
+        """Less the deviations that users have accepted, from when they did."""
+        values = self.values.copy()
+        for name in {each.sensor for each in setup.accepted}.intersection(self.model.sensors):
+            sensor = self.model.sensors.index(name)
+            for since, size in sorted(setup.accepted_of(name, self.own).items()):
+                raw = self.values[since:, sensor]
+                values[since:, sensor] = raw - np.clip(raw, min(size, 0), max(size, 0))
+        return replace(self, values=values)
 
     def drifts(self, levels: np.ndarray, cusum: Cusum, *, breaks: Sequence[int] = ()) -> list[Drift]:
         """A block at low load can speak for a fault, but hardly against one: calm is no cure for a weak cooler."""
@@ -94,13 +105,12 @@ def excess_of(setup: Setup, own: Blocks, neighbours: Sequence[Blocks]) -> Excess
         return None
     columns = [column_of(sensor) for sensor in model.sensors]
     values = own.columns(columns)
-    # The zero stands for the turbine's own model, so that one neighbour's fault is not taken for the weather.
     layers = [
-        np.zeros_like(values),
-        *(other.between(own.first, own.stop).columns(columns) for other in neighbours),
-    ]
-    common = median_across(np.array([layer.T for layer in layers])).T  # as they lie in memory
-    values -= np.maximum(common, np.minimum(values, 0) - 1)
+        other.between(own.first, own.stop).columns(columns).T for other in neighbours
+    ]  # as they lie in memory
+    common = shared_part(np.reshape(layers, (len(layers), *values.T.shape))).T
+    shared = np.maximum(common, np.minimum(values, 0) - 1)
+    values -= shared
     # What most of a turbine's components share is the air in it, and no part's fault.
     components = np.array([setup.traits_of(sensor).component for sensor in model.sensors])
     parts = [median_across(values.T[components == each]) for each in np.unique(components)]
@@ -118,4 +128,4 @@ def excess_of(setup: Setup, own: Blocks, neighbours: Sequence[Blocks]) -> Excess
     widening *= 1 + PARAMETERS.short_reference / model.days
     errors = np.maximum(PARAMETERS.least_rise * kelvin, errors) * widening / setup.sensitivity
     limits = np.maximum(errors, PARAMETERS.rise_share * rise * widening / setup.sensitivity)
-    return Excess(model, own.first, values, load, kelvin, errors, limits, own)
+    return Excess(model, own.first, values, load, kelvin, errors, limits, own, shared)

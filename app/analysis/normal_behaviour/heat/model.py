@@ -87,14 +87,12 @@ class HeatModel:
         drivers = np.clip(filled, *self.bounds)
         drivers = (np.column_stack([drivers, drivers[:, 0] ** 2]) - self.centre) / self.spread
         smoothed = [
-            _smooth(drivers, *pair) for pair in zip(PARAMETERS.half_lives, state.smoothed, strict=True)
+            smooth(drivers, *pair) for pair in zip(PARAMETERS.half_lives, state.smoothed, strict=True)
         ]
         known = present.all(axis=1)
         running = known & (readings[:, 0] > PARAMETERS.running_load * self.rated)
         running &= rows.judged.assessment != Assessment.CURTAILED
-        share = _smooth(running[:, None].astype(float), PARAMETERS.warm_up[0], np.array([state.running]))[
-            :, 0
-        ]
+        share = smooth(running[:, None].astype(float), PARAMETERS.warm_up[0], np.array([state.running]))[:, 0]
         state.held, state.smoothed = filled[-1], np.array([each[-1] for each in smoothed])
         state.running = float(share[-1])
         return (
@@ -193,7 +191,8 @@ def _fit(design: np.ndarray, measured: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _smooth(values: np.ndarray, half_life: int, before: np.ndarray) -> np.ndarray:
+def smooth(values: np.ndarray, half_life: int, before: np.ndarray) -> np.ndarray:
+    """Exponential means down the rows, which go on from `before`."""
     from scipy.signal import lfilter  # slow to import, and only scoring needs it
 
     kept = 0.5 ** (1 / half_life)
