@@ -7,6 +7,7 @@ import app.fleet.tables
 import app.insights.tables
 import app.jobs.tables
 import app.ledger.tables
+import app.monitoring.peers.tables
 import app.monitoring.sensor_models.tables
 import app.monitoring.tables
 import app.reports.tables  # noqa: F401

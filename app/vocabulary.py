@@ -78,6 +78,7 @@ class AlertKind(StrEnum):
     UNDERPERFORMANCE = "underperformance"
     MISALIGNMENT = "misalignment"
     OVERHEATING = "overheating"
+    OUTLIER = "outlier"
 
 
 class LossCategory(StrEnum):

@@ -19,6 +19,7 @@ NAMES = (
     "fleet",
     "scaling",
     "detection",
+    "peers",
     "sensor_models",
     "causal",
     "production",

@@ -33,7 +33,8 @@ from app.monitoring.scoring.findings import draft_alert
 from app.monitoring.sensor_models.catalogue import open_catalogue
 from app.monitoring.threads import single_threaded
 from app.monitoring.training.models import LoadedModel, load_model
-from app.monitoring.training.train import read_reference, train_turbine, training_periods
+from app.monitoring.training.reading import read_reference, training_periods
+from app.monitoring.training.train import train_turbine
 from app.vocabulary import AlertKind
 from benchmarks.installation import scratch_settings
 

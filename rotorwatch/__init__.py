@@ -2,6 +2,7 @@
 
 from app.errors import RotorwatchError
 from rotorwatch._model import Model, load, train
+from rotorwatch._peers import peers
 from rotorwatch._signals import read
 
-__all__ = ["Model", "RotorwatchError", "load", "read", "train"]
+__all__ = ["Model", "RotorwatchError", "load", "peers", "read", "train"]

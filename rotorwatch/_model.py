@@ -23,7 +23,7 @@ from app.analysis.normal_behaviour.training import Reference, learn_model
 from app.errors import InvalidInputError
 from app.monitoring.scoring.findings import describe_causes, draft_alert
 from app.monitoring.threads import single_threaded
-from app.monitoring.training.train import AFTER_FAILURE, BEFORE_FAILURE, primary_sensors
+from app.monitoring.training.reading import AFTER_FAILURE, BEFORE_FAILURE, primary_sensors
 from app.times import as_utc
 from app.vocabulary import Assessment, Solver
 from rotorwatch import _figures

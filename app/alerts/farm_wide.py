@@ -38,7 +38,7 @@ def mark_farm_wide(session: Session, farm_id: int, changed: Sequence[tuple[str, 
     alike: dict[tuple[str, str, bool], list[Alert]] = {}
     for alert in nearby:
         too_high = kind_named(alert.kind).drifts and any(cause["deviation"] > 0 for cause in alert.causes[:1])
-        if alert.withdrawn:
+        if alert.withdrawn or kind_named(alert.kind).is_standing:
             _place(session, alert, None)
         else:
             alike.setdefault((alert.kind, alert.sensor, too_high), []).append(alert)

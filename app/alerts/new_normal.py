@@ -16,7 +16,8 @@ _TO_BE_REVIEWED = timedelta(days=1)  # scoring that goes back so far makes all a
 def accept_new_normal(session: Session, alert: Alert) -> None:
     """From the turbine's newest row on, deviations up to the alert's count as normal. The caller holds the turbine."""
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
-    if not kind_named(alert.kind).acceptable or turbine.last_stamp is None:
+    kind = kind_named(alert.kind)  # the models have taken a standing difference for normal all along
+    if not kind.acceptable or kind.is_standing or turbine.last_stamp is None:
         return
     # Not before the alert was raised, or rescoring would withdraw it.
     accepted_at = max(turbine.last_stamp, alert.raised_at)

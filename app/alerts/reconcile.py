@@ -65,6 +65,7 @@ class AlertDraft:
     circumstances: list[Circumstance] = field(default_factory=list)
     episodes: list[EpisodeOut] = field(default_factory=list)
     alert_id: int | None = None  # of the stored alert that it carries on
+    hindsight: bool = False
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,12 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> d
     if alert is not None and alert.ends_at and finding.ends_at and values["causes"] != alert.causes:
         values["second_opinion"] = {}  # its rows have changed, even if its window has not
     if alert is not None and alert.raised_at <= span.model_from and not _is_abandoned(alert, span):
-        values |= {"starts_at": alert.starts_at, "raised_at": alert.raised_at}
+        values |= {"starts_at": alert.starts_at, "raised_at": alert.raised_at, "hindsight": alert.hindsight}
+    elif alert is not None and finding.hindsight and not (alert.hindsight or alert.withdrawn):
+        values |= {
+            "raised_at": max(alert.raised_at, finding.starts_at),
+            "hindsight": False,
+        }  # it was known in its time
     return values
 
 

@@ -64,6 +64,9 @@ class AlertOut(BaseModel):
     episodes: list[EpisodeOut] = Field(
         default=[], description="Each time that it showed, if it has come and gone."
     )
+    hindsight: bool = Field(
+        default=False, description="It was found with later data in hand, so it is no early warning."
+    )
     reason: str = Field(default="", description="Why it was withdrawn, or came back to the inbox.")
 
     def priced(self, price_per_mwh: float | None, currency: str) -> "AlertOut":

@@ -87,6 +87,7 @@ class Alert(Base):
     withdrawn: Mapped[bool] = mapped_column(default=False)  # rescoring no longer finds it
     episode: Mapped[str] = mapped_column(default="")  # the model, and its detector's key for it
     episodes: Mapped[list[dict[str, Any]]] = mapped_column(default=list)  # `EpisodeOut`, if more than one
+    hindsight: Mapped[bool] = mapped_column(default=False)  # it was found with later data in hand
     basis: Mapped[str] = mapped_column(default="")  # the model and the methods that it was last found with
     carried: Mapped[str] = mapped_column(default="")  # as JSON, the problem that it was when those changed
     reason: Mapped[str] = mapped_column(default="")  # why it was withdrawn, or brought back to the inbox

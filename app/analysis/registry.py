@@ -12,6 +12,7 @@ from app.analysis.kinds.behaviour.kind import BehaviourKind
 from app.analysis.kinds.data_gap.kind import DataGapKind
 from app.analysis.kinds.derating.kind import DeratingKind
 from app.analysis.kinds.misalignment.kind import MisalignmentKind
+from app.analysis.kinds.outlier.kind import OutlierKind
 from app.analysis.kinds.overheating.kind import OverheatingKind
 from app.analysis.kinds.sensor_defect.kind import SensorDefectKind
 from app.analysis.kinds.standstill.kind import StandstillKind
@@ -29,6 +30,7 @@ _OURS = (
     UnderperformanceKind(),
     MisalignmentKind(),
     OverheatingKind(),
+    OutlierKind(),
 )
 # A program may append a detector of one of our kinds.
 DETECTORS: list[Detector[Any, Any]] = [detector for kind in _OURS for detector in kind.detectors]

@@ -73,6 +73,6 @@ def _build(settings: "Settings") -> None:
         with database.writing() as session:
             session.add(Farm(name=FARM, simulated=True, price_per_mwh=80, currency="EUR"))
         say(run_import(database, [file_source(path, ReadOptions()) for path in paths], farm=FARM).summary)
-        train_and_score(database, FARM, None, until=spec.train_until)
+        train_and_score(database, FARM, None)
         with database.writing() as session:  # the worker does these while the demo is being served
             request_all_insights(session, get_farm(session, FARM))

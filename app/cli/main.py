@@ -17,6 +17,7 @@ from app.cli import (
     meanings,
     models,
     monitoring,
+    peers,
     production,
     sensor_models,
     service,
@@ -46,6 +47,7 @@ cli.command()(monitoring.train)
 cli.command()(monitoring.score)
 cli.command()(monitoring.alerts)
 cli.command()(monitoring.explain)
+cli.command()(peers.peers)
 cli.command()(backtest.backtest)
 cli.command()(production.report)
 cli.command()(production.uplift)

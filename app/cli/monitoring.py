@@ -9,6 +9,7 @@ import typer
 from app.cli import importing
 from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start, TurbineName, time_option
 from app.cli.output import print_json, print_table, progress, say
+from app.cli.peers import print_findings
 from app.errors import NotEnoughDataError
 from app.vocabulary import Solver
 
@@ -23,8 +24,12 @@ def run(
     files: importing.Files,
     farm: FarmName,
     train_until: Annotated[
-        datetime, time_option("--train-until", "Train before this time, and score from it on.")
-    ],
+        datetime | None,
+        time_option(
+            "--train-until",
+            "Train before this time, and score from it on. By default, review the whole history.",
+        ),
+    ] = None,
     turbine: importing.FileTurbine = None,
     timezone: importing.Timezone = None,
     day_first: importing.DayFirst = None,
@@ -40,7 +45,7 @@ def run(
     new_turbines: importing.NewTurbines = False,
     any_time: importing.AnyTime = False,
 ) -> None:
-    """Import files, train, score, and print the alerts."""
+    """Import files, learn what is normal, and print what is wrong now. With a date, print all alerts since."""
     from app.database.connection import open_database
     from app.imports.importing import run_import
 
@@ -63,7 +68,7 @@ def run(
     report = run_import(database, sources, farm=farm)
     importing.print_import_report(report, as_progress=True)
     train_and_score(database, farm, turbine, until=train_until, seed=seed)
-    _print_alerts(database, farm, turbine, as_json=as_json)
+    _print_alerts(database, farm, turbine, as_json=as_json, only_firing=not (train_until or as_json))
 
 
 def train(
@@ -83,7 +88,7 @@ def train(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Train and activate each turbine's models."""
+    """Train and activate each turbine's models. Without dates or reference periods, Rotorwatch chooses the periods."""
     from app.database.connection import open_database
     from app.monitoring.farm_runs import train_turbines
 
@@ -102,7 +107,7 @@ def train(
 def score(
     farm: FarmName, turbine: OnlyTurbine = None, start: Start = None, end: End = None, as_json: AsJson = False
 ) -> None:
-    """Score, explain and update the alerts: by default, all that is due after the training period."""
+    """Score, explain and update the alerts: by default, all that is due."""
     from app.database.connection import open_database
     from app.monitoring.farm_runs import score_turbines
 
@@ -157,7 +162,7 @@ def explain(
 
 
 def train_and_score(
-    database: "Database", farm: str, turbine: str | None, *, until: datetime, seed: int = 0
+    database: "Database", farm: str, turbine: str | None, *, until: datetime | None = None, seed: int = 0
 ) -> None:
     from app.monitoring.farm_runs import score_turbines, train_turbines
 
@@ -194,35 +199,66 @@ def _over_turbines(
     return outcomes
 
 
-def _print_alerts(database: "Database", farm: str, turbine: str | None, *, as_json: bool) -> None:
+def _print_alerts(
+    database: "Database", farm: str, turbine: str | None, *, as_json: bool, only_firing: bool = False
+) -> None:
+    """The oldest first, or else those that fire now, the gravest first."""
     from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
+    from app.alerts.tables import DISMISSED
     from app.fleet.farms import get_farm, get_turbine
+    from app.monitoring.peers.comparison import read_comparison
+    from app.monitoring.views.blind_spots import blind_spots
     from app.settings import load_settings
 
     with database.reading() as session:
         found = get_farm(session, farm)
-        turbine_id = None if turbine is None else get_turbine(session, found, turbine).id
+        own = None if turbine is None else get_turbine(session, found, turbine)
+        order = AlertOrder.URGENT if only_firing else AlertOrder.OLDEST
         listed = list_alerts(
-            session, AlertFilter(farm_id=found.id, turbine_id=turbine_id), order=AlertOrder.OLDEST
+            session, AlertFilter(farm_id=found.id, turbine_id=own.id if own else None), order=order
         )
-    base_url = load_settings().public_url
-    described = [item.describe(base_url) for item in listed]
+        spots = [each for each in blind_spots(session, found) if own is None or own.name in each.turbines]
+        comparison = read_comparison(session, found.id) if only_firing else None
+    described = [item.describe(load_settings().public_url) for item in listed]
     if as_json:
         print_json(described)
-    elif not described:
-        say("No alerts.")
-    else:
+        return
+    shown = [
+        each
+        for each in described
+        if not only_firing or not (each.ends_at or each.closing_reason in DISMISSED)
+    ]
+    if shown:
         print_table(
             ["Id", "Turbine", "Raised (UTC)", "Severity", "State", "Summary"],
             (
                 [
-                    item.id,
-                    item.turbine,
-                    f"{item.raised_at:%Y-%m-%d %H:%M}",
-                    item.severity,
-                    item.state,
-                    item.summary,
+                    each.id,
+                    each.turbine,
+                    f"{each.raised_at:%Y-%m-%d %H:%M}",
+                    each.severity,
+                    each.state,
+                    each.summary,
                 ]
-                for item in described
+                for each in shown
             ),
         )
+    else:
+        say(f"No alerts{' are firing' * only_firing}{' in what was checked' * bool(spots)}.")
+    raised = {(each.turbine, cause.sensor) for each in shown for cause in each.causes}
+    differences = [
+        each
+        for each in (comparison.findings if comparison else ())
+        if not each.until
+        and (each.turbine, each.sensor) not in raised
+        and (own is None or own.name == each.turbine)
+    ]
+    if differences:
+        print("\nOther differences from peers:")
+        print_findings(differences)
+    if len(described) > len(shown):
+        say(
+            f"{len(described) - len(shown)} more alerts are over or dismissed. `rotorwatch alerts` lists them."
+        )
+    for spot in spots:
+        say(f"Not checked on {', '.join(spot.turbines)}: {spot.name.lower()}. {spot.reason}")

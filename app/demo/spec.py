@@ -106,9 +106,11 @@ class FarmSpec:
         usual_sensor = _USUAL_COURSE[fault.kind][0]
         if fault.kind not in _KINDS_FOR_ANY_SENSOR and fault.sensor != usual_sensor:
             raise InvalidInputError(f"A fault of kind {fault.kind} shows on {usual_sensor} only.")
-        if fault.starts_at.tzinfo is None or not self.train_until <= fault.starts_at < self.end:
+        if fault.starts_at.tzinfo is None or not (
+            fault.starts_at == self.start or self.train_until <= fault.starts_at < self.end
+        ):
             raise InvalidInputError(
-                f"A fault must start, with a time zone, between the end of training "
+                f"A fault must start, with a time zone, at the start or between the end of training "
                 f"({self.train_until:%Y-%m-%d}) and the end of the data ({self.end:%Y-%m-%d})."
             )
 
@@ -118,7 +120,7 @@ class FarmSpec:
 
     @property
     def train_until(self) -> datetime:
-        """The end of the period that is free of faults."""
+        """The end of the period in which no fault begins."""
         days = self.days * 3 // 4 if self.training_days is None else self.training_days
         return self.start + timedelta(days=days)
 
@@ -136,7 +138,7 @@ class FarmSpec:
 
 
 def demo_spec(*, seed: int = 0) -> FarmSpec:
-    """Eight turbines over eight months. Six develop a lasting fault in the last weeks."""
+    """Eight turbines over eight months. Six develop a fault in the last weeks, and one has always had one."""
     healthy = FarmSpec(seed=seed, days=_DEMO_DAYS)
     onsets = (
         (FaultKind.BEARING_HEATING, "WT03", 32),
@@ -150,4 +152,7 @@ def demo_spec(*, seed: int = 0) -> FarmSpec:
         Fault.usual(kind, turbine=turbine, starts_at=healthy.end - timedelta(days=days))
         for kind, turbine, days in onsets
     )
-    return replace(healthy, faults=faults)
+    standing = Fault(
+        FaultKind.BEARING_HEATING, "WT07", "gearbox_bearing_temperature", healthy.start, 11.0, 0.0
+    )
+    return replace(healthy, faults=(*faults, standing))

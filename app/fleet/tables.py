@@ -59,6 +59,10 @@ class Turbine(Base):
     rated_power_kw: Mapped[float | None]
     rotor_diameter_m: Mapped[float | None]
     hub_height_m: Mapped[float | None]
+    peer_group: Mapped[str] = mapped_column(default="")  # as a user has named it
+    # From the comparison with peers. By direction sensor: pairs of a step, and the degrees that it is off from then on
+    north_offsets: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    power_against_peers: Mapped[float | None]  # %, where its curve has always been notably lower
     slots: Mapped[list[int]] = mapped_column(default=list)  # of its sensors, in the order they first came
     first_stamp: Mapped[datetime | None]
     last_stamp: Mapped[datetime | None]

@@ -1,5 +1,6 @@
 """Would it have caught our failures? A farm's alerts against its logbook."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 from itertools import chain
 
@@ -15,7 +16,7 @@ from app.fleet.farms import list_turbines
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import first_step_of, time_of
-from app.monitoring.tables import TurbineDay
+from app.monitoring.tables import ModelVersion, TurbineDay
 from app.vocabulary import Severity
 
 _ONE_INCIDENT = timedelta(days=3)
@@ -64,7 +65,8 @@ def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None
     names = {each.id: each.name for each in ([turbine] if turbine else list_turbines(session, farm))}
     if not (periods := _scored_periods(session, list(names))):
         raise NotEnoughDataError(
-            f'Nothing of farm "{farm.name}" has been scored. Train on a period before its failures, and score.'
+            f'Nothing of farm "{farm.name}" has been scored without hindsight. '
+            "Train on a period before its failures, and score."
         )
     logged = select(LogbookEntry).where(LogbookEntry.turbine_id.in_(names), ~LogbookEntry.repair)
     entries = session.scalars(logged.order_by(LogbookEntry.logged_at)).all()
@@ -91,9 +93,11 @@ def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None
                 _days(ends) if ends else periods[alert.turbine_id][1] + 1,
             )
             for _, raised, ends in alert.spans
+            if not alert.hindsight or _days(raised) >= periods[alert.turbine_id][0] > _days(alert.raised_at)
         ]
         for alert in session.scalars(counted.order_by(Alert.raised_at, Alert.id))
     }
+    alerts = {alert: spans for alert, spans in alerts.items() if spans}
     warnings = {
         entry: {
             alert: min(raised)
@@ -133,17 +137,23 @@ def run_backtest(session: Session, farm: Farm, *, turbine: Turbine | None = None
 
 
 def _scored_periods(session: Session, turbine_ids: list[int]) -> dict[int, tuple[float, float]]:
-    """With whatever model. In days."""
-    first_days = select(TurbineDay.turbine_id, func.min(TurbineDay.day), ScoringMark.scored_until).join(
-        ScoringMark, ScoringMark.turbine_id == TurbineDay.turbine_id
+    """With whatever model, from where that had no later data in hand. In days."""
+    versions = select(ModelVersion).where(
+        ModelVersion.id.in_(select(TurbineDay.model_id).where(TurbineDay.turbine_id.in_(turbine_ids)))
     )
-    rows = session.execute(
-        first_days.where(TurbineDay.turbine_id.in_(turbine_ids))
-        .group_by(TurbineDay.turbine_id, ScoringMark.scored_until)
-        .order_by(TurbineDay.turbine_id)
+    firsts: dict[int, list[datetime]] = defaultdict(list)
+    for version in session.scalars(versions):
+        since = version.hindsight_until
+        days = select(func.min(TurbineDay.day)).where(
+            TurbineDay.model_id == version.id, TurbineDay.day >= since.date()
+        )
+        if day := session.scalar(days):
+            firsts[version.turbine_id].append(max(time_of(first_step_of(day)), since))
+    marks = session.scalars(
+        select(ScoringMark).where(ScoringMark.turbine_id.in_(firsts)).order_by(ScoringMark.turbine_id)
     )
     periods = {
-        turbine_id: (_days(time_of(first_step_of(day))), _days(until)) for turbine_id, day, until in rows
+        each.turbine_id: (_days(min(firsts[each.turbine_id])), _days(each.scored_until)) for each in marks
     }
     return {turbine_id: span for turbine_id, span in periods.items() if span[1] > span[0]}
 

@@ -53,6 +53,7 @@ class Outcome:
 KINDS = {
     "train": JobKind("Training", "app.jobs.monitoring:train", Lane.TRAINING),
     "score": JobKind("Scoring", "app.jobs.monitoring:score", Lane.SCORING),
+    "peers": JobKind("Comparison with peers", "app.jobs.peers:compare", Lane.INSIGHTS),
     "sequences": JobKind("Alarm sequences", "app.jobs.insights:sequences", Lane.INSIGHTS),
     "diagnosis": JobKind("Fault diagnosis", "app.jobs.insights:diagnosis", Lane.INSIGHTS),
     "causal": JobKind("Causal graphs", "app.jobs.insights:causal", Lane.INSIGHTS),

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from app.jobs.kinds import Outcome, Task
 from app.monitoring.scoring.score import score_turbine
-from app.monitoring.training.train import train_turbine
+from app.monitoring.training.choosing import train_on_choice
 from app.times import parse_time
 
 
@@ -12,7 +12,7 @@ def train(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Training the models")
     options = {name: task.arguments[name] for name in ("seed", "search_trials") if name in task.arguments}
-    version = train_turbine(
+    version = train_on_choice(
         task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"), **options
     )
     message = f"Model version {version.number} is active, with {len(version.sensors)} sensors."

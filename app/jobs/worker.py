@@ -23,7 +23,7 @@ from app.database.connection import Database, open_database
 from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
-from app.jobs import live_scoring, production, queues, watched_folder
+from app.jobs import live_scoring, peers, production, queues, watched_folder
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.periodic import log_failure, repeat
@@ -102,6 +102,12 @@ class _Worker:
                 self._repeat(self._tidy, TIDY_SECONDS),
                 self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
                 self._repeat(production.LedgerPoller(self.database).look, WATCH_SECONDS),
+                repeat(
+                    partial(peers.request_due_comparisons, self.database),
+                    TIDY_SECONDS,
+                    self.stopping,
+                    wait_first=True,
+                ),
                 self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
             ]
             if (folder := self.settings.watch_folder) is not None:

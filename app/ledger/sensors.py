@@ -3,13 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.analysis.normal_behaviour.directions import north_offsets
 from app.analysis.production.categories import Loss, Observed
 from app.analysis.production.controller import flagged_rows, rows_at_the_limit
 from app.analysis.production.losses import dead_link_rows
@@ -55,6 +57,9 @@ class LedgerSensors:
     possible: tuple[int, float] | None = None  # the controller's possible power, and the kW in one unit of it
     limit: tuple[int, float] | None = None  # its set point, likewise
     curtailed: int | None = None  # above 0 while it is curtailed
+    north: tuple[
+        tuple[tuple[int, float], ...], ...
+    ] = ()  # the offsets of each of the `directions`, if any is off
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,18 @@ def choose_sensors(session: Session, turbines: list[Turbine]) -> dict[int, Ledge
         )
         for farm_id, slots, rated in set(kinds.values())
     }
-    return {key: own for key, kind in kinds.items() if (own := chosen[kind]) is not None}
+    return {
+        each.id: _with_north(own, each, by_farm[each.farm_id])
+        for each in turbines
+        if (own := chosen[kinds[each.id]]) is not None
+    }
+
+
+def _with_north(own: LedgerSensors, turbine: Turbine, sensors: list[_Sensor]) -> LedgerSensors:
+    if not turbine.north_offsets:
+        return own
+    offsets = {each.slot: turbine.north_offsets.get(each.name, ()) for each in sensors}
+    return replace(own, north=tuple(tuple(map(tuple, offsets[slot])) for slot in own.directions))
 
 
 def read_readings(
@@ -136,7 +152,10 @@ def read_readings(
         air=air,
         possible=possible,
     )
-    directions = tuple(columns[slot] for slot in sensors.directions)
+    directions = tuple(
+        columns[slot] - north_offsets(np.array(steps), offsets) if offsets else columns[slot]
+        for slot, offsets in zip_longest(sensors.directions, sensors.north)
+    )
     sectors = np.array([sectors_of(each) for each in directions], np.uint8)
     return Readings(power, wind, TurbineRows(observed, sectors, sensors.rated), directions)
 

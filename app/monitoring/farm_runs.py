@@ -15,8 +15,9 @@ from app.alerts.lost_energy import update_lost_energy
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
+from app.monitoring.peers.comparison import update_comparison
 from app.monitoring.scoring.score import finish_scoring, score_rows_of
-from app.monitoring.training.train import train_turbine
+from app.monitoring.training.choosing import train_on_choice
 
 MAX_PROCESSES = 8
 
@@ -30,6 +31,8 @@ class Outcome:
 
 def train_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
     """The options are `train_turbine`'s. A turbine with too little data says so, and the others go on."""
+    if not (options.get("start") or options.get("end")):  # once, before each turbine's process asks for it
+        _compare_with_peers(database, turbines)
     return _for_each(_train, database, turbines, options, in_parallel=len(turbines) > 1)
 
 
@@ -37,6 +40,7 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
     """Score and review the turbines, and then give their alerts the ledger's figures."""
     # Starting a process costs about as much as scoring a turbine's half year.
     outcomes = list(_for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8))
+    _compare_with_peers(database, turbines)
     ids = {turbine.name: turbine.id for turbine in turbines}
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
         if outcome.done:
@@ -49,8 +53,13 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
         update_lost_energy(database, farm_id)
 
 
+def _compare_with_peers(database: Database, turbines: Sequence[Turbine]) -> None:
+    for farm_id in {turbine.farm_id for turbine in turbines if turbine.last_stamp}:
+        update_comparison(database, farm_id, at_once=False)
+
+
 def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
-    version = train_turbine(database, turbine_id, **options)
+    version = train_on_choice(database, turbine_id, **options)
     rows = version.validation["training_rows"] + version.validation["held_out_rows"]
     return f"model {version.number} learned {len(version.sensors)} sensors from {rows:,} rows"
 

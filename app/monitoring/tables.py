@@ -3,7 +3,8 @@
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, UniqueConstraint
+from sqlalchemy import ColumnElement, ForeignKey, UniqueConstraint, func
+from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base
@@ -45,7 +46,11 @@ class ModelVersion(Base):
     active: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime] = mapped_column(default=wall_clock)
     trained_from: Mapped[datetime]
-    trained_until: Mapped[datetime]  # scoring starts here
+    trained_until: Mapped[datetime]
+    # Where Rotorwatch chose the periods: the history that it chose from, and the `Departure`s that it left out
+    reviews_from: Mapped[datetime | None]
+    reviews_until: Mapped[datetime | None]
+    departures: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
     periods: Mapped[list[dict[str, Any]]]  # {"start", "end"}
     sensors: Mapped[list[str]]  # the autoencoder's inputs
     columns: Mapped[list[str]]  # those, then any others that say how the turbine runs
@@ -58,6 +63,20 @@ class ModelVersion(Base):
     validation: Mapped[dict[str, Any]]  # the fields of `app.analysis.normal_behaviour.training.Validation`
     digest: Mapped[str]  # of `arrays`
     arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors
+
+    @hybrid_property
+    def scores_from(self) -> datetime:
+        return self.reviews_from or self.trained_until
+
+    @scores_from.inplace.expression
+    @classmethod
+    def _scores_from(cls) -> ColumnElement[datetime]:
+        return func.coalesce(cls.reviews_from, cls.trained_until)
+
+    @property
+    def hindsight_until(self) -> datetime:
+        """What it finds before this time, it finds with later data in hand."""
+        return self.reviews_until or self.trained_until
 
 
 class Checkpoint(Base):

@@ -1,6 +1,6 @@
 """The report on a period, as data. Its JSON is this, field for field."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
@@ -15,6 +15,7 @@ from app.fleet.farms import get_farm, get_turbine
 from app.fleet.status_log.notable_events import logbook_entries
 from app.ledger.account import Account, read_account
 from app.ledger.months import Ledger, open_ledger
+from app.reports.standing import shortfall_notes, standing_shortfalls
 from app.reports.stops import Cause, Stop, costliest_causes, describe_stops, select_spells
 from app.times import require_order, wall_clock
 from app.vocabulary import AlertStatus, ClosingReason, LossCategory
@@ -26,6 +27,8 @@ MAX_ALERTS = 2000
 @dataclass(frozen=True)
 class TurbineFigures(Figures):
     turbine: str
+    # What it would have made in addition with its peers' power curve. It is no part of `lost_mwh`.
+    standing_shortfall_mwh: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,8 @@ def notes_on(account: Account) -> list[str]:
 
 def _report(session: Session, ledger: Ledger, account: Account, base_url: str) -> Report:
     farm, spells, notes = account.farm, select_spells(account), notes_on(account)
+    shortfalls = standing_shortfalls(session, account)
+    notes += shortfall_notes(account, shortfalls)
     if len(spells) > MAX_STOPS:
         notes.append(
             f"The {MAX_STOPS:,} greatest of {len(spells):,} stops are listed. The sums hold them all."
@@ -140,7 +145,11 @@ def _report(session: Session, ledger: Ledger, account: Account, base_url: str) -
         currency=farm.currency,
         total=account.total,
         turbines=[
-            TurbineFigures(**vars(figures), turbine=account.turbines[key].name)
+            TurbineFigures(
+                **vars(figures),
+                turbine=account.turbines[key].name,
+                standing_shortfall_mwh=shortfalls.get(key),
+            )
             for key, figures in account.by_turbine.items()
         ],
         months=_months(session, ledger, account),

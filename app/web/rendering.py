@@ -17,6 +17,7 @@ from app.fleet.status_log.labels import code_label, code_parts
 from app.reports.documents import fixed, share
 from app.reports.stops import CATEGORY_LABELS
 from app.resources import resource_folder
+from app.times import parse_time
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
 from app.web.charts.figures import figure_json
@@ -131,6 +132,7 @@ environment.filters.update(
     code_parts=code_parts,
     fixed=fixed,
     signed=signed,
+    parse_time=parse_time,
     share=share,
     when=_in_farm_zone(formats.when),
     clock=_in_farm_zone(formats.clock),

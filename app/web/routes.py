@@ -15,6 +15,7 @@ from app.web.api import (
     mending,
     models,
     notifications,
+    peers,
     production,
     sensor_models,
     signals,
@@ -43,6 +44,7 @@ from app.web.pages import logbook as logbook_pages
 from app.web.pages import mending as mending_pages
 from app.web.pages import models as model_pages
 from app.web.pages import notifications as notification_pages
+from app.web.pages import peers as peer_pages
 from app.web.pages import production as production_pages
 from app.web.pages import sensor_models as sensor_model_pages
 from app.web.pages import sources as source_pages
@@ -52,6 +54,7 @@ API_ROUTERS: list[APIRouter] = [
     production.router,
     timeline.router,
     models.router,
+    peers.router,
     evidence.router,
     alert_chart.router,
     alerts.router,
@@ -77,6 +80,7 @@ PAGE_ROUTERS: list[APIRouter] = [
     alert.router,
     logbook_pages.router,
     model_pages.router,
+    peer_pages.router,
     plotly_script.router,
     sequences.router,
     diagnosis.router,

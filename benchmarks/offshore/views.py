@@ -68,6 +68,8 @@ def pages(of: Subjects) -> dict[str, str]:
         "Its reconstruction error": f"{alert}/reconstruction",
         "Its diagnosis": f"{alert}/diagnosis",
         "Change of yield": f"{farm}/uplift?turbine={VETERAN}&at={(of.end - timedelta(days=90)).date()}",
+        "Peers": f"{farm}/peers",
+        "Review": f"{farm}/review",
         "Logbook": f"{farm}/logbook",
         "Backtest": f"{farm}/backtest",
         "The farm's models": f"{farm}/models",
@@ -116,7 +118,7 @@ def api_reads(of: Subjects) -> list[str]:
     of_all = "farms alerts jobs workers stalls notification-targets deliveries audit"
     of_farm = (
         "turbines health health/days production price moved-stops sensitivity alerting blind-spots logbook backtest "
-        "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage"
+        "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage peers"
     )
     of_turbine = (
         "potential scores heatmap status-events logbook models reference-periods excluded-sensors causal-graph "

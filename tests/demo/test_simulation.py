@@ -126,8 +126,8 @@ def test_a_turbine_of_the_largest_farm_has_250_varying_sensors_of_313():
     assert np.isfinite(signals).all(axis=None)
 
 
-def test_the_demo_has_six_faults_on_six_turbines():
-    assert len({fault.turbine for fault in demo_spec().faults}) == 6
+def test_the_demo_has_seven_faults_on_seven_turbines():
+    assert len({fault.turbine for fault in demo_spec().faults}) == 7
 
 
 def test_the_demo_ends_with_its_healthy_turbines_at_work():

@@ -127,7 +127,11 @@ def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fai
 def test_the_alerts_and_the_ledger_of_edp_are_those_on_record(alerts, settings):
     period = ("--start", "2017-06-01", "--end", "2018-01-01")
     report = json.loads(run_command(settings, "report", *FARM, *period, "--json").stdout)
-    lines = [CREDIT, *sorted(map(alert_line, alerts)), *map(ledger_line, report["turbines"])]
+    lines = [
+        CREDIT,
+        *sorted(map(alert_line, alerts)),
+        *map(ledger_line, (each for each in report["turbines"] if each["produced_mwh"])),
+    ]
     if os.environ.get("ROTORWATCH_TEST_RECORD"):
         RECORD.write_text("\n".join(lines) + "\n", encoding="utf-8")
     assert lines == RECORD.read_text(encoding="utf-8").splitlines()

@@ -1,8 +1,7 @@
-"""From an empty installation to its first alert, with a real server and worker."""
+"""From an empty installation to the list of what is wrong, with a real server and worker."""
 
-import re
+import zipfile
 from dataclasses import replace
-from datetime import timedelta
 
 from playwright.sync_api import expect
 
@@ -13,11 +12,17 @@ from tests.browsing import assert_accessible
 from tests.web.visitors import PASSWORD
 
 
-def test_an_empty_installation_leads_through_upload_and_training_to_the_first_alert(page, settings, tmp_path):
-    spec = FarmSpec(turbines=1, days=54, training_days=36)
-    onset = spec.train_until + timedelta(days=5)
-    fault = Fault(FaultKind.BEARING_HEATING, "WT01", "generator_rear_bearing_temperature", onset, 15.0, 3.0)
-    files = write_farm(replace(spec, faults=(fault,)), tmp_path / "files")
+def test_an_empty_installation_leads_from_a_zip_to_what_is_wrong_with_no_date_typed(page, settings, tmp_path):
+    spec = FarmSpec(turbines=3, days=80, training_days=64, trips_per_year=0)
+    faults = (
+        Fault(
+            FaultKind.BEARING_HEATING, "WT01", "generator_rear_bearing_temperature", spec.train_until, 15, 3
+        ),
+        Fault(FaultKind.BEARING_HEATING, "WT03", "gearbox_bearing_temperature", spec.start, 14, 0),
+    )
+    with zipfile.ZipFile(archive := tmp_path / "north.zip", "w") as zipped:
+        for file in write_farm(replace(spec, faults=faults), tmp_path / "files"):
+            zipped.write(file, file.name)
     with Process(settings, "serve", "--port", 0) as server:
         page.goto(server.wait_for(r"one-time link: (\S+)\n"))
         page.get_by_label("Name").fill("admin")
@@ -29,17 +34,22 @@ def test_an_empty_installation_leads_through_upload_and_training_to_the_first_al
 
         page.get_by_role("link", name="Upload files").click()
         page.get_by_role("combobox", name="Farm").fill("North")
-        page.get_by_label("Files", exact=True).set_input_files(files)
+        page.get_by_label("Files", exact=True).set_input_files(archive)
         page.get_by_role("button", name="Preview").click()
         page.get_by_role("button", name="Store").click()
-        page.get_by_role("link", name="Train models").click()
-        page.get_by_role("button", name="Train", exact=True).click()
+        page.get_by_role("button", name="Review the farm").click(timeout=120_000)
         expect(page.get_by_role("progressbar")).to_be_visible()
 
-        # From here on nothing is reloaded by hand: the pages follow the worker.
-        page.get_by_role("link", name="See the farm's health").click(timeout=300_000)
-        page.locator("#attention").get_by_role("link", name=re.compile(fault.sensor)).click(timeout=120_000)
-        expect(page.get_by_role("heading", level=1)).to_have_text(
-            "WT01: Generator rear bearing is running hot"
+        # From here on nothing is reloaded by hand: the page follows the worker.
+        listed = page.locator("#review")
+        expect(listed.get_by_text("The gravest first.")).to_be_visible(timeout=300_000)
+        expect(listed.get_by_role("row", name="WT01")).to_contain_text(
+            "Generator rear bearing is running hot"
         )
+        expect(listed.get_by_role("row", name="WT03")).to_contain_text("hotter than on its peers")
+        expect(listed.get_by_role("row", name="WT02")).to_have_count(0)
+        assert_accessible(page)
+        listed.get_by_role("link", name="from peers").click()
+        expect(page.locator("#chart .js-plotly-plot")).to_be_visible()
+        assert_accessible(page)
         page.goto("about:blank")  # before the server goes

@@ -145,6 +145,8 @@ def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKi
     if alert.raised_at >= lately or _worried_targets(session, alert):
         return True
     mark = session.get(ScoringMark, alert.turbine_id)
+    if alert.hindsight and mark is not None and mark.scored_until >= lately:  # it still fires today
+        return True
     if mark is None or mark.checked_before is None:  # the first scoring goes through all the history there is
         return False
     if happening is not AlertEventKind.RAISED:  # it was known, and has now changed for the worse

@@ -3,7 +3,7 @@
 Nothing looks ahead, and nothing depends on where one batch of rows ends and the next begins.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar, cast
 
@@ -31,6 +31,7 @@ class Record(Generic[Learned]):
     learned: Learned
     blocks: Blocks
     excess: Excess | None = None  # of heat, for the turbine in question
+    north: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)  # its offsets, by sensor
 
 
 class Detector(Generic[Learned, State]):

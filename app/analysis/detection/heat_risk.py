@@ -16,7 +16,7 @@ from app.analysis.units import PER_KELVIN
 from app.vocabulary import Severity
 
 BEARING = re.compile(r"bear|brg|lager|palier|roulement|rodamiento|rolamento|leje", re.I)
-RUNAWAY, GREW = "runaway", "grew"  # milestones
+RUNAWAY, FAR_OVER, GREW = "runaway", "far over", "grew"  # milestones
 _HOUSINGS = ("nacelle", "controller", "rotor", "tower")
 
 
@@ -69,7 +69,7 @@ def grade_heat(finding: Finding, sources: Sequence[str], context: Context) -> tu
     kelvin, limit = PER_KELVIN[context.setup.traits_of(sensor).unit], context.limit_of(finding)
     under_limit = np.nan if limit is None or figures.peak is None else (limit - figures.peak) / kelvin
     urgency = _urgency(finding, len(sources), context)
-    critical = [finding.milestones.get(RUNAWAY)]
+    critical = [finding.milestones.get(name) for name in (RUNAWAY, FAR_OVER)]
     if limit is not None:
         critical.append(_when_reading(finding, context, limit))
     if figures.highest_known is not None and not under_limit >= PARAMETERS.far_from_limit:

@@ -33,6 +33,9 @@ class History(Protocol):
 
     def excess(self, window: Window) -> Excess | None: ...
 
+    def against_peers(self, sensor: str) -> pd.Series | None:
+        """By week, the sensor's difference from the turbine's peers. None if that is not kept."""
+
     def residual(self, sensor: str, window: Window) -> Residual | None:
         """None for a sensor that no model estimates."""
 

@@ -41,6 +41,9 @@ class Kind:
     drifts: ClassVar[bool] = False  # its sensors lastingly depart from the models, so it has a trend
     acceptable: ClassVar[bool] = False  # it may be closed as the new normal
     forewarns: ClassVar[bool] = False  # of a part's failure, so it counts in the backtest
+    is_standing: ClassVar[bool] = (
+        False  # it was there from the start, and is found without the turbine's model
+    )
     recurs: ClassVar[bool] = False  # when it comes back on the same sensor, it is a further episode
     may_become: ClassVar[Sequence[str]] = ()  # other kinds that the same problem may be taken for
     alarm_lead: ClassVar[timedelta | None] = None  # how long before it a status event may have set it off

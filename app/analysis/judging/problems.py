@@ -53,7 +53,10 @@ def records_of(
         return []
     return [
         Record(
-            each.learned.learned[source], each.blocks.between(own.blocks.first, own.blocks.stop), each.excess
+            each.learned.learned[source],
+            each.blocks.between(own.blocks.first, own.blocks.stop),
+            each.excess,
+            each.north,
         )
         for each in (own, *neighbours)
         if source in each.learned.learned
@@ -80,10 +83,10 @@ def find_problems(
     """
     failures = {} if failures is None else failures
     setup = own.learned.applied_to(setup)
-    whole = own = Record(own.learned, own.blocks, heat_excess(setup, own, neighbours))
+    whole = own = replace(own, excess=heat_excess(setup, own, neighbours))
     findings = list(findings)
     if (first_block := model_from // BLOCK_STEPS) > own.blocks.first:
-        own = Record(own.learned, own.blocks.between(first_block, max(own.blocks.stop, first_block)))
+        own = replace(own, blocks=own.blocks.between(first_block, max(own.blocks.stop, first_block)))
         own = replace(own, excess=heat_excess(setup, own, neighbours))
     for detector, _ in own.learned.detectors():
         first, *others = records_of(detector.source, own, neighbours)

@@ -15,7 +15,13 @@ from app.monitoring.training.fits import Fit, read_fits
 from app.monitoring.training.new_normal import accepted_biases_of
 
 # Long, and slow to decode.
-_UNUSED = (ModelVersion.sensors, ModelVersion.dropped, ModelVersion.validation, ModelVersion.traits)
+_UNUSED = (
+    ModelVersion.sensors,
+    ModelVersion.dropped,
+    ModelVersion.validation,
+    ModelVersion.traits,
+    ModelVersion.departures,
+)
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,8 @@ def read_earlier_alerts(session: Session, contexts: Sequence[ScoringContext]) ->
     abandoned = abandoned_versions(session, [each.loaded.version.id for each in contexts]) if rows else {}
     for alert, has_changed in rows:
         context = by_turbine[alert.turbine_id]
+        if kind_named(alert.kind).is_standing:
+            continue
         if alert.closing_reason in DISMISSED:
             found[alert.turbine_id][alert.id] = ""
         elif not has_changed:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sqlalchemy.orm import Session
 
 from app.analysis.blocks import BLOCK_STEPS, Blocks
@@ -21,6 +22,7 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
 from app.grid import step_at
+from app.monitoring.peers.comparison import read_comparison
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.neighbourhood import neighbours_of
 from app.monitoring.scoring.summaries import read_blocks
@@ -56,6 +58,13 @@ class StoredHistory:
         own, neighbours = self._neighbourhood(window)
         return heat_excess(self._scored_with[0].setup, own, neighbours) if len(own.blocks) else None
 
+    def against_peers(self, sensor: str) -> pd.Series | None:
+        comparison = read_comparison(self.session, self.turbine.farm_id)
+        for each in comparison.quantities if comparison else ():
+            if each.sensor == sensor and self.turbine.name in each.weekly:
+                return each.against_peers(self.turbine.name)
+        return None
+
     def residual(self, sensor: str, window: Window) -> Residual | None:
         own, neighbours = self._neighbourhood(window)
         if not len(own.blocks):
@@ -74,4 +83,4 @@ class StoredHistory:
     def _neighbourhood(self, window: Window) -> tuple[Record[FittedModels], list[Record[FittedModels]]]:
         (context, fitted), blocks = self._scored_with, self.blocks(window)
         neighbours = neighbours_of(self.session, context.farm, self.turbine, blocks.first, blocks.stop)
-        return Record(fitted, blocks), neighbours
+        return Record(fitted, blocks, north=self.turbine.north_offsets), neighbours

@@ -25,6 +25,7 @@ from app.database.connection import Database
 from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at, time_of
+from app.monitoring.peers.outliers import read_outliers
 from app.monitoring.repairs import follow_repairs
 from app.monitoring.scoring.circumstances import find_circumstances
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
@@ -83,6 +84,8 @@ def _compute(
         return {}
     contexts = [each for each in read_contexts(session, due, as_scored=True) if each.fit is not None]
     findings, alerts, entries = read_findings(session, due), _alerts(session, due), _logbooks(session, due)
+    for each, outliers in read_outliers(session, {context.farm.id for context in contexts}).items():
+        findings.get(each, []).extend(outliers)
     earlier, reviews = read_earlier_alerts(session, contexts), {}
     for farm in {each.farm for each in contexts}:
         own = sorted((each for each in contexts if each.farm is farm), key=lambda each: each.turbine.name)
@@ -166,7 +169,11 @@ def _problems(
     return find_problems(
         context.setup,
         findings,
-        Record(context.fit.models, neighbourhood.blocks(context.turbine.id, first, stop)),
+        Record(
+            context.fit.models,
+            neighbourhood.blocks(context.turbine.id, first, stop),
+            north=context.turbine.north_offsets,
+        ),
         neighbourhood.around(context.turbine, first, stop),
         repairs=[
             Repair(step_at(each.logged_at), component_of(each), sensors.get(each.alert_id, ""))
@@ -203,7 +210,11 @@ def _drafts(
             came_with = [Circumstance.model_validate(each) for each in earlier]
         with isolating(finding.source, failures):
             draft = draft_alert(problem, context.setup, prefix=prefix, zone=zone, circumstances=came_with)
-            drafts.append(replace(draft, alert_id=alert_id_of(finding)))
+            hindsight = (
+                kind_named(finding.kind).is_standing
+                or draft.raised_at < context.loaded.version.hindsight_until
+            )
+            drafts.append(replace(draft, alert_id=alert_id_of(finding), hindsight=hindsight))
     return [each for each in drafts if each.source not in failures]
 
 

@@ -44,7 +44,7 @@ from app.monitoring.threads import in_turn
 from app.monitoring.training import models
 from app.monitoring.training.fits import Fit, new_fit, store_fit
 from app.monitoring.training.open_warnings import leaving_out
-from app.monitoring.training.train import read_reference
+from app.monitoring.training.reading import read_reference
 from app.times import require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
@@ -209,8 +209,8 @@ def _plan_run(
     if fit is None or fit.fingerprint != context.fit_fingerprint:
         fit = refit = _fit_again(session, context)
 
-    begin = step_at(max(start, turbine.first_stamp or start) if start else version.trained_until)
-    now = step_at(farm_time or version.trained_until)
+    begin = step_at(max(start, turbine.first_stamp or start) if start else version.scores_from)
+    now = step_at(farm_time or version.scores_from)
     if end is not None:
         now = min(now, max(step_at(end), step_at(continued.silent_until) if continued else 0))
     stop = min(now, step_at(turbine.last_stamp) + 1 if turbine.last_stamp else begin)

@@ -14,11 +14,12 @@ from sqlalchemy.orm import Session, aliased
 from app.analysis.fitted_models import method_fingerprint
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.model import TurbineModel
+from app.analysis.peers.choosing import without
 from app.errors import NotEnoughDataError, NotFoundError
 from app.fingerprints import fingerprint
 from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
-from app.fleet.tables import Turbine
+from app.fleet.tables import Farm, Turbine
 from app.grid import index_of
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.model_cache import cached
@@ -77,6 +78,12 @@ def active_version(session: Session, turbine: Turbine) -> ModelVersion | None:
     )
 
 
+def lacks_models(session: Session, farm: Farm) -> bool:
+    """Whether the farm has signals, and none of its turbines a model."""
+    own = select(Turbine.id).where(Turbine.farm_id == farm.id, Turbine.last_stamp.is_not(None))
+    return bool(session.scalar(own.limit(1))) and not session.scalar(own.join(ModelVersion).limit(1))
+
+
 def require_active_version(session: Session, turbine: Turbine) -> ModelVersion:
     if (version := active_version(session, turbine)) is None:
         raise NotEnoughDataError(f"{turbine.name} has no model yet. Train one first.")
@@ -84,7 +91,7 @@ def require_active_version(session: Session, turbine: Turbine) -> ModelVersion:
 
 
 def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
-    """Scoring with it becomes due, from the end of its training period. That withdraws what later versions found."""
+    """Scoring with it becomes due, from its `scores_from`. That withdraws what later versions found."""
     session.refresh(turbine, with_for_update={"key_share": True})
     versions = {version.number: version for version in list_versions(session, turbine)}
     if number not in versions:
@@ -107,7 +114,7 @@ def abandoned_versions(session: Session, model_ids: Collection[int]) -> dict[int
     Whoever goes back to a model gives up those, and with them their scores and alerts.
     """
     own, found = aliased(ModelVersion), {each: dict[int, datetime]() for each in model_ids}
-    later = select(own.id, ModelVersion.id, ModelVersion.trained_until).where(
+    later = select(own.id, ModelVersion.id, ModelVersion.scores_from).where(
         own.id.in_(found), ModelVersion.turbine_id == own.turbine_id, ModelVersion.number > own.number
     )
     for model_id, later_id, since in session.execute(later):
@@ -123,10 +130,7 @@ def learned_periods(version: ModelVersion) -> list[tuple[datetime, datetime]]:
     """Its reference periods, without the time under warnings that it left out."""
     periods = periods_of(version.periods)
     for begin, until in periods_of(version.settings.get("under_warnings", ())):
-        parts = (
-            part for start, end in periods for part in ((start, min(end, begin)), (max(start, until), end))
-        )
-        periods = [(start, end) for start, end in parts if start < end]
+        periods = without(periods, begin, until)
     return periods
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import select, true
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import DISMISSED, Alert
@@ -26,12 +26,16 @@ class Warned:
     broken: Sequence[str]  # of a sensor defect. The other sensors are still worth learning from
 
 
-def warned_periods(session: Session, turbine: Turbine, periods: Sequence[Period]) -> list[Warned]:
+def warned_periods(
+    session: Session, turbine: Turbine, periods: Sequence[Period], *, also_hindsight: bool
+) -> list[Warned]:
+    """A choice of reference leaves out what hindsight shows by itself. Doing it twice would give another model."""
     alerts = select(Alert).where(
         Alert.turbine_id == turbine.id,
         Alert.severity != Severity.INFO,
         ~Alert.withdrawn,
         Alert.closing_reason.is_(None) | Alert.closing_reason.not_in(DISMISSED),
+        true() if also_hindsight else ~Alert.hindsight,
         Alert.starts_at < periods[-1][1],
     )
     return [
@@ -42,7 +46,7 @@ def warned_periods(session: Session, turbine: Turbine, periods: Sequence[Period]
             [cause["sensor"] for cause in alert.causes] if kind.breaks_sensor else [],
         )
         for alert in session.scalars(alerts.order_by(Alert.id))
-        if not (kind := kind_named(alert.kind)).halts
+        if not (kind := kind_named(alert.kind)).halts and not kind.is_standing
         for starts, _, ends in alert.spans
         for start, end in periods
         if max(start, starts) < min(end, ends or end)

@@ -10,12 +10,17 @@ from app.alerts.tables import ScoringMark
 from app.analysis.detection.words import listed
 from app.analysis.registry import failed_packages
 from app.fleet.tables import Farm, Turbine
-from app.monitoring.tables import DetectorModel, ModelVersion
+from app.monitoring.peers.comparison import read_comparison
+from app.monitoring.tables import DetectorModel, ModelVersion, TurbineDay
 from app.monitoring.training.models import FarmSensors
 
 _ALONE = (
     "No other turbine of the farm has a model. So a loss of power shows only from about 12 %, it cannot be told "
     "from an anemometer's drift, and the season is not taken out of the temperatures."
+)
+_NO_MODEL = "It has no model. Train one: that takes 14 days of production."
+_NOT_SCORED = (
+    "No row has been assessed yet. Score it, or train it without dates to have its whole history reviewed."
 )
 
 
@@ -31,7 +36,7 @@ def source_label(source: str) -> str:
 
 
 def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
-    """Detectors that cannot work or have failed, and models that a correction has left out of date."""
+    """Detectors that cannot work or have failed, models that are out of date, and turbines that were not assessed."""
     rows = session.execute(
         select(Turbine.name, ModelVersion, DetectorModel.refusals, ScoringMark)
         .join(ModelVersion, (ModelVersion.turbine_id == Turbine.id) & ModelVersion.active)
@@ -50,6 +55,16 @@ def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
             reasons["out_of_date"] = advice
         for reason in reasons.items():
             affected[reason].append(turbine)
+    assessed = select(TurbineDay.day).where(TurbineDay.turbine_id == Turbine.id, TurbineDay.rows_assessed > 0)
+    unassessed = select(Turbine.name).where(
+        Turbine.farm_id == farm.id, Turbine.last_stamp.is_not(None), ~assessed.exists()
+    )
+    trained = {turbine for turbine, *_ in rows}
+    for turbine in session.scalars(unassessed.order_by(Turbine.name)):
+        affected["everything", _NOT_SCORED if turbine in trained else _NO_MODEL].append(turbine)
+    comparison = read_comparison(session, farm.id)
+    for turbine, why in comparison.not_compared.items() if comparison else ():
+        affected["peers", why].append(turbine)
     return [
         BlindSpot(source=source, name=source_label(source), reason=reason, turbines=turbines)
         for (source, reason), turbines in affected.items()

@@ -165,7 +165,7 @@ def _version_at(session: Session, turbine: Turbine, steps: range) -> ModelVersio
     """The model that scored the window's last day. A later one may have learned the anomaly as normal."""
     active = models.require_active_version(session, turbine)
     day = day_of(steps.stop - 1)
-    if day >= active.trained_until.date():
+    if day >= active.scores_from.date():
         return active
     scored_by = select(TurbineDay.model_id).where(TurbineDay.turbine_id == turbine.id, TurbineDay.day == day)
     return session.get_one(ModelVersion, session.scalar(scored_by) or active.id)

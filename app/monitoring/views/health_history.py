@@ -40,7 +40,7 @@ def first_scored_day(session: Session, farm: Farm) -> date | None:
     """By any model so far, in the farm's zone."""
     own = select(Turbine.id).where(Turbine.farm_id == farm.id)
     starts = (
-        select(func.min(ModelVersion.trained_until)).where(ModelVersion.turbine_id.in_(own)),
+        select(func.min(ModelVersion.scores_from)).where(ModelVersion.turbine_id.in_(own)),
         select(func.min(ScoringMark.scored_from)).where(ScoringMark.turbine_id.in_(own)),
     )
     found = [moment for query in starts if (moment := session.scalar(query))]

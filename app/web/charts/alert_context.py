@@ -115,9 +115,9 @@ def forecast_figure(
         traces.append(line(trend, zone, "Straight-line trend", unit, "var(--series-2)", 1.5, dash="5px,4px"))
     window = levels.index[0] - 2 * half_day, last + pd.Timedelta(days=ahead + 1)
     if limit is not None:
-        line = pd.Series(limit, pd.DatetimeIndex(window))
+        limit_line = pd.Series(limit, pd.DatetimeIndex(window))
         traces.append(
-            line(trend, zone, f"Limit, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
+            line(limit_line, zone, f"Limit, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
         )
     lanes = [Lane(190, traces, _unit_axis(unit))]
     return with_legend(stacked(lanes, zone, *window), lanes, None, hovermode="closest")

@@ -1,29 +1,34 @@
 """A farm's and a turbine's models: what they learned from, how good they are, and training them again."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import zip_longest
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import ScoringMark
+from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
+from app.alerts.tables import DISMISSED, ScoringMark
 from app.errors import ConflictError, InvalidInputError, NotEnoughDataError, about_field
 from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
+from app.monitoring.peers.comparison import read_comparison
+from app.monitoring.scoring.due import due_in
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training import models, reference
+from app.monitoring.training.choosing import doubts_about
 from app.monitoring.training.new_normal import retraining_offer
 from app.monitoring.training.reference import Period
 from app.monitoring.views.blind_spots import blind_spots, retraining_advice
 from app.times import format_time, parse_time, require_order
-from app.vocabulary import STEP
+from app.vocabulary import STEP, AlertState
+from app.web.charts.figures import Figure
+from app.web.charts.reference import reference_figure
 from app.web.dependencies import Reading, Writing
 from app.web.formats import count, parse_local
 from app.web.forms.staleness import Seen, require_unchanged
@@ -48,7 +53,6 @@ def show_farm_models(request: Request, session: Reading, farm_id: Id) -> HTMLRes
     ).all()
     marks = session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(ids)))
     history = _history(turbines)
-    learned = (versions[0].trained_from, versions[0].trained_until) if versions else None
     return render(
         request,
         "models/farm.html",
@@ -59,7 +63,16 @@ def show_farm_models(request: Request, session: Reading, farm_id: Id) -> HTMLRes
         scored_until={mark.turbine_id: mark.scored_until for mark in marks},
         work=model_work(session, turbines),
         history=history,
-        suggested=learned or (history and _first_reference(farm, history)),
+        reference=_reference_figure(turbines, versions, farm),
+        learned={
+            each.name: version for each in turbines for version in versions if version.turbine_id == each.id
+        },
+        doubts={
+            each.name: doubts_about(session, each, version)
+            for each in turbines
+            for version in versions
+            if version.turbine_id == each.id
+        },
     )
 
 
@@ -77,6 +90,31 @@ def train_farm(
         request_training(session, turbine, start=first, end=stop, requested_by=principal.name)
     return redirect(
         f"/farms/{farm_id}/models", f"Training of {count(len(turbines), 'turbine')} was asked for."
+    )
+
+
+@router.post("/farms/{farm_id}/review")
+def review_farm(session: Writing, principal: CurrentPrincipal, farm_id: Id) -> RedirectResponse:
+    """Train and score without dates, and show the farm's health as it comes in."""
+    train_farm(session, principal, farm_id)
+    return redirect(f"/farms/{farm_id}/review")
+
+
+@router.get("/farms/{farm_id}/review")
+def show_review(request: Request, session: Reading, farm_id: Id) -> HTMLResponse:
+    farm = find_farm(session, farm_id)
+    turbines = [turbine for turbine in list_turbines(session, farm) if turbine.last_stamp]
+    wanted = AlertFilter(farm_id=farm.id, states=[AlertState.FIRING])
+    firing = list_alerts(session, wanted, order=AlertOrder.URGENT)
+    return render(
+        request,
+        "models/review.html",
+        farm=farm,
+        work=model_work(session, turbines),
+        is_due=bool(due_in(session, [farm.id])),
+        firing=[each for each in firing if each.alert.closing_reason not in DISMISSED],
+        comparison=read_comparison(session, farm.id),
+        blind_spots=blind_spots(session, farm),
     )
 
 
@@ -110,10 +148,8 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
     farm, turbine = find_turbine(session, turbine_id)
     version = models.active_version(session, turbine)
     periods = [(period.starts_at, period.ends_at) for period in reference.list_periods(session, turbine)]
-    if not periods and version:
+    if not periods and version and not version.reviews_from:
         periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
-    if not periods and (history := _history([turbine])):
-        periods = [_first_reference(farm, history)]
     return render(
         request,
         "models/turbine.html",
@@ -122,6 +158,9 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
         version=version,
         versions=models.list_versions(session, turbine),
         periods=periods,
+        reference=_reference_figure([turbine], [version] if version else [], farm),
+        learned={turbine.name: version},
+        doubts={turbine.name: doubts_about(session, turbine, version) if version else []},
         sensors=turbine_sensors(session, turbine),
         excluded=set(reference.excluded_sensors(session, turbine)),
         choices=_choices(session, turbine),
@@ -229,9 +268,10 @@ def _require_data_between(start: datetime | None, end: datetime | None, history:
         )
 
 
-def _first_reference(farm: Farm, history: Period) -> Period:
-    """A year if there is one to spare, and otherwise two thirds, so that something is left to score."""
-    start, end = history
-    until: datetime = min(start + (end - start) * 2 / 3, start + timedelta(days=365))
-    whole_day = until.astimezone(ZoneInfo(farm.timezone)).replace(hour=0, minute=0, second=0, microsecond=0)
-    return start, whole_day if whole_day > start else end
+def _reference_figure(
+    turbines: Sequence[Turbine], versions: Sequence[ModelVersion], farm: Farm
+) -> Figure | None:
+    by_turbine = {version.turbine_id: version for version in versions}
+    named = {each.name: by_turbine[each.id] for each in turbines if each.id in by_turbine}
+    history = _history(turbines)
+    return reference_figure(named, history, farm.timezone) if named and history else None

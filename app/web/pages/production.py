@@ -24,6 +24,7 @@ from app.ledger.periods import choose_period, period_name
 from app.reports import drawing
 from app.reports.documents import document_of, fixed
 from app.reports.report import current_report, notes_on
+from app.reports.standing import shortfall_notes, standing_shortfalls
 from app.reports.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
 from app.times import format_time, local_day, midnight, parse_time
 from app.vocabulary import STEP, LossCategory, ReportFormat
@@ -127,7 +128,10 @@ def show_production(request: Request, database: CurrentDatabase, farm_id: Id, ch
         if view is None:
             return render(request, "production/none.html", farm=farm)
         account = view.account(session)
-        ranked = sorted(account.by_turbine.items(), key=lambda item: -item[1].total_lost_mwh)
+        shortfalls = standing_shortfalls(session, account)
+        ranked = sorted(
+            account.by_turbine.items(), key=lambda item: -item[1].total_lost_mwh - shortfalls.get(item[0], 0)
+        )
         return render(
             request,
             "production/overview.html",
@@ -138,7 +142,8 @@ def show_production(request: Request, database: CurrentDatabase, farm_id: Id, ch
             ranked=[(account.turbines[key], figures) for key, figures in ranked],
             causes=costliest_causes(session, account, SHOWN_CAUSES),
             stops=describe_stops(session, account, select_spells(account)[:SHOWN_STOPS]),
-            notes=notes_on(account),
+            notes=notes_on(account) + shortfall_notes(account, shortfalls),
+            shortfalls=shortfalls,
         )
 
 

@@ -27,6 +27,7 @@ from app.ingest.statements import Meaning, Statement
 from app.jobs.heartbeat import living_workers
 from app.jobs.tables import UNFINISHED, JobState
 from app.jobs.uploads import latest_job
+from app.monitoring.training.models import lacks_models
 from app.web.dependencies import Reading
 from app.web.formats import words
 from app.web.forms.staleness import require_unchanged, stale_page
@@ -84,6 +85,7 @@ def preview_upload(request: Request, token: str, session: Reading) -> Response:
         "fleet/preview.html",
         upload=upload,
         target=target,
+        is_unreviewed=target is not None and lacks_models(session, target),
         zone=target.timezone if target else upload.new_zone or "UTC",
         job=job if busy else None,
         ended_job=job if job and job.state in (JobState.FAILED, JobState.CANCELLED) else None,

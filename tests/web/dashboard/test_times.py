@@ -30,6 +30,7 @@ from app.web.charts import alert_context, timeline
 from app.web.charts.explorer import series_figure
 from app.web.charts.heat import heat_lane
 from app.web.charts.lanes import stacked
+from app.web.charts.proof import proof_figure
 from app.web.charts.sensor_models import divergence_heatmap
 from tests.alerts.samples import add_alert
 from tests.browsing import wait_for_charts
@@ -69,7 +70,7 @@ def figures_with_a_spike(spike):
         "neighbours": alert_context.neighbours_figure(
             pd.DataFrame({"T07": values, "T08": 30.0}), "b", "°C", BERLIN, window, window
         ),
-        "proof": alert_context.proof_figure(
+        "proof": proof_figure(
             Proof("", "", pd.DataFrame({"measured": values, "expected": 30.0}), "°C", window),
             "b",
             BERLIN,

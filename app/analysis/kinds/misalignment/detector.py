@@ -1,6 +1,5 @@
 """The mean angle between wind and nacelle, which the yaw drive should keep where it was."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,11 +10,12 @@ from app.analysis.detection.detector import Detector, Progress, Record
 from app.analysis.detection.findings import SHARED, Deviation, Finding
 from app.analysis.detection.power_loss import LossFigures
 from app.analysis.drifts import Cusum, Drift, find_drifts
+from app.analysis.normal_behaviour.directions import find_vane, wrapped
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.parameters import parameter
 from app.errors import NotEnoughDataError
-from app.vocabulary import STEPS_PER_DAY, AlertKind, SensorRole, Statistic
+from app.vocabulary import STEPS_PER_DAY, AlertKind
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,6 @@ class Parameters:
 
 PARAMETERS = Parameters()
 YAW_ERROR = "yaw error"  # its column among the three-hour summaries
-_VANE = re.compile(
-    r"vane|yaw.?(err|mis|dev|off)|misalign|rel(ative)?.?(wind.?)?dir|dir.*rel|schr[aä]e?ganstr", re.I
-)
 
 
 @dataclass(frozen=True)
@@ -50,27 +47,23 @@ class MisalignmentDetector(Detector[Vane, None]):
 
     def learn(self, reference: Rows, normal: np.ndarray) -> Vane:
         running = normal & (reference.output.load > PARAMETERS.running_load)
-        vanes = []
-        for name, traits in reference.setup.traits.items():
-            named = bool(_VANE.search(f"{name} {traits.description}")) and traits.unit in ("°", "")
-            if traits.statistic is Statistic.AVERAGE and (named or traits.role is SensorRole.DIRECTION):
-                angles = _wrapped(reference.readings([name])[running, 0])
-                angles = angles[np.isfinite(angles)]
-                if (
-                    len(angles) > 3 * STEPS_PER_DAY
-                    and np.mean(np.abs(angles) < PARAMETERS.tracking) > 0.7
-                    and angles.std() > 0
-                ):
-                    vanes.append((not named, name, float(np.median(angles))))
-        if not vanes:
+
+        def angles(name: str) -> np.ndarray:
+            return wrapped(reference.readings([name])[running, 0])
+
+        if not (
+            vane := find_vane(
+                reference.setup.traits, angles, least_rows=3 * STEPS_PER_DAY, tracking=PARAMETERS.tracking
+            )
+        ):
             raise NotEnoughDataError("No sensor gives the wind's direction relative to the nacelle.")
-        return Vane(*min(vanes)[1:])
+        return Vane(vane, float(np.nanmedian(angles(vane))))
 
     def sensors(self, learned: Vane) -> Sequence[str]:
         return [learned.sensor]
 
     def advance(self, learned: Vane, state: None, rows: Rows) -> Progress:
-        angle = np.clip(_wrapped(rows.readings([learned.sensor])[:, 0] - learned.usual), -60, 60)
+        angle = np.clip(wrapped(rows.readings([learned.sensor])[:, 0] - learned.usual), -60, 60)
         running = rows.output.load > PARAMETERS.running_load
         return Progress(summaries={YAW_ERROR: np.where(running, angle, np.nan)})
 
@@ -116,7 +109,3 @@ class MisalignmentDetector(Detector[Vane, None]):
                 below_rated * share / (1 - share)
             ),
         )
-
-
-def _wrapped(degrees: np.ndarray) -> np.ndarray:
-    return (degrees + 180) % 360 - 180

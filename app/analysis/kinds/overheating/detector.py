@@ -7,8 +7,8 @@ import pandas as pd
 
 from app.analysis.detection.detector import Detector, Progress
 from app.analysis.detection.findings import Deviation, Finding
+from app.analysis.detection.heat_risk import FAR_OVER, RUNAWAY, HeatFigures
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT
-from app.analysis.detection.heat_risk import RUNAWAY, HeatFigures
 from app.analysis.detection.spells import Rule, Spell, Spells
 from app.analysis.normal_behaviour.heat.model import Heat
 from app.analysis.normal_behaviour.inputs import Rows, Setup
@@ -116,7 +116,7 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
         )
         kelvin = np.array([PER_KELVIN[rows.setup.traits_of(name).unit] for name in learned.sensors])
         over = np.minimum(heat.measured - learned.highest, rise)
-        is_runaway = (rise >= HEAT.runaway * kelvin) | (over >= HEAT.far_over * kelvin)
+        dangers = {RUNAWAY: rise >= HEAT.runaway * kelvin, FAR_OVER: over >= HEAT.far_over * kelvin}
         jumped = np.diff(heat.measured, axis=0, prepend=state.previous[None]) > learned.jump
         jumped &= heat.measured > learned.highest
         before = np.vstack([state.previous, heat.measured[:-1]])
@@ -150,8 +150,9 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
                         spell.peaks["typical"] = float(np.median(so_far))
                     if sensor in state.wild:
                         spell.peaks.setdefault("before", state.wild[sensor])
-                    if is_runaway[row, sensor] and spell.raised is not None:
-                        spell.milestones.setdefault(RUNAWAY, step + 1)
+                    for name, is_so in dangers.items():
+                        if is_so[row, sensor] and spell.raised is not None:
+                            spell.milestones.setdefault(name, step + 1)
                 elif np.isfinite(reading):
                     spells.count_against(step, _RULE)
             ended += [

@@ -20,10 +20,11 @@ from app.analysis.kinds.underperformance.comparison import (
     unexplained,
 )
 from app.analysis.kinds.underperformance.parameters import PARAMETERS
+from app.analysis.normal_behaviour.directions import find_compasses, north_offsets
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.operation import FREE_MODES, is_among
 from app.analysis.units import METRES_PER_SECOND
-from app.vocabulary import AlertKind, Assessment, SensorRole, Statistic
+from app.vocabulary import AlertKind, Assessment
 
 ANEMOMETER_CLEARED = "anemometer cleared"  # a milestone
 
@@ -64,7 +65,7 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
         accepted = setup.accepted_of(setup.model.require_power().curve.power, own.blocks)
         for since, size in accepted.items():
             excused[since:] -= min(size, 0) / _usual_power(setup, own.learned)
-        turbines = [(each.learned.reference, each.blocks) for each in (own, *neighbours)]
+        turbines = list(map(facing_north, (own, *neighbours)))
         among = unexplained(own_loss, turbines)
         for drift, loss, compared in lasting_losses(
             own.blocks, among, excused, setup.sensitivity, list(accepted)
@@ -98,6 +99,21 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
             figures=LossFigures(share).named(),
             energy_lost_mwh=curve.megawatt_hours(float(loss @ offered) * BLOCK_STEPS),
         )
+
+
+def facing_north(record: Record[Yardstick]) -> tuple[Blocks, Blocks]:
+    """The summaries of its reference period and of its scored time, with their directions corrected."""
+    offsets, spans = record.north.get(record.learned.direction), []
+    for span in (record.learned.reference, record.blocks):
+        if offsets and "north" in span.names:
+            turn = np.radians(north_offsets(np.arange(span.first, span.stop) * BLOCK_STEPS, offsets))
+            heading = (span.column("north") + 1j * span.column("east")) * np.exp(-1j * turn)
+            span = replace(span, values=span.values.copy())
+            span.values[:, [span.names.index("north"), span.names.index("east")]] = np.c_[
+                heading.real, heading.imag
+            ]
+        spans.append(span)
+    return spans[0], spans[1]
 
 
 def _usual_power(setup: Setup, learned: Yardstick) -> float:
@@ -149,10 +165,6 @@ def _summarise(direction: str, rows: Rows, left_out: np.ndarray) -> dict[str, np
 
 def _direction(reference: Rows) -> str:
     """Of the directions that go round the compass, the most complete. A nacelle's does as well as the wind's."""
-    counts = {}
-    for name, traits in reference.setup.traits.items():
-        if traits.role is SensorRole.DIRECTION and traits.statistic is Statistic.AVERAGE:
-            angle = np.radians(reference.readings([name])[:, 0])
-            if (known := np.isfinite(angle)).any() and abs(np.exp(1j * angle[known]).mean()) < 0.75:
-                counts[name] = int(known.sum())
-    return max(counts, key=counts.__getitem__, default="")
+    return next(
+        iter(find_compasses(reference.setup.traits, lambda name: reference.readings([name])[:, 0])), ""
+    )

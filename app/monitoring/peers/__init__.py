@@ -1,0 +1,1 @@
+"""Comparing a farm's turbines with their peers, and keeping the result."""
