@@ -1,9 +1,12 @@
 """Which category a stop or a loss gets, and what that does to availability. All data is simulated."""
 
+from dataclasses import fields
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from app.analysis.production.availability import Figures
 from app.analysis.production.controller import flagged_rows
 from app.fleet import logbook
 from app.fleet.farms import get_farm, get_turbine
@@ -60,13 +63,13 @@ def test_a_month_that_is_worked_out_by_hand(database, tmp_path):
         (report.total, 454.2 + 720 * 0.9, 696 + 720, 1440),
         (report.months[0], 1102.2, 1416, 1440),
     ):
-        found = vars(figures).copy()
+        found = {each.name: getattr(figures, each.name) for each in fields(Figures)}
         assert found.pop("lost_mwh") == pytest.approx(lost, abs=0.005)
         assert found.pop("stopped_hours") == pytest.approx(
             nothing | {"forced_outage": 144, "maintenance": 10}
         )
         assert sum(found.pop("potential_hours").values()) == pytest.approx(known)
-        assert {name: each for name, each in found.items() if not isinstance(each, str)} == pytest.approx(
+        assert found == pytest.approx(
             {
                 "produced_mwh": produced,
                 "total_lost_mwh": 172.2,
