@@ -91,6 +91,8 @@ def cell_edges(index: pd.DatetimeIndex, end: datetime, zone: str) -> np.ndarray:
 def averaged(values: pd.DataFrame, points: int) -> tuple[pd.DataFrame, pd.Timedelta]:
     """Means over the shortest round interval that leaves at most about `points` rows."""
     spacing = values.index.to_series().diff().min() if len(values) > 1 else STEP
+    if spacing > pd.Timedelta(days=1):
+        return values, spacing
     choices = (pd.Timedelta(minutes=minutes) for minutes in (10, 30, 60, 180, 360, 720))
     interval = next(
         (each for each in choices if each >= spacing and len(values) * spacing <= points * each),

@@ -45,7 +45,7 @@ def proof_figure(
             lanes.append(sensor_lane(name, unit, [trace], zone, None, pixels=70))
     shaded = [band(*each, zone, "var(--warning)/10") for each in episodes or [marked]]
     lanes = [replace(lane, shapes=shaded) for lane in lanes]
-    figure = with_legend(stacked(lanes, zone, *proof.window), lanes, interval)
+    figure = with_legend(stacked(lanes, zone, *proof.window), lanes, None if means is series else interval)
     for trace in figure["data"]:
         trace["showlegend"] = trace.get("mode") == "lines" and trace["name"] not in (
             "Load",
