@@ -20,11 +20,16 @@ CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
 def csv_download(
     database: Database, name: str, write: Callable[[Session], Iterator[bytes]]
 ) -> StreamingResponse:
-    """Streams with a session of its own, since the request's has closed by then."""
+    """Streams with a session of its own, since the request's has closed by then.
+
+    The connection goes back to the pool after each piece, because a client may pause for as long as it likes.
+    """
 
     def chunks() -> Iterator[bytes]:
         with database.reading() as session:
-            yield from write(session)
+            for chunk in write(session):
+                session.close()  # it takes a connection again when it is next used
+                yield chunk
 
     disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"
     return StreamingResponse(chunks(), media_type="text/csv", headers={"Content-Disposition": disposition})
