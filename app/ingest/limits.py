@@ -6,6 +6,7 @@ MAX_FILE_BYTES = 4 * 1024**3
 MAX_UNPACKED_BYTES = 8 * 1024**3
 MAX_WORKBOOK_BYTES = 1024**3  # unpacked; a sheet is read whole
 MAX_WORKBOOK_CELLS = 50_000_000
+MAX_PUSHED_CELLS = 4_000_000  # about as many as the largest request holds of ordinary rows
 MAX_PACKING_RATIO = 200  # SCADA exports pack 5 to 50 times
 ANY_RATIO_BELOW_BYTES = 128 * 1024**2
 MAX_FILES = 20_000  # in one zip or folder

@@ -47,7 +47,7 @@ def read_rows(
         for key, (label, _) in row.items():
             labels.setdefault(key, label)
     limits.check_count(name, len(labels), limits.MAX_COLUMNS, "columns")
-    limits.check_count(name, len(labels) * len(flat), limits.MAX_WORKBOOK_CELLS, "cells")
+    limits.check_count(name, len(labels) * len(flat), limits.MAX_PUSHED_CELLS, "cells")
 
     def cells() -> Iterator[list[object]]:
         return ([row[key][1] if key in row else None for key in labels] for row in flat)

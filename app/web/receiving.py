@@ -18,7 +18,7 @@ from app.ingest.limits import MAX_FILE_BYTES, check_size
 from app.ingest.opening.sources import refusing_damage
 from app.jobs.requests import request_job
 from app.jobs.tables import Job
-from app.web.guards.bodies import JSON, MAX_PARSED_BYTES
+from app.web.guards.bodies import JSON, MAX_PARSED_BYTES, count_values
 
 
 class CappedRoute(APIRoute):
@@ -58,6 +58,7 @@ async def _unpacked(request: Request) -> Request:
         raise HTTPException(
             413, f"The request unpacks to more than {MAX_PARSED_BYTES // 2**20} MiB. Split it."
         )
+    count_values(body)
 
     async def receive() -> Message:
         return {"type": "http.request", "body": body, "more_body": False}

@@ -31,13 +31,15 @@ _FILE_BODY = {"application/octet-stream": {"schema": _FILE}, "multipart/form-dat
 _ROW = {"turbine": "T01", "timestamp": "2024-03-01T12:00:00Z", "wind_speed": 7.4, "active_power": 812.5}
 
 Row = dict[str, Any]
+# An error for each of a million bad items would take gigabytes.
+_RowList = Annotated[list[Row], Field(fail_fast=True)]
 DryRun = Annotated[bool, Query(description="Give the report, and store nothing.")]
 
 
 class Rows(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    rows: list[Row] = Field(description="Each as a line of a file would be.", examples=[[_ROW]])
+    rows: _RowList = Field(description="Each as a line of a file would be.", examples=[[_ROW]])
 
 
 class Metrics(BaseModel):
@@ -45,7 +47,7 @@ class Metrics(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    metrics: list[Row] = Field(
+    metrics: _RowList = Field(
         description="Each with `timestamp`, `fields`, and the turbine among its `tags`."
     )
 
@@ -154,7 +156,7 @@ def import_files(
 def push_rows(
     request: Request,
     farm: str,
-    body: Annotated[Rows | Metrics | list[Row], Body()],
+    body: Annotated[Rows | Metrics | _RowList, Body()],
     database: CurrentDatabase,
     options: Options,
     dry_run: DryRun = False,

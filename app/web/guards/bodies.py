@@ -3,10 +3,22 @@
 from fastapi import HTTPException, Request
 from starlette.types import Message, Receive
 
+from app.ingest.limits import MAX_PUSHED_CELLS
+
 MAX_STRANGER_BYTES = 16 * 2**10
 MAX_PARSED_BYTES = 64 * 2**20  # JSON and plain forms are held in memory. Uploads have limits of their own.
 KEPT_BYTES = 16 * 2**10
 JSON, FORM = "application/json", "application/x-www-form-urlencoded"
+
+
+def count_values(json: bytes, before: int = 0) -> int:
+    """Add the values in a piece of JSON to those `before`, and refuse too many.
+
+    Parsed, a short value takes up to 30 times its bytes, so they are counted first, by their separators.
+    """
+    if (count := before + sum(map(json.count, (b",", b"[", b"{")))) > MAX_PUSHED_CELLS:
+        raise HTTPException(413, f"The request has more than {MAX_PUSHED_CELLS:,} values. Split it.")
+    return count
 
 
 class WatchedBody:
@@ -17,6 +29,7 @@ class WatchedBody:
         self.receive = receive
         self.media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         self.size = 0
+        self._values = 0
         self.kept = b""
 
     async def __call__(self) -> Message:
@@ -26,6 +39,8 @@ class WatchedBody:
         chunk = message.get("body", b"")
         self.size += len(chunk)
         self._refuse_over_limit(self.size)
+        if self.media_type == JSON:
+            self._values = count_values(chunk, self._values)
         self.kept = self.kept + chunk if self.size <= KEPT_BYTES else b""
         return message
 
