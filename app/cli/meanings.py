@@ -47,7 +47,11 @@ def set_sensor(
         bool | None, typer.Option("--exclude/--include", help="Whether every turbine's models leave it out.")
     ] = None,
 ) -> None:
-    """Correct a sensor. Later imports leave it so, and models follow when they are next trained."""
+    """Correct a sensor. Later imports leave it so.
+
+    The next scoring fits the power and heat models again, and scores the history again.
+    The autoencoder follows when you train.
+    """
     from app.fleet.farms import get_sensor
     from app.fleet.schemas import SensorOut
     from app.fleet.sensors import SensorChange, correct_sensor

@@ -145,7 +145,11 @@ def list_sensors(farm: str, session: Reading, turbine: str | None = None) -> Sen
 
 @router.patch("/{farm}/sensors/{sensor:path}")
 def correct_sensor(farm: str, sensor: str, body: SensorPatch, session: Writing) -> SensorOut:
-    """Later imports leave a correction alone. Models take it up when they are next trained."""
+    """Later imports leave a correction alone.
+
+    The power and heat models are fitted again and the history is scored again.
+    The autoencoder follows at the next training.
+    """
     found = get_sensor(session, owner := get_farm(session, farm), sensor)
     if body.reset:
         sensors.reset_sensor(session, owner, found)
