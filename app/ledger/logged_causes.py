@@ -16,7 +16,7 @@ from app.fleet.status_log.mode_words import propose_mode
 from app.fleet.status_log.modes import read_claims
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_of, time_of
-from app.ingest.lexicon.words import plain_words
+from app.ingest.lexicon.words import any_of, plain_words
 from app.vocabulary import MODE_NUMBERS, OperatingMode
 
 _LOSS_OF_MODE = {
@@ -65,6 +65,13 @@ _REASONS = {
         "repair|corrective|replac|exchang|retrofit|reparatur": Loss.CORRECTIVE_ACTION,
     },
 }
+# People write these in a logbook, beside the words for a fault that controllers use.
+_DAMAGE = any_of(
+    "damage~ broke~ crack~ leak~ burnt burned seized defect~ ~schaden beschadigt endommag~ danad~ danificad~"
+)
+_NOTHING_FOUND = re.compile(
+    rf"\b(no|without|keine?|ohne)( (or|and|{_DAMAGE.pattern}|(fault|error|failure)s?|fehler)\b)+"
+)
 
 
 class LoggedCauses(NamedTuple):
@@ -111,14 +118,20 @@ def read_noted_causes(session: Session, turbine: Turbine, steps: range) -> np.nd
     within = LogbookEntry.logged_at >= time_of(steps.start), LogbookEntry.logged_at < time_of(steps.stop)
     query = select(*columns).filter_by(turbine_id=turbine.id).where(*within)
     for logged_at, component, remarks, is_repair in session.execute(query):
-        mode = propose_mode("", f"{component} {remarks}", "", "")
-        if mode in (OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE):
-            loss = _loss_of(mode, component, remarks, "")
-        else:
-            loss = Loss.CORRECTIVE_ACTION if is_repair else Loss.FORCED_OUTAGE
-        row = step_of(logged_at) - steps.start
+        row, loss = step_of(logged_at) - steps.start, loss_of_entry(f"{component} {remarks}", is_repair)
         noted[row] = max(Loss(noted[row]), loss, key=_PRIORITIES.index)
     return noted
+
+
+def loss_of_entry(text: str, is_repair: bool) -> Loss:
+    """Return what a logbook entry makes of a stop. A service that is called for damage is no scheduled one."""
+    words = _NOTHING_FOUND.sub("", plain_words(text))
+    mode = propose_mode("", words, "", "")
+    if mode in (OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE):
+        loss = _loss_of(mode, "", words, "")
+        if loss is not Loss.MAINTENANCE or not _DAMAGE.search(words):
+            return loss
+    return Loss.CORRECTIVE_ACTION if is_repair else Loss.FORCED_OUTAGE
 
 
 @lru_cache(maxsize=4096)

@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 
 from app.analysis.production.availability import Figures
+from app.analysis.production.categories import Loss
 from app.analysis.production.controller import flagged_rows
 from app.fleet import logbook
 from app.fleet.farms import get_farm, get_turbine
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.ledger.decisions import set_price
+from app.ledger.logged_causes import loss_of_entry
 from app.vocabulary import AlertState, AlertStatus, LossCategory, Severity
 from tests.alerts.samples import add_alert
 from tests.production.windy_farm import FARM, at, change_power, healthy, load, report_on, stop
@@ -172,6 +174,25 @@ def test_a_logbook_entry_or_a_new_alert_explains_a_stop_for_as_long_as_it_is_the
     with each_database.writing() as session:
         logbook.delete_entry(session, logbook.get_entry(session, get_farm(session, FARM), entries[0].id))
     assert categories_of_stops(report_on(each_database))[0] == ("A", "unexplained")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_repair", "loss"),
+    [
+        ("Generator damaged, service team called", False, Loss.FORCED_OUTAGE),
+        ("Gearbox broken, inspection on Monday", False, Loss.FORCED_OUTAGE),
+        ("Getriebeschaden, Service bestellt", False, Loss.FORCED_OUTAGE),
+        ("Oil leakage found during inspection", True, Loss.CORRECTIVE_ACTION),
+        ("Damaged bearing replaced", False, Loss.CORRECTIVE_ACTION),
+        ("Scheduled maintenance, no faults found", False, Loss.MAINTENANCE),
+        ("Blade inspection: no cracks or damage", False, Loss.MAINTENANCE),
+        ("Jährliche Wartung", False, Loss.MAINTENANCE),
+        ("No grid", False, Loss.GRID),
+        ("Grid outage, cable damaged", False, Loss.GRID),
+    ],
+)
+def test_a_logbook_entry_that_tells_of_damage_is_no_scheduled_maintenance(text, is_repair, loss):
+    assert loss_of_entry(text, is_repair) is loss
 
 
 @pytest.mark.parametrize(("first_day", "idle_kw"), [("03-01", -4), ("03-01", 1.5), ("03-01 09:00", 0)])
