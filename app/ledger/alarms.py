@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from app.analysis.production.categories import Loss
 from app.analysis.production.ledger import spells_of, stops_among
 from app.analysis.stoppages import Alarm, alarms_by_stop
 from app.fleet.status_log.clocks import log_clock
@@ -82,7 +83,9 @@ def name_stops(rows: np.ndarray, first: int, alarms: Sequence[Alarm]) -> None:
     """
     spans = stops_among(spells_of(rows, turbine=0, first=first))[["first", "stop"]].tolist()
     for (begins, ends), (first_alarm, _) in zip(spans, alarms_by_stop(alarms, spans), strict=True):
-        if first_alarm is not None:
+        # A repair that began before these rows keeps the code of its fault, which `alarms` no longer hold.
+        is_old_fault = begins == first and rows["category"][0] == Loss.FORCED_OUTAGE and rows["code"][0]
+        if first_alarm is not None and (first_alarm.mode is OperatingMode.FAULT or not is_old_fault):
             rows["code"][begins - first : ends - first] = code_number(first_alarm.code)
 
 

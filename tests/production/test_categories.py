@@ -115,6 +115,8 @@ def test_a_fault_stays_a_forced_outage_through_months_of_repair_but_for_suspende
         {"forced_outage": 17 * 24, "suspended": 48}
     )
     assert may.technical_time_availability == pytest.approx(1 / 18)
+    april = report_on(database, "2024-04-01", "2024-05-01", turbine="A")
+    assert [(each.category, each.code) for each in april.causes] == [("forced_outage", "11")]
 
 
 def test_the_logs_iec_category_counts_for_each_event_and_an_alarm_in_a_service_is_no_trip(database, tmp_path):
