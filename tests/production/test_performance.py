@@ -59,6 +59,8 @@ def test_uplift_says_why_it_cannot_answer(upgraded, database, client, tmp_path):
     load(database, tmp_path, healthy(days=2, turbines="A"), farm="alone")
     for address, cause in {
         f"{TURBINES}/A/uplift?at=2024-05-15": "3 weeks before the change and 3 after",
+        f"{TURBINES}/A/uplift?at=2024-04-10&start=2024-03-25&end=2024-05-01": "2 before and 3 after",
+        f"{TURBINES}/A/uplift?at=2024-04-10&start=2024-03-20&end=2024-04-26": "3 before and 2 after",
         f"{TURBINES}/A/uplift?at=2023-01-01": "within the signals of A",
         f"{TURBINES}/A/uplift?at=2024-04-10&start=2024-04-11": "before the change",
         f"{TURBINES}/A/uplift?at=2024-04-10T00:01&start=2024-04-10&end=2024-04-10T00:02": "0 before and 0 after",

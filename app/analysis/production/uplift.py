@@ -89,10 +89,12 @@ def measure_change(
         np.flatnonzero((rows >= _LEAST_WEEK_ROWS) & side) for side in (numbers < 0, numbers >= 0)
     )
     change, weight = _combined([*pairs.values()], before, after)
-    if min(len(before), len(after)) < LEAST_WEEKS or not weight:
+    # The first and the last week may be a few hours long, and must not make up the number.
+    whole = min(len(before), at // _WEEK), min(len(after), (len(direction) - at) // _WEEK)
+    if min(whole) < LEAST_WEEKS or not weight:
         raise NotEnoughDataError(
             f"It takes {LEAST_WEEKS} weeks before the change and {LEAST_WEEKS} after it in which the turbine and a "
-            f"neighbour run freely in like winds. There are {len(before)} before and {len(after)} after."
+            f"neighbour run freely in like winds. There are {whole[0]} before and {whole[1]} after."
         )
 
     among = [_pair(*two, sector, week).change(before, after) for two in combinations(loads.values(), 2)]
