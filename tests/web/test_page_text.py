@@ -43,6 +43,11 @@ def test_advice_in_a_report_of_an_earlier_release_names_the_field_and_not_the_fl
         ),
         (Advice("day_first"), "Pass --day-first or --month-first.", "Set “Dates such as 03/04/2024”."),
         (Advice("columns", ("time",)), "Pass --column NAME=time.", "Mark its time under “Columns”."),
+        (
+            Advice("columns", ("ignore",)),
+            "Pass --column NAME=ignore.",
+            "Set that column to “Ignore” under “Columns”.",
+        ),
         (Advice("whole_farm"), "Pass --whole-farm.", "Tick “Events apply to the whole farm”."),
     ],
 )

@@ -49,6 +49,9 @@ def _order(advice: Advice) -> str:
     field = f"“{FIELDS[advice.option]}”"
     if advice.option in _SWITCHES:
         return f"tick {field}"
+    if advice.option == "columns" and "ignore" in advice.values:
+        choices = " or ".join(f"“{value.replace('_', ' ').capitalize()}”" for value in advice.values)
+        return f"set that column to {choices} under {field}"
     if advice.option == "columns":
         return f"mark its {' or '.join(advice.values).replace('_', ' ')} under {field}"
     values = " or ".join(_VALUES.get(value, value.replace("_", " ")) for value in advice.values)
