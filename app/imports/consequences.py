@@ -57,6 +57,10 @@ def describe_replacements(
             overruled[change.field].append(change.key)
         elif change.field in LAYOUT_RANGES and change.owner is SettingOwner.TURBINE:
             placed |= {int(change.key)} if change.before[change.field] is not None else set()
+        elif change.field == "power_curves":
+            stored = change.before[change.field] or {}
+            if any(points != farm.power_curves.get(key) for key, points in stored.items()):
+                yield "This import replaces a maker's power curve that is stored."
     if placed:
         names = [turbine.name for turbine in list_turbines(session, farm) if turbine.id in placed]
         yield f"This import replaces the position, size or rated power of {listed(names)}."

@@ -72,10 +72,12 @@ def describe_revert(session: Session, farm: Farm, *, import_id: int | None = Non
         ("status event", None): sum(each.events_added for each in report.turbines),
         ("logbook entry", "logbook entries"): entries,
     }
+    fields = [field for own in remains.settings.values() for field in own]
     replaced = {
         ("value", None): sum(each.values_replaced for each in report.turbines),
         ("status event", None): sum(each.events_changed for each in report.turbines),
-        ("setting", None): sum(map(len, remains.settings.values())),
+        ("setting", None): len(fields) - fields.count("power_curves"),
+        ("maker's power curve", None): fields.count("power_curves"),
     }
     sentences = [
         f"{verb} {', '.join(parts)}."

@@ -14,7 +14,7 @@ from app.fleet import logbook
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.makers_curves import makers_curve
 from app.imports.importing import file_source, run_import
-from app.imports.reverting import revert_import
+from app.imports.reverting import describe_revert, revert_import
 from app.ingest.results import ReadOptions
 from tests.browsing import assert_accessible, wait_for_charts
 from tests.conftest import application_for, run_command
@@ -166,6 +166,16 @@ def test_a_makers_curve_holds_for_the_farm_or_one_turbine_until_it_is_reverted(e
         with each_database.writing() as session:
             revert_import(session, get_farm(session, FARM))
         assert tops() == expected
+
+
+def test_replacing_a_makers_curve_is_warned_of_and_named_by_the_revert(database, tmp_path):
+    load(database, tmp_path, healthy(days=1, turbines="AB"))
+    other = CURVE.replace(",2000", ",2050")
+    assert not import_curve(database, tmp_path, CURVE).warnings
+    assert not import_curve(database, tmp_path, other, turbine="B").warnings
+    assert "replaces a maker's power curve" in import_curve(database, tmp_path, other).warnings[0]
+    with database.reading() as session:
+        assert "1 maker's power curve" in str(describe_revert(session, get_farm(session, FARM)))
 
 
 @pytest.mark.parametrize(
