@@ -68,6 +68,7 @@ def _html(report: Report) -> str:
         return f"{local.day} {local:%b %Y, %H:%M}"
 
     names = [each.turbine for each in report.turbines]
+    unknown = [each.turbine for each in report.turbines if each.time_availability is None]
     return (
         _templates()
         .get_template("production/report.html")
@@ -75,7 +76,9 @@ def _html(report: Report) -> str:
             report=report,
             period=period_name(report.start, report.end, report.timezone),
             waterfall=drawing.waterfall(report.total),
-            timeline=drawing.timeline(names, report.stops, report.start, report.end, report.timezone),
+            timeline=drawing.timeline(
+                names, report.stops, report.start, report.end, report.timezone, unknown=unknown
+            ),
             styles=Markup(
                 (resource_folder("frontend") / "static/css/production.css").read_text(encoding="utf-8")
             ),

@@ -38,6 +38,7 @@ class Timeline:
     lanes: dict[str, list[tuple[Stop, float, float]]]  # by turbine: each stop with its left and width
     ticks: list[tuple[str, float]]
     categories: list[LossCategory]
+    unknown: frozenset[str] = frozenset()  # turbines without any known time, whose empty lane is no good news
 
 
 def waterfall(total: Figures) -> Waterfall:
@@ -59,7 +60,13 @@ def waterfall(total: Figures) -> Waterfall:
 
 
 def timeline(
-    turbines: Iterable[str], stops: Sequence[Stop], start: datetime, end: datetime, zone: str
+    turbines: Iterable[str],
+    stops: Sequence[Stop],
+    start: datetime,
+    end: datetime,
+    zone: str,
+    *,
+    unknown: Iterable[str] = (),
 ) -> Timeline:
     def place(moment: datetime) -> float:
         return min(max(100 * ((moment - start) / (end - start)), 0), 100)
@@ -70,7 +77,10 @@ def timeline(
     ticks = [(label, place(moment)) for label, moment in _ticks(start, end, zone) if moment >= start]
     shown = {stop.category for stop in stops[:MAX_MARKS]}
     return Timeline(
-        lanes, [tick for tick in ticks if tick[1] < 92], [each for each in LossCategory if each in shown]
+        lanes,
+        [tick for tick in ticks if tick[1] < 92],
+        [each for each in LossCategory if each in shown],
+        frozenset(unknown),
     )
 
 

@@ -15,7 +15,8 @@ from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
 from app.ledger.decisions import set_price
 from app.ledger.logged_causes import loss_of_entry
-from app.vocabulary import AlertState, AlertStatus, LossCategory, Severity
+from app.reports.documents import document_of
+from app.vocabulary import AlertState, AlertStatus, LossCategory, ReportFormat, Severity
 from tests.alerts.samples import add_alert
 from tests.production.windy_farm import FARM, at, change_power, healthy, load, report_on, stop
 
@@ -224,12 +225,15 @@ def test_a_turbine_that_ran_only_in_light_wind_takes_its_peers_curve_and_a_small
 
 
 def test_a_turbine_without_signals_stays_in_the_report_as_unknown(database, tmp_path):
-    load(database, tmp_path, healthy(days=10))
+    frames = healthy(days=10)
+    stop(frames["A"], "2024-03-02", "2024-03-03")
+    load(database, tmp_path, frames)
     load(database, tmp_path, log="D,2024-03-05T00:00Z,2024-03-07T00:00Z,11,Converter fault")
     report = report_on(database, end="2024-03-11")
     silent = report.turbines[3]
     assert (silent.turbine, silent.time_availability, silent.unknown_hours) == ("D", None, 240)
     assert report.total.data_availability == 0.75 and "unknown for D" in report.notes[0]
+    assert document_of(report, ReportFormat.HTML).content.count(b'class="lane unknown"') == 1
 
 
 def test_an_hourly_row_counts_for_an_hour_in_energy_time_and_loss(database, tmp_path):

@@ -156,7 +156,12 @@ def show_stop_timeline(request: Request, database: CurrentDatabase, farm_id: Id,
         spells = select_spells(account)
         stops = describe_stops(session, account, spells[: drawing.MAX_MARKS])
         names = [turbine.name for turbine in account.turbines.values()]
-        timeline = drawing.timeline(names, stops, view.start, view.end, farm.timezone)
+        unknown = [
+            account.turbines[key].name
+            for key, each in account.by_turbine.items()
+            if each.time_availability is None
+        ]
+        timeline = drawing.timeline(names, stops, view.start, view.end, farm.timezone, unknown=unknown)
         context: dict[str, Any] = {"timeline": timeline, "shown": len(stops), "count": len(spells)}
         return render(request, "production/timeline.html", farm=farm, view=view, **context)
 
