@@ -11,7 +11,7 @@ from app.alerts.queries import LISTED
 from app.alerts.tables import Alert
 from app.analysis.detection.facts import CauseOut
 from app.analysis.forecast import Forecast, forecast
-from app.analysis.registry import kind_named
+from app.analysis.registry import kind_named, kinds
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.geography import weather_neighbours
@@ -130,4 +130,9 @@ def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tup
         .where(Alert.raised_at <= alert.raised_at, Alert.id != alert.id)
         .order_by(Turbine.id != turbine.id, Alert.raised_at.desc())
     )
+    # A standstill or a derating names the power too, and has nothing to do with a low curve.
+    if kind_named(alert.kind).is_standing:
+        query = query.where(
+            Alert.kind.not_in([kind.name for kind in kinds() if kind.loses and not kind.acceptable])
+        )
     return [(place, earlier) for place, earlier in session.execute(query.limit(MAX_SIMILAR))]

@@ -197,11 +197,13 @@ def _sizes(facts: Facts, zone: str) -> str:
     at_load = "" if load is None else f" at {_LOADS[int(np.digitize(load, RESIDUALS.load_bands))]} load"
     if first.typical is None:
         return f"{verb} up to {worst} {way} than expected {when}"
-    if first.typical / first.deviation <= _HARDLY:
+    typical = amount(abs(first.typical), first.unit)
+    if first.typical / first.deviation <= _HARDLY or typical == amount(0, first.unit):
         typical = signed(first.typical, first.unit)
         return f"{verb} up to {worst} {way} than expected{at_load} {when}, but typically {typical}"
-    typical = amount(abs(first.typical), first.unit)
-    at_worst = "" if typical == worst else f", and up to {worst}{at_load}"
+    # In a short alert, the median of the whole can lie above that of every day in it.
+    is_worse = typical != worst and abs(first.deviation) > abs(first.typical)
+    at_worst = f", and up to {worst}{at_load}" if is_worse else ""
     return f"{verb} typically {typical} {way} than expected {when}{at_worst}"
 
 

@@ -42,9 +42,10 @@ class OutlierKind(Kind):
         where = " at high load" if facts.detail == PeerKind.HEAT else ""
         measured = f"by {facts.causes[0].sensor}{together_with(facts)}"
         peers = OutlierFigures.read(facts.figures).peers
+        verb, link = facts.tense("has been", "was"), facts.tense("which is", "that is, from")
         return (
-            f"{self.title(facts)}{where}, {measured}. It has been so {period(facts, zone)}, "
-            f"which is where the compared data begins. It was compared with {peers:.0f} turbines."
+            f"{self.title(facts)}{where}, {measured}. It {verb} so {period(facts, zone)}, "
+            f"{link} where the compared data begins. It was compared with {peers:.0f} turbines."
         )
 
     def checks(self, facts: Facts) -> list[str]:
