@@ -8,6 +8,8 @@ from app.analysis.production.potential import rated_power
 from app.grid import step_at
 from app.ledger.account import Account, read_rows
 
+_PART_LOAD = 0.8  # of rated power, up to which the curves are compared
+
 
 def standing_shortfalls(session: Session, account: Account) -> dict[int, float]:
     """By turbine id: the further MWh that it would have made with its peers' curve, up to its rated power."""
@@ -21,9 +23,16 @@ def standing_shortfalls(session: Session, account: Account) -> dict[int, float]:
         )
         power = np.nan_to_num(read_rows(session, key, range(first, max(stop, first)))["power"]).clip(min=0)
         if rated := rated_power(power, turbine.rated_power_kw):
-            possible = np.minimum(power / (1 + turbine.power_against_peers / 100), np.maximum(rated, power))
-            shortfalls[key] = float((possible - power).sum()) * MWH_PER_KW
+            shortfalls[key] = (
+                float(missing_power(power, rated, turbine.power_against_peers).sum()) * MWH_PER_KW
+            )
     return shortfalls
+
+
+def missing_power(power: np.ndarray, rated: float, percent: float) -> np.ndarray:
+    """The percentage was measured at part load. Above that the curves close in, and they meet at rated power."""
+    knee = _PART_LOAD * rated * (1 + percent / 100)
+    return np.interp(power, [0, knee, rated], [0, _PART_LOAD * rated - knee, 0])
 
 
 def shortfall_notes(account: Account, shortfalls: dict[int, float]) -> list[str]:
