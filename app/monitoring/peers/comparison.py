@@ -3,25 +3,27 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import select, update
+from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.parts import located
-from app.alerts.tables import ScoringMark
+from app.alerts.tables import Alert, ScoringMark
 from app.analysis.peers.comparing import compare
 from app.analysis.peers.hours import Hours, hourly
 from app.analysis.peers.parameters import PARAMETERS
-from app.analysis.peers.results import Comparison, Departure, PeerKind
+from app.analysis.peers.results import Comparison, Departure, PeerFinding, PeerKind
 from app.database.connection import Database
+from app.database.farm_limit import current_limit
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fingerprints import fingerprint
 from app.fleet.farms import farm_sensors, lock_turbines
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
 from app.ledger.accounting import existing_farm
-from app.monitoring.peers.groups import in_groups, labels, turbines_and_peers
+from app.monitoring.peers.groups import ELSEWHERE, in_groups, labels, turbines_and_peers
 from app.monitoring.peers.outliers import outliers_of
 from app.monitoring.peers.tables import StoredComparison
+from app.monitoring.tables import ModelVersion
 from app.monitoring.training.reading import MAX_HISTORY, read_reference, training_periods
 from app.times import require_order, wall_clock
 from app.vocabulary import STEP
@@ -74,11 +76,25 @@ def read_departures(session: Session, farm_id: int) -> list[Departure]:
     return list(map(Departure.model_validate, stored or ()))
 
 
+def other_differences(session: Session, farm_id: int) -> list[PeerFinding]:
+    """Those that still hold, and that no firing alert tells of. One that was accepted has such an alert."""
+    firing = (
+        select(Turbine.name, Alert.causes).join(Alert).where(Turbine.farm_id == farm_id, ~Alert.withdrawn)
+    )
+    rows = session.execute(firing.where(Alert.ends_at.is_(None)))
+    raised = {(name, cause["sensor"]) for name, causes in rows for cause in causes}
+    result = read_comparison(session, farm_id)
+    findings = result.findings if result else []
+    return [each for each in findings if not each.until and (each.turbine, each.sensor) not in raised]
+
+
 def is_due(session: Session, farm: Farm, *, at_once: bool = True) -> bool:
     """Unless `at_once`, changed rows wait for a day, or until there is a week of new ones."""
     stored, turbines = session.get(StoredComparison, farm.id), turbines_and_peers(session, farm)
     if stored is None or not turbines:
         return bool(turbines)
+    if _rests_on_unseen_peers(session, farm, turbines):
+        return False
     setup, data = _fingerprints(session, turbines)
     newest = max(each.last_stamp for each in turbines if each.last_stamp)
     has_waited = (
@@ -121,6 +137,15 @@ def update_comparison(
     return result
 
 
+def _rests_on_unseen_peers(session: Session, farm: Farm, turbines: Sequence[Turbine]) -> bool:
+    """Whoever is limited to some farms would compare without the others' turbines. The worker sees them all."""
+    if current_limit() is None or not any(each.peer_group for each in turbines):
+        return False
+    groups = session.scalar(select(StoredComparison.result["groups"]).filter_by(farm_id=farm.id)) or ()
+    compared = sum(name.endswith(ELSEWHERE) for group in groups for name in group)
+    return compared > sum(each.farm_id != farm.id for each in turbines)
+
+
 def _note_on(turbine: Turbine, result: Comparison) -> None:
     """What the ledger and the report need, which lie below this package."""
     offsets: dict[str, list[list[float]]] = {}
@@ -130,7 +155,8 @@ def _note_on(turbine: Turbine, result: Comparison) -> None:
     weak = (
         each for each in result.findings if (each.turbine, each.kind) == (turbine.name, PeerKind.POWER_CURVE)
     )
-    turbine.power_against_peers = next((each.size for each in weak if each.standing and not each.until), None)
+    certain = (each for each in weak if each.standing and not (each.until or each.doubt))
+    turbine.power_against_peers = next((each.size for each in certain), None)
 
 
 def _period(
@@ -157,4 +183,8 @@ def _fingerprints(session: Session, turbines: Sequence[Turbine]) -> tuple[str, s
     setup = fingerprint(
         _METHOD, PARAMETERS, sensors, [(each.id, each.name, each.peer_group) for each in turbines]
     )
-    return setup, fingerprint([each.revision for each in turbines])
+    # A new model counts as a revision too, but changes nothing that is compared.
+    counts = select(ModelVersion.turbine_id, func.count()).group_by(ModelVersion.turbine_id)
+    own = counts.where(ModelVersion.turbine_id.in_([each.id for each in turbines]))
+    versions = {key: count for key, count in session.execute(own)}  # noqa: C416
+    return setup, fingerprint([each.revision - versions.get(each.id, 0) for each in turbines])

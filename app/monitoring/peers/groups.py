@@ -11,6 +11,7 @@ from app.errors import InvalidInputError
 from app.fleet.tables import Farm, Turbine
 
 MAX_GROUP_LENGTH = 100
+ELSEWHERE = " of another farm"
 _SAME_TYPE = 1.15  # times the rated power; a weak turbine's own top is a little lower
 
 
@@ -45,4 +46,4 @@ def labels(turbines: Sequence[Turbine], farm: Farm) -> dict[str, Turbine]:
     """A turbine of another farm goes unnamed, since not everyone who sees this farm may see that one."""
     own = {each.name: each for each in turbines if each.farm_id == farm.id}
     others = (each for each in turbines if each.farm_id != farm.id)
-    return own | {f"Peer {number} of another farm": each for number, each in enumerate(others, 1)}
+    return own | {f"Peer {number}{ELSEWHERE}": each for number, each in enumerate(others, 1)}

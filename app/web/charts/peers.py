@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from app.analysis.peers.results import PeerFinding, PeerKind, Quantity
+from app.monitoring.peers.groups import ELSEWHERE
 from app.web.charts.alert_context import line, sensor_lane, with_legend
 from app.web.charts.figures import Figure, plain, shortened
 from app.web.charts.lanes import stacked
@@ -19,11 +20,16 @@ _LABELS = {
 _FULL_COLOUR = 2.5  # limits
 
 
-def differences_figure(quantities: Sequence[Quantity]) -> Figure:
-    """Turbines by components. A cell is the component's sensor that lies furthest from its peers."""
+def differences_figure(quantities: Sequence[Quantity], findings: Sequence[PeerFinding] = ()) -> Figure:
+    """The farm's turbines by components. A cell is the sensor that lies furthest from the peers of its build.
+
+    A finding that still holds has the size that it has in the list, which is that since its last change.
+    """
+    listed = {(each.turbine, each.sensor): each.size for each in findings if not each.until}
     cells: dict[tuple[str, str], tuple[float, float, Quantity]] = {}
     for quantity in quantities:
-        for turbine, size in quantity.sizes.items():
+        for turbine in (name for name in quantity.sizes if not name.endswith(ELSEWHERE)):
+            size = listed.get((turbine, quantity.sensor), _within_build(quantity, turbine))
             key, level = (turbine, _column(quantity)), size / quantity.limit
             if key not in cells or abs(level) > abs(cells[key][0]):
                 cells[key] = level, size, quantity
@@ -84,6 +90,13 @@ def weekly_figure(quantity: Quantity, finding: PeerFinding | None, zone: str) ->
     during = (max(finding.since, start), min(finding.until or end, end)) if finding else None
     lanes = [sensor_lane(quantity.sensor, quantity.unit, traces, zone, during, pixels=240)]
     return with_legend(stacked(lanes, zone, start, end), lanes, None, "closest")
+
+
+def _within_build(quantity: Quantity, turbine: str) -> float:
+    """Or the gap between two builds would colour every turbine, and hide what is wrong with one."""
+    if not any(turbine in build for build in quantity.builds):
+        return quantity.sizes[turbine]
+    return round(float(np.nan_to_num(quantity.against_peers(turbine).median())), 1)
 
 
 def _column(quantity: Quantity) -> str:

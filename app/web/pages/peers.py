@@ -30,7 +30,7 @@ def show_peers(
     shown = next((each for each in findings if (each.turbine, each.sensor) == (turbine, sensor)), None)
     shown = shown or (findings[0] if findings and not sensor else None)
     if result and result.quantities:
-        heatmap = differences_figure(result.quantities)
+        heatmap = differences_figure(result.quantities, findings)
         name, own = (shown.sensor, shown.turbine) if shown else (sensor, "")
         drawn = (each for each in result.quantities if each.sensor == name and each.weekly)
         if quantity := next((each for each in drawn if not own or own in each.weekly), None):
