@@ -206,8 +206,8 @@ def _print_alerts(
     from app.alerts.queries import AlertFilter, AlertOrder, list_alerts
     from app.alerts.tables import DISMISSED
     from app.fleet.farms import get_farm, get_turbine
-    from app.monitoring.peers.comparison import read_comparison
-    from app.monitoring.views.blind_spots import blind_spots
+    from app.monitoring.peers.comparison import other_differences
+    from app.monitoring.views.blind_spots import blind_spots, has_assessed
     from app.settings import load_settings
 
     with database.reading() as session:
@@ -218,7 +218,8 @@ def _print_alerts(
             session, AlertFilter(farm_id=found.id, turbine_id=own.id if own else None), order=order
         )
         spots = [each for each in blind_spots(session, found) if own is None or own.name in each.turbines]
-        comparison = read_comparison(session, found.id) if only_firing else None
+        others = other_differences(session, found.id) if only_firing else []
+        is_assessed = has_assessed(session, found, own)
     described = [item.describe(load_settings().public_url) for item in listed]
     if as_json:
         print_json(described)
@@ -243,22 +244,15 @@ def _print_alerts(
                 for each in shown
             ),
         )
+    elif not is_assessed:
+        say("Nothing has been assessed yet.")
     else:
         say(f"No alerts{' are firing' * only_firing}{' in what was checked' * bool(spots)}.")
-    raised = {(each.turbine, cause.sensor) for each in shown for cause in each.causes}
-    differences = [
-        each
-        for each in (comparison.findings if comparison else ())
-        if not each.until
-        and (each.turbine, each.sensor) not in raised
-        and (own is None or own.name == each.turbine)
-    ]
-    if differences:
+    if differences := [each for each in others if own is None or own.name == each.turbine]:
         print("\nOther differences from peers:")
         print_findings(differences)
-    if len(described) > len(shown):
-        say(
-            f"{len(described) - len(shown)} more alerts are over or dismissed. `rotorwatch alerts` lists them."
-        )
+    if more := len(described) - len(shown):
+        counted = "1 more alert is" if more == 1 else f"{more} more alerts are"
+        say(f"{counted} over or dismissed. `rotorwatch alerts` lists all.")
     for spot in spots:
         say(f"Not checked on {', '.join(spot.turbines)}: {spot.name.lower()}. {spot.reason}")

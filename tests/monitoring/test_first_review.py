@@ -6,23 +6,35 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pytest
+from fastapi.testclient import TestClient
 from sqlalchemy import select
 
+from app.alerts.tables import Alert
+from app.analysis.peers.results import Comparison, PeerFinding, PeerKind
 from app.cli.monitoring import train_and_score
 from app.database.connection import open_database
+from app.database.farm_limit import limited_to
 from app.demo.files import write_farm
 from app.demo.spec import FarmSpec, Fault, FaultKind
-from app.fleet.farms import get_farm, list_turbines
+from app.fleet.farms import get_farm, list_turbines, mark_changed
+from app.fleet.tables import Turbine
 from app.imports.importing import file_source, run_import
 from app.ingest.results import ReadOptions
-from app.monitoring.peers.comparison import compare_farm, update_comparison
+from app.monitoring.peers.comparison import (
+    _note_on,
+    compare_farm,
+    is_due,
+    other_differences,
+    update_comparison,
+)
 from app.monitoring.peers.groups import set_peer_group
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.models import learned_periods
+from app.monitoring.views.alert_context import similar_alerts
 from app.monitoring.views.blind_spots import blind_spots
 from app.settings import Settings
 from app.vocabulary import AlertKind
-from tests.conftest import run_command
+from tests.conftest import application_for, run_command
 from tests.monitoring.small_farm import alerts, score_due, turbine_named
 
 SPEC = FarmSpec(turbines=4, days=200, training_days=110, trips_per_year=0)
@@ -104,6 +116,58 @@ def test_a_lone_turbine_is_compared_with_its_group_on_another_farm(reviewed):
         result = compare_farm(session, get_farm(session, "lone"))
     assert result.not_compared == {}
     assert STANDING.sensor in {each.sensor for each in result.quantities}
+
+
+def test_training_does_not_put_the_comparison_out_of_date_but_changed_data_does(reviewed):
+    database, _ = reviewed
+    with database.writing() as session:
+        assert not is_due(session, farm := get_farm(session, "sim"))
+        mark_changed(turbine_named(session, "WT02"), since=SPEC.start)
+        assert is_due(session, farm)
+
+
+def test_a_user_of_one_farm_does_not_replace_a_comparison_that_spans_two(reviewed):
+    database, settings = reviewed
+    _import(database, sorted((settings.home / "files").glob("*WT03*")), "lone")
+    with database.writing() as session:
+        for farm in ("sim", "lone"):
+            for turbine in list_turbines(session, found := get_farm(session, farm)):
+                set_peer_group(turbine, "2 MW")
+    whole = update_comparison(database, found.id)
+    with limited_to([found.id]):
+        assert update_comparison(database, found.id).groups == whole.groups
+
+
+def test_the_review_page_lists_a_difference_for_which_no_alert_fires(reviewed):
+    database, settings = reviewed
+    with database.writing() as session:
+        assert other_differences(session, 1) == []
+        for alert in session.scalars(select(Alert).filter_by(turbine_id=turbine_named(session, "WT01").id)):
+            alert.ends_at = alert.ends_at or alert.raised_at
+    client = TestClient(application_for(database, settings, open_access=True), base_url="http://localhost")
+    assert f"turbine=WT01&amp;sensor={LASTING.sensor}" in client.get("/farms/1/review").text
+    assert 'href="/farms/1/review"' in client.get("/farms/1/models").text
+
+
+def test_a_standstill_does_not_share_its_cause_with_an_outlier(reviewed):
+    database, _ = reviewed
+    with database.writing() as session:
+        outlier = session.scalars(select(Alert).filter_by(kind=AlertKind.OUTLIER)).one()
+        other = session.scalars(select(Alert).where(Alert.id != outlier.id)).first()
+        other.sensor, turbine = outlier.sensor, turbine_named(session, "WT03")
+        other.kind, other.raised_at = AlertKind.BEHAVIOUR, outlier.raised_at
+        session.flush()
+        assert other in [each for _, each in similar_alerts(session, turbine, outlier)]
+        other.kind = AlertKind.STANDSTILL
+        session.flush()
+        assert other not in [each for _, each in similar_alerts(session, turbine, outlier)]
+
+
+def test_a_low_curve_that_the_anemometer_may_explain_is_given_no_shortfall():
+    low = PeerFinding.model_construct(turbine="A", kind=PeerKind.POWER_CURVE, size=-6.0, standing=True)
+    for finding, expected in ((low, -6), (low.model_copy(update={"doubt": "Its anemometer"}), None)):
+        _note_on(turbine := Turbine(name="A"), Comparison.model_construct(findings=[finding]))
+        assert turbine.power_against_peers == expected
 
 
 def test_edp_lists_its_choke_coil_and_shows_its_two_builds(real_data, database):

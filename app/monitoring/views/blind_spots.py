@@ -71,6 +71,14 @@ def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
     ]
 
 
+def has_assessed(session: Session, farm: Farm, turbine: Turbine | None = None) -> bool:
+    """Whether any row has been assessed, of the farm or else of that turbine."""
+    days = (
+        select(TurbineDay.day).join(Turbine).where(Turbine.farm_id == farm.id, TurbineDay.rows_assessed > 0)
+    )
+    return bool(session.scalar(select((days.where(Turbine.id == turbine.id) if turbine else days).exists())))
+
+
 def retraining_advice(sensors: FarmSensors, version: ModelVersion) -> str:
     """Empty unless the version's autoencoder rests on something that has been corrected since."""
     if not (corrected := sensors.corrected_since(version)):

@@ -17,14 +17,14 @@ from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
 from app.jobs.requests import request_training
-from app.monitoring.peers.comparison import read_comparison
+from app.monitoring.peers.comparison import other_differences, read_comparison
 from app.monitoring.scoring.due import due_in
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training import models, reference
 from app.monitoring.training.choosing import doubts_about
 from app.monitoring.training.new_normal import retraining_offer
 from app.monitoring.training.reference import Period
-from app.monitoring.views.blind_spots import blind_spots, retraining_advice
+from app.monitoring.views.blind_spots import blind_spots, has_assessed, retraining_advice
 from app.times import format_time, parse_time, require_order
 from app.vocabulary import STEP, AlertState
 from app.web.charts.figures import Figure
@@ -114,6 +114,8 @@ def show_review(request: Request, session: Reading, farm_id: Id) -> HTMLResponse
         is_due=bool(due_in(session, [farm.id])),
         firing=[each for each in firing if each.alert.closing_reason not in DISMISSED],
         comparison=read_comparison(session, farm.id),
+        differences=other_differences(session, farm.id),
+        is_assessed=has_assessed(session, farm),
         blind_spots=blind_spots(session, farm),
     )
 
