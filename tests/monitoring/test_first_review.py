@@ -16,6 +16,7 @@ from app.database.connection import open_database
 from app.database.farm_limit import limited_to
 from app.demo.files import write_farm
 from app.demo.spec import FarmSpec, Fault, FaultKind
+from app.errors import ForbiddenError
 from app.fleet.farms import get_farm, list_turbines, mark_changed
 from app.fleet.tables import Turbine
 from app.imports.importing import file_source, run_import
@@ -80,6 +81,22 @@ def test_a_fault_that_was_always_there_is_one_outlier_however_often_the_farm_is_
     assert (before.turbine, before.causes[0].sensor, before.ends_at) == ("WT03", STANDING.sensor, None)
     train_and_score(database, "sim", None)
     assert [each.id for each in alerts(database, AlertKind.OUTLIER)] == [before.id]
+
+
+def test_a_later_model_does_not_review_the_history_again(reviewed):
+    database, _ = reviewed
+    firing = [(each.id, each.starts_at.date()) for each in alerts(database) if not each.ends_at]
+    train_and_score(database, "sim", "WT01", seed=1)
+    with database.reading() as session:
+        first, later = session.scalars(select(ModelVersion).filter_by(turbine_id=1).order_by(ModelVersion.id))
+    assert (first.scores_from, later.scores_from) == (SPEC.start, later.trained_until)
+    assert [(each.id, each.starts_at.date()) for each in alerts(database) if not each.ends_at] == firing
+
+
+def test_someone_who_is_limited_to_a_farm_cannot_join_a_group(reviewed):
+    database, _ = reviewed
+    with limited_to([1]), database.writing() as session, pytest.raises(ForbiddenError, match="all farms"):
+        set_peer_group(turbine_named(session, "WT01"), "2 MW")
 
 
 def test_the_command_prints_the_differences_and_takes_a_period(reviewed):

@@ -7,7 +7,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.analysis.peers.hours import Hours
-from app.errors import InvalidInputError
+from app.database.farm_limit import current_limit
+from app.errors import ForbiddenError, InvalidInputError
 from app.fleet.tables import Farm, Turbine
 
 MAX_GROUP_LENGTH = 100
@@ -19,6 +20,10 @@ def set_peer_group(turbine: Turbine, group: str) -> None:
     """Turbines with the same group are peers, in whichever farm. An empty name lets Rotorwatch choose."""
     if len(group := " ".join(group.split())) > MAX_GROUP_LENGTH or "\0" in group:
         raise InvalidInputError(f"A group's name is plain text of at most {MAX_GROUP_LENGTH} characters.")
+    if group != turbine.peer_group and current_limit() is not None:
+        raise ForbiddenError(
+            "A group can reach into other farms, so only someone who sees all farms may set it."
+        )
     turbine.peer_group = group
 
 

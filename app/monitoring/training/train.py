@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 import safetensors.numpy
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.analysis.normal_behaviour.inputs import Setup
@@ -20,7 +21,7 @@ from app.monitoring.sensor_models.learning import learn_set
 from app.monitoring.sensor_models.opinion import update_second_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
 from app.monitoring.training import models
 from app.monitoring.training.fits import new_fit, store_fit
@@ -35,7 +36,7 @@ _ENOUGH_ROWS = 2 * MIN_ROWS  # producing rows, of which starts and curtailment t
 
 @dataclass(frozen=True)
 class Choice:
-    """Reference periods that Rotorwatch has chosen. The whole `history` is scored."""
+    """Reference periods that Rotorwatch has chosen. The whole `history` is scored, unless it has been before."""
 
     history: Period
     periods: list[Period]
@@ -85,7 +86,8 @@ def train_turbine(
         turbine = turbine_by_id(session, turbine_id)
         version = _store(session, turbine, trained, periods, settings)
         version.traits, version.farm_slots = models.frozen_traits(reference.traits), sensors.slots
-        version.reviews_from, version.reviews_until = choice.history if choice else (None, None)
+        version.reviews_from = _first_to_review(session, version, choice.history[0]) if choice else None
+        version.reviews_until = choice.history[1] if choice else None
         version.departures = [each.model_dump(mode="json") for each in choice.left_out] if choice else []
         replaced = session.get(SensorModelSet, version.id) is not None
         sensor_models.model_id = version.id
@@ -94,6 +96,12 @@ def train_turbine(
     if replaced:  # training hands back a stored version when only the virtual sensors have changed
         update_second_opinions(database, turbine_id, renew=True)
     return version
+
+
+def _first_to_review(session: Session, version: ModelVersion, first: datetime) -> datetime:
+    """A history is reviewed once. A later model goes on from its reference, so that earlier alerts stay as they are."""
+    scored = session.scalar(select(func.min(TurbineDay.day)).filter_by(turbine_id=version.turbine_id))
+    return first if scored is None or scored > first.date() else version.scores_from
 
 
 def _to_leave_out(reference: Reference, warned: list[Warned]) -> list[Warned]:
