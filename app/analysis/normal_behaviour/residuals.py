@@ -99,9 +99,10 @@ class Residual:
         medians, values = self.running_median(starts, ends)[blocks], self.values[blocks]
         stop = int(np.nanargmax(sign * medians)) + 1
         day, least = blocks[:stop][-PARAMETERS.stretch :], PARAMETERS.stretch
+        typical = float(np.median(values))
         return Size(
-            typical=float(np.median(values)),
-            worst=float(medians[stop - 1]),
+            typical=typical,
+            worst=sign * max(sign * float(medians[stop - 1]), sign * typical),  # it may be shorter than a day
             margin=float(np.std(self.values[day]) * 4 / np.sqrt(len(day))),  # neighbouring blocks are alike
             lasting=float(sign * np.nanmax(sign * self.running_median(starts, ends, PARAMETERS.lasting))),
             latest=float(medians[-1]),
