@@ -76,7 +76,8 @@ def test_a_column_that_tells_the_time_is_no_sensor():
     stamps = pd.date_range("2024-03-10", periods=42 * 144, freq="10min", tz="UTC")
     local, chance = stamps.tz_convert("Europe/Berlin"), np.random.default_rng(0)
     clocks = {
-        name: getattr(local, name) for name in ("month", "day", "hour", "minute", "dayofweek", "dayofyear")
+        name: getattr(local, name)
+        for name in ("month", "day", "hour", "minute", "day_of_week", "day_of_year")
     }
     clocks |= {"sine": np.sin(local.hour / 24 * 2 * np.pi), "serial": 45_000 + np.arange(len(stamps)) / 144}
     air = (

@@ -145,7 +145,7 @@ def test_the_demo_ends_with_its_healthy_turbines_at_work():
         ({"start": datetime(2025, 1, 1)}, "time zone"),
         ({"faults": (Fault.usual(FaultKind.COOLANT_LEAK, turbine="WT99", starts_at=ONSET),)}, "no turbine"),
         (
-            {"faults": (Fault.usual(FaultKind.COOLANT_LEAK, turbine="WT01", starts_at=SPEC.start),)},
+            {"faults": (Fault.usual(FaultKind.COOLANT_LEAK, turbine="WT01", starts_at=SPEC.stamps[1]),)},
             "training",
         ),
     ],

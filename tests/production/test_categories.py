@@ -67,6 +67,7 @@ def test_a_month_that_is_worked_out_by_hand(database, tmp_path):
         (report.months[0], 1102.2, 1416, 1440),
     ):
         found = {each.name: getattr(figures, each.name) for each in fields(Figures)}
+        assert found.pop("standing_shortfall_mwh", None) is None
         assert found.pop("lost_mwh") == pytest.approx(lost, abs=0.005)
         assert found.pop("stopped_hours") == pytest.approx(
             nothing | {"forced_outage": 144, "maintenance": 10}

@@ -81,7 +81,9 @@ def test_the_explorer_keeps_each_views_choices_and_goes_back_a_step_at_a_time(pa
     page.get_by_label("Vertical axis").select_option("nacelle_temperature")
     views.get_by_role("link", name="Over time").click()
     expect(ticked).to_have_count(2)
+    expect(page.locator("#figure .js-plotly-plot")).to_be_visible()  # so its scripts are listening
     page.get_by_role("checkbox", name="WT02").check()
+    expect(page).to_have_url(re.compile("turbine=WT02"))
     drag_across(page, 0.15, 0.35, "#figure")
     expect(page.get_by_label("From")).to_have_value(re.compile("2025-04-11"))
     double_click_in_the_middle(page, "#figure")
