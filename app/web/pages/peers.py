@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response
 
+from app.database.farm_limit import current_limit
 from app.errors import about_field
 from app.fleet.farms import list_turbines
 from app.jobs.peers import latest_comparison_job, request_comparison
@@ -42,6 +43,7 @@ def show_peers(
         turbines=list_turbines(session, farm),
         result=result,
         shown=shown,
+        may_group=current_limit() is None,
         heatmap=heatmap,
         chart=chart,
         job=latest_comparison_job(session, farm),

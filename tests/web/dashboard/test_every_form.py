@@ -9,9 +9,6 @@ from pathlib import Path
 from fastapi.responses import FileResponse, Response
 
 from app.database.connection import SQLITE_FILE
-from app.fleet.farms import get_farm
-from app.imports.importing import file_source, run_import
-from app.ingest.results import ReadOptions
 from app.resources import resource_folder
 from app.web.guards.access import PUBLIC_PATHS, SESSION_COOKIE
 from tests.conftest import application_for
@@ -180,12 +177,10 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
     allow_setup(database)
     (file := tmp_path / "more.csv").write_text(signals(first=700, power=[5, 6], vibration=[1, 2]))
     preview = admin.post("/upload", data={"farm": "South"}, files={"files": ("more.csv", file.read_bytes())})
-    run_import(database, [file_source(file, ReadOptions())], farm="West")  # with no model, it offers a review
-    with database.reading() as session:
-        review = f"/farms/{get_farm(session, 'West').id}/review"
-    starts = ["/", "/sign-in", f"/setup?key={SETUP_KEY}", preview.headers["location"], review]
     with admin:  # one event loop for all requests
-        forms = find_forms(application, admin, starts)
+        forms = find_forms(
+            application, admin, ["/", "/sign-in", f"/setup?key={SETUP_KEY}", preview.headers["location"]]
+        )
     posted = {route.path for route in routes_of(application, "POST") if not route.path.startswith("/api/")}
     assert {found.route for found in forms if found.method == "POST"} == posted - FOR_PROGRAMS
 
