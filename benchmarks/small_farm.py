@@ -51,7 +51,7 @@ def found_alerts(database: Database) -> list[dict[str, Any]]:
     with database.reading() as session:
         alerts = [found.describe() for found in list_alerts(session, AlertFilter())]
     alerts.sort(key=lambda alert: (alert.turbine, alert.raised_at, alert.summary))
-    return [alert.model_dump(exclude={"id", "url", "updated_at"}) for alert in alerts]
+    return [alert.model_dump(exclude={"id", "url", "chart_url", "updated_at"}) for alert in alerts]
 
 
 def as_rows(signals: dict[str, pd.DataFrame], stamps: pd.DatetimeIndex) -> list[dict[str, Any]]:
