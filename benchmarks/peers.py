@@ -18,6 +18,7 @@ from app.alerts.queries import AlertFilter, list_alerts
 from app.analysis.detection.heat_risk import BEARING
 from app.analysis.fitted_models import fit_models
 from app.analysis.judging.in_memory import ScoredRows, score_in_memory
+from app.analysis.normal_behaviour.directions import wrapped
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.training import Reference, learn_model
 from app.analysis.peers.choosing import choose_reference
@@ -162,7 +163,7 @@ def _standing_faults(farm: Farm, random: np.random.Generator) -> Iterator[str]:
                 if each.kind is kind and not each.until and (kind is PeerKind.NORTH or each.sensor == sensor)
             ]
             drawn, listed = drawn + 1, listed + bool(found)
-            errors = ((each.size - before[each.sensor][name] - size + 180) % 360 - 180 for each in found)
+            errors = wrapped(np.array([each.size - before[each.sensor][name] - size for each in found]))
             sized += any(abs(error) <= 0.3 * abs(size) for error in errors)
         yield f"{listed} ({sized})" if drawn else "no such sensor"
 

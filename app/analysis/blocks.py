@@ -8,6 +8,7 @@ import numpy as np
 
 from app.vocabulary import STEPS_PER_DAY
 
+MAD_TO_DEVIATION = 1.48  # a normal distribution's standard deviation, in median absolute deviations
 BLOCK_STEPS = 18
 BLOCKS_PER_DAY = STEPS_PER_DAY // BLOCK_STEPS
 PEAK = "peak of "  # a column whose name begins so holds each block's highest value instead

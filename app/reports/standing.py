@@ -3,12 +3,11 @@
 import numpy as np
 from sqlalchemy.orm import Session
 
+from app.analysis.peers.parameters import PARAMETERS
 from app.analysis.production.ledger import MWH_PER_KW
 from app.analysis.production.potential import rated_power
 from app.grid import step_at
 from app.ledger.account import Account, read_rows
-
-_PART_LOAD = 0.8  # of rated power, up to which the curves are compared
 
 
 def standing_shortfalls(session: Session, account: Account) -> dict[int, float]:
@@ -31,8 +30,9 @@ def standing_shortfalls(session: Session, account: Account) -> dict[int, float]:
 
 def missing_power(power: np.ndarray, rated: float, percent: float) -> np.ndarray:
     """The percentage was measured at part load. Above that the curves close in, and they meet at rated power."""
-    knee = _PART_LOAD * rated * (1 + percent / 100)
-    return np.interp(power, [0, knee, rated], [0, _PART_LOAD * rated - knee, 0])
+    part_load = PARAMETERS.part_load[1] * rated
+    knee = part_load * (1 + percent / 100)
+    return np.interp(power, [0, knee, rated], [0, part_load - knee, 0])
 
 
 def shortfall_notes(account: Account, shortfalls: dict[int, float]) -> list[str]:

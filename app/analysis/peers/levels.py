@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from app.analysis.blocks import MAD_TO_DEVIATION
 from app.analysis.peers.parameters import PARAMETERS
-
-_MAD_TO_DEVIATION = 1.48
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def stretches(daily: pd.Series, step: float, shortest: int = PARAMETERS.shortest
 
 def spread_of(levels: pd.Series) -> float:
     """A standard deviation that a few odd ones do not move. Of a handful it is no more than a guess."""
-    return _MAD_TO_DEVIATION * float((levels - levels.median()).abs().median()) if len(levels) > 1 else 0.0
+    return MAD_TO_DEVIATION * float((levels - levels.median()).abs().median()) if len(levels) > 1 else 0.0
 
 
 def two_builds(levels: pd.Series, least: float) -> list[list[str]]:

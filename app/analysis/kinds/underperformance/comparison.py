@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.analysis.blocks import BLOCKS_PER_DAY, Blocks, median_across
+from app.analysis.blocks import BLOCKS_PER_DAY, MAD_TO_DEVIATION, Blocks, median_across
 from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.kinds.underperformance.parameters import PARAMETERS
 
@@ -68,7 +68,7 @@ def lasting_losses(
     """Each with the loss in every block, and whether neighbours had a say. `excused` is taken off the loss."""
     # Without a neighbour's word for a week, the turbine is held against its own curve alone.
     compared = np.convolve(np.isfinite(among.scored), np.ones(7 * BLOCKS_PER_DAY))[: len(own)] > 0
-    scatter = 1.48 * float(median_across(np.abs(among.reference)))
+    scatter = MAD_TO_DEVIATION * float(median_across(np.abs(among.reference)))
     weights = np.nan_to_num(own.column("part load")) * np.where(
         compared, np.fmin(PARAMETERS.least_scatter / max(scatter, 1e-6), 1), 1
     )

@@ -167,7 +167,9 @@ def _with_statistics(model: HeatModel, reference: Rows, measured: np.ndarray) ->
     )
     return replace(
         model,
-        scatter=np.nan_to_num(1.48 * blocks.median_across(np.abs(residuals[heat.steady])), nan=np.inf),
+        scatter=np.nan_to_num(
+            blocks.MAD_TO_DEVIATION * blocks.median_across(np.abs(residuals[heat.steady])), nan=np.inf
+        ),
         block_errors=np.nan_to_num([band.quantile(PARAMETERS.error_quantile) for band in bands], nan=1e6),
         days=float(np.isfinite(residuals).any(axis=1).sum()) / STEPS_PER_DAY,
         familiar_air=np.quantile(air, PARAMETERS.familiar_air),
@@ -186,7 +188,7 @@ def _fit(design: np.ndarray, measured: np.ndarray) -> np.ndarray:
     )
     for _ in range(4 if missing.any() else 2):
         residuals = measured - (fitted := design @ weights)
-        bound = PARAMETERS.huber * 1.48 * blocks.median_across(np.abs(residuals[::10]))
+        bound = PARAMETERS.huber * blocks.MAD_TO_DEVIATION * blocks.median_across(np.abs(residuals[::10]))
         weights = inverse @ (design.T @ (fitted + np.nan_to_num(np.clip(residuals, -bound, bound))))
     return weights
 
