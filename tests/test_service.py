@@ -107,6 +107,7 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
         interrupted = wait_until(running_on_both)[names[0]]
         doomed.kill()
         wait_until(lambda: is_settled(database))
+        assert survivor.stop() == 0  # it first stores the second opinions that follow its last review
 
         trainings = {job.id: job for job in read(database, list_jobs, kind="train")}
         assert (trainings[interrupted.id].attempts, trainings[interrupted.id].worker) == (2, names[1])
@@ -116,7 +117,6 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
         # This farm has a third turbine, so a change on two is not farm-wide.
         alone = {"farm_wide": False, "group": None}
         assert found_alerts(database) == [alert | alone for alert in found_alerts(scored)]
-        assert survivor.stop() == 0
         assert read(database, living_workers) == []
 
 

@@ -49,7 +49,11 @@ def update_opinions_of(database: Database, turbine_ids: Collection[int], *, rene
             .where(Alert.ends_at.is_(None) | (Alert.ends_at > ScoringMark.scored_from))
             .order_by(Alert.turbine_id, Alert.id)
         )
-        due = [alert for alert in alerts if (renew and alert.ends_at is None) or not _is_current(alert)]
+        due = [
+            alert
+            for alert in alerts
+            if (renew and alert.ends_at is None) or not _is_about(alert.second_opinion, alert)
+        ]
         opinions = {
             turbine_id: _form_opinions(session, turbine, own)
             for turbine_id, own in groupby(due, lambda alert: alert.turbine_id)
@@ -70,10 +74,11 @@ def _window(alert: Alert) -> tuple[datetime, datetime]:
     return min(max(_floor(start), alert.starts_at, end - _LONGEST_WINDOW), end - _STRIDE), end
 
 
-def _is_current(alert: Alert) -> bool:
-    if not alert.second_opinion:
+def _is_about(opinion: dict[str, Any], alert: Alert) -> bool:
+    """Whether the opinion is on the alert's present sensor and window."""
+    if not opinion:
         return False
-    given = SecondOpinion.model_validate(alert.second_opinion)
+    given = SecondOpinion.model_validate(opinion)
     return (given.sensor, given.start, given.end) == (alert.sensor, *_window(alert))
 
 
@@ -102,7 +107,8 @@ def _form_opinions(session: Session, turbine: Turbine, alerts: Iterable[Alert]) 
 def _store_opinions(session: Session, opinions: dict[int, dict[str, Any]]) -> None:
     for alert_id, document in opinions.items():
         next_change(session)
-        if (alert := session.get(Alert, alert_id)) is not None:
+        # Another worker may have moved the alert on meanwhile, and then gives its own opinion.
+        if (alert := session.get(Alert, alert_id)) is not None and _is_about(document, alert):
             alert.second_opinion = document
             record_change(session, alert)
 
