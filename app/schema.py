@@ -2,6 +2,7 @@
 
 import app.accounts.tables
 import app.alerts.notifications.tables
+import app.alerts.rules.tables
 import app.alerts.tables
 import app.fleet.tables
 import app.insights.tables

@@ -68,6 +68,11 @@ class AlertOut(BaseModel):
         default=False, description="It was found with later data in hand, so it is no early warning."
     )
     reason: str = Field(default="", description="Why it was withdrawn, or came back to the inbox.")
+    snoozed_until: datetime | None = Field(
+        default=None, description="It is put aside until then, unless it gets graver."
+    )
+    reference: str | None = Field(default=None, description="A user's text, such as a work order's number.")
+    condition: str = Field(default="", description="For the kind `rule`. The rule's name is in `detail`.")
 
     def priced(self, price_per_mwh: float | None, currency: str) -> "AlertOut":
         if price_per_mwh is not None and self.energy_lost_mwh is not None:

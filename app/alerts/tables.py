@@ -39,6 +39,8 @@ class Alert(Base):
         Index(None, "sensor", "starts_at"),
         # For PostgreSQL, which knows when few are open. SQLite is better off with the indexes below.
         index_where("ix_alerts_open", "status", "status != 'closed'"),
+        index_where("ix_alerts_snoozed_until", "snoozed_until", "snoozed_until IS NOT NULL"),
+        index_where("ix_alerts_reference", "reference", "reference IS NOT NULL"),
         # Each holds all that `app.alerts.queries` asks, so that it need not read rows, which are ten times as long.
         Index("ix_alerts_by_change", "change", "updated_at", "state", "severity", *_FILTERED, *_SEARCHED),
         Index("ix_alerts_by_time", "raised_at", "id", "state", "severity", *_FILTERED, *_SEARCHED),
@@ -63,6 +65,7 @@ class Alert(Base):
     source: Mapped[str] = mapped_column(default="")  # the detector whose finding leads it
     sources: Mapped[list[str]] = mapped_column(default=list)
     detail: Mapped[str] = mapped_column(default="")  # the variety within the kind, such as "stuck"
+    condition: Mapped[str] = mapped_column(default="", server_default="")  # of the rule that raised it
     figures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # what else was measured, by name
     circumstances: Mapped[list[dict[str, Any]]] = mapped_column(
         default=list
@@ -93,20 +96,31 @@ class Alert(Base):
     reason: Mapped[str] = mapped_column(default="")  # why it was withdrawn, or brought back to the inbox
     announced_deviation: Mapped[float | None]  # of the first cause, when people were last told of it
 
-    # What people have done. Scoring only ever brings a closed alert back.
+    # What people have done. Scoring only ever brings a closed or snoozed alert back.
     status: Mapped[AlertStatus] = mapped_column(default=AlertStatus.NEW)
     closing_reason: Mapped[ClosingReason | None]
     assignee: Mapped[str | None]
     limit: Mapped[float | None]  # a value of the first cause that should not be reached
+    snoozed_until: Mapped[datetime | None]  # by the wall clock
+    reference: Mapped[str | None]  # the user's own text, such as a work order's number
     handled: Mapped[bool] = mapped_column(default=False)  # so it stays listed even when withdrawn
 
     updated_at: Mapped[datetime] = mapped_column(default=wall_clock)
     change: Mapped[int] = mapped_column(BigInteger, default=0)  # see `app.alerts.changes`
 
     @property
+    def is_snoozed(self) -> bool:
+        return is_snoozed(self)
+
+    @property
     def spans(self) -> list[tuple[datetime, datetime, datetime | None]]:
         """When each of its episodes began, was raised and ended."""
         return spans_of(self)
+
+
+def is_snoozed(alert: Any) -> bool:
+    """Whether any row with an alert's `snoozed_until` is put aside now."""
+    return alert.snoozed_until is not None and alert.snoozed_until > wall_clock()
 
 
 def spans_of(alert: Any) -> list[tuple[datetime, datetime, datetime | None]]:
@@ -128,6 +142,8 @@ class AlertEventKind(StrEnum):
     ASSIGNED = "assigned"
     COMMENTED = "commented"
     LIMITED = "limited"
+    SNOOZED = "snoozed"
+    REFERENCED = "referenced"
     CLOSED = "closed"
 
 

@@ -68,6 +68,10 @@ class Turbine(Base):
     last_stamp: Mapped[datetime | None]
     changed_from: Mapped[datetime | None]  # the earliest data that has changed since the last scoring
     unaccounted_from: Mapped[datetime | None]  # the same, for the production account
+    unchecked_from: Mapped[
+        datetime | None
+    ]  # the span of signals that have changed since the rules were applied
+    unchecked_until: Mapped[datetime | None]
     revision: Mapped[int] = mapped_column(default=0)  # counts changes, so scoring can tell that it raced one
 
 
@@ -90,6 +94,9 @@ class Sensor(Base):
     excluded: Mapped[bool] = mapped_column(default=False)  # from the models of every turbine
     stated_unit: Mapped[str] = mapped_column(default="")  # from a file's row of units
     settled: Mapped[bool] = mapped_column(default=False)  # its traits were worked out from enough values
+    formula: Mapped[str | None]  # of a computed signal. See `app.fleet.computed_signals`
+    alarm_limit: Mapped[float | None]  # the maker's, in its unit
+    trip_limit: Mapped[float | None]
     # Columns that were joined to it, each with the scale and offset that bring its values to this one's unit.
     aliases: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
     # For values that arrive in another unit without saying so: turbine_id, from_step, scale and offset.
@@ -100,6 +107,12 @@ class Sensor(Base):
     @property
     def traits(self) -> SensorTraits:
         return SensorTraits(self.unit, self.statistic, self.component, self.role, self.description)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The maker's limits that it has, by their labels. The one that is reached first comes first."""
+        both = {"Alarm limit": self.alarm_limit, "Trip limit": self.trip_limit}
+        return {label: value for label, value in both.items() if value is not None}
 
 
 class SignalTile(Base):

@@ -41,10 +41,14 @@ class Target(Base):
     secret: Mapped[str | None] = mapped_column(Secret())  # signs webhooks
     farm_id: Mapped[int | None] = mapped_column(ForeignKey("farms.id", ondelete="CASCADE"))  # None for all
     min_severity: Mapped[Severity]
+    kinds: Mapped[list[str]] = mapped_column(default=list, server_default="[]")  # of alert. Empty for all
     enabled: Mapped[bool] = mapped_column(default=True)
     monthly_report: Mapped[bool] = mapped_column(default=False, server_default=false())
     digest: Mapped[DigestPeriod | None]
     digested_until: Mapped[datetime | None]
+
+    def takes_kind(self, kind: str) -> bool:
+        return not self.kinds or kind in self.kinds
 
     @property
     def is_locked(self) -> bool:

@@ -1,0 +1,1 @@
+"""Users' own rules: keeping them, trying them out, and raising their alerts."""
