@@ -14,7 +14,7 @@ from app.analysis.normal_behaviour.inputs import AcceptedBias
 from app.analysis.normal_behaviour.windows import Acceptance, standardised
 from app.fleet.tables import Turbine
 from app.monitoring.scoring.findings import draft_alert
-from app.monitoring.sensor_models.opinion import _form_opinions, _is_current, _store_opinions
+from app.monitoring.sensor_models.opinion import _form_opinions, _is_about, _store_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.models import LoadedModel
@@ -62,7 +62,7 @@ def follow_scoring(session: Session, turbine: Turbine, *, changed_since: datetim
     # The sum keeps the database from going through all of the turbine's alerts.
     changed = select(Alert).where(Alert.turbine_id + 0 == turbine.id, Alert.updated_at >= changed_since)
     alerts = sorted(session.scalars(changed), key=lambda alert: alert.id)
-    due = (alert for alert in alerts if rescored or not _is_current(alert))
+    due = (alert for alert in alerts if rescored or not _is_about(alert.second_opinion, alert))
     _store_opinions(session, _form_opinions(session, turbine, due))
 
 
