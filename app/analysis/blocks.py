@@ -105,12 +105,23 @@ def median_across(layers: np.ndarray) -> np.ndarray:
 
 
 def shared_part(neighbours: np.ndarray) -> np.ndarray:
-    """The median of the neighbours' residuals, along the first axis. It is 0 where none has a value.
+    """The median of the neighbours' residuals. Neighbours lie along the first axis, and blocks along the last.
 
-    Where fewer than three have one, a zero counts among them, so that one's fault is not taken for the weather.
+    Where fewer than three have a value, what the farm last shared counts among them, or else a zero. So one's fault
+    is not taken for the weather, and a change of the whole farm is not taken for a turbine's own in a calm.
     """
-    are_few = np.isfinite(neighbours).sum(axis=0) < 3
-    return median_across(np.concatenate([np.where(are_few, 0, np.nan).astype(np.float32)[None], neighbours]))
+    shared, are_few = median_across(neighbours), np.isfinite(neighbours).sum(axis=0) < 3
+    lately = _latest_means(shared, ~are_few)[are_few]
+    shared[are_few] = median_across(np.concatenate([lately[None], neighbours[:, are_few]]))
+    return shared
+
+
+def _latest_means(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """For each block along the last axis, the mean of the last day's worth of counted blocks. 0 before the first."""
+    sums = np.append(0, np.cumsum(values[counted], dtype=np.float64))
+    stops = np.cumsum(counted).reshape(counted.shape)
+    counts = np.minimum(np.cumsum(counted, axis=-1), BLOCKS_PER_DAY)
+    return ((sums[stops] - sums[stops - counts]) / np.maximum(counts, 1)).astype(np.float32)
 
 
 def _median_of_few(layers: np.ndarray) -> np.ndarray:
