@@ -24,6 +24,7 @@ from app.vocabulary import AlertKind
 
 _FLAT = (DefectKind.STUCK.name.lower(), DefectKind.COLLAPSED_VARIANCE.name.lower())
 _AS_WEAK = 0.7  # of the share that the limit takes
+_WELL_UNDER = 0.7  # of the limit, where it takes nothing
 
 
 class DeratingKind(PowerLoss):
@@ -53,6 +54,19 @@ class DeratingKind(PowerLoss):
 
     def share_lost(self, finding: Finding) -> float:
         return 1 - DeratingFigures.read(finding.figures).limit_share
+
+    def screen(self, finding: Finding, context: Context) -> Finding | None:
+        """If most of the farm is as weak in every wind, its notice on the power accounts for the flat top too."""
+        power = finding.sensors[0]
+        residual = context.residual(power)
+        if residual is None or not (doubts := context.doubts(finding, [power])):
+            return finding
+        blocks = residual.known(doubts[0].starts, max(doubts[0].raised, finding.raised))
+        lost = -residual.shared[blocks] / context.setup.model.require_power().curve.rated
+        given = residual.load[blocks]
+        is_under = given < _WELL_UNDER * (1 - self.share_lost(finding))
+        lost, given = lost[is_under].sum(), given[is_under].sum()
+        return None if lost > _AS_WEAK * self.share_lost(finding) * (given + lost) else finding
 
     def explains(self, cause: Finding, symptom: Finding, context: Context) -> bool:
         looks_stuck = symptom.detail in _FLAT and follows_power(symptom.sensors[0], context.setup)
