@@ -20,6 +20,7 @@ class Unexplained:
 
     reference: np.ndarray
     scored: np.ndarray
+    shared: np.ndarray | float = 0.0  # the neighbours' own median in the scored blocks
 
 
 def own_loss(blocks: Blocks) -> np.ndarray:
@@ -36,14 +37,15 @@ def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Un
     before = quantity(past) - np.reshape(
         [quantity(other.between(past.first, past.stop)) for other, _ in others], (len(others), len(past))
     )
-    after = quantity(present) - np.reshape(
-        [quantity(other) for _, other in others], (len(others), len(present))
-    )
+    theirs = np.reshape([quantity(other) for _, other in others], (len(others), len(present)))
+    after = quantity(present) - theirs
     enough = np.isfinite(before).sum(axis=1) >= PARAMETERS.least_blocks
     before, after, then = before[enough].astype(np.float64), after[enough], _conditions(past)
     weights = _robust_fits(then, before)
     return Unexplained(
-        median_across(before - weights @ then.T), median_across(after - weights @ _conditions(present).T)
+        median_across(before - weights @ then.T),
+        median_across(after - weights @ _conditions(present).T),
+        median_across(theirs),
     )
 
 
@@ -72,7 +74,9 @@ def lasting_losses(
     weights = np.nan_to_num(own.column("part load")) * np.where(
         compared, np.fmin(PARAMETERS.least_scatter / max(scatter, 1e-6), 1), 1
     )
-    limits = np.where(compared, PARAMETERS.loss, PARAMETERS.loss_alone) / sensitivity
+    # Curves that are all far off, as after a change to the anemometers, are not all off by quite the same.
+    least = np.fmax(PARAMETERS.loss, PARAMETERS.share_of_shared * np.abs(among.shared))
+    limits = np.where(compared, least, PARAMETERS.loss_alone) / sensitivity
     loss = np.where(compared, among.scored, own_loss(own)) - excused
     ordinary, first = among.scored - excused, 0
 

@@ -37,6 +37,9 @@ class Parameters:
         Cusum(1.0, 2.0, 2.0, 0.5, 2.0), "levels", "ice comes and goes within a day or two"
     )
     size_blocks: int = parameter(56, "blocks", "a week of part load, over which the size is the mean")
+    share_of_shared: float = parameter(
+        0.3, "share", "of the neighbours' own loss or gain; the seasons' 10 % stay under `loss`"
+    )
 
 
 PARAMETERS = Parameters()
