@@ -37,7 +37,8 @@ class Parameters:
     beyond_doubt: float = parameter(2.5, "errors of the heat model", "for an urgency to make it critical")
     bearing: float = parameter(1.4, "factor", "heat is how a bearing fails, and it takes its shaft along")
     housing: float = parameter(0.6, "factor", "the air in a nacelle, hub or cabinet is no part")
-    rising: float = parameter(1.3, "factor", "what grows or recurs leaves less time")
+    rising: float = parameter(1.3, "factor", "what grows, recurs or stays will not pass by itself")
+    stays: int = parameter(72, "blocks", "nine days of running, longer than a spell of weather")
     near_highest: float = parameter(1.3, "factor", "it has passed the highest that the part had seen")
     agreed: float = parameter(1.2, "factor", "two methods with different blind spots have found it")
 
@@ -73,12 +74,9 @@ def grade_heat(finding: Finding, sources: Sequence[str], context: Context) -> tu
     if limit is not None:
         critical.append(_when_reading(finding, context, limit))
     if figures.highest_known is not None and not under_limit >= PARAMETERS.far_from_limit:
-        # After a short reference period any summer passes the highest, so the fault must account for it.
         for margin, blocks in ((PARAMETERS.far_over, 1), (PARAMETERS.over, PARAMETERS.long_over)):
-            if (figures.worst or 0) >= margin * kelvin and urgency >= PARAMETERS.warning:
-                critical.append(
-                    _when_reading(finding, context, figures.highest_known + margin * kelvin, blocks)
-                )
+            if urgency >= PARAMETERS.warning:
+                critical.append(_when_over_highest(finding, context, margin * kelvin, blocks))
     is_urgent = urgency >= PARAMETERS.critical and not under_limit >= PARAMETERS.far_from_limit
     if is_urgent and _is_beyond_doubt(finding, context):
         critical.append(finding.evidence[1] if finding.evidence else finding.raised)
@@ -92,40 +90,63 @@ def _urgency(finding: Finding, sources: int, context: Context) -> float:
     first, figures = finding.causes[0], HeatFigures.read(finding.figures)
     traits = context.setup.traits_of(first.sensor)
     is_bearing = bool(BEARING.search(f"{first.sensor} {traits.description}"))
-    factors = [
-        (is_bearing, PARAMETERS.bearing),
-        (not is_bearing and traits.component.casefold() in _HOUSINGS, PARAMETERS.housing),
-        (GREW in finding.milestones or (figures.episodes or 0) > 2, PARAMETERS.rising),
-        ((figures.peak or 0) > (figures.highest_known or np.inf), PARAMETERS.near_highest),
-        (sources > 1, PARAMETERS.agreed),
-    ]
     least = max(
         PARAMETERS.notable_rise * PER_KELVIN[traits.unit],
         PARAMETERS.notable_share * (figures.usual_rise or 0),
     )
+    grows_or_recurs = GREW in finding.milestones or (figures.episodes or 0) > 2
+    factors = [
+        (is_bearing, PARAMETERS.bearing),
+        (not is_bearing and traits.component.casefold() in _HOUSINGS, PARAMETERS.housing),
+        (grows_or_recurs or _has_stayed(finding, context, least), PARAMETERS.rising),
+        ((figures.peak or 0) > (figures.highest_known or np.inf), PARAMETERS.near_highest),
+        (sources > 1, PARAMETERS.agreed),
+    ]
     size = figures.lasting if figures.lasting is not None else 0 if figures.spikes else first.size
     return (
         size / least * context.setup.sensitivity * float(np.prod([each for holds, each in factors if holds]))
     )
 
 
+def _has_stayed(finding: Finding, context: Context, least: float) -> bool:
+    """Whether the excess has been at least this large over nine days of running."""
+    residual = context.residual(finding.sensors[0])
+    if residual is None or len(residual.known(finding.starts, finding.ends)) < PARAMETERS.stays:
+        return False
+    return bool(np.nanmax(residual.running_median(finding.starts, finding.ends, PARAMETERS.stays)) >= least)
+
+
 def _is_beyond_doubt(finding: Finding, context: Context) -> bool:
+    """Whether the excess has been seen for a day of running, and is several times the model's usual error."""
     residual, lasting = context.residual(finding.sensors[0]), HeatFigures.read(finding.figures).lasting
     if residual is None or lasting is None or finding.evidence is None:
         return True
     errors = residual.limits[residual.known(*finding.evidence)]
-    return not (len(errors) and lasting < PARAMETERS.beyond_doubt * np.median(errors))
+    return len(errors) >= PARAMETERS.long_over and not lasting < PARAMETERS.beyond_doubt * np.median(errors)
 
 
-def _when_reading(finding: Finding, context: Context, reading: float, blocks: int = 1) -> int | None:
-    """The step by which the sensor had reached this reading in so many blocks."""
+def _when_over_highest(finding: Finding, context: Context, margin: float, blocks: int) -> int | None:
+    """The step by which the fault had taken the sensor this far over its known highest, in so many blocks.
+
+    After a short reference period any summer passes the highest. So a reading counts only as far as the excess
+    at that time, less the model's usual error, accounts for it.
+    """
+    residual, highest = context.residual(finding.sensors[0]), HeatFigures.read(finding.figures).highest_known
+    if residual is None or highest is None:
+        return None
+    over = np.minimum(residual.peaks - highest, residual.values - residual.limits)
+    span = residual.span(finding.starts, finding.ends)
+    reached = span.start + np.flatnonzero(over[span] >= margin)
+    return residual.step(reached[blocks - 1] + 1) if len(reached) >= blocks else None
+
+
+def _when_reading(finding: Finding, context: Context, reading: float) -> int | None:
+    """The step by which the sensor had reached this reading."""
     peak = HeatFigures.read(finding.figures).peak
     if peak is None or peak < reading:
         return None
-    residual, reached = context.residual(finding.sensors[0]), []
-    if residual is not None:
+    if (residual := context.residual(finding.sensors[0])) is not None:
         span = residual.span(finding.starts, finding.ends)
-        reached = span.start + np.flatnonzero(residual.peaks[span] >= reading)
-        if len(reached) >= blocks:
-            return residual.step(reached[blocks - 1] + 1)
-    return finding.spans[-1][1] if blocks == 1 else None  # a spike is known before its block is
+        if len(reached := np.flatnonzero(residual.peaks[span] >= reading)):
+            return residual.step(span.start + reached[0] + 1)
+    return finding.spans[-1][1]  # a spike is known before its block is
