@@ -69,7 +69,9 @@ def find_drifts(
     drifts: list[Drift] = []
     place = 0
     while (began := _first_alarm(rising, place, cusum.decision_limit)) is not None:
-        onset, alarm = began
+        alarm = began[1]
+        run = slice(began[0], alarm + 1)
+        onset = run.start + _likeliest_onset(levels[known[run]].clip(max=2 * cusum.cap), weights[known[run]])
         if (ended := _first_alarm(falling, alarm + 1, cusum.ending_limit)) is None:
             return [*drifts, Drift(known[onset:], int(known[alarm]), None)]
         drifts.append(Drift(known[onset : ended[0]], int(known[alarm]), int(known[ended[0]])))
@@ -95,6 +97,15 @@ def trend_of(sizes: np.ndarray, *, least: int) -> Trend:
     if early + step < middle < late - step:
         return Trend.RISING
     return Trend.EASING if early - step > middle > late + step else Trend.STEADY
+
+
+def _likeliest_onset(levels: np.ndarray, weights: np.ndarray) -> int:
+    """The place from which on a step fits the levels best, by least squares.
+
+    A cumulative sum leaves zero with any noise that comes before a large step, and so dates it too early.
+    """
+    sums, counts = (np.cumsum(each[::-1])[::-1] for each in (levels * weights, weights))
+    return int(np.argmax(sums / np.sqrt(counts)))
 
 
 def _first_alarm(increments: np.ndarray, first: int, limit: float) -> tuple[int, int] | None:

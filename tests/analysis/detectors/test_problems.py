@@ -380,6 +380,33 @@ def test_a_sensor_that_shifts_on_the_whole_farm_is_a_notice(whole_farm, sensor, 
     assert (sensor, "shared") in [(each.finding.sensors[0], each.finding.detail) for each in found]
 
 
+def test_a_power_meter_that_reads_low_on_the_whole_farm_is_no_derating(whole_farm):
+    def scaled(signals):
+        signals.loc[days(10), POWER] *= 0.85
+        return signals
+
+    assert {each.severity for each in whole_farm(scaled)} == {Severity.INFO}
+
+
+def test_a_derating_of_the_whole_farm_is_still_one(whole_farm):
+    def limited(signals):
+        over = (signals[POWER] > 1200) & (signals.index >= days(10).start)
+        signals.loc[over, ELECTRICAL] = signals[ELECTRICAL].mul(1200 / signals[POWER], axis=0)[over]
+        signals.loc[over, "pitch_angle"] += 10
+        return signals
+
+    assert "derating" in [each.finding.kind for each in whole_farm(limited)]
+
+
+def test_a_fault_beside_a_bearing_that_comes_and_goes_is_a_problem_of_its_own(problems):
+    signals, winding = later(), "generator_winding_1_temperature"
+    signals.loc[days(2, 8), BEARING] += 7
+    signals.loc[days(18, 32), BEARING] += 2
+    signals.loc[days(32, 40), BEARING] += 4.5
+    signals.loc[days(29, 40), winding] += 9
+    assert [each.finding.sensors for each in problems(signals)] == [[BEARING], [winding]]
+
+
 def test_an_export_without_idle_rows_has_no_gap_in_a_calm_but_one_in_wind(setup, neighbours):
     producing = history().where(history()[POWER] > 150)
     learned, signals = learn(setup, producing), producing[SPEC.train_until :].copy()

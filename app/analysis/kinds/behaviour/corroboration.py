@@ -25,7 +25,9 @@ def corroborate(finding: Finding, excess: Excess, *, raised_already: bool = Fals
     sensor, start = excess.model.sensors.index(first.sensor), excess.place(finding.starts)
     seen = np.sign(first.size) * excess.values[:, sensor]
     errors, levels = excess.errors[:, sensor], seen / excess.limits[:, sensor]
-    is_beyond_model = _trailing_means(seen, PARAMETERS.least_blocks) >= np.fmin(errors, abs(first.size)) / 2
+    # In each block, since the mean of a few would let one hot morning pass for lasting heat.
+    is_beyond = np.where(np.isnan(seen), np.nan, seen >= np.fmin(errors, abs(first.size)) / 2)
+    is_beyond_model = _trailing_means(is_beyond, PARAMETERS.least_blocks) == 1
     if first.size > 0:  # heat may mean a failure, so less confirms it, and where the part stood before counts
         seen = seen - np.fmin(median_across(seen[max(start - PARAMETERS.before, 0) : start]), 0)
         levels = seen / np.clip(first.size, PARAMETERS.least_errors * errors, errors)

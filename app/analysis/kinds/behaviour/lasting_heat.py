@@ -18,6 +18,8 @@ def is_same_heat(earlier: Finding, later: Finding, context: Context) -> bool:
     together = context.began_together(earlier, later)
     if component(one) != component(other):
         return together and (one in later.sensors or other in earlier.sensors)
+    if context.is_recurrence(later) and not context.is_recurrence(earlier):
+        return False  # it would draw the new fault into its own old problem
     return together or _rose_with(later, earlier, context)
 
 
@@ -38,4 +40,5 @@ def _rose_with(later: Finding, earlier: Finding, context: Context) -> bool:
     # A twin takes up a part of the heat, so it has been warming for a while and stays the cooler one.
     before = slice(max(start - 12 * BLOCKS_PER_DAY, 0), max(start - 2 * BLOCKS_PER_DAY, 0))
     was = median_across(excess.values[before, own] / excess.limits[before, own])
-    return bool(was >= PARAMETERS.already_warm and later.causes[0].size < earlier.causes[0].size)
+    had_warmed = was >= PARAMETERS.already_warm * max(levels[own], 1)
+    return bool(had_warmed and later.causes[0].size < earlier.causes[0].size)

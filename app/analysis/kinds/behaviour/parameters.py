@@ -39,7 +39,7 @@ class Parameters:
     )
 
     # Joining
-    already_warm: float = parameter(0.4, "of the heat model's limit", "a sensor that rose with its component")
+    already_warm: float = parameter(0.4, "share", "of its excess, which a twin already had days before")
     in_proportion: float = parameter(
         0.5, "share", "of its level that the other sensors show, when a cooler fails"
     )
