@@ -59,6 +59,7 @@ class Assessment(IntEnum):
     CURTAILED = 4
     UNFAMILIAR_WEATHER = 5
     REPEATED = 6
+    NOT_LEARNED = 7  # the turbine produced, and had no autoencoder yet
 
 
 class Trend(StrEnum):

@@ -20,7 +20,7 @@ from app.alerts.tables import AcceptedDeviation
 from app.backup import TABLES, restore_backup, write_backup
 from app.database.connection import open_database
 from app.fleet.farms import get_farm, list_turbines
-from app.fleet.tables import SqlSource, Turbine
+from app.fleet.tables import Farm, SqlSource, Turbine
 from app.imports.importing import rows_source, run_import
 from app.imports.mending import delete_span
 from app.imports.sql.sources import SourceSettings, save_source, try_source
@@ -92,6 +92,8 @@ def test_with_one_of_two_workers_killed_in_mid_job_the_farm_gets_the_same_alerts
         Process(settings, "worker") as doomed,
         Process(settings, "worker") as survivor,
     ):
+        with database.writing() as session:  # or a worker would cover the third turbine in its own time
+            session.add(Farm(name=FARM, adapts=False))
         import_signals(database, settings, signals | {"WT03": signals["WT01"][:500]}, until=SPEC.end)
         names = [worker.wait_for(r"Worker (\S+) is ready") for worker in (doomed, survivor)]
         with database.writing() as session:

@@ -231,5 +231,6 @@ class ScoringMark(Base):
         default=0
     )  # counts changes that came too late for its neighbours
     compared_with: Mapped[int] = mapped_column(default=0)  # `app.monitoring.scoring.due.review_fingerprint`
+    rebased_with: Mapped[int] = mapped_column(default=0)  # the same, for its baselines
     scoring_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # detectors' errors, by source
     review_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)

@@ -105,7 +105,14 @@ def fit_models(setup: Setup, signals: pd.DataFrame, modes: np.ndarray, normal: n
     missing: dict[str, str] = {}
     power_model = _attempt(learn_power, reference, normal, "power", missing)
     heat_model = _attempt(learn_heat, reference, normal, "heat", missing)
-    fitted = FittedModels({}, {}, power_model, heat_model, traits)
+    return fit_detectors(FittedModels({}, {}, power_model, heat_model, traits), reference, normal, missing)
+
+
+def fit_detectors(
+    fitted: FittedModels, reference: Rows, normal: np.ndarray, missing: Mapping[str, str]
+) -> FittedModels:
+    """Add what each detector learns to the power and heat models. `missing` says why either of those is not there."""
+    setup, heat_model = reference.setup, fitted.heat
     reference.setup = replace(setup, model=replace(fitted.applied_to(setup).model, refusals=missing))
     reference.heat = heat_model.follow(heat_model.start(), reference) if heat_model else None
     for detector in detectors():

@@ -88,7 +88,8 @@ class Runner:
         judged, found = rows.judged, rows.reconstruction
         assert found is not None
         ended: list[Finding] = []
-        summaries = {LOAD: rows.output.load} if self.setup.model.power else {}
+        power = self.setup.model.power
+        summaries = {LOAD: rows.output.load} if power and power.curve.is_learned else {}
         for detector, learned in self._working():
             with isolating(detector.source, self.failures):
                 progress = detector.advance(learned, self._states[detector.source], rows)

@@ -25,7 +25,17 @@ def list_command(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = 
         turbines = select_turbines(session, get_farm(session, farm), turbine)
         versions = [(each.name, version) for each in turbines for version in list_versions(session, each)]
     if as_json:
-        shown = ("number", "active", "created_at", "periods", "sensors", "dropped", "settings", "validation")
+        shown = (
+            "number",
+            "active",
+            "created_at",
+            "periods",
+            "sensors",
+            "dropped",
+            "settings",
+            "validation",
+            "origin",
+        )
         print_json(
             [{"turbine": name} | {key: getattr(item, key) for key in shown} for name, item in versions]
         )
@@ -39,7 +49,7 @@ def list_command(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = 
                 format_time(item.trained_from),
                 format_time(item.trained_until),
                 len(item.sensors),
-                f"{item.validation['held_out_rmse']:.3f}",
+                f"{item.validation['held_out_rmse']:.3f}" if item.has_autoencoder else item.origin,
             ]
             for name, item in versions
         ),
@@ -124,3 +134,66 @@ def standstill_hours(hours: float, farm: FarmName) -> None:
     with open_database().writing() as session:
         set_alerting(session, get_farm(session, farm), standstill_hours=hours)
     say("Saved. The next scoring applies it to the scored history too.")
+
+
+@commands.command()
+def changes(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = False) -> None:
+    """List what Rotorwatch has changed unasked: new baselines, and borrowed or grown models."""
+    from app.database.connection import open_database
+    from app.fleet.farms import get_farm, select_turbines
+    from app.monitoring.renewal.changes import list_changes
+
+    with open_database().reading() as session:
+        turbines = select_turbines(session, get_farm(session, farm), turbine)
+        found = [(each.name, change) for each in turbines for change in list_changes(session, each)]
+    if as_json:
+        print_json([{"turbine": name} | change.model_dump(mode="json") for name, change in found])
+        return
+    print_table(
+        ["Turbine", "Id", "From (UTC)", "Change"],
+        (
+            [name, each.id, f"{each.at:%Y-%m-%d}", f"{'Undone: ' * each.undone}{each.title}. {each.reason}"]
+            for name, each in found
+        ),
+    )
+
+
+@commands.command()
+def undo(
+    change: Annotated[str, typer.Argument(help="Its id, from `models changes`.")],
+    farm: FarmName,
+    turbine: TurbineName,
+) -> None:
+    """Undo an automatic change."""
+    from app.database.connection import open_database
+    from app.fleet.farms import get_farm, get_turbine
+    from app.monitoring.renewal.changes import undo_change
+
+    with open_database().writing() as session:
+        undone = undo_change(session, get_turbine(session, get_farm(session, farm), turbine), change)
+    say(f"Undone: {undone.title}. The next scoring goes without it.")
+
+
+@commands.command()
+def grow(farm: FarmName, turbine: TurbineName) -> None:
+    """Add the time since its reference period to a turbine's model, and let it grow by itself from then on."""
+    from app.database.connection import open_database
+    from app.fleet.farms import get_farm, get_turbine
+    from app.monitoring.renewal.growing import grow_as_proposed
+
+    database = open_database()
+    with database.reading() as session:
+        turbine_id = get_turbine(session, get_farm(session, farm), turbine).id
+    say(f"Version {grow_as_proposed(database, turbine_id).number} is active. The next scoring uses it.")
+
+
+@commands.command()
+def automatic(farm: FarmName, adapts: Annotated[bool, typer.Option("--on/--off")]) -> None:
+    """Switch a farm's automatic changes on or off. Those that have been made stay."""
+    from app.database.connection import open_database
+    from app.fleet.farms import get_farm
+    from app.monitoring.renewal.changes import set_adapts
+
+    with open_database().writing() as session:
+        set_adapts(session, get_farm(session, farm), adapts)
+    say(f"Automatic changes are {'on' if adapts else 'off'}.")

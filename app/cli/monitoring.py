@@ -166,8 +166,17 @@ def train_and_score(
 ) -> None:
     from app.monitoring.farm_runs import score_turbines, train_turbines
 
-    _over_turbines("Training", train_turbines, database, farm, turbine, end=until, seed=seed)
-    _over_turbines("Scoring", score_turbines, database, farm, turbine)
+    untrained = None
+    try:
+        _over_turbines("Training", train_turbines, database, farm, turbine, end=until, seed=seed)
+    except NotEnoughDataError as error:  # scoring covers a turbine that is too young for a model
+        untrained = error
+    try:
+        _over_turbines("Scoring", score_turbines, database, farm, turbine)
+    except NotEnoughDataError as error:
+        raise untrained or error from None
+    if untrained:
+        say(str(untrained))
 
 
 def _over_turbines(

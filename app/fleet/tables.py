@@ -27,6 +27,7 @@ class Farm(Base):
     currency: Mapped[str] = mapped_column(default="", server_default="")
     standstill_hours: Mapped[float] = mapped_column(default=6.0)  # of usable wind, before a stop is an alert
     colour_info: Mapped[bool] = mapped_column(default=False)  # whether `info` alerts colour a turbine
+    adapts: Mapped[bool] = mapped_column(default=True)  # whether its models and baselines change unasked
     descriptions: Mapped[dict[str, Any]] = mapped_column(
         default=dict, deferred=True
     )  # traits, by name or stem

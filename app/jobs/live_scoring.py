@@ -19,6 +19,7 @@ from app.jobs.queues import Work
 from app.jobs.requests import request_job
 from app.jobs.rounds import ScoringRounds
 from app.jobs.tables import UNFINISHED, Job, JobState
+from app.monitoring.renewal.covering import cover_turbine, new_turbines
 from app.monitoring.scoring.contexts import read_contexts
 from app.monitoring.scoring.due import Due
 from app.monitoring.scoring.review import review_turbines
@@ -34,6 +35,8 @@ LONGEST_LIVE_BACKLOG = timedelta(days=2)
 PAUSE_AFTER_FAILURE = timedelta(minutes=5)
 _TURBINES_AT_ONCE = 100  # their rows are locked together
 _PRELOADED_AT_ONCE = 20  # in between, a live sample can have its turn
+COVER_SECONDS = 30.0
+_TOO_YOUNG_TO_REVIEW = timedelta(days=28)
 _ROUND_SECONDS = 3.0  # for each farm
 
 log = logging.getLogger(__name__)
@@ -55,6 +58,17 @@ class ScoringPoller:
             scorings = [each for each in free if not each.only_to_compare]
             owners = queues.own_queues(QUEUE if scorings else COMPARISONS, living | {self._worker})
             queues.enqueue(_divide(scorings or free, owners))
+
+
+def cover_new_turbines(database: Database) -> None:
+    """Scoring them is then due. A farm that is being imported or trained is about to have other data or models."""
+    busy = select(Job.farm_id).where(Job.state.in_(UNFINISHED), Job.kind.in_(["train", "import"]))
+    with database.reading() as session:
+        new = new_turbines(session, younger_than=_TOO_YOUNG_TO_REVIEW)
+        waiting = set(session.scalars(busy)) if new else set()
+    for turbine in new:
+        if turbine.farm_id not in waiting:
+            cover_turbine(database, turbine.id)
 
 
 def preload_models(database: Database, stopping: threading.Event, worker: str) -> None:

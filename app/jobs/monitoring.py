@@ -3,6 +3,8 @@
 from datetime import datetime
 
 from app.jobs.kinds import Outcome, Task
+from app.monitoring.renewal.growing import grow_as_proposed
+from app.monitoring.renewal.schedule import renew_models
 from app.monitoring.scoring.score import score_turbine
 from app.monitoring.training.choosing import train_on_choice
 from app.times import parse_time
@@ -12,9 +14,11 @@ def train(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Training the models")
     options = {name: task.arguments[name] for name in ("seed", "search_trials") if name in task.arguments}
-    version = train_on_choice(
-        task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"), **options
-    )
+    if task.arguments.get("grow"):
+        version = grow_as_proposed(task.database, task.turbine_id)
+    else:
+        start, end = _time(task, "start"), _time(task, "end")
+        version = train_on_choice(task.database, task.turbine_id, start=start, end=end, **options)
     message = f"Model version {version.number} is active, with {len(version.sensors)} sensors."
     return Outcome(message, {"version": version.number})
 
@@ -22,6 +26,7 @@ def train(task: Task) -> Outcome:
 def score(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Scoring")
+    renew_models(task.database, [task.turbine_id], end=_time(task, "end"))
     scored = score_turbine(task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"))
     return Outcome(f"Scored {scored.rows:,} rows.", {"rows": scored.rows})
 

@@ -68,6 +68,13 @@ def request_training(
     )
 
 
+def request_growth(session: Session, turbine: Turbine, *, requested_by: str = "") -> Job:
+    """Have the time since its reference period added to the turbine's model."""
+    return request_job(
+        session, "train", turbine_id=turbine.id, arguments={"grow": True}, requested_by=requested_by
+    )
+
+
 def get_job(session: Session, job_id: int) -> Job:
     if (job := session.get(Job, job_id) if 0 < job_id < 2**31 else None) is None:
         raise NotFoundError(f"There is no job {job_id}.")

@@ -108,6 +108,12 @@ class _Worker:
                     self.stopping,
                     wait_first=True,
                 ),
+                repeat(
+                    partial(live_scoring.cover_new_turbines, self.database),
+                    live_scoring.COVER_SECONDS,
+                    self.stopping,
+                    wait_first=True,
+                ),
                 self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
             ]
             if (folder := self.settings.watch_folder) is not None:

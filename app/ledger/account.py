@@ -1,9 +1,9 @@
 """Reading the stored account for any period."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,8 @@ from app.ledger.months import Ledger
 from app.ledger.tables import TurbineMonth
 from app.times import require_order, wall_clock
 
+_JOINED_LATER = timedelta(days=28)
+
 
 @dataclass(frozen=True)
 class Account:
@@ -49,25 +51,32 @@ class Account:
     sums: dict[int, np.ndarray]  # `SUMS`, by turbine id
     spells: np.ndarray  # `SPELL`
     moves: dict[int, MovedStop]
+    commissioned: dict[int, datetime] = field(default_factory=dict)  # the turbines that joined the farm later
 
     @cached_property
     def total(self) -> Figures:
         sums = np.frombuffer(b"".join(each.tobytes() for each in self.sums.values()), SUMS)
-        return self._figures(sums, self.spells, len(self.turbines))
+        return self._figures(sums, self.spells, self.turbines)
 
     @cached_property
     def by_turbine(self) -> dict[int, Figures]:
         owners = np.ascontiguousarray(self.spells["turbine"])
         return {
             key: self._figures(
-                self.sums[key], self.spells[slice(*np.searchsorted(owners, [key, key + 1]))], 1
+                self.sums[key], self.spells[slice(*np.searchsorted(owners, [key, key + 1]))], [key]
             )
             for key in self.turbines
         }
 
-    def _figures(self, sums: np.ndarray, spells: np.ndarray, turbines: int) -> Figures:
-        rows = max(step_at(min(self.end, wall_clock())) - step_at(self.start), 0)  # the future is not missing
-        return figures_of(added(sums), spells, rows=rows * turbines, price=self.farm.price_per_mwh)
+    def _figures(self, sums: np.ndarray, spells: np.ndarray, turbine_ids: Iterable[int]) -> Figures:
+        """Neither the future nor the time before a turbine was commissioned is missing."""
+        first, stop = step_at(self.start), step_at(min(self.end, wall_clock()))
+        firsts = (
+            max(first, step_at(self.commissioned[key])) if key in self.commissioned else first
+            for key in turbine_ids
+        )
+        rows = sum(max(stop - each, 0) for each in firsts)
+        return figures_of(added(sums), spells, rows=rows, price=self.farm.price_per_mwh)
 
 
 @dataclass(frozen=True)
@@ -176,7 +185,15 @@ def _account(
         {key: np.frombuffer(b"".join(parts), SUMS) for key, parts in sums.items()},
         joined(np.frombuffer(b"".join(spells), SPELL)),
         {each.id: each for each in decisions},
+        _commissioned(ledger.turbines),
     )
+
+
+def _commissioned(turbines: Sequence[Turbine]) -> dict[int, datetime]:
+    """A turbine whose first row comes weeks after the farm's is taken to have been built then."""
+    firsts = {each.id: each.first_stamp for each in turbines if each.first_stamp}
+    earliest = min(firsts.values(), default=None)
+    return {key: first for key, first in firsts.items() if earliest and first - earliest >= _JOINED_LATER}
 
 
 def _rows_to_cut(

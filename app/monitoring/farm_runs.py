@@ -16,7 +16,8 @@ from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
 from app.monitoring.peers.comparison import update_comparison
-from app.monitoring.scoring.score import finish_scoring, score_rows_of
+from app.monitoring.renewal.schedule import renew_models
+from app.monitoring.scoring.score import finish_scoring, score_rows_of, score_with_baselines
 from app.monitoring.training.choosing import train_on_choice
 
 MAX_PROCESSES = 8
@@ -38,10 +39,12 @@ def train_turbines(database: Database, turbines: Sequence[Turbine], **options: A
 
 def score_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
     """Score and review the turbines, and then give their alerts the ledger's figures."""
+    ids = {turbine.name: turbine.id for turbine in turbines}
+    renew_models(database, ids.values(), end=options.get("end"))
     # Starting a process costs about as much as scoring a turbine's half year.
     outcomes = list(_for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8))
     _compare_with_peers(database, turbines)
-    ids = {turbine.name: turbine.id for turbine in turbines}
+    score_with_baselines(database, ids.values())
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
         if outcome.done:
             scored = finish_scoring(database, ids[outcome.turbine], 0, look_around=True)

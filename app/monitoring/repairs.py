@@ -11,10 +11,13 @@ from app.alerts.handling import bring_back
 from app.alerts.sentences import facts_of
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.detection.failures import isolating
+from app.analysis.detection.findings import Repair
 from app.analysis.detection.history import Outcome
 from app.analysis.registry import kind_named
 from app.database.connection import Database
+from app.fleet.logbook import component_of
 from app.fleet.tables import LogbookEntry, Turbine
+from app.grid import step_at
 from app.monitoring.scoring.history import StoredHistory
 from app.vocabulary import ClosingReason
 
@@ -33,6 +36,17 @@ class RepairVerdict(BaseModel):
     deviation: float | None = Field(
         None, description="Of the first cause after the repair, where it has one."
     )
+
+
+def read_repairs(session: Session, turbine_ids: Collection[int]) -> dict[int, list[Repair]]:
+    """Each turbine's logbook entries in time order, with the sensor of the alert that one has closed."""
+    repairs: dict[int, list[Repair]] = {each: [] for each in turbine_ids}
+    entries = select(LogbookEntry, Alert.sensor).outerjoin(Alert, Alert.id == LogbookEntry.alert_id)
+    for entry, sensor in session.execute(
+        entries.where(LogbookEntry.turbine_id.in_(repairs)).order_by(LogbookEntry.logged_at)
+    ):
+        repairs[entry.turbine_id].append(Repair(step_at(entry.logged_at), component_of(entry), sensor or ""))
+    return repairs
 
 
 def judge_repair(session: Session, turbine: Turbine, alert: Alert) -> RepairVerdict | None:

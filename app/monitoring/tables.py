@@ -1,6 +1,7 @@
 """Reference periods, model versions, and what scoring leaves behind."""
 
 from datetime import date, datetime
+from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import ColumnElement, ForeignKey, UniqueConstraint, func
@@ -36,6 +37,17 @@ class ExcludedSensor(Base):
     sensor_id: Mapped[int] = mapped_column(ForeignKey("sensors.id", ondelete="CASCADE"), primary_key=True)
 
 
+class Origin(StrEnum):
+    ASKED = "asked"  # for by a person
+    PLAIN = "plain"  # physical checks
+    BORROWED = "borrowed"  # a peer's models, as they are
+    ADAPTED = "adapted"  # from its own rows and a peer's
+    OWN = "own"  # from its own rows alone
+
+
+COVERS = (Origin.PLAIN, Origin.BORROWED)
+
+
 class ModelVersion(Base):
     __tablename__ = "model_versions"
     __table_args__ = (UniqueConstraint("turbine_id", "number"), {"sqlite_autoincrement": True})
@@ -63,6 +75,15 @@ class ModelVersion(Base):
     validation: Mapped[dict[str, Any]]  # the fields of `app.analysis.normal_behaviour.training.Validation`
     digest: Mapped[str]  # of `arrays`
     arrays: Mapped[bytes] = mapped_column(deferred=True)  # safetensors
+    origin: Mapped[Origin] = mapped_column(default=Origin.ASKED)
+    reason: Mapped[str] = mapped_column(default="")  # for which Rotorwatch made it unasked
+    sources: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # see `training.sources`
+    renews_at: Mapped[datetime | None]  # scoring waits there until it is decided whether another takes over
+    held_back: Mapped[str] = mapped_column(default="")  # why none did at the last such time
+
+    @property
+    def has_autoencoder(self) -> bool:
+        return self.origin not in COVERS
 
     @hybrid_property
     def scores_from(self) -> datetime:
@@ -77,6 +98,22 @@ class ModelVersion(Base):
     def hindsight_until(self) -> datetime:
         """What it finds before this time, it finds with later data in hand."""
         return self.reviews_until or self.trained_until
+
+
+class StoredBaseline(Base):
+    """A `Baseline` that a version's scored rows have given."""
+
+    __tablename__ = "baselines"
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    model_id: Mapped[int] = mapped_column(ForeignKey("model_versions.id", ondelete="CASCADE"), index=True)
+    component: Mapped[str]
+    began_at: Mapped[datetime]
+    cause: Mapped[str]
+    outcome: Mapped[str]
+    shifts: Mapped[list[dict[str, Any]]]
+    undone: Mapped[bool] = mapped_column(default=False)  # by a person
 
 
 class Checkpoint(Base):

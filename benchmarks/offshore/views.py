@@ -118,11 +118,12 @@ def api_reads(of: Subjects) -> list[str]:
     of_all = "farms alerts jobs workers stalls notification-targets deliveries audit"
     of_farm = (
         "turbines health health/days production price moved-stops sensitivity alerting blind-spots logbook backtest "
-        "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage peers"
+        "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage peers "
+        "automatic-changes"
     )
     of_turbine = (
         "potential scores heatmap status-events logbook models reference-periods excluded-sensors causal-graph "
-        "power-curve sensor-models sensor-models/flags sensor-models/verdict sensor-models/divergence"
+        "power-curve sensor-models sensor-models/flags sensor-models/verdict sensor-models/divergence model-changes"
     )
     return [
         *("/healthz", "/readyz", "/metrics", farm, turbine, alert, f"{alert}/evidence", f"{alert}/repair"),

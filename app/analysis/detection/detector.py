@@ -41,6 +41,9 @@ class Detector(Generic[Learned, State]):
     parameters: ClassVar[object] = None  # a frozen dataclass. When it changes, the history is scored again
     version: ClassVar[int] = 1  # raise it for the same effect when the method changes
     silence: ClassVar[int | Sequence[int]] = ()  # steps without data, after which `ongoing` has news
+    needs_training: ClassVar[bool] = (
+        True  # if not, it covers a new turbine with a peer's models or plain ones
+    )
     learned_type: ClassVar[type | None] = None
     state_type: ClassVar[type | None] = None
 

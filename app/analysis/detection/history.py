@@ -79,11 +79,15 @@ def by_block(blocks: Blocks, **columns: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index_of(np.arange(blocks.first, blocks.stop) * BLOCK_STEPS))
 
 
-def power_against_wind(facts: Facts, history: History, window: Window) -> Proof:
+def power_against_wind(facts: Facts, history: History, window: Window) -> Proof | None:
+    """None while the turbine has no power curve."""
     rows = history.rows(window)
+    if not rows.setup.model.require_power().curve.is_learned:
+        return None
     output, rated = rows.output, rows.setup.model.require_power().curve.rated
     series = by_row(
         rows, window, measured=output.load * rated, expected=output.offered * rated, wind=output.wind
     )
-    note = "Expected is what this turbine's own power curve gives for its wind."
+    whose = "this turbine's own" if rows.setup.model.has_autoencoder else "a peer's"
+    note = f"Expected is what {whose} power curve gives for its wind."
     return Proof("Power against the wind", note, series, facts.causes[0].unit, window)

@@ -26,6 +26,7 @@ NOT_ASSESSED = {
     Assessment.STARTING: "was starting up",
     Assessment.CURTAILED: "was curtailed",
     Assessment.UNFAMILIAR_WEATHER: "ran in weather that its model has not seen",
+    Assessment.NOT_LEARNED: "had no model of its own yet",
     Assessment.REPEATED: "only repeated its last row",
 }
 

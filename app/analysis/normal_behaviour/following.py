@@ -1,7 +1,7 @@
 """Following a turbine's rows with all of its models, before any detector sees them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,21 @@ def follow_rows(
         rows.heat = model.heat.follow(state.heat, rows)
     if state.windows:
         accepted = standardised(setup.accepted, setup)
+        if (shifts := input_shifts(rows)) is not None:  # the autoencoder sees each part at its old level
+            values, judged = (
+                values[:, : model.inputs] - shifts,
+                replace(judged, trusted=judged.trusted - shifts),
+            )
         rows.reconstruction = state.windows.advance(
             model, rows.first, values, judged, setup.sensitivity, accepted
         )
     return rows
+
+
+def input_shifts(rows: Rows) -> np.ndarray | None:
+    """Rows by the autoencoder's inputs: by how much new baselines have moved each. None without any."""
+    if rows.heat is None or rows.heat.shifts is None:
+        return None
+    setup, shifts = rows.setup, np.zeros((len(rows), rows.setup.model.inputs))
+    shifts[:, [setup.columns.index(name) for name in setup.model.require_heat().sensors]] = rows.heat.shifts
+    return shifts

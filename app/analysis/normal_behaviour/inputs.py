@@ -28,6 +28,16 @@ class AcceptedBias:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """From `step` on, a part runs this much hotter than its models expect, in each of the heat model's load bands."""
+
+    sensor: str
+    step: int
+    sizes: tuple[float, ...]
+    switches: bool = False  # a fan does it, which may rest at low load
+
+
+@dataclass(frozen=True)
 class Setup:
     """What is known of a turbine besides its rows."""
 
@@ -38,6 +48,7 @@ class Setup:
     sensitivity: float = 1.0
     standstill_hours: float = 6.0
     accepted: Sequence[AcceptedBias] = ()
+    shifts: Sequence[Shift] = ()  # of new baselines, the earliest first
 
     def accepted_of(self, sensor: str, blocks: Blocks) -> dict[int, float]:
         """The sensor's accepted deviations, by the place among the blocks from which each holds."""

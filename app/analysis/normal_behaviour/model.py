@@ -48,6 +48,11 @@ class TurbineModel:
     def inputs(self) -> int:
         return len(self.scatter)
 
+    @property
+    def has_autoencoder(self) -> bool:
+        """False for a model that only covers a turbine's first days. Its network is not to be run."""
+        return self.threshold > 0
+
     def require_power(self) -> PowerModel:
         if self.power is None:
             raise NotEnoughDataError(self.refusals.get("power", "The turbine has no power curve."))

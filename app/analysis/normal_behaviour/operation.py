@@ -22,6 +22,7 @@ HINT_QUANTILES = [0.005, 0.05, 0.95, 0.995]
 # Heat is watched almost to the edge of the reference, because that is when parts fail.
 FAMILIAR_QUANTILES = {SensorRole.WIND_SPEED: (0.001, 0.999), SensorRole.AMBIENT_TEMPERATURE: (0.01, 0.9995)}
 ABSENT = -1
+PRODUCING = [Assessment.ASSESSED, Assessment.STARTING, Assessment.UNFAMILIAR_WEATHER, Assessment.NOT_LEARNED]
 FREE_MODES = [UNKNOWN_MODE, MODE_NUMBERS[OperatingMode.PRODUCING]]
 
 

@@ -66,6 +66,7 @@ class Curve:
     rated_kw: float | None
     speeds: np.ndarray
     loads: np.ndarray
+    is_learned: bool = True  # or else any turbine's, whose `rated` says nothing of this one
 
     def output(self, rows: Rows) -> Output:
         wind, air = _weather(rows, self.wind, self.air, self.usual_air)

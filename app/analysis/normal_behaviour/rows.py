@@ -66,6 +66,9 @@ def judge_values(
     broken = (found.codes > 0) | model.habits.implausible(values, running)
     trusted = np.where(broken, np.nan, values)
     assessment, recent_stops = operation.assess(model.envelope, trusted, modes, repeated, memory.recent_stops)
+    if not model.has_autoencoder:
+        is_producing = operation.is_among(assessment, [Assessment.ASSESSED, Assessment.UNFAMILIAR_WEATHER])
+        assessment[is_producing] = Assessment.NOT_LEARNED
     reporting = ~repeated & ~np.isnan(values).all(axis=1)
     changes: dict[int, list[int]] = {}
     ever = np.flatnonzero(found.codes.any(axis=0) | (was_broken := memory.defects.broken))

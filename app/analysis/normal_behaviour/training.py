@@ -38,6 +38,8 @@ class Reference:
     normal: np.ndarray  # rows to learn from
     faulty: np.ndarray  # rows shortly before a logged failure
     excluded: Collection[str] = ()
+    recorded: pd.DataFrame | None = None  # as logged, where `signals` has been brought to another level
+    lent_rows: int = 0  # the first so many are a peer's
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,8 @@ def learn_model(reference: Reference, *, seed: int = 0, search_trials: int = 0) 
     )
     learned = assessed & live
     _require_rows(int(learned.sum()))
-    habits = learn_baseline(values[reference.normal], learned[reference.normal], traits)
+    recorded = values if reference.recorded is None else reference.recorded[columns].to_numpy(np.float64)
+    habits = learn_baseline(recorded[reference.normal], learned[reference.normal], traits)
 
     clean = without_glitches(values[learned, : len(inputs)])
     scaling = learn_scaling(clean)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import func, select, update
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from app.alerts.parts import located
@@ -23,7 +23,6 @@ from app.ledger.accounting import existing_farm
 from app.monitoring.peers.groups import ELSEWHERE, in_groups, labels, turbines_and_peers
 from app.monitoring.peers.outliers import outliers_of
 from app.monitoring.peers.tables import StoredComparison
-from app.monitoring.tables import ModelVersion
 from app.monitoring.training.reading import MAX_HISTORY, read_reference, training_periods
 from app.times import require_order, wall_clock
 from app.vocabulary import STEP
@@ -183,8 +182,4 @@ def _fingerprints(session: Session, turbines: Sequence[Turbine]) -> tuple[str, s
     setup = fingerprint(
         _METHOD, PARAMETERS, sensors, [(each.id, each.name, each.peer_group) for each in turbines]
     )
-    # A new model counts as a revision too, but changes nothing that is compared.
-    counts = select(ModelVersion.turbine_id, func.count()).group_by(ModelVersion.turbine_id)
-    own = counts.where(ModelVersion.turbine_id.in_([each.id for each in turbines]))
-    versions = {key: count for key, count in session.execute(own)}  # noqa: C416
-    return setup, fingerprint([each.revision - versions.get(each.id, 0) for each in turbines])
+    return setup, fingerprint([each.revision for each in turbines])

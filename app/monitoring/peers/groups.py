@@ -36,6 +36,13 @@ def turbines_and_peers(session: Session, farm: Farm) -> list[Turbine]:
     return [*own, *(session.scalars(others) if groups else ())]
 
 
+def may_be_peers(one: Turbine, other: Turbine) -> bool:
+    """By what is known before their rows are compared: their groups, and their rated powers where both are stated."""
+    if one.peer_group or other.peer_group or not (one.rated_power_kw and other.rated_power_kw):
+        return one.peer_group == other.peer_group
+    return 1 / _SAME_TYPE <= one.rated_power_kw / other.rated_power_kw <= _SAME_TYPE
+
+
 def in_groups(hours: Mapping[str, Hours], chosen: Mapping[str, str]) -> list[dict[str, Hours]]:
     """`chosen` has the users' group of each turbine, or an empty name."""
     groups: dict[str | float, dict[str, Hours]] = defaultdict(dict)

@@ -11,6 +11,7 @@ from app.analysis.normal_behaviour.inputs import Setup
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training import models
+from app.monitoring.training.baselines import read_shifts
 from app.monitoring.training.fits import Fit, read_fits
 from app.monitoring.training.new_normal import accepted_biases_of
 
@@ -50,6 +51,7 @@ def read_contexts(
     ).all()
     versions = [version for *_, version in rows]
     fits, accepted = read_fits(session, [each.id for each in versions]), accepted_biases_of(session, versions)
+    shifts = read_shifts(session, [each.id for each in versions])
     farms = {each: session.get_one(Farm, each) for each in {turbine.farm_id for turbine, *_ in rows}}
     sensors = {farm_id: models.FarmSensors.read(session, farm_id) for farm_id in farms}
     contexts = []
@@ -62,6 +64,7 @@ def read_contexts(
             sensitivity=farm.sensitivity,
             standstill_hours=farm.standstill_hours,
             accepted=accepted[turbine.id],
+            shifts=shifts[version.id],
         )
         setup = fit.models.applied_to(setup) if fit else setup
         fingerprint = own.fit_fingerprint(version.farm_slots, turbine.rated_power_kw)

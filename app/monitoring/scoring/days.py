@@ -16,6 +16,7 @@ from sqlalchemy.orm import Session
 
 from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.normal_behaviour.model import TurbineModel
+from app.analysis.normal_behaviour.operation import PRODUCING
 from app.analysis.running import Trace
 from app.grid import day_of
 from app.monitoring.tables import TurbineDay
@@ -27,9 +28,7 @@ BLOCKS = STEPS_PER_DAY // BLOCK_STEPS
 
 # Where no status log speaks, what the signals show.
 _APPARENT_MODES = {
-    Assessment.ASSESSED: OperatingMode.PRODUCING,
-    Assessment.STARTING: OperatingMode.PRODUCING,
-    Assessment.UNFAMILIAR_WEATHER: OperatingMode.PRODUCING,
+    **dict.fromkeys(PRODUCING, OperatingMode.PRODUCING),
     Assessment.CURTAILED: OperatingMode.CURTAILED,
     Assessment.STOPPED: OperatingMode.READY,
 }

@@ -33,9 +33,9 @@ _CHANGED = union(
 _STATES = (
     select(
         *(Turbine.id, Turbine.farm_id, Turbine.last_stamp, Turbine.changed_from),
-        *(Farm.live, Farm.standstill_hours, Farm.sensitivity.label("farm_sensitivity")),
+        *(Farm.live, Farm.adapts, Farm.standstill_hours, Farm.sensitivity.label("farm_sensitivity")),
         *(Turbine.name, Turbine.latitude, Turbine.longitude, Turbine.rated_power_kw),
-        *(ModelVersion.id.label("active_id"), ModelVersion.farm_slots),
+        *(ModelVersion.id.label("active_id"), ModelVersion.farm_slots, ModelVersion.renews_at),
         *(column for column in ScoringMark.__table__.columns if not column.name.endswith("_failures")),
     )
     .join(Farm, Farm.id == Turbine.farm_id)
@@ -50,7 +50,7 @@ _STATES_IN = _STATES.where(Turbine.farm_id.in_(bindparam("farm_ids", expanding=T
 class Due:
     turbine_id: int
     farm_id: int
-    backlog: timedelta | None  # of data; None where its whole history is to be scored
+    backlog: timedelta | None  # of data; None where its whole history is to be scored, or its model renewed
     only_to_compare: bool = False  # with its neighbours
 
 
@@ -66,6 +66,26 @@ def review_fingerprint(turbines: Iterable[Any]) -> int:
         (each.id, each.name, each.latitude, each.longitude, each.summaries_revision) for each in scored
     )
     return fingerprint_number(judging_fingerprint(), inputs)
+
+
+def read_marks(session: Session, turbine_ids: Collection[int]) -> list[tuple[Any, int]]:
+    """What says whether each scored turbine's review and baselines are due, with its farm's `review_fingerprint`."""
+    placed = (Turbine.id, Turbine.farm_id, Turbine.name, Turbine.latitude, Turbine.longitude)
+    states = (
+        ScoringMark.summaries_revision,
+        ScoringMark.review_due,
+        ScoringMark.compared_with,
+        ScoringMark.rebased_with,
+    )
+    farm_ids = select(Turbine.farm_id).where(Turbine.id.in_(turbine_ids))
+    rows = session.execute(
+        select(*placed, *states).join(ScoringMark).where(Turbine.farm_id.in_(farm_ids))
+    ).all()
+    farms = {
+        farm_id: review_fingerprint(row for row in rows if row.farm_id == farm_id)
+        for farm_id in {row.farm_id for row in rows}
+    }
+    return [(row, farms[row.farm_id]) for row in rows if row.id in turbine_ids]
 
 
 def due_turbines(session: Session, farm: Farm | None = None) -> list[int]:
@@ -114,7 +134,8 @@ def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
             row.farm_sensitivity,
             scoring_fingerprint(fit_fingerprint, row.standstill_hours),
         )
-        if (row.model_id, row.sensitivity, row.conditions) != current:
+        may_be_renewed = row.adapts and row.renews_at is not None and row.renews_at <= now
+        if may_be_renewed or (row.model_id, row.sensitivity, row.conditions) != current:
             due.append(Due(row.id, row.farm_id, None))
         elif (
             row.changed_from is not None

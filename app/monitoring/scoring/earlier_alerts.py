@@ -20,7 +20,7 @@ from app.analysis.registry import detectors, kind_named
 from app.fingerprints import fingerprint
 from app.grid import step_at
 from app.monitoring.scoring.contexts import ScoringContext
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import ModelVersion, Origin
 from app.monitoring.training.models import abandoned_versions, learned_periods
 from app.vocabulary import STEP, Severity
 
@@ -136,6 +136,8 @@ def _step(moment: datetime | None) -> int | None:
 
 def _learned_share(alert: Alert, version: ModelVersion) -> float:
     """The share of the version's reference period that lay under the alert."""
+    if version.origin is not Origin.ASKED:  # it has left that time out, or taken the heat off
+        return 0.0
     periods, nothing = learned_periods(version), timedelta()
     overlaps = (
         min(end, ends or end) - max(start, starts)

@@ -22,14 +22,13 @@ from app.analysis.judging.problems import find_problems, settled_blocks
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.analysis.registry import detectors, kind_named
 from app.database.connection import Database
-from app.fleet.logbook import component_of
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.grid import step_at, time_of
 from app.monitoring.peers.outliers import read_outliers
-from app.monitoring.repairs import follow_repairs
+from app.monitoring.repairs import follow_repairs, read_repairs
 from app.monitoring.scoring.circumstances import find_circumstances
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
-from app.monitoring.scoring.due import review_fingerprint
+from app.monitoring.scoring.due import read_marks
 from app.monitoring.scoring.earlier_alerts import (
     alert_id_of,
     methods,
@@ -39,6 +38,7 @@ from app.monitoring.scoring.earlier_alerts import (
 )
 from app.monitoring.scoring.findings import draft_alert
 from app.monitoring.scoring.neighbourhood import Neighbourhood
+from app.monitoring.scoring.rebasing import update_baselines
 from app.monitoring.scoring.stored_findings import read_findings
 from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.threads import in_turn
@@ -65,6 +65,8 @@ def review_turbines(
     What came with a change is looked up once, but again for the turbines whose older data may have changed.
     """
     raised = 0
+    if turbine_ids:  # one with a new baseline for scored rows is reviewed when it has been scored again
+        turbine_ids = set(turbine_ids) - update_baselines(database, turbine_ids)
     while turbine_ids:
         with in_turn(), database.reading() as session:
             if not (reviews := _compute(session, turbine_ids, look_around)):
@@ -80,13 +82,14 @@ def review_turbines(
 def _compute(
     session: Session, turbine_ids: Collection[int], look_around: Collection[int]
 ) -> dict[int, _Review]:
-    if not (due := _due_with_fingerprints(session, turbine_ids)):
+    marks = read_marks(session, turbine_ids)
+    if not (due := {row.id: farm for row, farm in marks if row.review_due or row.compared_with != farm}):
         return {}
     contexts = [each for each in read_contexts(session, due, as_scored=True) if each.fit is not None]
     findings, alerts, entries = read_findings(session, due), _alerts(session, due), _logbooks(session, due)
     for each, outliers in read_outliers(session, {context.farm.id for context in contexts}).items():
         findings.get(each, []).extend(outliers)
-    earlier, reviews = read_earlier_alerts(session, contexts), {}
+    earlier, repairs, reviews = read_earlier_alerts(session, contexts), read_repairs(session, due), {}
     for farm in {each.farm for each in contexts}:
         own = sorted((each for each in contexts if each.farm is farm), key=lambda each: each.turbine.name)
         neighbourhood = Neighbourhood(session, farm.id)
@@ -100,30 +103,13 @@ def _compute(
                 neighbourhood,
                 findings[each],
                 alerts[each],
-                entries[each],
+                repairs[each],
                 failures,
                 problems_of(earlier[each]),
             )
             drafts = _drafts(session, context, problems, looked_up, entries[each], failures)
             reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts, failures, earlier[each])
     return reviews
-
-
-def _due_with_fingerprints(session: Session, turbine_ids: Collection[int]) -> dict[int, int]:
-    """Those to be reviewed, each with its farm's `review_fingerprint`."""
-    placed = (Turbine.id, Turbine.farm_id, Turbine.name, Turbine.latitude, Turbine.longitude)
-    marks = select(*placed, ScoringMark.summaries_revision, ScoringMark.review_due, ScoringMark.compared_with)
-    farm_ids = select(Turbine.farm_id).where(Turbine.id.in_(turbine_ids))
-    rows = session.execute(marks.join(ScoringMark).where(Turbine.farm_id.in_(farm_ids))).all()
-    farms = {
-        farm_id: review_fingerprint(row for row in rows if row.farm_id == farm_id)
-        for farm_id in {row.farm_id for row in rows}
-    }
-    return {
-        row.id: farms[row.farm_id]
-        for row in rows
-        if row.id in turbine_ids and (row.review_due or row.compared_with != farms[row.farm_id])
-    }
 
 
 def _alerts(session: Session, turbine_ids: Collection[int]) -> dict[int, list[Any]]:
@@ -157,7 +143,7 @@ def _problems(
     neighbourhood: Neighbourhood,
     findings: list[Finding],
     alerts: list[Any],
-    entries: list[LogbookEntry],
+    repairs: list[Repair],
     failures: Failures,
     earlier: list[Problem],
 ) -> list[Problem]:
@@ -165,7 +151,6 @@ def _problems(
     model_from = step_at(context.mark.scored_from)
     first = min([model_from, *(each.finding.starts - _BEFORE_AN_ALERT for each in earlier)]) // BLOCK_STEPS
     stop = max(settled_blocks(step_at(context.mark.scored_until)), first)
-    sensors = {alert.id: alert.sensor for alert in alerts}
     return find_problems(
         context.setup,
         findings,
@@ -175,10 +160,7 @@ def _problems(
             north=context.turbine.north_offsets,
         ),
         neighbourhood.around(context.turbine, first, stop),
-        repairs=[
-            Repair(step_at(each.logged_at), component_of(each), sensors.get(each.alert_id, ""))
-            for each in entries
-        ],
+        repairs=repairs,
         limits=[
             Limit(each.sensor, each.limit, step_at(each.starts_at))
             for each in alerts

@@ -18,7 +18,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.sentences import reword_alerts
 from app.alerts.tables import Alert, ScoringMark
-from app.analysis.blocks import BLOCK_STEPS, Blocks
+from app.analysis.blocks import BLOCK_STEPS, BLOCKS_PER_DAY, Blocks
 from app.analysis.judging.problems import settled_blocks
 from app.analysis.running import Runner
 from app.database.connection import Database
@@ -36,19 +36,20 @@ from app.monitoring.scoring.checkpoints import (
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.days import read_begun_days, replace_days, summarise_days
 from app.monitoring.scoring.due import scoring_fingerprint
+from app.monitoring.scoring.rebasing import update_baselines
 from app.monitoring.scoring.review import review_turbines
 from app.monitoring.scoring.stored_findings import Found, replace_findings
 from app.monitoring.scoring.summaries import replace_blocks
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import in_turn
 from app.monitoring.training import models
-from app.monitoring.training.fits import Fit, new_fit, store_fit
-from app.monitoring.training.open_warnings import leaving_out
-from app.monitoring.training.reading import read_reference
+from app.monitoring.training.fits import Fit, store_fit
+from app.monitoring.training.sources import fit_again
 from app.times import require_order
 from app.vocabulary import STEP, STEPS_PER_DAY
 
 _ROWS_AT_ONCE = 6000  # of all turbines together, which bounds the memory
+_NO_FURTHER = time_of(0)  # as an end: only as far as has been scored before
 _NOT_COMPARED = -1  # unlike any fingerprint
 
 _log = logging.getLogger(__name__)
@@ -113,11 +114,26 @@ def score_together(database: Database, turbine_ids: Collection[int]) -> None:
     The three-hourly comparison with the neighbours stays due, so that it holds up no other turbine's new row.
     """
     done = _score_rows(database, turbine_ids, None, None)
+    reaching_back = [each for each, own in done.items() if _reach_back(own.rows)]
+    score_with_baselines(database, reaching_back)
     review_turbines(
-        database,
-        [each for each, own in done.items() if not own.can_wait],
-        look_around=[each for each, own in done.items() if _reach_back(own.rows)],
+        database, [each for each, own in done.items() if not own.can_wait], look_around=reaching_back
     )
+
+
+def score_ahead(database: Database, turbine_ids: Collection[int], *, until: datetime) -> None:
+    """Bring the turbines' summaries and baselines up to a time, for a neighbour's sake. Their review stays due."""
+    _score_rows(database, turbine_ids, None, until)
+    score_with_baselines(database, turbine_ids)
+
+
+def score_with_baselines(database: Database, turbine_ids: Collection[int]) -> None:
+    """Find the new baselines in what has been scored, and score the rows after each again.
+
+    One turbine's baseline moves what its neighbours are held against, so this is repeated until none changes.
+    """
+    while turbine_ids and (changed := update_baselines(database, turbine_ids)):
+        _score_rows(database, changed, None, _NO_FURTHER)
 
 
 def score_rows_of(
@@ -133,6 +149,7 @@ def score_rows_of(
 
 def finish_scoring(database: Database, turbine_id: int, rows: int, *, look_around: bool = False) -> Scored:
     """The second half. Where several turbines are scored, it is best done when all have had the first."""
+    score_with_baselines(database, [turbine_id])
     raised = review_turbines(
         database, [turbine_id], look_around=[turbine_id] * (look_around or _reach_back(rows))
     )
@@ -207,12 +224,14 @@ def _plan_run(
     continued = earlier if earlier is not None and earlier.model_id == version.id else None
     fit, refit = context.fit, None
     if fit is None or fit.fingerprint != context.fit_fingerprint:
-        fit = refit = _fit_again(session, context)
+        fit = refit = fit_again(session, turbine, version, context.setup, context.fit_fingerprint)
 
     begin = step_at(max(start, turbine.first_stamp or start) if start else version.scores_from)
     now = step_at(farm_time or version.scores_from)
     if end is not None:
         now = min(now, max(step_at(end), step_at(continued.silent_until) if continued else 0))
+    if farm.adapts and version.renews_at is not None:  # another version may take over there
+        now = min(now, step_at(version.renews_at))
     stop = min(now, step_at(turbine.last_stamp) + 1 if turbine.last_stamp else begin)
     resumes_by = None
     if continued is not None:
@@ -223,15 +242,6 @@ def _plan_run(
             resumes_by = min(moment for moment in (start, turbine.changed_from, last) if moment is not None)
         begin = min(begin, step_at(continued.scored_from))
     return _Run(context, basis, begin, now, stop, Runner(context.setup, fit.models, begin), refit, resumes_by)
-
-
-def _fit_again(session: Session, context: ScoringContext) -> Fit:
-    version = context.loaded.version
-    periods = models.periods_of(version.periods)
-    keep_failures = bool(version.settings.get("keep_failures"))
-    reference = read_reference(session, context.turbine, periods, keep_failures=keep_failures)
-    reference = leaving_out(reference, models.periods_of(version.settings.get("under_warnings", ())))
-    return new_fit(context.setup, reference, context.fit_fingerprint)
 
 
 def _advance(session: Session, runs: _Runs, steps: range) -> None:
@@ -316,6 +326,9 @@ def _store_alike(
             is_routine = not mark.review_due and not _reach_back(len(steps))
             run.can_wait = is_routine and mark.compared_with != _NOT_COMPARED
             mark.compared_with = _NOT_COMPARED
+        days = (settled_blocks(step) // BLOCKS_PER_DAY for step in (run.stop, before[each]))
+        if each in redone or len(set(days)) > 1:
+            mark.rebased_with = _NOT_COMPARED
         # Until it was fitted again, its neighbours could not be compared with it, even if its summaries stay.
         too_late = each in changed and changed[each] < settled_blocks(run.now)
         mark.summaries_revision += too_late or run.refit is not None

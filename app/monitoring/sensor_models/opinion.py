@@ -21,6 +21,7 @@ from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue
 from app.monitoring.sensor_models.review import describe_suspect, review_range
 from app.monitoring.sensor_models.schemas import Agreement, SecondOpinion, SuspectOut
 from app.monitoring.threads import single_threaded
+from app.monitoring.training.baselines import has_new_baseline
 
 # Checking one named sensor can take a lower bar than searching all of them all the time.
 LENIENCE = 1.5
@@ -124,6 +125,8 @@ def second_opinion(session: Session, catalogue: Catalogue, alert: Alert) -> Seco
         )
 
     start, end = _window(alert)
+    if has_new_baseline(session, catalogue.turbine, alert.sensor, end):
+        return _no_opinion(alert, f"The sensor models know {sensor} only from before its new baseline.")
     divergence = review_range(session, catalogue, start, end).divergence
     verdict = judge_window(divergence, sensitivity=LENIENCE * catalogue.sensitivity)
     return _compare(catalogue, alert, verdict, start, end)

@@ -14,8 +14,8 @@ from app.fleet.tables import Turbine
 from app.monitoring.peers.comparison import read_departures, update_comparison
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.models import learned_periods
-from app.monitoring.training.reading import DEFAULT_HISTORY, MAX_HISTORY
-from app.monitoring.training.reference import Period, list_periods
+from app.monitoring.training.reading import MAX_HISTORY, latest
+from app.monitoring.training.reference import list_periods
 from app.monitoring.training.train import Choice, train_turbine
 from app.vocabulary import STEP
 
@@ -45,10 +45,10 @@ def train_on_choice(
     )
     try:
         return train_turbine(
-            database, turbine_id, choice=Choice(history, _latest(periods), left_out), **options
+            database, turbine_id, choice=Choice(history, latest(periods), left_out), **options
         )
     except NotEnoughDataError:  # a young turbine needs all that it has
-        return train_turbine(database, turbine_id, choice=Choice(history, _latest([history]), []), **options)
+        return train_turbine(database, turbine_id, choice=Choice(history, latest([history]), []), **options)
 
 
 def doubts_about(session: Session, turbine: Turbine, version: ModelVersion) -> list[Departure]:
@@ -61,13 +61,3 @@ def doubts_about(session: Session, turbine: Turbine, version: ModelVersion) -> l
         and each.is_harmful
         and any(start < each.end and each.start < end for start, end in periods)
     ]
-
-
-def _latest(periods: list[Period]) -> list[Period]:
-    """At most two years in all, since older ones add little and the machine has aged."""
-    kept, left = list[Period](), DEFAULT_HISTORY
-    for start, end in reversed(periods):
-        if left >= STEP:
-            kept.insert(0, (max(start, end - left), end))
-            left -= end - start
-    return kept

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import safetensors.numpy
 from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
@@ -15,6 +16,7 @@ from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.training import Reference
 from app.monitoring.tables import DetectorModel, ModelVersion
 from app.monitoring.training.model_cache import cached
+from app.vocabulary import STEPS_PER_DAY
 
 _ARRAYS = select(DetectorModel.arrays).filter_by(model_id=bindparam("id")).execution_options(blobs=True)
 
@@ -29,6 +31,9 @@ def new_fit(setup: Setup, reference: Reference, fingerprint: str) -> Fit:
     left_out = [name for name in reference.excluded if name not in setup.columns]
     signals = reference.signals.drop(columns=left_out, errors="ignore")
     models = fit_models(setup, signals, reference.modes, reference.normal)
+    if models.heat and reference.lent_rows:  # its level is only as sure as the turbine's own days make it
+        days = np.count_nonzero(reference.normal[reference.lent_rows :]) / STEPS_PER_DAY
+        models = replace(models, heat=replace(models.heat, days=max(min(days, models.heat.days), 1.0)))
     return Fit(FittedModels.from_arrays(models.to_arrays()), fingerprint)  # exactly as a stored one would be
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -20,11 +20,13 @@ from app.fingerprints import fingerprint
 from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Turbine
-from app.grid import index_of
-from app.monitoring.tables import ModelVersion
+from app.grid import index_of, step_at, time_of
+from app.monitoring.tables import COVERS, ModelVersion
 from app.monitoring.training.model_cache import cached
 from app.times import parse_time
-from app.vocabulary import SensorTraits
+from app.vocabulary import STEPS_PER_DAY, SensorTraits
+
+ALL_SEASONS = timedelta(days=365)  # a model from less is young
 
 _ARRAYS = select(ModelVersion.arrays).filter_by(id=bindparam("id")).execution_options(blobs=True)
 
@@ -79,9 +81,11 @@ def active_version(session: Session, turbine: Turbine) -> ModelVersion | None:
 
 
 def lacks_models(session: Session, farm: Farm) -> bool:
-    """Whether the farm has signals, and none of its turbines a model."""
+    """Whether the farm has signals, and none of its turbines a model that has learned anything."""
     own = select(Turbine.id).where(Turbine.farm_id == farm.id, Turbine.last_stamp.is_not(None))
-    return bool(session.scalar(own.limit(1))) and not session.scalar(own.join(ModelVersion).limit(1))
+    return bool(session.scalar(own.limit(1))) and not session.scalar(
+        own.join(ModelVersion).where(ModelVersion.origin.not_in(COVERS)).limit(1)
+    )
 
 
 def require_active_version(session: Session, turbine: Turbine) -> ModelVersion:
@@ -99,11 +103,10 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
         raise NotFoundError(f"{turbine.name} has no model version {number}. Its versions: {known}.")
     own = update(ModelVersion).where(ModelVersion.turbine_id == turbine.id)
     if not versions[number].active:  # so that workers see it at their next look
-        turbine.changed_from, turbine.revision = (
-            turbine.changed_from or turbine.last_stamp,
-            turbine.revision + 1,
-        )
+        turbine.changed_from = turbine.changed_from or turbine.last_stamp
     session.execute(own.values(active=ModelVersion.number == number))
+    # Whoever goes back to one of the others does not want it replaced again.
+    session.execute(own.where(~ModelVersion.active).values(renews_at=None))
     session.refresh(versions[number])
     return versions[number]
 
@@ -120,6 +123,12 @@ def abandoned_versions(session: Session, model_ids: Collection[int]) -> dict[int
     for model_id, later_id, since in session.execute(later):
         found[model_id][later_id] = since
     return found
+
+
+def next_look(after: datetime, *, is_settled: bool) -> datetime:
+    """The midnight at which it is next decided whether a young model is renewed."""
+    midnight = -(-step_at(after) // STEPS_PER_DAY) * STEPS_PER_DAY
+    return time_of(midnight) + timedelta(days=14 if is_settled else 7)
 
 
 def periods_of(stored: Sequence[Mapping[str, Any]]) -> list[tuple[datetime, datetime]]:

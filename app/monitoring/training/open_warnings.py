@@ -24,6 +24,7 @@ class Warned:
     period: Period
     is_firing: bool  # the alert, if not this episode
     broken: Sequence[str]  # of a sensor defect. The other sensors are still worth learning from
+    drifting: Sequence[str] = ()  # of a lasting deviation, the most important first
 
 
 def warned_periods(
@@ -44,6 +45,7 @@ def warned_periods(
             (max(start, starts), min(end, ends or end)),
             alert.ends_at is None,
             [cause["sensor"] for cause in alert.causes] if kind.breaks_sensor else [],
+            [cause["sensor"] for cause in alert.causes] if kind.drifts and not kind.breaks_sensor else [],
         )
         for alert in session.scalars(alerts.order_by(Alert.id))
         if not (kind := kind_named(alert.kind)).halts and not kind.is_standing

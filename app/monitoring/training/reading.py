@@ -51,6 +51,16 @@ def training_periods(
     return periods
 
 
+def latest(periods: list[Period], length: timedelta = DEFAULT_HISTORY) -> list[Period]:
+    """The last of them, up to a length in all. Older ones add little, and the machine has aged."""
+    kept, left = list[Period](), length
+    for start, end in reversed(periods):
+        if left >= STEP:
+            kept.insert(0, (max(start, end - left), end))
+            left -= end - start
+    return kept
+
+
 def read_reference(
     session: Session, turbine: Turbine, periods: list[Period], *, keep_failures: bool = False
 ) -> Reference:

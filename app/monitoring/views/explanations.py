@@ -24,6 +24,7 @@ from app.monitoring.scoring.findings import describe_causes
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.threads import single_threaded
 from app.monitoring.training import models
+from app.monitoring.training.baselines import shifted_by
 from app.monitoring.views.timeline import read_scores
 from app.times import format_time, require_order
 from app.vocabulary import STEP, STEPS_PER_DAY, Solver
@@ -100,11 +101,12 @@ def explain_window(
         ]
     model, signals = loaded.model, loaded.read(session, steps.start - lead_in, steps.stop)
     measured = signals.iloc[lead_in:, : model.inputs]
+    shifts = shifted_by(session, turbine, loaded, steps.start - lead_in, steps.stop)
     try:
         with single_threaded():
             found, assessed = explain_signals(
                 model,
-                signals,
+                signals - shifts,
                 modes,
                 lead_in=lead_in,
                 solver=solver,
@@ -139,7 +141,8 @@ def explain_window(
         summary=summary,
         rows_assessed=int(assessed.sum()),
         measured=measured,
-        expected=over_time(found.expected * model.scaling.spread + model.scaling.centre),
+        expected=over_time(found.expected * model.scaling.spread + model.scaling.centre)
+        + shifts[lead_in:, : model.inputs],
         bias=over_time(found.biases * model.scaling.spread),
         scatter=pd.Series(model.scatter * model.scaling.spread, index=measured.columns),
         stride=found.stride,

@@ -16,7 +16,7 @@ from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import COVERS, ModelVersion
 from app.monitoring.views.health_days import DayCounts, DayRange, count_ranges, mode_shares
 from app.times import local_day, midnight, wall_clock
 from app.vocabulary import STEP, AlertState, AlertStatus, ClosingReason, OperatingMode, Severity
@@ -29,7 +29,6 @@ MIN_ASSESSED_ROWS = 6  # less than an hour of normal production says nothing abo
 COUNTS_AGAINST_HEALTH: ColumnElement[bool] = ~Alert.withdrawn & or_(
     Alert.closing_reason.is_(None), Alert.closing_reason.not_in(DISMISSED)
 )
-_Span = tuple[datetime, datetime]
 
 
 class Health(StrEnum):
@@ -57,8 +56,17 @@ class Doubt(StrEnum):
     NO_DATA = "no_data"
     NO_SIGNALS = "no_signals"  # none so far: only a layout or a log names it
     NO_MODEL = "no_model"
+    LEARNING = "learning"  # a peer's models or plain checks cover it
     NOT_SCORED = "not_scored"
     NOT_PRODUCING = "not_producing"
+
+
+class _Span(NamedTuple):
+    """What a turbine's present model has scored."""
+
+    since: datetime
+    until: datetime
+    is_cover: bool
 
 
 class _Headline(NamedTuple):
@@ -240,13 +248,15 @@ def _telling_days(turbines: Sequence[Turbine], at: datetime, zone: str) -> DayRa
 def _scored_spans(session: Session, wanted: ColumnElement[bool]) -> dict[int, _Span | None]:
     """For each turbine that has a model. None until it is scored."""
     query = (
-        select(ModelVersion.turbine_id, ScoringMark.scored_from, ScoringMark.scored_until)
+        select(
+            ModelVersion.turbine_id, ScoringMark.scored_from, ScoringMark.scored_until, ModelVersion.origin
+        )
         .outerjoin(ScoringMark, ScoringMark.turbine_id == ModelVersion.turbine_id)
         .where(ModelVersion.active, wanted)
     )
     return {
-        key: (since, until) if since else None
-        for key, since, until in session.connection().execute(query).all()
+        key: _Span(since, until, origin in COVERS) if since else None
+        for key, since, until, origin in session.connection().execute(query).all()
     }
 
 
@@ -298,11 +308,17 @@ def _doubt(
         return Doubt.NO_DATA
     if turbine.id not in scored:
         return Doubt.NO_MODEL
-    if (span := scored[turbine.id]) is None or span[0] >= at or span[1] < at - STALE_AFTER:
+    if (
+        (span := scored[turbine.id]) is None
+        or (span.since >= at and not present)
+        or span.until < at - STALE_AFTER
+    ):
         return Doubt.NOT_SCORED
     if not present:
         return Doubt.NO_DATA
-    return Doubt.NOT_PRODUCING if assessed < MIN_ASSESSED_ROWS else None
+    if assessed >= MIN_ASSESSED_ROWS:
+        return None
+    return Doubt.LEARNING if span.is_cover else Doubt.NOT_PRODUCING
 
 
 def _turbine_health(

@@ -14,6 +14,7 @@ from app.grid import day_of, first_step_of, index_of, step_at
 from app.monitoring.scoring import days
 from app.monitoring.tables import ModelVersion, TurbineDay
 from app.monitoring.training import models
+from app.monitoring.training.baselines import shifted_by
 from app.vocabulary import STEPS_PER_DAY, Assessment
 
 FINE_DETAIL_STEPS = 14 * STEPS_PER_DAY
@@ -83,7 +84,9 @@ def _fine_residuals(
     if len(scores):
         loaded, first = models.load_model(session, turbine, version), step_at(scores.index[0])
         assessed = scores["assessment"].to_numpy() == Assessment.ASSESSED
-        values = loaded.read(session, first, first + len(scores)).to_numpy()[assessed, : loaded.model.inputs]
+        steps = first, first + len(scores)
+        values = loaded.read(session, *steps).to_numpy() - shifted_by(session, turbine, loaded, *steps)
+        values = values[assessed, : loaded.model.inputs]
         heat[assessed] = score_rows(loaded.model, values)[1] / loaded.model.scatter
     return pd.DataFrame(heat, index=scores.index, columns=version.sensors)
 

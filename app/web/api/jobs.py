@@ -144,3 +144,10 @@ def train_farm(
         for turbine in select_turbines(session, get_farm(session, farm), wanted.turbine)
     ]
     return JobPage(items=[describe_job(session, job) for job in jobs])
+
+
+@router.post("/farms/{farm}/turbines/{turbine}/growth", status_code=202)
+def grow_model(farm: str, turbine: str, session: Writing, principal: CurrentPrincipal) -> JobOut:
+    """Add the time since its reference period to a turbine's model, and let it grow by itself from then on."""
+    (found,) = select_turbines(session, get_farm(session, farm), turbine)
+    return describe_job(session, requests.request_growth(session, found, requested_by=principal.name))

@@ -10,6 +10,9 @@ from sqlalchemy.orm import Session
 from app.analysis.normal_behaviour.training import Validation
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import Turbine
+from app.monitoring.renewal.changes import ModelChange, list_changes, set_adapts, undo_change
+from app.monitoring.renewal.reach import Reach, reach_of
+from app.monitoring.tables import Origin
 from app.monitoring.training import models, reference
 from app.monitoring.training.new_normal import RetrainingOffer, retraining_offer
 from app.monitoring.views.blind_spots import BlindSpot, blind_spots
@@ -62,7 +65,21 @@ class ModelVersionOut(BaseModel):
     sensors: list[str]
     dropped: dict[str, str] = Field(description="The reason, by sensor.")
     settings: dict[str, Any]
-    validation: Validation
+    validation: Validation = Field(
+        description="All zero for `plain` and `borrowed`, which have learned nothing."
+    )
+    origin: Origin = Field(
+        Origin.ASKED, description="`asked` for by a person, or how Rotorwatch made it unasked."
+    )
+
+
+class ModelChanges(BaseModel):
+    items: list[ModelChange] = Field(description="The newest first.")
+    last_month: Reach | None = Field(description="How much of the last 30 days' production was assessed.")
+
+
+class Automatic(_Body):
+    adapts: bool = Field(description="Whether models are borrowed and grown, and baselines learned, unasked.")
 
 
 class ModelVersions(BaseModel):
@@ -82,6 +99,32 @@ def read_models(farm: str, turbine: str, session: Reading) -> ModelVersions:
 @router.post("/turbines/{turbine}/models/{number}/activate")
 def activate_model(farm: str, turbine: str, number: int, session: Writing) -> ModelVersionOut:
     return ModelVersionOut.model_validate(models.activate(session, _turbine(session, farm, turbine), number))
+
+
+@router.get("/turbines/{turbine}/model-changes")
+def read_model_changes(farm: str, turbine: str, session: Reading) -> ModelChanges:
+    """What Rotorwatch has changed unasked, and how much the turbine's model assesses."""
+    found = _turbine(session, farm, turbine)
+    return ModelChanges(items=list_changes(session, found), last_month=reach_of(session, found))
+
+
+@router.post("/turbines/{turbine}/model-changes/{change}/undo")
+def undo_model_change(farm: str, turbine: str, change: str, session: Writing) -> ModelChange:
+    """A worker then scores without it. Undoing a version also undoes the later ones."""
+    return undo_change(session, _turbine(session, farm, turbine), change)
+
+
+@router.get("/automatic-changes")
+def read_automatic_changes(farm: str, session: Reading) -> Automatic:
+    """Whether the farm's models change unasked."""
+    return Automatic(adapts=get_farm(session, farm).adapts)
+
+
+@router.put("/automatic-changes")
+def replace_automatic_changes(farm: str, body: Automatic, session: Writing) -> Automatic:
+    """Switch them on or off. Those that have been made stay."""
+    set_adapts(session, get_farm(session, farm), body.adapts)
+    return body
 
 
 @router.get("/turbines/{turbine}/reference-periods")

@@ -16,10 +16,12 @@ from app.errors import ConflictError, InvalidInputError, NotEnoughDataError, abo
 from app.fleet.farms import list_turbines, turbine_sensors
 from app.fleet.tables import Farm, Turbine
 from app.jobs.progress import model_work
-from app.jobs.requests import request_training
+from app.jobs.requests import request_growth, request_training
 from app.monitoring.peers.comparison import other_differences, read_comparison
+from app.monitoring.renewal.changes import list_changes, set_adapts, undo_change
+from app.monitoring.renewal.reach import reach_of
 from app.monitoring.scoring.due import due_in
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import ModelVersion, Origin
 from app.monitoring.training import models, reference
 from app.monitoring.training.choosing import doubts_about
 from app.monitoring.training.new_normal import retraining_offer
@@ -134,6 +136,16 @@ def set_alerting(
     return redirect(f"/farms/{farm_id}/models", "Saved.")
 
 
+@router.post("/farms/{farm_id}/automatic-changes")
+def set_automatic_changes(
+    session: Writing, farm_id: Id, adapts: Annotated[bool, Form()] = False, seen: Seen = ""
+) -> RedirectResponse:
+    farm = find_farm(session, farm_id)
+    require_unchanged(seen, [farm.adapts], f"Automatic changes are {'on' if farm.adapts else 'off'}.")
+    set_adapts(session, farm, adapts)
+    return redirect(f"/farms/{farm_id}/models", f"Automatic changes are {'on' if adapts else 'off'}.")
+
+
 @router.post("/farms/{farm_id}/sensitivity")
 def set_sensitivity(
     session: Writing, farm_id: Id, sensitivity: Annotated[float, Form()], seen: Seen = ""
@@ -150,7 +162,7 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
     farm, turbine = find_turbine(session, turbine_id)
     version = models.active_version(session, turbine)
     periods = [(period.starts_at, period.ends_at) for period in reference.list_periods(session, turbine)]
-    if not periods and version and not version.reviews_from:
+    if not periods and version and version.origin is Origin.ASKED and not version.reviews_from:
         periods = [(parse_time(period["start"]), parse_time(period["end"])) for period in version.periods]
     return render(
         request,
@@ -168,6 +180,8 @@ def show_turbine_model(request: Request, session: Reading, turbine_id: Id) -> HT
         choices=_choices(session, turbine),
         advice=version and retraining_advice(models.FarmSensors.read(session, farm.id), version),
         offer=retraining_offer(session, turbine),
+        reach=reach_of(session, turbine),
+        changes=list_changes(session, turbine),
         work=model_work(session, [turbine]),
     )
 
@@ -206,6 +220,21 @@ def learn_new_normal(session: Writing, principal: CurrentPrincipal, turbine_id: 
     reference.set_periods(session, turbine, [(offer.since, turbine.last_stamp + STEP)])
     request_training(session, turbine, requested_by=principal.name)
     return redirect(f"/turbines/{turbine_id}/model", "Training on the new normal was asked for.")
+
+
+@router.post("/turbines/{turbine_id}/grow")
+def grow_model(session: Writing, principal: CurrentPrincipal, turbine_id: Id) -> RedirectResponse:
+    _, turbine = find_turbine(session, turbine_id)
+    if (reach := reach_of(session, turbine)) is None or not reach.needs_more:
+        raise ConflictError(f"{turbine.name}'s model no longer needs more.")
+    request_growth(session, turbine, requested_by=principal.name)
+    return redirect(f"/turbines/{turbine_id}/model", "Training was asked for.")
+
+
+@router.post("/turbines/{turbine_id}/changes/{change_id}/undo")
+def undo_model_change(session: Writing, turbine_id: Id, change_id: str) -> RedirectResponse:
+    undone = undo_change(session, find_turbine(session, turbine_id)[1], change_id)
+    return redirect(f"/turbines/{turbine_id}/model", f"Undone: {undone.title}. Alerts follow shortly.")
 
 
 @router.post("/turbines/{turbine_id}/excluded-sensors")
@@ -274,6 +303,10 @@ def _reference_figure(
     turbines: Sequence[Turbine], versions: Sequence[ModelVersion], farm: Farm
 ) -> Figure | None:
     by_turbine = {version.turbine_id: version for version in versions}
-    named = {each.name: by_turbine[each.id] for each in turbines if each.id in by_turbine}
+    named = {
+        each.name: by_turbine[each.id]
+        for each in turbines
+        if each.id in by_turbine and by_turbine[each.id].periods
+    }
     history = _history(turbines)
     return reference_figure(named, history, farm.timezone) if named and history else None

@@ -19,6 +19,7 @@ from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.notable_events import logbook_entries, notable_events
 from app.fleet.tables import Farm, StatusEvent, Turbine
 from app.grid import index_of, step_at, step_of, time_of
+from app.monitoring.renewal.changes import list_changes
 from app.monitoring.training.models import active_version
 from app.monitoring.training.new_normal import retraining_offer
 from app.monitoring.views.explanations import explain_window
@@ -74,6 +75,7 @@ def show_turbine(request: Request, session: Reading, turbine_id: Id, view: Viewe
         entry=health.turbines[0],
         version=version,
         offer=retraining_offer(session, turbine),
+        learning=[each for each in list_changes(session, turbine) if each.learning],
         view=view,
         window=_window(session, farm, turbine, view),
         marked=_marked(farm, view),

@@ -354,10 +354,18 @@ def test_a_cooler_part_is_info_and_after_a_logged_repair_nothing(problems):
     signals = later()
     signals.loc[days(5), TRANSFORMER] -= 12
     (problem,) = problems(signals)
-    assert (problem.severity, problem.finding.detail) == ("info", "settled")
-    assert problem.finding.ends == problem.finding.raised + 30 * 144
+    assert problem.severity == "info"
+    assert 12 * 144 < problem.finding.ends - problem.finding.starts < 30 * 144  # with its new baseline
     assert problems(signals, repairs=[Repair(FIRST + 5 * 144, "Transformer")]) == []
     assert len(problems(signals, repairs=[Repair(FIRST + 5 * 144, "Gearbox")])) == 1
+
+
+def test_a_part_that_cools_over_weeks_keeps_its_baseline_and_its_notice_settles(problems):
+    signals = later()
+    signals[TRANSFORMER] -= 12 * np.minimum(np.arange(len(signals)) / (30 * 144), 1)
+    (problem,) = problems(signals)
+    assert (problem.severity, problem.finding.detail) == ("info", "settled")
+    assert problem.finding.ends == problem.finding.raised + 30 * 144
 
 
 def test_a_twin_that_only_looks_hot_beside_a_cool_sensor_is_never_a_warning(problems):

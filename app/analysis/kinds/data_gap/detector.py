@@ -71,6 +71,7 @@ class DataGaps(Detector[_Export, Gaps]):
     source = "data_link"
     parameters = PARAMETERS
     silence = (PARAMETERS.shortest, PARAMETERS.longest_calm)
+    needs_training = False
     learned_type = _Export
     state_type = Gaps
 

@@ -39,7 +39,7 @@ class Parameters:
 
 
 PARAMETERS = Parameters()
-_RULE = Rule(PARAMETERS.rows, 1, PARAMETERS.calm, PARAMETERS.reopens_within, PARAMETERS.rows)
+RULE = Rule(PARAMETERS.rows, 1, PARAMETERS.calm, PARAMETERS.reopens_within, PARAMETERS.rows)
 _KNOTS = 12
 _TYPICAL_WITHIN = PARAMETERS.calm  # steps. Three-hour means would water down a shorter spell
 
@@ -66,11 +66,13 @@ class Watch:
     residuals: dict[int, list[float]] = field(
         default_factory=dict
     )  # by sensor: its spell's, while it produced
+    steady_rows: int = 0
 
 
 class OverheatingDetector(Detector[Ceilings, Watch]):
     source = "overheating"
     parameters = (PARAMETERS, HEAT.runaway, HEAT.far_over)
+    needs_training = False
     learned_type = Ceilings
     state_type = Watch
 
@@ -140,7 +142,7 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
                     sensor in state.wild and np.isfinite(reading)
                 ):
                     new_spike = spells.current is None or step - spells.current.last > PARAMETERS.spike_gap
-                    spell = spells.count_for(step, _RULE)
+                    spell = spells.count_for(step, RULE)
                     excess = np.nan_to_num(reading - heat.expected[row, sensor])
                     spell.add(spikes=new_spike, wild=sensor in state.wild)
                     spell.reach("reading", reading)
@@ -154,10 +156,10 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
                         if is_so[row, sensor] and spell.raised is not None:
                             spell.milestones.setdefault(name, step + 1)
                 elif np.isfinite(reading):
-                    spells.count_against(step, _RULE)
+                    spells.count_against(step, RULE)
             ended += [
                 self._finding(spell, learned, sensor)
-                for spell in spells.take_over(rows.first + len(rows), _RULE)
+                for spell in spells.take_over(rows.first + len(rows), RULE)
             ]
             if spells.current is None and spells.resting is None:
                 del state.spells[sensor]
@@ -211,13 +213,22 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[
     residuals = rows.sound(learned.sensors) - heat.expected
     # The recent error is that of the steady rows alone, each taken before it counts in.
     kept, steady = 0.5 ** (1 / PARAMETERS.memory), np.flatnonzero(heat.steady)
-    bounded = np.clip(np.nan_to_num(residuals[steady]), -learned.excess, learned.excess)
+    # A peer's model may be far off for a sound turbine, so only a rise that is certain counts.
+    is_borrowed = not rows.setup.model.has_autoencoder
+    least = learned.certain if is_borrowed else learned.excess
+    bounded = np.clip(np.nan_to_num(residuals[steady]), -least, least)
     errors = state.error[None]
     if len(steady):
         errors = np.vstack([errors, lfilter([1 - kept], [1, -kept], bounded, axis=0, zi=kept * errors)[0]])
     recent, state.error = errors[np.cumsum(heat.steady) - heat.steady], errors[-1]
+    seen_rows, state.steady_rows = (
+        state.steady_rows + np.cumsum(heat.steady) - heat.steady,
+        state.steady_rows + len(steady),
+    )
+    if is_borrowed:  # nothing is known of its error until it has run, and the first rows count in full
+        recent = recent / np.where(seen_rows, 1 - kept**seen_rows, np.nan)[:, None]
     excess = (residuals - recent) * rows.setup.sensitivity
-    hot = (np.minimum(excess, residuals) > learned.excess) & (heat.measured > learned.highest)
+    hot = (np.minimum(excess, residuals) > least) & (heat.measured > learned.highest)
     far = (excess > learned.certain) & (residuals > learned.excess.clip(max=learned.certain / 2))
     if (
         len(learned.sensors) >= PARAMETERS.crowd
@@ -226,7 +237,9 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[
         far &= excess - np.maximum(common - learned.excess.min() / 3, 0) * 2 > learned.certain
     far &= (rows.judged.assessment != Assessment.CURTAILED)[:, None]  # the model has seen little of that
     for sensor in np.flatnonzero(far.any(axis=0)):
-        seen = np.interp(heat.expected[:, sensor], learned.expected[:, sensor], learned.seen[:, sensor])
+        # A part with a new baseline may still do, for a while, what it did in the reference period.
+        expected = heat.expected[:, sensor] - (0 if heat.shifts is None else heat.shifts[:, sensor])
+        seen = np.interp(expected, learned.expected[:, sensor], learned.seen[:, sensor])
         hot[:, sensor] |= far[:, sensor] & (
             heat.measured[:, sensor] > seen + np.minimum(recent[:, sensor], 0)
         )

@@ -26,17 +26,22 @@ from app.analysis.detection.words import (
     signed,
 )
 from app.analysis.kinds.overheating.detector import PARAMETERS, OverheatingDetector
+from app.analysis.kinds.overheating.plain_detector import OVER_LIMIT, RAPID, PlainHeatDetector
 from app.analysis.units import PER_KELVIN
 from app.vocabulary import STEPS_PER_DAY, AlertKind
 
 _AROUND_SPIKES = timedelta(days=1)
 _COOLING_DOWN = timedelta(hours=3)
 _LONGEST_CHART = timedelta(days=14)  # every row is drawn, since means would hide a spike
+_WITHOUT_A_MODEL = {
+    OVER_LIMIT: "That is {} more than such a part should ever reach.",
+    RAPID: "It rose by {} within three hours, without much more load.",
+}
 
 
 class OverheatingKind(HotPart):
     name = AlertKind.OVERHEATING
-    detectors = (OverheatingDetector(),)
+    detectors = (OverheatingDetector(), PlainHeatDetector())
     alarm_lead = timedelta(minutes=30)
 
     def title(self, facts: Facts) -> str:
@@ -58,6 +63,8 @@ class OverheatingKind(HotPart):
         sentence = f"{named(first)} {reached}{spikes} {period(facts, zone, with_time=True)}"
         if figures.highest_known is not None:
             sentence += f"; the highest known was {figures.highest_known:,.0f} {first.unit}"
+        if facts.detail in _WITHOUT_A_MODEL:
+            return f"{sentence}. {_WITHOUT_A_MODEL[facts.detail].format(amount(first.deviation, first.unit))}"
         sentence += f". It was up to {amount(first.deviation, first.unit)} hotter than expected"
         typically = "" if first.typical is None else f", and typically {signed(first.typical, first.unit)}"
         return f"{sentence}{typically}.{also_shown_by(facts)}"
@@ -90,7 +97,7 @@ class OverheatingKind(HotPart):
         window = max(facts.start - _AROUND_SPIKES, end - _LONGEST_CHART), end
         rows, first = history.rows(window), facts.causes[0]
         model = rows.setup.model.require_heat()
-        if rows.heat is None or first.sensor not in model.sensors:
+        if rows.heat is None or first.sensor not in model.sensors or facts.detail in _WITHOUT_A_MODEL:
             return None
         sensor = model.sensors.index(first.sensor)
         series = by_row(

@@ -11,13 +11,13 @@ from app.analysis.detection.findings import Deviation, Figures, Finding
 from app.analysis.detection.spells import Rule, Spell, Spells
 from app.analysis.normal_behaviour.heat.model import smooth
 from app.analysis.normal_behaviour.inputs import Rows, Setup
-from app.analysis.normal_behaviour.operation import corroborated_power, is_among
+from app.analysis.normal_behaviour.operation import PRODUCING, corroborated_power, is_among
 from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.parameters import parameter
 from app.analysis.production.parameters import PARAMETERS as LEDGER
 from app.analysis.production.runs import previous
 from app.analysis.units import HOURS_PER_ROW
-from app.vocabulary import MODE_NUMBERS, AlertKind, Assessment, OperatingMode
+from app.vocabulary import MODE_NUMBERS, AlertKind, OperatingMode
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,6 @@ class Parameters:
 PARAMETERS = Parameters()
 _ORDERED = [MODE_NUMBERS[OperatingMode.CURTAILED]]
 _PLANNED = {MODE_NUMBERS[mode]: mode.value for mode in (OperatingMode.MAINTENANCE, OperatingMode.GRID_OUTAGE)}
-_RUNNING = [Assessment.ASSESSED, Assessment.STARTING, Assessment.UNFAMILIAR_WEATHER]
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,7 @@ class _Stops(Spells):
 class StandstillDetector(Detector[None, _Stops]):
     source = "standstill"
     parameters = PARAMETERS
+    needs_training = False
     state_type = _Stops
 
     def learn(self, reference: Rows, normal: np.ndarray) -> None:
@@ -69,7 +69,7 @@ class StandstillDetector(Detector[None, _Stops]):
         # A power sensor that reads zero while the others say that the turbine runs is no stop.
         others = corroborated_power(rows.setup.model.envelope, rows.sound(rows.setup.columns)) / rated
         running = (output.load >= PARAMETERS.running_load) | (others >= 2 * PARAMETERS.running_load)
-        idle = (output.load <= PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, _RUNNING)
+        idle = (output.load <= PARAMETERS.idle_load) & ~running & ~is_among(rows.judged.assessment, PRODUCING)
         idle &= ~is_among(rows.modes, _ORDERED)
         usable = _is_usable(state, rows)
         stopped = idle & usable & ~_in_storm(state, output.wind, running)
@@ -109,7 +109,11 @@ class StandstillDetector(Detector[None, _Stops]):
             starts=spell.starts,
             raised=spell.raised,
             ends=spell.ends,
-            causes=(Deviation(curve.power, -spell.sums["lost"] / spell.rows * curve.rated),),
+            causes=(
+                Deviation(
+                    curve.power, -spell.sums["lost"] / spell.rows * curve.rated if curve.is_learned else 0
+                ),
+            ),
             detail="" if "unplanned" in spell.milestones or not spell.sums.get(planned) else planned,
             evidence=(spell.starts, spell.last + 1),
             level=spell.rows * HOURS_PER_ROW / setup.standstill_hours,
@@ -122,8 +126,8 @@ class StandstillDetector(Detector[None, _Stops]):
 def _is_usable(state: _Stops, rows: Rows) -> np.ndarray:
     """Mark the rows with usable wind. An anemometer that has begun to read high must not turn calms into stops."""
     curve, output = rows.setup.model.require_power().curve, rows.output
-    is_light = is_among(rows.judged.assessment, _RUNNING) & (output.load < 3 * PARAMETERS.usable_load)
-    is_light &= (output.load > PARAMETERS.running_load) & np.isfinite(output.wind)
+    is_light = is_among(rows.judged.assessment, PRODUCING) & (output.load < 3 * PARAMETERS.usable_load)
+    is_light &= (output.load > PARAMETERS.running_load) & np.isfinite(output.wind) & curve.is_learned
     errors = np.clip(output.wind - np.interp(output.load, curve.loads, curve.speeds), -3, 3)[is_light]
     offsets = np.array([state.wind_offset])
     if len(errors):

@@ -28,10 +28,15 @@ class Excess:
     limits: np.ndarray  # the least that also matters
     own: Blocks
     shared: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # with the neighbours, and taken off
+    common: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # the median of the neighbours
 
     def place(self, step: int) -> int:
         """Of the block in which a step lies."""
         return int(np.clip(step // BLOCK_STEPS - self.first, 0, len(self.load)))
+
+    def unshared(self, residuals: np.ndarray) -> np.ndarray:
+        """Less what the neighbours show too. Never past zero, or a neighbour's fault would make a part look cool."""
+        return residuals - np.clip(self.common, np.minimum(residuals, 0), np.maximum(residuals, 0))
 
     def beyond(self, setup: Setup) -> "Excess":
         """Less the deviations that users have accepted, from when they did."""
@@ -84,6 +89,11 @@ def column_of(sensor: str) -> str:
     return f"heat of {sensor}"
 
 
+def unshifted_column_of(sensor: str) -> str:
+    """The residual as it would be without the sensor's new baseline. NaN before it has one."""
+    return f"unshifted heat of {sensor}"
+
+
 def cold_column_of(sensor: str) -> str:
     return f"cold heat of {sensor}"
 
@@ -92,10 +102,20 @@ def summarise_heat(rows: Rows, heat: Heat) -> dict[str, np.ndarray]:
     """Each sensor's residual in steady running and when cold, with the load and the air, to be kept by the block."""
     sensors = rows.setup.model.require_heat().sensors
     residuals = rows.sound(sensors) - heat.expected
+    unshifted = (
+        residuals if heat.shifts is None else rows.sound(sensors) - (heat.expected - heat.shifts).round(2)
+    )
     summaries: dict[str, np.ndarray] = {}
-    for column, chosen in ((column_of, heat.steady), (cold_column_of, heat.cold)):
-        values = np.where(chosen[:, None], residuals, np.nan)
-        summaries |= dict(zip(map(column, sensors), values.T, strict=True))
+    for column, values, chosen in (
+        (column_of, residuals, heat.steady),
+        (cold_column_of, unshifted, heat.cold),
+    ):
+        summaries |= dict(zip(map(column, sensors), np.where(chosen[:, None], values, np.nan).T, strict=True))
+    for shift in reversed([each for each in rows.setup.shifts if each.sensor in sensors]):
+        is_shifted = heat.steady & (rows.steps >= shift.step)
+        summaries[unshifted_column_of(shift.sensor)] = np.where(
+            is_shifted, unshifted[:, sensors.index(shift.sensor)], np.nan
+        )
     return summaries | {LOAD: np.where(heat.steady, heat.load, np.nan), AIR: heat.air}
 
 
@@ -128,4 +148,4 @@ def excess_of(setup: Setup, own: Blocks, neighbours: Sequence[Blocks]) -> Excess
     widening *= 1 + PARAMETERS.short_reference / model.days
     errors = np.maximum(PARAMETERS.least_rise * kelvin, errors) * widening / setup.sensitivity
     limits = np.maximum(errors, PARAMETERS.rise_share * rise * widening / setup.sensitivity)
-    return Excess(model, own.first, values, load, kelvin, errors, limits, own, shared)
+    return Excess(model, own.first, values, load, kelvin, errors, limits, own, shared, common)

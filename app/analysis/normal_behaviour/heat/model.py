@@ -36,6 +36,7 @@ class Heat:
     air: np.ndarray  # °C; NaN without such a sensor
     cold: np.ndarray  # the turbine has stood for hours
     steady: np.ndarray  # the turbine has run for hours, as in the rows that the model has learned
+    shifts: np.ndarray | None = None  # the part of `expected` that is due to new baselines
 
 
 def _not_yet() -> np.ndarray:
@@ -74,10 +75,30 @@ class HeatModel:
     def follow(self, warmth: HeatFilter, rows: Rows) -> Heat:
         inputs, known, steady, cold = self._inputs(warmth, rows)
         expected = np.where(known[:, None], self._design(inputs) @ self.weights, np.nan)
-        load = (inputs[:, 2 * len(self.centre)] * self.spread[0] + self.centre[0]) / self.rated
+        load, lasting_load = (
+            ((inputs[:, place * len(self.centre)] * self.spread[0] + self.centre[0]) / self.rated).round(4)
+            for place in (2, 3)
+        )
         # To a hundredth of a degree, so that rounding in the products cannot depend on the size of a batch.
         air = in_celsius(rows.sound([self.air])[:, 0], rows.setup.traits_of(self.air).unit)
-        return Heat(rows.readings(self.sensors), expected.round(2), load.round(4), air, cold, steady)
+        heat = Heat(rows.readings(self.sensors), expected.round(2), load, air, cold, steady)
+        return self._shifted(heat, rows, lasting_load) if rows.setup.shifts else heat
+
+    def _shifted(self, heat: Heat, rows: Rows, lasting_load: np.ndarray) -> Heat:
+        """With the new baselines in what is expected. Where a fan may be at rest, the reading says whether it is."""
+        shifts = np.zeros_like(heat.expected)
+        for shift in (each for each in rows.setup.shifts if each.sensor in self.sensors):
+            sensor, sizes = (
+                self.sensors.index(shift.sensor),
+                np.interp(heat.load, PARAMETERS.load_bands, shift.sizes),
+            )
+            if shift.switches:
+                looks_so = (
+                    heat.measured[:, sensor] - heat.expected[:, sensor] > PARAMETERS.fan_at_rest * sizes
+                )
+                sizes[looks_so & (lasting_load < PARAMETERS.fan_load)] = 0
+            shifts[:, sensor] = np.where(rows.steps >= shift.step, sizes.round(2), shifts[:, sensor])
+        return replace(heat, expected=heat.expected + shifts, shifts=shifts)
 
     def _inputs(self, state: HeatFilter, rows: Rows) -> tuple[np.ndarray, ...]:
         readings = rows.sound(self.drivers)

@@ -25,6 +25,11 @@ class Parameters:
     cold_share: float = parameter(0.1, "share", "running for less than this, it has stood some seven hours")
     least_rows: int = parameter(1008, "rows", "a week of steady running, to learn a sensor from")
 
+    fan_load: float = parameter(
+        0.6, "load", "over three hours, from which on a thermostat keeps a fan running"
+    )
+    fan_at_rest: float = parameter(0.4, "share", "of a fan's effect, under which a row counts as without it")
+
     # Lasting heat
     least_rise: float = parameter(2.0, "K", "two steps of a logger that writes whole degrees")
     rise_share: float = parameter(0.06, "of the rise over ambient", "a cooler that has lost that much")

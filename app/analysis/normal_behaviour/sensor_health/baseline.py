@@ -12,7 +12,7 @@ from app.vocabulary import SensorRole, SensorTraits
 NEVER = np.iinfo(np.int32).max
 
 # Past these a reading cannot be true. Within them even a very hot bearing is a matter of behaviour.
-_POSSIBLE = {"°C": (-70.0, 200.0), "m/s": (-5.0, 90.0)}
+POSSIBLE = {"°C": (-70.0, 200.0), "m/s": (-5.0, 90.0)}
 _FREE_TO_HOLD = (SensorRole.COUNTER, SensorRole.SETTING, SensorRole.STATUS)
 
 
@@ -158,8 +158,8 @@ def _saturation(readings: np.ndarray) -> np.ndarray:
 
 def _fences(readings: np.ndarray, running: np.ndarray, unit: str) -> tuple[tuple[float, float], bool]:
     low, high = np.quantile(readings[running], [0.005, 0.995])
-    if unit in _POSSIBLE and _POSSIBLE[unit][0] < low and high < _POSSIBLE[unit][1]:
-        return _POSSIBLE[unit], True
+    if unit in POSSIBLE and POSSIBLE[unit][0] < low and high < POSSIBLE[unit][1]:
+        return POSSIBLE[unit], True
     if low == high:
         return (-np.inf, np.inf), False
     margin = max(PARAMETERS.fence_spans * (high - low), 0.5 * max(abs(low), abs(high)))
