@@ -20,6 +20,7 @@ NAMES = (
     "scaling",
     "detection",
     "peers",
+    "renewal",
     "sensor_models",
     "causal",
     "production",

@@ -1,0 +1,1 @@
+"""Repairs, new turbines and young models, with nobody retraining."""
