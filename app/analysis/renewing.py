@@ -209,7 +209,8 @@ def objection_to(new: Setup, old: Setup, recent: Reference, learned: Reference |
         least = [PARAMETERS.moved * PER_KELVIN[old.traits_of(name).unit] for name in heat.sensors]
         if len(beyond := (rises.median() / usual.clip(lower=least)).loc[lambda each: each > 1]):
             name = beyond.idxmax()
-            return f"it would have taken {rises[name].median():.1f} {old.traits_of(name).unit} more on {name} for normal"
+            rise = f"{rises[name].median():.1f} {old.traits_of(name).unit}"
+            return f"it would have taken {rise} more on {name} for normal"
     return ""
 
 

@@ -160,7 +160,7 @@ def changes(farm: FarmName, turbine: OnlyTurbine = None, as_json: AsJson = False
 
 @commands.command()
 def undo(
-    change: Annotated[str, typer.Argument(help="Its id, from `models changes`.")],
+    change: Annotated[str, typer.Argument(help="Its id, from `model changes`.")],
     farm: FarmName,
     turbine: TurbineName,
 ) -> None:
