@@ -31,6 +31,7 @@ class Statistic(StrEnum):
     MAXIMUM = "maximum"
     STANDARD_DEVIATION = "standard_deviation"
     OTHER = "other"
+    COMPUTED = "computed"  # by a formula, from other sensors
 
 
 class OperatingMode(StrEnum):
@@ -80,6 +81,7 @@ class AlertKind(StrEnum):
     MISALIGNMENT = "misalignment"
     OVERHEATING = "overheating"
     OUTLIER = "outlier"
+    RULE = "rule"
 
 
 class LossCategory(StrEnum):
@@ -104,6 +106,18 @@ class ReportFormat(StrEnum):
     JSON = "json"
     HTML = "html"
     XLSX = "xlsx"
+
+
+class Averaging(StrEnum):
+    """The time over which signals are averaged."""
+
+    HOUR = "hour"
+    DAY = "day"
+
+
+class KpiPeriod(StrEnum):
+    DAY = "day"
+    MONTH = "month"
 
 
 class Severity(StrEnum):

@@ -31,8 +31,12 @@ def record_change(
     *,
     author: str | None = None,
     text: str = "",
+    is_awaited: bool = False,
 ) -> AlertEvent | None:
-    """Call this after every change to an alert. With a happening, the change also enters its history."""
+    """Call this after every change to an alert. With a happening, the change also enters its history.
+
+    `is_awaited` says that it ends a snooze, which is news however old the data is.
+    """
     alert.change = next_change(session)
     alert.updated_at = wall_clock()
     session.add(alert)
@@ -43,5 +47,5 @@ def record_change(
     session.add(event)
     session.flush()
     if author is None:  # people hear of what the data says, not of each other's notes
-        announce(session, alert, happening)
+        announce(session, alert, happening, is_awaited=is_awaited)
     return event

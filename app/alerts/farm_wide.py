@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import record_change
 from app.alerts.tables import Alert
 from app.analysis.detection.kind import Kind
-from app.analysis.registry import kind_named
+from app.analysis.registry import kind_named, kinds
 from app.fleet.tables import Turbine
 from app.grid import step_at
 
@@ -30,6 +30,7 @@ def mark_farm_wide(session: Session, farm_id: int, changed: Sequence[tuple[str, 
         .join(Turbine)
         .where(
             Turbine.farm_id == farm_id,
+            Alert.kind.not_in([kind.name for kind in kinds() if kind.is_users_own]),
             Alert.sensor.in_({sensor for sensor, _ in changed}),
             Alert.starts_at.between(first - 3 * AT_ONCE, last + 3 * AT_ONCE),
         )

@@ -1,7 +1,7 @@
 """What people do with an alert. Doing again what is already done changes nothing, so clients can retry."""
 
 import math
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
@@ -10,14 +10,17 @@ from app.alerts import new_normal
 from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, AlertEventKind
 from app.analysis.registry import kind_named
+from app.database.connection import Database
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
 from app.fleet.logbook import add_entry, edit_entry, review_alerts
 from app.fleet.tables import LogbookEntry, Turbine
-from app.times import format_time
+from app.times import format_time, wall_clock
 from app.vocabulary import STEP, AlertStatus, ClosingReason
 
 MAX_NOTE_LENGTH = 10_000
 MAX_ASSIGNEE_LENGTH = 100
+_MAX_REFERENCE_LENGTH = 100
+_LONGEST_SNOOZE = timedelta(days=731)
 
 
 def acknowledge(session: Session, alert: Alert, *, author: str, note: str = "") -> None:
@@ -45,6 +48,55 @@ def assign(session: Session, alert: Alert, *, author: str, assignee: str | None)
     if assignee != alert.assignee:
         alert.assignee = assignee
         _record(session, alert, AlertEventKind.ASSIGNED, author, assignee or "")
+
+
+def set_reference(session: Session, alert: Alert, *, author: str, reference: str | None) -> None:
+    """Note a work order's number or the like. None or "" takes it away."""
+    reference = _checked(reference or "", _MAX_REFERENCE_LENGTH, field="reference") or None
+    if reference is not None and not reference.isprintable():
+        raise InvalidInputError("A reference is one line of text.", field="reference")
+    _hold(session, alert)
+    if reference != alert.reference:
+        alert.reference = reference
+        _record(session, alert, AlertEventKind.REFERENCED, author, reference or "")
+
+
+def snooze(session: Session, alert: Alert, *, author: str, until: datetime | None, note: str = "") -> None:
+    """Put an alert aside until a time on the wall clock, unless it gets graver. None ends that at once."""
+    note, now = _checked(note), wall_clock()
+    if until is not None and not now < until <= now + _LONGEST_SNOOZE:
+        raise InvalidInputError(
+            f"A snooze must end after now, {format_time(now)}, and within two years.", field="until"
+        )
+    _hold(session, alert)
+    if until is not None and alert.status is AlertStatus.CLOSED:
+        raise ConflictError(f"Alert {alert.id} is closed. Reopen it first.")
+    if until == alert.snoozed_until:
+        _keep_note(session, alert, author, note)
+        return
+    alert.snoozed_until, alert.reason = until, alert.reason if alert.withdrawn else ""
+    label = "Ended" if until is None else f"Until {format_time(until)}"
+    _record(session, alert, AlertEventKind.SNOOZED, author, f"{label}: {note}" if note else label)
+
+
+def wake_due_alerts(database: Database) -> None:
+    """Put the alerts whose snooze has ended back in the inbox, and tell the targets of those that still fire."""
+    now = wall_clock()
+    with database.reading() as session:
+        due = session.scalars(select(Alert.id).where(Alert.snoozed_until <= now)).all()
+    for alert_id in due:
+        with database.writing() as session:
+            if (alert := session.get(Alert, alert_id)) is None:
+                continue
+            _hold(session, alert)
+            if alert.snoozed_until is None or alert.snoozed_until > now:  # another worker was first
+                continue
+            alert.snoozed_until = None
+            if alert.withdrawn:
+                record_change(session, alert)
+            else:
+                alert.status, alert.reason = AlertStatus.NEW, "Its snooze has ended."
+                record_change(session, alert, AlertEventKind.REOPENED, text=alert.reason, is_awaited=True)
 
 
 def close(
@@ -78,6 +130,7 @@ def close(
         _forget_repairs(session, alert)
     _set_closing_reason(session, alert, reason)
     alert.status, alert.reason = AlertStatus.CLOSED, alert.reason if alert.withdrawn else ""
+    alert.snoozed_until = None
     label = reason.replace("_", " ").capitalize()
     _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
 

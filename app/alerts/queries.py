@@ -11,17 +11,19 @@ from sqlalchemy import BigInteger, ColumnElement, Select, Text, and_, bindparam,
 from sqlalchemy.orm import Session, aliased
 
 from app.alerts.schemas import AlertOut, describe_alert
-from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, DeletedAlert
+from app.alerts.tables import Alert, AlertChangeCounter, AlertEvent, AlertEventKind, DeletedAlert
 from app.analysis.registry import kinds
 from app.database.searching import mentions_in_any_case
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
 from app.fleet.tables import Farm, Turbine
+from app.times import wall_clock
 from app.vocabulary import AlertState, AlertStatus, Severity
 
 MAX_SEARCH_WORDS = 10
 FEW_CHANGES = 5000  # quicker to go through in order than to look up by turbine or state
 LISTED = ~Alert.withdrawn | Alert.handled
 _GRAVITY = case((Alert.severity == Severity.CRITICAL, 0), (Alert.severity == Severity.WARNING, 1), else_=2)
+_IS_NOTE = (AlertEvent.author > "") & (AlertEvent.happening != AlertEventKind.REFERENCED)
 _ID_RANGE = 2**31
 
 # Built once: for a client that polls, building these would take longer than running them.
@@ -50,7 +52,7 @@ class AlertFilter:
     kinds: Collection[str] = ()
     component: str | None = None
     assignee: str | None = None
-    search: str = ""  # each word must be in the words, kind, sensor, component, turbine, farm or a note
+    search: str = ""  # each word must be in its texts, kind, turbine, farm, reference or a note
     start: datetime | None = None  # with `end`: alerts that overlap this range
     end: datetime | None = None
     updated_since: datetime | None = None
@@ -58,6 +60,7 @@ class AlertFilter:
     one_per_group: bool = False  # the most urgent that matches stands for the others
     groups: Collection[str] = ()
     ids: Collection[int] | None = None
+    snoozed: bool | None = None  # only those that are put aside now, or only the others
 
 
 class AlertOrder(StrEnum):
@@ -245,6 +248,9 @@ def _matching_ids(session: Session, wanted: AlertFilter, *, in_order: bool = Fal
         query = query.where(Alert.group == wanted.group)
     if wanted.groups:
         query = query.where(Alert.group.in_(wanted.groups))
+    if wanted.snoozed is not None:
+        aside = select(Alert.id).where(Alert.snoozed_until > wall_clock()).correlate(None)
+        query = query.where(Alert.id.in_(aside) if wanted.snoozed else Alert.id.not_in(aside))
     if wanted.ids is not None:
         query = query.where(Alert.id.in_(wanted.ids))
     query = query.where(*(_mentions(session, word) for word in words))
@@ -295,9 +301,11 @@ def _mentions(session: Session, word: str) -> ColumnElement[bool]:
         places = [func.lower(func.concat_ws(" ", *texts).collate("C")).like(pattern.lower(), escape="/")]
     if named := [kind.name for kind in kinds() if word.casefold() in kind.name]:
         places.append(Alert.kind.in_(named))
+    referenced = select(Alert.id).where(Alert.reference.is_not(None), has_word(Alert.reference))
     for column, elsewhere in (
+        (Alert.id, referenced.correlate(None)),
         (Alert.turbine_id, select(Turbine.id).join(Farm).where(has_word(Turbine.name) | has_word(Farm.name))),
-        (Alert.id, select(AlertEvent.alert_id).where(AlertEvent.author > "", has_word(AlertEvent.text))),
+        (Alert.id, select(AlertEvent.alert_id).where(_IS_NOTE, has_word(AlertEvent.text))),
     ):
         if session.scalar(elsewhere.limit(1)) is not None:  # spares a look-up for every alert
             places.append(column.in_(elsewhere))

@@ -24,6 +24,11 @@ SAME_CAUSE_SLACK = timedelta(days=3)
 _MUCH_WORSE = 1.5  # times the deviation that people were last told of
 _NEVER = datetime.max.replace(tzinfo=UTC)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
+_WOKEN = {
+    "snoozed_until": None,
+    "status": AlertStatus.NEW,
+    "reason": "It had been snoozed, but has got worse.",
+}
 _IN_REACH = (
     select(Alert)
     .where(
@@ -66,6 +71,7 @@ class AlertDraft:
     episodes: list[EpisodeOut] = field(default_factory=list)
     alert_id: int | None = None  # of the stored alert that it carries on
     hindsight: bool = False
+    condition: str = ""
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,24 @@ def reconcile(
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
     carried = {finding.alert_id for finding in findings} - {None, *(alert.id for alert in alerts)}
     alerts += session.scalars(select(Alert).where(Alert.id.in_(carried))) if carried else []
-    pairs = _pair(findings, alerts, span)
+    return store_pairs(session, turbine, _pair(findings, alerts, span), alerts, span, findings)
+
+
+def store_pairs(
+    session: Session,
+    turbine: Turbine,
+    pairs: Sequence[tuple[AlertDraft, Alert | None]],
+    alerts: Sequence[Alert],
+    span: Span,
+    findings: Sequence[AlertDraft] = (),
+    *,
+    snoozed_until: datetime | None = None,
+) -> int:
+    """Write each draft to its alert or to a new one, and return the number of new ones.
+
+    Those of the `alerts` that have no draft are withdrawn. One of the `findings` may say why.
+    New alerts are put aside until `snoozed_until`.
+    """
     zone = session.get_one(Farm, turbine.farm_id).timezone
     updates = [(alert, _found(finding, alert, span, zone)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}
@@ -108,23 +131,27 @@ def reconcile(
         return 0
     next_change(session)
     moved = [(alert.sensor, alert.starts_at) for alert, _ in updates if alert is not None]
-    changed = []
+    changed, woken = [], set()
     for stored, values in updates:
-        changed.append(
-            (alert := stored or Alert(turbine_id=turbine.id), happening := _happening(stored, values))
-        )
+        alert = stored or Alert(turbine_id=turbine.id, snoozed_until=snoozed_until)
+        changed.append((alert, happening := _happening(stored, values)))
         values |= _consequences(stored, values, happening)
+        if stored is not None and _ends_snooze(stored, values, happening):
+            values |= _WOKEN
+            woken.add(stored)
         for name, value in values.items():
             setattr(alert, name, value)
         session.add(alert)
         moved.append((alert.sensor, alert.starts_at))
-    mark_farm_wide(session, turbine.farm_id, moved)  # first, since a group is announced only once
+    if not all(kind_named(alert.kind).is_users_own for alert, _ in changed):
+        mark_farm_wide(session, turbine.farm_id, moved)  # first, since a group is announced only once
     for alert, happening in changed:
         record_change(
             session,
             alert,
             happening,
             text=" ".join(filter(None, (alert.reason, alert.summary))) if happening else "",
+            is_awaited=alert in woken,
         )
     return sum(alert is None for alert, _ in updates)
 
@@ -301,6 +328,12 @@ def _is_much_worse(alert: Alert, values: dict[str, Any]) -> bool:
         return False
     told = alert.announced_deviation or alert.causes[0]["deviation"]
     return abs(values["causes"][0]["deviation"]) > _MUCH_WORSE * abs(told)
+
+
+def _ends_snooze(alert: Alert, values: dict[str, Any], happening: AlertEventKind | None) -> bool:
+    if alert.snoozed_until is None or happening not in BAD_NEWS or values["state"] is not AlertState.FIRING:
+        return False
+    return _is_graver(alert, values) or _is_much_worse(alert, values)
 
 
 def _consequences(

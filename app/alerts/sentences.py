@@ -43,6 +43,7 @@ def facts_of(alert: Alert) -> Facts:
         [Circumstance.model_validate(each) for each in alert.circumstances or ()],
         alert.source,
         alert.evidence_until,
+        alert.condition or "",
     )
 
 

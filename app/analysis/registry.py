@@ -14,6 +14,7 @@ from app.analysis.kinds.derating.kind import DeratingKind
 from app.analysis.kinds.misalignment.kind import MisalignmentKind
 from app.analysis.kinds.outlier.kind import OutlierKind
 from app.analysis.kinds.overheating.kind import OverheatingKind
+from app.analysis.kinds.rule.kind import RuleKind
 from app.analysis.kinds.sensor_defect.kind import SensorDefectKind
 from app.analysis.kinds.standstill.kind import StandstillKind
 from app.analysis.kinds.underperformance.kind import UnderperformanceKind
@@ -31,6 +32,7 @@ _OURS = (
     MisalignmentKind(),
     OverheatingKind(),
     OutlierKind(),
+    RuleKind(),
 )
 # A program may append a detector of one of our kinds.
 DETECTORS: list[Detector[Any, Any]] = [detector for kind in _OURS for detector in kind.detectors]

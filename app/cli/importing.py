@@ -11,6 +11,7 @@ import typer
 from app.cli.options import AsJson, End, FarmName, Start, TurbineName
 from app.cli.output import print_json
 from app.ingest.statements import Meaning, StatedKind, parse_columns
+from app.vocabulary import Averaging
 
 if TYPE_CHECKING:
     from app.imports.importing import Source
@@ -114,7 +115,13 @@ def import_command(
         print_import_report(report)
 
 
-def export_command(farm: FarmName, turbine: TurbineName, start: Start = None, end: End = None) -> None:
+def export_command(
+    farm: FarmName,
+    turbine: TurbineName,
+    start: Start = None,
+    end: End = None,
+    every: Annotated[Averaging | None, typer.Option(help="Give means over each hour or day.")] = None,
+) -> None:
     """Write a turbine's signals to standard output as CSV."""
     from app.database.connection import open_database
     from app.fleet.farms import get_farm, get_turbine
@@ -122,7 +129,7 @@ def export_command(farm: FarmName, turbine: TurbineName, start: Start = None, en
 
     with open_database().reading() as session:
         found = get_turbine(session, get_farm(session, farm), turbine)
-        sys.stdout.buffer.writelines(export_turbine(session, found, start=start, end=end))
+        sys.stdout.buffer.writelines(export_turbine(session, found, start=start, end=end, every=every))
     sys.stdout.buffer.flush()
 
 

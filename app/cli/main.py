@@ -19,6 +19,7 @@ from app.cli import (
     monitoring,
     peers,
     production,
+    rules,
     sensor_models,
     service,
     sources,
@@ -46,10 +47,12 @@ cli.add_typer(meanings.code_commands, name="codes")
 cli.command()(monitoring.train)
 cli.command()(monitoring.score)
 cli.command()(monitoring.alerts)
+cli.add_typer(rules.commands, name="rules")
 cli.command()(monitoring.explain)
 cli.command()(peers.peers)
 cli.command()(backtest.backtest)
 cli.command()(production.report)
+cli.command()(production.kpis)
 cli.command()(production.uplift)
 cli.add_typer(production.commands, name="production")
 cli.add_typer(models.commands, name="model")

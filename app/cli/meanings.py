@@ -62,6 +62,25 @@ def set_sensor(
     _print_sensors([SensorOut.of(sensor)])
 
 
+@sensor_commands.command("limits")
+def set_limits(
+    name: str,
+    farm: FarmName,
+    alarm: Annotated[float | None, typer.Option(help="In the sensor's unit.")] = None,
+    trip: Annotated[float | None, typer.Option(help="In the sensor's unit.")] = None,
+) -> None:
+    """Note the maker's alarm and trip limits, for charts and the forecast. One that is left out is taken away."""
+    from app.fleet import sensors
+    from app.fleet.farms import get_sensor
+
+    with farm_session(farm, writing=True) as (session, found):
+        sensors.set_limits(session, sensor := get_sensor(session, found, name), alarm=alarm, trip=trip)
+    limits = ", ".join(
+        f"{label.lower()} {value:g} {sensor.unit}".strip() for label, value in sensor.limits.items()
+    )
+    print(f"{sensor.name}: {limits or 'no limits'}.")
+
+
 @sensor_commands.command("reset")
 def reset_sensor(name: str, farm: FarmName) -> None:
     """Drop a sensor's corrections."""

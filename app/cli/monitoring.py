@@ -107,11 +107,13 @@ def train(
 def score(
     farm: FarmName, turbine: OnlyTurbine = None, start: Start = None, end: End = None, as_json: AsJson = False
 ) -> None:
-    """Score, explain and update the alerts: by default, all that is due."""
+    """Apply the rules, score, explain and update the alerts: by default, all that is due."""
     from app.database.connection import open_database
-    from app.monitoring.farm_runs import score_turbines
+    from app.monitoring.rule_runs import score_with_rules
 
-    outcomes = _over_turbines("Scoring", score_turbines, open_database(), farm, turbine, start=start, end=end)
+    outcomes = _over_turbines(
+        "Scoring", score_with_rules, open_database(), farm, turbine, start=start, end=end
+    )
     if as_json:
         print_json(outcomes)
 
@@ -164,7 +166,8 @@ def explain(
 def train_and_score(
     database: "Database", farm: str, turbine: str | None, *, until: datetime | None = None, seed: int = 0
 ) -> None:
-    from app.monitoring.farm_runs import score_turbines, train_turbines
+    from app.monitoring.farm_runs import train_turbines
+    from app.monitoring.rule_runs import score_with_rules
 
     untrained = None
     try:
@@ -172,7 +175,7 @@ def train_and_score(
     except NotEnoughDataError as error:  # scoring covers a turbine that is too young for a model
         untrained = error
     try:
-        _over_turbines("Scoring", score_turbines, database, farm, turbine)
+        _over_turbines("Scoring", score_with_rules, database, farm, turbine)
     except NotEnoughDataError as error:
         raise untrained or error from None
     if untrained:

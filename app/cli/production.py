@@ -1,5 +1,6 @@
 """Commands for production, losses and availability."""
 
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +12,7 @@ from app.cli.options import AsJson, End, FarmName, OnlyTurbine, Start, TurbineNa
 from app.cli.output import print_json, print_table, say
 from app.errors import InvalidInputError
 from app.times import format_time
-from app.vocabulary import LossCategory, ReportFormat
+from app.vocabulary import KpiPeriod, LossCategory, ReportFormat
 
 if TYPE_CHECKING:
     from app.reports.report import Report
@@ -54,6 +55,29 @@ def report(
         print_json(made)
     elif output is None:
         _print_report(made)
+
+
+def kpis(
+    farm: FarmName,
+    by: Annotated[KpiPeriod, typer.Option(help="In the farm's zone.")] = KpiPeriod.MONTH,
+    start: Start = None,
+    end: End = None,
+    turbine: OnlyTurbine = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the report's figures as CSV, with a row for each turbine and period. By default: the whole history."""
+    from contextlib import closing
+
+    from app.database.connection import open_database
+    from app.reports.kpis import kpi_lines, read_kpis
+
+    with closing(open_database()) as database:
+        rows = read_kpis(database, farm, by, start=start, end=end, turbine=turbine)
+    if as_json:
+        print_json(rows)
+    else:
+        sys.stdout.buffer.writelines(kpi_lines(rows))
+        sys.stdout.buffer.flush()
 
 
 def uplift(

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.cli.fleet import farm_session
 from app.cli.options import AsJson, End, FarmName, Start, TurbineName
 from app.cli.output import print_json, print_table, say
 from app.errors import InvalidInputError
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from app.monitoring.sensor_models.schemas import FlagOut, PredictorOut, SensorModelOut
 
 virtual_sensor_commands = typer.Typer(
-    help="Sum redundant components, such as pumps that take turns, for the sensor models.",
+    help="Compute signals by a formula, or sum redundant components for the sensor models.",
     no_args_is_help=True,
 )
 
@@ -117,42 +118,40 @@ def _print_flags(flags: list["FlagOut"]) -> None:
 
 @virtual_sensor_commands.command("add")
 def add_command(
-    name: Name, parts: Annotated[list[str], typer.Argument(metavar="SENSOR...")], farm: FarmName
+    name: Name,
+    parts: Annotated[list[str] | None, typer.Argument(metavar="[SENSOR...]")] = None,
+    farm: FarmName = ...,  # type: ignore[assignment]
+    formula: Annotated[str | None, typer.Option(help='Such as "Bear_A - Bear_B".')] = None,
+    unit: Annotated[str, typer.Option(help="Of a formula. By default the one that its sensors share.")] = "",
 ) -> None:
-    """Use the sum of some sensors in place of them, from the next training on."""
-    from app.database.connection import open_database
-    from app.fleet.farms import get_farm
-    from app.monitoring.sensor_models.virtual_sensors import add_virtual_sensor
+    """Add a signal that is computed by --formula, or have the sensor models use the sum of some sensors."""
+    from app.monitoring.upkeep.computed_signals import add_virtual
 
-    with open_database().writing() as session:
-        add_virtual_sensor(session, get_farm(session, farm), name=name, parts=parts)
-    say(f"Added {name}. Run `rotorwatch train` to learn its models.")
+    with farm_session(farm, writing=True) as (session, found):
+        add_virtual(session, found, name=name, parts=parts or [], formula=formula, unit=unit)
+    use = "It can be drawn, exported and used in rules now. " if formula else ""
+    say(f"Added {name}. {use}Run `rotorwatch train` to learn its models.")
 
 
 @virtual_sensor_commands.command("remove")
 def remove_command(name: Name, farm: FarmName) -> None:
-    """Model its parts one by one again, from the next training on."""
-    from app.database.connection import open_database
-    from app.fleet.farms import get_farm
-    from app.monitoring.sensor_models.virtual_sensors import remove_virtual_sensor
+    """Remove a computed signal with its values, or a sum."""
+    from app.monitoring.upkeep.computed_signals import remove_virtual
 
-    with open_database().writing() as session:
-        remove_virtual_sensor(session, get_farm(session, farm), name=name)
-    say(f"Removed {name}. Run `rotorwatch train` to learn the models of its parts.")
+    with farm_session(farm, writing=True) as (session, found):
+        remove_virtual(session, found, name)
+    say(f"Removed {name}. Run `rotorwatch train` to learn the models without it.")
 
 
 @virtual_sensor_commands.command("list")
 def list_command(farm: FarmName, as_json: AsJson = False) -> None:
-    """Print a farm's virtual sensors."""
-    from app.database.connection import open_database
-    from app.fleet.farms import get_farm
-    from app.monitoring.sensor_models.virtual_sensors import list_virtual_sensors
+    """Print a farm's computed signals and sums."""
+    from app.monitoring.upkeep.computed_signals import list_virtual
 
-    with open_database().reading() as session:
-        sums = {
-            found.name: found.parts for found in list_virtual_sensors(session, get_farm(session, farm).id)
-        }
+    with farm_session(farm) as (session, found):
+        listed = list_virtual(session, found)
     if as_json:
-        print_json([{"name": name, "parts": parts} for name, parts in sums.items()])
+        print_json([each.model_dump(exclude_none=True) for each in listed])
     else:
-        print_table(["Name", "Sum of"], [(name, " + ".join(parts)) for name, parts in sums.items()])
+        rows = [(each.name, each.formula or " + ".join(each.parts)) for each in listed]
+        print_table(["Name", "Formula or sum"], rows)

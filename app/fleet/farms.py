@@ -118,18 +118,29 @@ def mark_changed(turbine: Turbine, *, since: datetime) -> None:
     turbine.revision += 1
 
 
+def mark_unchecked(turbine: Turbine, start: datetime, end: datetime) -> None:
+    """Make the rules due for a span of signals that has changed. The caller holds the turbine's row."""
+    turbine.unchecked_from = min(start, turbine.unchecked_from or start)
+    turbine.unchecked_until = max(end, turbine.unchecked_until or end)
+
+
 def name_key(name: str) -> str:
     """Names that differ only in letter case or in the space around them are the same name."""
     return name.strip().casefold()
 
 
-def valid_name(name: str, *, of: str) -> str:
-    """A name that a user gives to a farm or turbine, which has to work as a part of a URL."""
+def valid_name(name: str, *, of: str, with_slash: bool = False) -> str:
+    """A name that a user gives to a farm or turbine, which has to work as a part of a URL.
+
+    One that is always a URL's last part may be `with_slash`, as in "Wind over 25 m/s".
+    """
     name = name.strip()
-    if not name.strip(".") or len(name) > MAX_NAME_LENGTH or "/" in name or not name.isprintable():
+    is_path = not all(part.strip(".") for part in name.split("/")) if with_slash else "/" in name
+    if not name.strip(".") or len(name) > MAX_NAME_LENGTH or is_path or not name.isprintable():
         raise InvalidInputError(
             f"{name[:MAX_NAME_LENGTH]!r} cannot be the name of a {of}. "
-            f'Use 1 to {MAX_NAME_LENGTH} printable characters, without "/".'
+            f"Use 1 to {MAX_NAME_LENGTH} printable characters"
+            + (', with "/" only between words.' if with_slash else ', without "/".')
         )
     return name
 

@@ -44,6 +44,9 @@ class SensorOut(_FromTable):
     description: str
     excluded: bool = Field(description="Left out of the models of every turbine.")
     corrected: list[str] = Field(default=[], description="The fields that a user has set.")
+    formula: str | None = Field(default=None, description="Of a computed signal.")
+    alarm_limit: float | None = Field(default=None, description="The maker's, in the sensor's unit.")
+    trip_limit: float | None = None
 
     @classmethod
     def of(cls, sensor: Sensor) -> "SensorOut":

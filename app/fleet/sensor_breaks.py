@@ -101,7 +101,11 @@ def farm_breaks(session: Session, farm: Farm, turbines: Sequence[Turbine] | None
         for history in {steps, steps[-35 * STEPS_PER_DAY :]}:
             before = history[: min(7 * STEPS_PER_DAY, len(history) // 2)]
             for each in find_breaks(
-                session, turbine, [by_slot[slot] for slot in turbine.slots], before, after
+                session,
+                turbine,
+                [by_slot[slot] for slot in turbine.slots if not by_slot[slot].formula],
+                before,
+                after,
             ):
                 found[each.sensor, each.turbine] = each
     return [found[key] for key in sorted(found)]

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import TypeAdapter
 from sqlalchemy.orm import Session
 
+from app.analysis.formulas import parse
 from app.errors import InvalidInputError
-from app.fleet.farms import farm_sensors, list_turbines, lock_farm_name
+from app.fleet.farms import farm_sensors, list_turbines, lock_farm_name, sensor_rows
 from app.fleet.setting_changes import changing
 from app.fleet.store.signals import read_values, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
@@ -24,6 +25,7 @@ from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 SAMPLE_STEPS = 28 * STEPS_PER_DAY
 SETTLING_VALUES = 7 * STEPS_PER_DAY
 _TURBINES_TRIED = 3
+_LARGEST_LIMIT = 1e12
 MAX_LENGTHS = {"unit": 40, "component": 100, "description": 500}
 
 SamplePlace = tuple[Turbine, int]  # a turbine that has the sensor, and a step from which it has values
@@ -69,6 +71,15 @@ def correct_sensor(session: Session, farm: Farm, sensor: Sensor, change: SensorC
     session.flush()
 
 
+def set_limits(session: Session, sensor: Sensor, *, alarm: float | None, trip: float | None) -> None:
+    """Note the maker's limits, in the sensor's unit. None takes one away."""
+    for name, limit in (("alarm_limit", alarm), ("trip_limit", trip)):
+        if limit is not None and not abs(limit) < _LARGEST_LIMIT:
+            raise InvalidInputError(f"A limit is a number within ±{_LARGEST_LIMIT:,.0f}.", field=name)
+    sensor.alarm_limit, sensor.trip_limit = alarm, trip
+    session.flush()
+
+
 def reset_sensor(session: Session, farm: Farm, sensor: Sensor) -> None:
     """Drop the corrections."""
     lock_farm_name(session, farm.name)
@@ -93,7 +104,9 @@ def work_out_traits(
 
     `places` says, by slot, where to find some values.
     """
-    if not sensors:
+    for computed in (each for each in sensors if each.formula):
+        _set_traits(computed, _computed_traits(session, computed))
+    if not (sensors := [each for each in sensors if not each.formula]):
         return CurveCheck()
     descriptions = {name: _TRAITS.validate_python(traits) for name, traits in farm.descriptions.items()}
     samples = _samples(session, farm, [sensor.slot for sensor in sensors], places or {})
@@ -113,6 +126,15 @@ def work_out_traits(
     return check
 
 
+def _computed_traits(session: Session, sensor: Sensor) -> SensorTraits:
+    """A plain measurement, with the unit and the component that its sensors share."""
+    term, known = parse(sensor.formula or ""), sensor_rows(session, sensor.farm_id)
+    inputs = {name: known[name][1] for name in term.sensors if name in known}
+    unit = sensor.stated_unit or term.unit({name: each.unit for name, each in inputs.items()})
+    components = {each.component for each in inputs.values()}
+    return SensorTraits(unit, Statistic.COMPUTED, components.pop() if len(components) == 1 else "")
+
+
 def _check_curve(session: Session, farm: Farm, due: Sequence[Sensor], declared: set[str]) -> CurveCheck:
     """Try the first and the last four weeks of a few turbines, until one shows a curve."""
     everyone, slots, check = farm_sensors(session, farm.id), {sensor.slot for sensor in due}, CurveCheck()
@@ -120,7 +142,7 @@ def _check_curve(session: Session, farm: Farm, due: Sequence[Sensor], declared: 
     owners = [turbine for turbine in list_turbines(session, farm) if slots.intersection(turbine.slots)]
     for turbine in owners[:_TURBINES_TRIED]:
         has = set(turbine.slots)
-        own = {each.name: each for each in everyone if each.slot in has}
+        own = {each.name: each for each in everyone if each.slot in has and not each.formula}
         steps = stored_steps(turbine, None, None)
         for weeks in dict.fromkeys([steps[:SAMPLE_STEPS], steps[-SAMPLE_STEPS:]]):
             found = check_power_curve(
@@ -163,3 +185,12 @@ def _samples(
         values = read_values(session, turbine_id, wanted, first, first + SAMPLE_STEPS)
         samples.update(zip(wanted, values.T, strict=True))
     return samples
+
+
+def computed_inputs(session: Session, farm_id: int) -> dict[str, set[str]]:
+    """Return, for each computed signal, the measured sensors that it rests on."""
+    inputs: dict[str, set[str]] = {}
+    for sensor in (each for each in farm_sensors(session, farm_id) if each.formula):
+        names = parse(sensor.formula or "").sensors
+        inputs[sensor.name] = {each for name in names for each in inputs.get(name, {name})}
+    return inputs

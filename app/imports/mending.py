@@ -24,6 +24,7 @@ from app.grid import index_of, step_at, step_of, time_of
 from app.imports.report import counted
 from app.ingest.lexicon.conversion import Conversion, find_conversion, units_like
 from app.ingest.lexicon.units import tidy_unit
+from app.monitoring.upkeep.computed_signals import compute_history, rename_in_formulas, require_measured
 from app.monitoring.upkeep.merging import drop_unused_sensors
 from app.times import YEARS, format_time, parse_time, require_order
 from app.vocabulary import Statistic
@@ -86,6 +87,7 @@ def convert_sensor(
     require_order(start, end)
     lock_turbines(session, farm)
     session.refresh(sensor)
+    require_measured(sensor)
     if not (way := _conversion(unit := tidy_unit(unit), sensor)) or unit == sensor.unit:
         others = ", ".join(each for each in units_like(sensor.unit) if each != sensor.unit) or "no other unit"
         raise InvalidInputError(
@@ -117,7 +119,9 @@ def join_sensors(session: Session, farm: Farm, source: Sensor, *, into: Sensor) 
     """`into` keeps its name, unit and values, so its models work on. Later files may use either name."""
     if source is into:
         raise InvalidInputError(f"{source.name} cannot be joined to itself.")
-    turbines = [turbine for turbine in lock_turbines(session, farm) if source.slot in turbine.slots]
+    require_measured(source, into)
+    everyone = lock_turbines(session, farm)
+    turbines = [turbine for turbine in everyone if source.slot in turbine.slots]
     if (way := _conversion(source.unit, into)) is None and units_like(source.unit) and units_like(into.unit):
         raise ConflictError(
             f"{source.name} is in {source.unit} and {into.name} in {into.unit}, which measure different things. "
@@ -137,7 +141,9 @@ def join_sensors(session: Session, farm: Farm, source: Sensor, *, into: Sensor) 
         for name, (scale, offset) in source.aliases.items()
     }
     into.aliases = into.aliases | inherited | {source.name: list(way)}
+    rename_in_formulas(session, farm, source.name, into.name, way)
     session.delete(source)
+    compute_history(session, everyone)
     _finish(session, farm, turbines)
     return Mended(
         f"Moved {counted(moved, 'value')} of {source.name} to {into.name}. Later ones go there too.", moved

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.tables import ApiToken, User
 from app.alerts.notifications.tables import Target
+from app.alerts.rules.tables import Rule
 from app.fleet.configuration import LAYOUT_RANGES
 from app.fleet.setting_changes import Configured, key_of
 from app.fleet.tables import (
@@ -44,7 +45,7 @@ class Remains:
     def keeps_turbine(self, turbine: Turbine) -> bool:
         """Whether someone has named or placed it, or entered anything about it."""
         earlier = self.earlier(turbine)
-        tables = (MovedStop, ReferencePeriod, ExcludedSensor)
+        tables = (MovedStop, ReferencePeriod, ExcludedSensor, Rule)
         entries = exists().where(
             LogbookEntry.turbine_id == turbine.id, LogbookEntry.import_id.is_distinct_from(self._record.id)
         )
@@ -57,7 +58,7 @@ class Remains:
     def keeps_farm(self, farm: Farm) -> bool:
         """Whether someone has set anything for it, its sensors or its codes, or has been given access to it."""
         session, earlier = self._session, self.earlier(farm)
-        sensors = session.scalars(select(Sensor).filter_by(farm_id=farm.id))
+        sensors = session.scalars(select(Sensor).filter_by(farm_id=farm.id)).all()
         codes = session.scalars(select(StatusCode).filter_by(farm_id=farm.id, corrected=True))
         limits = (ids for table in (User, ApiToken) for ids in session.scalars(select(table.farm_ids)))
         return (
@@ -67,13 +68,19 @@ class Remains:
                 if column.name not in (*_NO_SETTINGS, *earlier)
             )
             or any(
-                {*each.corrections, *["excluded"] * each.excluded} - {*self.earlier(each)} for each in sensors
+                each.formula
+                or each.limits
+                or {*each.corrections, *["excluded"] * each.excluded} - {*self.earlier(each)}
+                for each in sensors
             )
             or bool(farm.log_clock.get("is_stated"))
             or any(not self.earlier(code) for code in codes)
             or any(farm.id in (ids or ()) for ids in limits)
             or self._any(
-                *(exists().where(each.farm_id == farm.id) for each in (SqlSource, Target, VirtualSensor))
+                *(
+                    exists().where(each.farm_id == farm.id)
+                    for each in (SqlSource, Target, VirtualSensor, Rule)
+                )
             )
         )
 

@@ -9,6 +9,7 @@ from sqlalchemy import delete, exists, func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.deletions import record_deletion
+from app.alerts.rules.tables import RuleMark
 from app.alerts.tables import AcceptedDeviation, Alert
 from app.errors import ConflictError, NotFoundError
 from app.fleet.configuration import LAYOUT_RANGES, place_turbine
@@ -21,6 +22,7 @@ from app.fleet.status_log.events import restore_events
 from app.fleet.status_log.lining_up import put_log_clock
 from app.fleet.status_log.status_codes import put_mode, review_log
 from app.fleet.store import tiles
+from app.fleet.store.computing import follow_changes
 from app.fleet.store.editing import measure_turbine, put_tile
 from app.fleet.store.feeds import forget_samples
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, EventChange, Journal
@@ -175,7 +177,7 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
     query = query.filter_by(import_id=record.id, turbine_id=turbine.id).order_by(
         TileChange.day, TileChange.slot_group
     )
-    done = 0
+    done, days_touched = 0, []
     while changes := session.execute(query.offset(done).limit(TILES_AT_ONCE)).all():
         if not done:
             mark_changed(turbine, since=time_of(first_step_of(changes[0].day)))
@@ -183,6 +185,7 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
         for first_day, days, group, cells, replaced in changes:
             before = tiles.empty_tile() if replaced is None else tiles.unpack(replaced)
             last_day = first_day + timedelta(days=days - 1)
+            days_touched += [first_day, last_day + timedelta(days=1)]
             for _, day, data in stored_tiles(session, turbine.id, [group], first_day, last_day):
                 put_tile(
                     session,
@@ -192,6 +195,7 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
                     np.where(tiles.unpack_cells(cells), before, tiles.unpack(data)),
                 )
     if done:
+        follow_changes(session, {turbine: range(*map(first_step_of, (min(days_touched), max(days_touched))))})
         measure_turbine(session, turbine)
 
 
@@ -235,5 +239,5 @@ def _has_events(session: Session, turbine: Turbine) -> bool:
 
 def _forget_analysis(session: Session, turbine: Turbine) -> None:
     """Without signals a turbine is not scored again, so its alerts would fire for ever."""
-    for table in (Alert, AcceptedDeviation, ModelVersion, Checkpoint, StoredFinding, BlockSummary):
+    for table in (Alert, AcceptedDeviation, RuleMark, ModelVersion, Checkpoint, StoredFinding, BlockSummary):
         session.execute(delete(table).where(table.turbine_id == turbine.id))

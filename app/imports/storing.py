@@ -143,6 +143,12 @@ class Storing:
         keys_by_turbine: dict[Turbine, list[str]] = defaultdict(list)
         for key, name in self._staged.turbines.items():
             keys_by_turbine[self._roster.turbine(name)].append(key)
+        given = {slot for key in self._staged.turbines for slot in self._staged.spool.slots([key])}
+        self.notes += [
+            f"{sensor.name} is a computed signal, so its values come from its formula and not from this column."
+            for slot, sensor in self._sensors.items()
+            if slot in given and sensor.formula
+        ]
         places: dict[int, SamplePlace] = {}
         days_before, averaged = (
             {each: _days(each) for each in keys_by_turbine},
@@ -217,7 +223,8 @@ class Storing:
         for (before, after), turbines in alike.items():
             for first in range(0, len(turbines), _COMPARED_AT_ONCE):
                 some = turbines[first : first + _COMPARED_AT_ONCE]
-                sensors = {turbine: [self._sensors[slot] for slot in turbine.slots] for turbine in some}
+                measured = {slot: each for slot, each in self._sensors.items() if not each.formula}
+                sensors = {each: [measured[slot] for slot in each.slots if slot in measured] for each in some}
                 self.breaks += find_breaks_of(self._session, sensors, before, after)
 
     def _report_signals(self, turbine: Turbine, tally: Tally) -> None:

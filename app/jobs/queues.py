@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Queue:
-    handle: Callable[[list[int]], None]
+    handle: Callable[[list[int]], object]
     at_once: int = 1  # on each worker
     own: bool = False  # each worker has one of its own
 

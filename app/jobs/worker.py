@@ -17,13 +17,14 @@ from importlib import import_module
 
 from sqlalchemy import bindparam, delete, exists, select
 
+from app.alerts.handling import wake_due_alerts
 from app.alerts.notifications import digest, sending
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.database.connection import Database, open_database
 from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
-from app.jobs import live_scoring, peers, production, queues, watched_folder
+from app.jobs import live_scoring, peers, production, queues, rules, watched_folder
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.periodic import log_failure, repeat
@@ -32,6 +33,7 @@ from app.jobs.runner import Runner, hand_back
 from app.jobs.tables import Job, JobState, Worker
 from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
+from app.monitoring.rule_runs import apply_due_rules
 from app.monitoring.training.model_cache import keep_models_up_to
 from app.settings import Settings
 from app.times import wall_clock
@@ -98,6 +100,8 @@ class _Worker:
             threads += [
                 self._repeat(live_scoring.ScoringPoller(self.database, self.name).look, LIVE_LOOK_SECONDS),
                 self._repeat(self._enqueue, LOOK_SECONDS),
+                self._repeat(rules.RulePoller(self.database).look, LOOK_SECONDS),
+                self._repeat(partial(wake_due_alerts, self.database), TIDY_SECONDS),
                 self._repeat(self._cover_if_needed, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
                 self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
@@ -134,6 +138,7 @@ class _Worker:
         return lanes | {
             live_scoring.QUEUE: Queue(score, at_once=2, own=True),
             live_scoring.COMPARISONS: Queue(compare, at_once=2, own=True),
+            rules.QUEUE: Queue(lambda farm_ids: apply_due_rules(self.database, farm_ids[0]), at_once=2),
             NOTIFICATIONS: Queue(self._notify, at_once=4),
             _SOURCES: Queue(lambda source_ids: read_source(self.database, source_ids[0]), at_once=2),
         }

@@ -8,6 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.handling import bring_back
+from app.alerts.rules.tables import RuleMark, rule_id_of
 from app.alerts.sentences import facts_of
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.detection.failures import isolating
@@ -55,7 +56,12 @@ def judge_repair(session: Session, turbine: Turbine, alert: Alert) -> RepairVerd
     if (entry := session.scalar(entries.order_by(LogbookEntry.id.desc()))) is None:
         return None
     mark = session.get(ScoringMark, turbine.id)
-    since = entry.logged_at, max(mark.scored_until if mark else entry.logged_at, entry.logged_at)
+    seen_until = mark.scored_until if mark else None
+    if (rule_id := rule_id_of(alert.source)) is not None:
+        seen_until = session.scalar(
+            select(RuleMark.checked_until).filter_by(turbine_id=turbine.id, rule_id=rule_id)
+        )
+    since = entry.logged_at, max(seen_until or entry.logged_at, entry.logged_at)
     with isolating(alert.source, {}):
         verdict = kind_named(alert.kind).judge_repair(facts_of(alert), StoredHistory(session, turbine), since)
         return RepairVerdict(

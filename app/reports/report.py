@@ -13,6 +13,7 @@ from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.status_log.notable_events import logbook_entries
+from app.fleet.tables import Farm
 from app.ledger.account import Account, read_account
 from app.ledger.months import Ledger, open_ledger
 from app.reports.standing import shortfall_notes, standing_shortfalls
@@ -88,13 +89,18 @@ def current_report(
         chosen = None if turbine is None else get_turbine(session, found, turbine)
     update_lost_energy(database, found.id, start=start, end=end)
     with database.reading() as session:
-        ledger = open_ledger(session, get_farm(session, farm))
-        if not ledger.months:
-            raise NotEnoughDataError(
-                f'Farm "{found.name}" has no signals of power. Import some, or give a sensor the role "power". '
-                "Power in % or p.u. also needs each turbine's rated power."
-            )
+        ledger = metered_ledger(session, get_farm(session, farm))
         return _report(session, ledger, read_account(session, ledger, start, end, turbine=chosen), base_url)
+
+
+def metered_ledger(session: Session, farm: Farm) -> Ledger:
+    """Return the farm's ledger, or raise if it has no power to account for."""
+    if not (ledger := open_ledger(session, farm)).months:
+        raise NotEnoughDataError(
+            f'Farm "{farm.name}" has no signals of power. Import some, or give a sensor the role "power". '
+            "Power in % or p.u. also needs each turbine's rated power."
+        )
+    return ledger
 
 
 def notes_on(account: Account) -> list[str]:

@@ -13,6 +13,7 @@ from app.database.connection import Database
 from app.resources import resource_folder
 from app.settings import Settings
 from app.web import health, metrics
+from app.web.api_examples import add_examples
 from app.web.forms.repeats import RepeatedFormError, answer_repeated_form, refuse_repeated_form
 from app.web.forms.sending import note_form
 from app.web.guards.access import check_csrf_token
@@ -26,7 +27,7 @@ from app.web.routes import API_ROUTERS, PAGE_ROUTERS
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        return describe_guards(super().openapi())
+        return self.openapi_schema or add_examples(describe_guards(super().openapi()))
 
 
 # Python takes these from Windows' registry, which may call a script text/plain. No browser would run it then.

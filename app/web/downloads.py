@@ -11,6 +11,8 @@ from app.database.connection import Database
 from app.fleet.store.exploring import Selection
 from app.fleet.store.exporting import export_selection
 from app.reports.documents import Document
+from app.reports.kpis import KpiRow, kpi_lines
+from app.vocabulary import Averaging
 
 CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
@@ -35,10 +37,18 @@ def csv_download(
     return StreamingResponse(chunks(), media_type="text/csv", headers={"Content-Disposition": disposition})
 
 
-def download_selection(database: Database, selection: Selection) -> StreamingResponse:
+def download_selection(
+    database: Database, selection: Selection, every: Averaging | None = None
+) -> StreamingResponse:
     return csv_download(
-        database, f"{selection.farm.name}-signals", lambda session: export_selection(session, selection)
+        database,
+        f"{selection.farm.name}-signals",
+        lambda session: export_selection(session, selection, every),
     )
+
+
+def download_kpis(database: Database, farm: str, rows: list[KpiRow]) -> StreamingResponse:
+    return csv_download(database, f"{farm}-kpis", lambda _: iter([b"".join(kpi_lines(rows))]))
 
 
 def document_download(document: Document) -> Response:

@@ -77,6 +77,7 @@ class Metrics(Collector):
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def read_metrics(request: Request) -> Response:
+    """Prometheus metrics of alerts, jobs, notifications and requests."""
     return PlainTextResponse(
         generate_latest(request.app.state.metrics.registry), media_type="text/plain; version=0.0.4"
     )

@@ -17,6 +17,7 @@ from app.web.api import (
     notifications,
     peers,
     production,
+    rules,
     sensor_models,
     signals,
     sources,
@@ -26,6 +27,8 @@ from app.web.api import alert_context as evidence
 from app.web.pages import (
     admin,
     alert,
+    alert_evidence,
+    api_reference,
     causal_graph,
     diagnosis,
     explorer,
@@ -36,6 +39,7 @@ from app.web.pages import (
     turbines,
     uplift,
     upload,
+    work_orders,
 )
 from app.web.pages import farm_settings as settings_pages
 from app.web.pages import farms as farm_pages
@@ -46,6 +50,7 @@ from app.web.pages import models as model_pages
 from app.web.pages import notifications as notification_pages
 from app.web.pages import peers as peer_pages
 from app.web.pages import production as production_pages
+from app.web.pages import rules as rule_pages
 from app.web.pages import sensor_models as sensor_model_pages
 from app.web.pages import sources as source_pages
 
@@ -58,6 +63,7 @@ API_ROUTERS: list[APIRouter] = [
     evidence.router,
     alert_chart.router,
     alerts.router,
+    rules.router,
     logbook.router,
     insights.router,
     sensor_models.router,
@@ -78,6 +84,10 @@ PAGE_ROUTERS: list[APIRouter] = [
     turbines.router,
     inbox.router,
     alert.router,
+    alert_evidence.router,
+    work_orders.router,
+    rule_pages.router,
+    api_reference.router,
     logbook_pages.router,
     model_pages.router,
     peer_pages.router,

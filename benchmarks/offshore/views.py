@@ -61,6 +61,10 @@ def pages(of: Subjects) -> dict[str, str]:
         "The farm's alerts": f"{farm}/alerts",
         "A turbine's alerts": f"{turbine}/alerts",
         "An alert that has fired for weeks": alert,
+        "Its trend": f"{alert}/trend",
+        "Its work order": f"{alert}/work-order",
+        "A turbine's work order": f"{turbine}/work-order",
+        "Its analysis": f"{alert}/analysis",
         "Its charts": f"{alert}/charts",
         "Its heat against load and weather": f"{alert}/charts/proof",
         "Its sensor on the neighbours": f"{alert}/charts/neighbours",
@@ -68,6 +72,9 @@ def pages(of: Subjects) -> dict[str, str]:
         "Its reconstruction error": f"{alert}/reconstruction",
         "Its diagnosis": f"{alert}/diagnosis",
         "Change of yield": f"{farm}/uplift?turbine={VETERAN}&at={(of.end - timedelta(days=90)).date()}",
+        "Rules": f"{farm}/rules",
+        "When a rule would have fired": f"{farm}/rules/preview?when=wind_speed>20&minutes=30",
+        "The API's page": "/docs",
         "Peers": f"{farm}/peers",
         "Review": f"{farm}/review",
         "Logbook": f"{farm}/logbook",
@@ -119,7 +126,7 @@ def api_reads(of: Subjects) -> list[str]:
     of_farm = (
         "turbines health health/days production price moved-stops sensitivity alerting blind-spots logbook backtest "
         "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage peers "
-        "automatic-changes"
+        "automatic-changes rules"
     )
     of_turbine = (
         "potential scores heatmap status-events logbook models reference-periods excluded-sensors causal-graph "
@@ -134,6 +141,7 @@ def api_reads(of: Subjects) -> list[str]:
         f"/api/v1/jobs/{of.job_id}",
         f"{farm}/imports/{of.import_id}",
         f"{farm}/signals?sensor=active_power&turbine={VETERAN}",
+        f"{farm}/rule-preview?when=wind_speed>20",
         f"{farm}/scatter?x=wind_speed&y=active_power&turbine={VETERAN}",
         f"{turbine}/explanation?{of.last(timedelta(days=7))}",
         f"{turbine}/diagnosis?at={row}",
@@ -147,6 +155,8 @@ def downloads(of: Subjects) -> dict[str, str]:
     return {
         "A month's report": f"/farms/{of.farm_id}/production/report",
         "A month's report, by the API": f"{farm}/report",
+        "A month's figures by day": f"/farms/{of.farm_id}/production/kpis.csv",
+        "All figures by month, by the API": f"{farm}/kpis",
         "A sensor's day across the farm, as CSV": f"/farms/{of.farm_id}/explorer/signals.csv?{day}",
         "The same by the API": f"{farm}/signals.csv?sensor=active_power&{day}",
         "A turbine's day, as CSV": f"{farm}/turbines/{VETERAN}/export?{day}",

@@ -16,7 +16,7 @@ from app.monitoring.upkeep.farm_settings import configure_farm
 from app.vocabulary import OperatingMode, SensorRole
 from tests.fleet.samples import DAY, at, log, signals, states
 
-BOOKKEEPING = ("id", "changed_from", "unaccounted_from", "revision")
+BOOKKEEPING = ("id", "changed_from", "unaccounted_from", "unchecked_from", "unchecked_until", "revision")
 
 
 def test_reverting_puts_back_all_that_an_import_changed(each_site):

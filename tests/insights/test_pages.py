@@ -46,7 +46,7 @@ def test_an_unreliable_fault_or_a_broken_sensor_gives_an_alert_no_diagnosis(clie
 
 def test_an_alert_links_to_the_neighbourhood_of_its_causes(client, database):
     link = f"/turbines/1/causal-graph?sensor={quote_plus(OIL)}"
-    assert link in client.get(f"/alerts/{alert_over(database, HOT_ROWS[1])}").text
+    assert link in client.get(f"/alerts/{alert_over(database, HOT_ROWS[1])}/analysis").text
     assert "20 min" in client.get(link).text
     assert "20 min" not in client.get("/turbines/1/causal-graph?sensor=flow").text
 

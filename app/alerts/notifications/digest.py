@@ -61,6 +61,7 @@ def _send(session: Session, target: Target, since: datetime, until: datetime) ->
         .where(Alert.ends_at.is_(None) | (Alert.ends_at >= since - NEWS_HORIZON))
         .order_by(Alert.id)
     )
+    query = query.where(Alert.kind.in_(target.kinds)) if target.kinds else query
     found = session.execute(query.where(Farm.id == target.farm_id) if target.farm_id else query).all()
     if not found:
         return

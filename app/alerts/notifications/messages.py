@@ -65,6 +65,7 @@ def alertmanager_payload(delivery: Delivery, base_url: str, *, receiver: str) ->
         path=alert.url if alert else "",
         base_url=base_url,
         receiver=receiver,
+        reference=alert.reference if alert else None,
     )
 
 
@@ -78,12 +79,13 @@ def alertmanager_envelope(
     path: str,
     base_url: str,
     receiver: str,
+    reference: str | None = None,
 ) -> dict[str, Any]:
     status, labels = "resolved" if ends_at else "firing", {"instance": identity} | labels
     entry = {
         "status": status,
         "labels": labels,
-        "annotations": {"summary": summary},
+        "annotations": {"summary": summary} | ({"reference": reference} if reference else {}),
         "startsAt": format_time(starts_at),
         "endsAt": format_time(ends_at) if ends_at else _STILL_FIRING,
         "generatorURL": base_url + path,
@@ -125,6 +127,8 @@ def letter(delivery: Delivery, base_url: str) -> Letter:
     if alert.energy_lost_mwh:
         money = f" ({alert.money_lost:,.0f} {alert.currency})" if alert.money_lost else ""
         lines.append(f"Energy lost: {alert.energy_lost_mwh:,.1f} MWh{money}")
+    if alert.reference:
+        lines.append(f"Reference: {alert.reference}")
     if alert.checks and not _is_over(alert):
         lines += ["", "What to check first (general guidance):", *(f"- {check}" for check in alert.checks)]
     lines += ["", base_url + alert.url if base_url else f"Alert {alert.id}", footer]

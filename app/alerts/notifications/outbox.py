@@ -9,6 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target
+from app.alerts.rules.tables import RuleMark, rule_id_of
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert, AlertEventKind, ScoringMark
 from app.errors import ConflictError, NotFoundError
@@ -25,12 +26,12 @@ STALLED_EVENT, RECOVERED_EVENT = "monitor.stalled", "monitor.recovered"
 _RANKS = {severity: rank for rank, severity in enumerate(Severity)}
 
 
-def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
+def announce(session: Session, alert: Alert, happening: AlertEventKind, *, is_awaited: bool = False) -> None:
     """Bad news goes to the targets whose filters it passes. An all-clear goes to those that got the bad news.
 
     Of a group, a target hears once, again if it gets graver, and when the last of its alerts is over.
     """
-    if happening not in BAD_NEWS + ALL_CLEAR:
+    if happening not in BAD_NEWS + ALL_CLEAR or (happening in BAD_NEWS and alert.is_snoozed):
         return
     if not (targets := list(session.scalars(select(Target).where(Target.enabled)))):
         return
@@ -45,6 +46,9 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind) -> None:
             event = f"alert.{happening if each is alert else AlertEventKind.RESOLVED}"
             for target in (target for target in targets if target.id in _worried_targets(session, each)):
                 _add(session, target, event, _snapshot(session, farm, each))
+    elif is_awaited and alert.state is AlertState.FIRING:
+        for target in (target for target in targets if _wants(target, farm, alert)):
+            _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
     elif _is_news(session, farm, alert, happening):
         as_grave = (other for other in others if _RANKS[other.severity] >= _RANKS[alert.severity])
         told = {target_id for other in as_grave for target_id in _worried_targets(session, other)}
@@ -134,7 +138,8 @@ def send_again(session: Session, delivery_id: int) -> Delivery:
 
 
 def _wants(target: Target, farm: Farm, alert: Alert) -> bool:
-    return target.farm_id in (None, farm.id) and _RANKS[alert.severity] >= _RANKS[target.min_severity]
+    is_grave_enough = _RANKS[alert.severity] >= _RANKS[target.min_severity]
+    return target.farm_id in (None, farm.id) and is_grave_enough and target.takes_kind(alert.kind)
 
 
 def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKind) -> bool:
@@ -144,6 +149,8 @@ def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKi
     lately = wall_clock() - NEWS_HORIZON
     if alert.raised_at >= lately or _worried_targets(session, alert):
         return True
+    if (rule_id := rule_id_of(alert.source)) is not None:
+        return _is_news_of_rule(session, farm, alert, rule_id)
     mark = session.get(ScoringMark, alert.turbine_id)
     if alert.hindsight and mark is not None and mark.scored_until >= lately:  # it still fires today
         return True
@@ -155,6 +162,15 @@ def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKi
         return True
     # Old data that comes a few rows at a time is a replay, and someone is waiting to hear of it.
     return min(alert.raised_at, mark.checked_before) >= (farm_now(session, farm) or lately) - NEWS_HORIZON
+
+
+def _is_news_of_rule(session: Session, farm: Farm, alert: Alert, rule_id: int) -> bool:
+    """It fires today, or its rule has kept up with old data that comes a few rows at a time."""
+    lately, last_stamp = wall_clock() - NEWS_HORIZON, session.get_one(Turbine, alert.turbine_id).last_stamp
+    if last_stamp is not None and last_stamp >= lately:
+        return True
+    mark = session.get(RuleMark, (alert.turbine_id, rule_id))
+    return mark is not None and mark.checked_until >= (farm_now(session, farm) or lately) - NEWS_HORIZON
 
 
 def _worried_targets(session: Session, alert: Alert) -> set[int]:

@@ -2,6 +2,7 @@
 
 import base64
 import secrets
+from collections.abc import Collection
 from urllib.parse import urlsplit
 
 from sqlalchemy import select
@@ -9,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.principals import checked_name
 from app.alerts.notifications.tables import DigestPeriod, Target, TargetKind
+from app.analysis import registry
 from app.database.secrets import Locked
 from app.errors import ConflictError, InvalidInputError, NotFoundError, about_field
 from app.vocabulary import Severity
@@ -26,6 +28,7 @@ def create_target(
     min_severity: Severity = Severity.WARNING,
     monthly_report: bool = False,
     digest: DigestPeriod | None = None,
+    kinds: Collection[str] = (),
 ) -> Target:
     name, target = checked_name(name), Target(kind=kind, farm_id=farm_id, min_severity=min_severity)
     set_url(target, url)
@@ -34,9 +37,20 @@ def create_target(
     target.name = name
     target.monthly_report = monthly_report
     target.digest = digest
+    set_kinds(target, kinds)
     session.add(target)
     session.flush()
     return target
+
+
+def set_kinds(target: Target, kinds: Collection[str]) -> None:
+    """Limit a target to these kinds of alert. With none, it gets every kind."""
+    known = list(dict.fromkeys([*(str(kind.name) for kind in registry.kinds()), *(target.kinds or ())]))
+    if unknown := [name for name in kinds if name not in known]:
+        raise InvalidInputError(
+            f'There is no kind of alert "{unknown[0][:40]}". Choose from: {", ".join(known)}.', field="kinds"
+        )
+    target.kinds = [name for name in known if name in kinds]
 
 
 def set_url(target: Target, url: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from app.grid import steps_of
-from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits
+from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 MAX_MISSING_SHARE = 0.2  # Roelofs et al. 2021
 MAX_COMMONEST_VALUE_SHARE = 0.98
@@ -42,6 +42,10 @@ def reasons_to_drop(
         present = values[np.isfinite(values)]
         if sensor in excluded:
             reasons[sensor] = "Excluded by a user."
+        elif traits[sensor].statistic is Statistic.COMPUTED:
+            reasons[sensor] = (
+                "It is computed, and would take the blame for its sensors. The sensor models watch it."
+            )
         elif traits[sensor].role in UNMODELLED_ROLES:
             reasons[sensor] = UNMODELLED_ROLES[traits[sensor].role]
         elif len(present) < (1 - MAX_MISSING_SHARE) * len(values):

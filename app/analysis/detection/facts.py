@@ -61,6 +61,7 @@ class Facts:
     circumstances: Sequence[Circumstance] = ()
     source: str = ""
     evidence_until: datetime | None = None  # the end of the time on which the causes were measured
+    condition: str = ""  # of the rule that raised it
 
     def tense(self, present: str, past: str) -> str:
         return present if self.end is None else past

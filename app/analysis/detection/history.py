@@ -1,5 +1,6 @@
 """What a kind may read about a stored alert, to prove it and to judge its repair."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -24,6 +25,9 @@ class History(Protocol):
 
     def rows(self, window: Window) -> Rows:
         """Those of the window, and two days before it."""
+
+    def readings(self, sensors: Sequence[str], window: Window) -> pd.DataFrame:
+        """The stored values of these sensors, with NaN where there is none. It needs no model."""
 
     def blocks(self, window: Window) -> Blocks:
         """The three-hour means of all detectors' summaries."""
@@ -56,6 +60,8 @@ class Proof:
     highest: float | None = None  # drawn as a line
     label: str = ""  # of the axis. By default, the first cause's sensor
     typical: float | None = None  # of `difference`, drawn as a line
+    expected_label: str = "Expected"
+    keeps_peaks: bool = False  # every row is drawn, since a mean would hide what counts
 
 
 class Outcome(StrEnum):

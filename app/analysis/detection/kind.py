@@ -44,6 +44,7 @@ class Kind:
     is_standing: ClassVar[bool] = (
         False  # it was there from the start, and is found without the turbine's model
     )
+    is_users_own: ClassVar[bool] = False  # a person's rule raises it, which says nothing of what is normal
     recurs: ClassVar[bool] = False  # when it comes back on the same sensor, it is a further episode
     may_become: ClassVar[Sequence[str]] = ()  # other kinds that the same problem may be taken for
     alarm_lead: ClassVar[timedelta | None] = None  # how long before it a status event may have set it off

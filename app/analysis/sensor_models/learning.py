@@ -1,5 +1,6 @@
 """Learn several LASSO models per sensor from one Gram matrix."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,10 +28,12 @@ def learn_sensor_models(
     min_r2: float = 0.7,
     alpha: float = 0.01,
     max_terms: int = 12,
+    computed: Mapping[str, Collection[str]] | None = None,
 ) -> SensorModels:
     """After each model its lead is barred, in all its terms. The first under `min_r2` ends a sensor's series.
 
     `alpha` is the penalty on standardised features; a model that would pass `max_terms` keeps a higher one.
+    A `computed` signal predicts nothing, and is not predicted from its own sensors: either would be a tautology.
     """
     count = len(reference.sensors)
     training = _moments(reference, reference.rows[~reference.held_out])
@@ -40,6 +43,10 @@ def learn_sensor_models(
     gram = training.covariance / np.outer(deviation, deviation)
 
     targets, allowed = np.arange(count), ~np.eye(count, dtype=bool)
+    for name, inputs in (computed or {}).items():
+        is_it = np.isin(reference.sensors, [name])
+        allowed[:, is_it] = False
+        allowed[np.ix_(is_it, np.isin(reference.sensors, list(inputs)))] = False
     rounds = []
     for _ in range(models_per_sensor):
         fits = fit_lassos(

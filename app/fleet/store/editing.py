@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
 from app.fleet.store import tiles
+from app.fleet.store.computing import follow_changes
 from app.fleet.store.tile_store import stored_tiles
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import SignalTile, Turbine
@@ -52,6 +53,8 @@ def edit_values(
             mark_changed(turbine, since=time_of(origin + within[differs.any(axis=0).argmax()]))
             changed += int(differs.sum())
             has_emptied |= bool(np.isnan(new[differs]).any())
+    if changed:
+        follow_changes(session, {turbine: steps})
     if has_emptied:
         measure_turbine(session, turbine)
     return changed

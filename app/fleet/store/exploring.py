@@ -10,11 +10,12 @@ from sqlalchemy.orm import Session
 
 from app.errors import LimitExceededError, NotEnoughDataError
 from app.fleet.farms import farm_sensors, get_sensor, get_turbine, list_turbines, name_key, turbines_by_key
+from app.fleet.store.averaging import read_means
 from app.fleet.store.peaks import read_peaks
 from app.fleet.store.signals import read_values_of, stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.times import require_order
-from app.vocabulary import STEP, STEPS_PER_DAY
+from app.vocabulary import STEP, STEPS_PER_DAY, Averaging
 
 DEFAULT_SPAN = timedelta(days=30)
 MAX_SERIES = 400
@@ -97,9 +98,7 @@ def read_series(
 
     Unless it must be `exact`, a large selection is drawn from each day's peaks, in single precision.
     """
-    if (count := len(selection.turbines) * len(selection.sensors)) > MAX_SERIES:
-        raise LimitExceededError(f"That makes {count:,} series, and the limit is {MAX_SERIES}. Choose fewer.")
-    check_size(selection, len(selection.sensors))
+    _check_series(selection)
     rows = sum(len(selection.steps(turbine)) for turbine in selection.turbines)
     by_day = not exact and rows > _MOST_TURBINE_DAYS * STEPS_PER_DAY
     series = []
@@ -111,6 +110,26 @@ def read_series(
                     Series(turbine, sensor, own_steps[kept], own[kept], by_day or len(kept) < len(own))
                 )
     return series
+
+
+def read_mean_series(session: Session, selection: Selection, every: Averaging) -> list[Series]:
+    """One for each turbine and each sensor that it has, with a point for each hour or day."""
+    _check_series(selection)
+    series, zone = [], selection.farm.timezone
+    for turbine in selection.turbines:
+        sensors = [sensor for sensor in selection.sensors if sensor.slot in turbine.slots]
+        if parts := list(read_means(session, turbine, sensors, selection.steps(turbine), every, zone)):
+            steps, means = map(np.concatenate, zip(*parts, strict=True))
+            series += [
+                Series(turbine, each, steps, own, False) for each, own in zip(sensors, means.T, strict=True)
+            ]
+    return series
+
+
+def _check_series(selection: Selection) -> None:
+    if (count := len(selection.turbines) * len(selection.sensors)) > MAX_SERIES:
+        raise LimitExceededError(f"That makes {count:,} series, and the limit is {MAX_SERIES}. Choose fewer.")
+    check_size(selection, len(selection.sensors))
 
 
 def _read_rows(session: Session, selection: Selection) -> Iterator[_Points]:

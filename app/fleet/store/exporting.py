@@ -11,12 +11,13 @@ import pyarrow.csv
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import farm_sensors, turbine_sensors
+from app.fleet.store.averaging import read_means
 from app.fleet.store.exploring import Selection
 from app.fleet.store.signals import read_values, stored_steps
-from app.fleet.tables import Sensor, Turbine
+from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import STEP_SECONDS
 from app.times import require_order
-from app.vocabulary import STEPS_PER_DAY
+from app.vocabulary import STEPS_PER_DAY, Averaging
 
 STEPS_AT_ONCE = 30 * STEPS_PER_DAY
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
@@ -28,39 +29,59 @@ def spreadsheet_safe(text: str) -> str:
 
 
 def export_turbine(
-    session: Session, turbine: Turbine, *, start: datetime | None = None, end: datetime | None = None
+    session: Session,
+    turbine: Turbine,
+    *,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    every: Averaging | None = None,
 ) -> Iterator[bytes]:
-    """`timestamp`, then a column per sensor. Steps without any value have no row."""
+    """`timestamp`, then a column per sensor. Steps without any value have no row. `every` gives means."""
     require_order(start, end)
     sensors = turbine_sensors(session, turbine)
-    yield _line(["timestamp", *(sensor.name for sensor in sensors)]) + b"\n"
-    yield from _rows(session, turbine, sensors, stored_steps(turbine, start, end))
+    yield csv_line(["timestamp", *(sensor.name for sensor in sensors)]) + b"\n"
+    yield from _rows(session, turbine, sensors, stored_steps(turbine, start, end), every)
 
 
-def export_selection(session: Session, selection: Selection) -> Iterator[bytes]:
+def export_selection(
+    session: Session, selection: Selection, every: Averaging | None = None
+) -> Iterator[bytes]:
     """`turbine`, `timestamp`, then a column for each chosen sensor, or for all if none is chosen."""
     sensors = selection.sensors or farm_sensors(session, selection.farm.id)
-    yield _line(["turbine", "timestamp", *(sensor.name for sensor in sensors)]) + b"\n"
+    yield csv_line(["turbine", "timestamp", *(sensor.name for sensor in sensors)]) + b"\n"
     for turbine in selection.turbines:
-        label = _line([turbine.name]) + b","
-        for rows in _rows(session, turbine, sensors, selection.steps(turbine)):
+        label = csv_line([turbine.name]) + b","
+        for rows in _rows(session, turbine, sensors, selection.steps(turbine), every):
             yield b"".join(label + row for row in rows.splitlines(keepends=True))
 
 
-def _line(cells: Iterable[str]) -> bytes:
+def csv_line(cells: Iterable[str]) -> bytes:
     """A cell with a semicolon or a tab is quoted too, since some spreadsheets split on those."""
     safe = (spreadsheet_safe(cell).replace('"', '""') for cell in cells)
     return ",".join(f'"{cell}"' if _NEEDS_QUOTES.search(cell) else cell for cell in safe).encode()
 
 
-def _rows(session: Session, turbine: Turbine, sensors: Sequence[Sensor], steps: range) -> Iterator[bytes]:
+def _values(
+    session: Session, turbine: Turbine, sensors: Sequence[Sensor], steps: range, every: Averaging | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    if every is not None:
+        zone = session.get_one(Farm, turbine.farm_id).timezone
+        yield from read_means(session, turbine, sensors, steps, every, zone)
+        return
     slots = [sensor.slot for sensor in sensors]
     for first in steps[::STEPS_AT_ONCE]:
-        values = read_values(session, turbine.id, slots, first, min(first + STEPS_AT_ONCE, steps.stop))
+        stop = min(first + STEPS_AT_ONCE, steps.stop)
+        yield np.arange(first, stop), read_values(session, turbine.id, slots, first, stop)
+
+
+def _rows(
+    session: Session, turbine: Turbine, sensors: Sequence[Sensor], steps: range, every: Averaging | None
+) -> Iterator[bytes]:
+    for starts, values in _values(session, turbine, sensors, steps, every):
         if not len(present := np.flatnonzero(~np.isnan(values).all(axis=1))):
             continue
         stamps = np.datetime_as_string(
-            ((first + present) * STEP_SECONDS).astype("datetime64[s]"), timezone="UTC"
+            (starts[present] * STEP_SECONDS).astype("datetime64[s]"), timezone="UTC"
         )
         columns = [pa.array(stamps), *(pa.array(column[present], from_pandas=True) for column in values.T)]
         table = pa.table(columns, names=[str(number) for number in range(len(columns))])

@@ -16,6 +16,7 @@ from sqlalchemy.orm import Session
 from app.database.bulk import prepare_insert
 from app.fleet.farms import mark_changed
 from app.fleet.store import tiles
+from app.fleet.store.computing import follow_changes
 from app.fleet.store.spool import Piece, TilePlace, TileSpool
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import SignalTile, Turbine
@@ -132,13 +133,16 @@ def write_tiles_of(
             if writing is not None:
                 writing.result()
     _execute(writes)
+    changed = {}
     for turbine, tally in tallies.items():
         if tally.changed_from is not None:
+            changed[turbine] = range(tally.changed_from, tally.steps.stop)
             turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names[turbine])]))
             first, last = time_of(tally.steps[0]), time_of(tally.steps[-1])
             turbine.first_stamp = min(first, turbine.first_stamp or first)
             turbine.last_stamp = max(last, turbine.last_stamp or last)
             mark_changed(turbine, since=time_of(tally.changed_from))
+    follow_changes(session, changed)
     return tallies
 
 

@@ -80,7 +80,7 @@ def other_differences(session: Session, farm_id: int) -> list[PeerFinding]:
     firing = (
         select(Turbine.name, Alert.causes).join(Alert).where(Turbine.farm_id == farm_id, ~Alert.withdrawn)
     )
-    rows = session.execute(firing.where(Alert.ends_at.is_(None)))
+    rows = session.execute(firing.where(Alert.ends_at.is_(None), Alert.condition == ""))
     raised = {(name, cause["sensor"]) for name, causes in rows for cause in causes}
     result = read_comparison(session, farm_id)
     findings = result.findings if result else []

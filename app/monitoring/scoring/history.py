@@ -1,5 +1,6 @@
 """A turbine's stored past, as a kind of alert may read it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,10 +19,11 @@ from app.analysis.normal_behaviour.heat.excess import Excess
 from app.analysis.normal_behaviour.inputs import Rows
 from app.analysis.normal_behaviour.residuals import Residual, residual_of
 from app.errors import NotEnoughDataError
+from app.fleet.farms import sensor_rows
 from app.fleet.status_log.modes import read_modes
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Turbine
-from app.grid import step_at
+from app.grid import index_of, step_at
 from app.monitoring.peers.comparison import read_comparison
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.neighbourhood import neighbours_of
@@ -44,6 +46,12 @@ class StoredHistory:
         sensors, modes = fitted.sensors(context.setup), read_modes(self.session, self.turbine, first, stop)
         values = read_values(self.session, self.turbine.id, context.loaded.slots_of(sensors), first, stop)
         return follow_rows(context.setup, np.arange(first, stop), sensors, values, modes)
+
+    def readings(self, sensors: Sequence[str], window: Window) -> pd.DataFrame:
+        known, (first, stop) = sensor_rows(self.session, self.turbine.farm_id), map(step_at, window)
+        slots = [known[name][0] if name in known else None for name in sensors]
+        values = read_values(self.session, self.turbine.id, slots, first, stop)
+        return pd.DataFrame(values, index_of(np.arange(first, stop)), list(sensors))
 
     def blocks(self, window: Window) -> Blocks:
         first, stop = step_at(window[0]) // BLOCK_STEPS, -(-step_at(window[1]) // BLOCK_STEPS)

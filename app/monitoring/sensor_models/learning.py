@@ -19,6 +19,7 @@ def learn_set(
     traits: Mapping[str, SensorTraits],
     sums: Mapping[str, Sequence[str]],
     excluded: Collection[str],
+    computed: Mapping[str, Collection[str]] | None = None,
 ) -> SensorModelSet:
     """A record that lacks only its version. Data that will not do for sensor models does not fail the training."""
     clean, known = normal.copy(), normal.notna().any().to_numpy()
@@ -28,5 +29,5 @@ def learn_set(
         reference = prepare_reference(clean, traits=traits, sums=sums, excluded=excluded)
     except NotEnoughDataError as error:
         return SensorModelSet(names={}, arrays=None, refusal=str(error))
-    arrays, names = learn_sensor_models(reference).to_stored()
+    arrays, names = learn_sensor_models(reference, computed=computed).to_stored()
     return SensorModelSet(names=names, arrays=safetensors.numpy.save(arrays), refusal="")

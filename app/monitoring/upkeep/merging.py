@@ -11,6 +11,8 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import record_change
 from app.alerts.deletions import record_deletion
 from app.alerts.notifications.tables import Target
+from app.alerts.rules.definitions import move_rules
+from app.alerts.rules.tables import Rule
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import Alert, AlertEventKind
 from app.errors import ConflictError, InvalidInputError
@@ -35,8 +37,10 @@ from app.fleet.store.spool import TileSpool
 from app.fleet.store.tile_store import write_tiles
 from app.fleet.tables import Farm, MovedStop, Sensor, SignalTile, SqlSource, StatusCode, Turbine
 from app.grid import index_of, step_at
+from app.ingest.lexicon.conversion import Conversion
 from app.monitoring.sensor_models.tables import VirtualSensor
 from app.monitoring.tables import ExcludedSensor
+from app.monitoring.upkeep.computed_signals import compute_history, rename_in_formulas
 from app.vocabulary import STEPS_PER_DAY, AlertState
 
 COPY_STEPS = 30 * STEPS_PER_DAY
@@ -110,6 +114,7 @@ def merge_farms(session: Session, source: Farm, *, into: Farm) -> int:
         farm: lock_turbines(session, farm) for farm in sorted((source, into), key=lambda farm: farm.id)
     }
     slots = _move_sensors(session, source, into)
+    move_rules(session, source, into=into)
     known = turbines_by_key(turbines[into])
     disagreements = 0
     for turbine in turbines[source]:
@@ -129,6 +134,7 @@ def merge_farms(session: Session, source: Farm, *, into: Farm) -> int:
         session.execute(moving, execution_options={"synchronize_session": False})
     into.descriptions = source.descriptions | into.descriptions
     session.delete(source)
+    compute_history(session, lock_turbines(session, into))
     refresh_codes(session, into)
     forget_undo(session, into.id)
     return disagreements
@@ -154,9 +160,8 @@ def drop_unused_sensors(session: Session, farm: Farm) -> None:
         slot for slots in session.scalars(select(Turbine.slots).filter_by(farm_id=farm.id)) for slot in slots
     }
     sensors = farm_sensors(session, farm.id)
-    unused = [
-        each.id for each in sensors if each.slot not in used and not each.corrections and not each.excluded
-    ]
+    is_set = {each.id for each in sensors if each.corrections or each.excluded or each.formula or each.limits}
+    unused = [each.id for each in sensors if each.slot not in used and each.id not in is_set]
     left_out = select(ExcludedSensor.sensor_id)
     session.execute(delete(Sensor).where(Sensor.id.in_(unused), Sensor.id.not_in(left_out)))
 
@@ -165,8 +170,19 @@ def _move_sensors(session: Session, source: Farm, into: Farm) -> dict[int, int]:
     """The new slot of each old one."""
     known = {name_key(sensor.name): sensor for sensor in farm_sensors(session, into.id)}
     free = max((sensor.slot for sensor in known.values()), default=-1) + 1
-    slots = {}
-    for sensor in farm_sensors(session, source.id):
+    slots, moving = {}, farm_sensors(session, source.id)
+    for sensor in moving:
+        if (same := known.get(name_key(sensor.name))) is None:
+            continue
+        if name_key(sensor.formula or "") != name_key(same.formula or ""):
+            raise ConflictError(
+                f'"{sensor.name}" does not have the same formula in both farms. Remove the computed signal first.'
+            )
+        if same.name != sensor.name:
+            rename_in_formulas(session, source, sensor.name, same.name, Conversion())
+        if not same.limits and same.unit == sensor.unit:
+            same.alarm_limit, same.trip_limit = sensor.alarm_limit, sensor.trip_limit
+    for sensor in moving:
         if (same := known.get(name_key(sensor.name))) is None:
             slots[sensor.slot] = free
             sensor.farm_id, sensor.slot, free = into.id, free, free + 1
@@ -195,6 +211,7 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
         store_events(session, into, [*events, *read_events(session, into)])
     move_entries(session, source, into=into)
     session.execute(update(MovedStop).filter_by(turbine_id=source.id).values(turbine_id=into.id))
+    session.execute(update(Rule).filter_by(turbine_id=source.id).values(turbine_id=into.id))
     place_turbine(
         into, {field: getattr(source, field) for field in LAYOUT_RANGES if getattr(into, field) is None}
     )
@@ -219,12 +236,14 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
 
 def _copy_signals(session: Session, source: Turbine, into: Turbine, slots: list[int]) -> int:
     disagreements = 0
+    computed = select(Sensor.slot).where(Sensor.farm_id == into.farm_id, Sensor.formula.is_not(None))
+    is_measured = ~np.isin(slots, session.scalars(computed).all())
     with closing(TileSpool()) as spool:
         for signals in _in_batches(session, source):
             first = step_at(signals.index[0])
             kept = read_values(session, into.id, slots, first, first + len(signals))
             taken = ~np.isnan(kept)
-            disagreements += int(np.count_nonzero(taken & signals.notna() & (signals != kept)))
+            disagreements += int(np.count_nonzero(taken & is_measured & signals.notna() & (signals != kept)))
             spool.add(into.name, signals.mask(taken), slots)
         write_tiles(session, into, spool, [into.name])
     return disagreements

@@ -1,5 +1,6 @@
 """What backs an alert, besides its explanation: its cost, its neighbours, and what happened around it."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.alerts.queries import LISTED
 from app.alerts.tables import Alert
 from app.analysis.detection.facts import CauseOut
-from app.analysis.forecast import Forecast, forecast
+from app.analysis.forecast import Forecast, Outlook, forecast
 from app.analysis.registry import kind_named, kinds
 from app.errors import NotEnoughDataError
 from app.fleet.farms import farm_now, list_turbines
@@ -80,8 +81,27 @@ def has_trend(alert: Alert) -> bool:
     return kind_named(alert.kind).drifts and alert.ends_at is None
 
 
-def forecast_of(alert: Alert, explanation: WindowExplanation) -> Forecast | None:
-    """For the first cause of a behaviour alert that is still firing."""
+def forecast_to_limit(
+    session: Session, turbine: Turbine, alert: Alert, explanation: WindowExplanation
+) -> tuple[Forecast, str, float | None] | None:
+    """Return the forecast, with the name and the value of its limit.
+
+    That is the alert's own, or else the first of the maker's limits that has not been reached.
+    """
+    first = [each for each in sensors_to_show(session, turbine, alert) if each.name == alert.sensor]
+    makers: Mapping[str, float | None] = first[0].limits if first and alert.limit is None else {}
+    found = None
+    for label, limit in (makers or {"Limit": alert.limit}).items():
+        if (outcome := forecast_of(alert, explanation, limit)) is None:
+            return None
+        found = outcome, label, limit
+        if outcome.outlook is not Outlook.REACHED:
+            break
+    return found
+
+
+def forecast_of(alert: Alert, explanation: WindowExplanation, limit: float | None = None) -> Forecast | None:
+    """For the first cause of a behaviour alert that is still firing. By default, to the alert's own limit."""
     if not has_trend(alert) or alert.sensor not in explanation.expected:
         return None
     measured, expected = explanation.measured[alert.sensor], explanation.expected[alert.sensor]
@@ -91,7 +111,7 @@ def forecast_of(alert: Alert, explanation: WindowExplanation) -> Forecast | None
         measured,
         expected,
         since=pd.Timestamp(alert.starts_at),
-        limit=alert.limit,
+        limit=alert.limit if limit is None else limit,
         assessed=explanation.assessed,
     )
 
@@ -130,6 +150,10 @@ def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tup
         .where(Alert.raised_at <= alert.raised_at, Alert.id != alert.id)
         .order_by(Turbine.id != turbine.id, Alert.raised_at.desc())
     )
+    if kind_named(alert.kind).is_users_own:
+        query = query.where(Alert.source == alert.source)
+    else:  # a rule that fires often would crowd out the rest
+        query = query.where(Alert.condition == "")
     # A standstill or a derating names the power too, and has nothing to do with a low curve.
     if kind_named(alert.kind).is_standing:
         query = query.where(

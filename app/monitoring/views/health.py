@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark
+from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, is_snoozed
 from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
@@ -87,6 +87,7 @@ class _Headline(NamedTuple):
     status: AlertStatus
     closing_reason: ClosingReason | None
     assignee: str | None
+    snoozed_until: datetime | None
 
 
 @dataclass(frozen=True)
@@ -133,9 +134,15 @@ class FarmHealth:
 
     @cached_property
     def alerts(self) -> list[tuple[Turbine, Alert]]:
-        """The most urgent first."""
+        """Those that need attention, the most urgent first. A replay shows the snoozed ones too."""
         pairs = [(entry.turbine, alert) for entry in self.turbines for alert in entry.alerts]
-        return sorted(pairs, key=lambda pair: _urgency(pair[1], self.replayed_at))
+        awake = [pair for pair in pairs if self.replayed or not is_snoozed(pair[1])]
+        return sorted(awake, key=lambda pair: _urgency(pair[1], self.replayed_at))
+
+    @property
+    def snoozed(self) -> int:
+        """How many firing alerts are left out of `alerts`. They still colour their turbines."""
+        return sum(len(entry.alerts) for entry in self.turbines) - len(self.alerts)
 
     @cached_property
     def doubts(self) -> dict[Doubt, list[Turbine]]:

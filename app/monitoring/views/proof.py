@@ -20,3 +20,10 @@ def prove(session: Session, farm: Farm, turbine: Turbine, alert: Alert, window: 
         with isolating(alert.source, {}), suppress(NotEnoughDataError):
             return kind_named(alert.kind).prove(facts_of(alert), StoredHistory(session, turbine), window)
     return None
+
+
+def peak_of(alert: Alert) -> tuple[str, float, float] | None:
+    """Return what the alert's kind gives as its `peak`, unless that fails."""
+    with isolating(alert.source, {}):
+        return kind_named(alert.kind).peak(facts_of(alert))
+    return None

@@ -35,7 +35,7 @@ class LostEnergyOut(BaseModel):
 
 class ForecastOut(BaseModel):
     outlook: Outlook
-    limit: float | None
+    limit: float | None = Field(description="The alert's own, or else the maker's next limit of the sensor.")
     per_day: float | None = Field(description="The change of the deviation, in the first cause's unit.")
     days_to_limit: float | None
     days_range: tuple[float, float | None] | None = Field(description="90 % interval; null is over a year.")
@@ -64,6 +64,7 @@ def _account_first(alert_id: int, database: CurrentDatabase) -> None:
 
 @router.get("/alerts/{alert_id}/evidence", dependencies=[Depends(_account_first)])
 def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> EvidenceOut:
+    """What backs an alert: its forecast, its lost energy, the events around it and earlier alerts like it."""
     found = get_alert(session, alert_id)
     farm, turbine, alert = found.farm, found.turbine, found.alert
     start, end = alert_context.surrounding_window(session, farm, alert)
@@ -103,10 +104,11 @@ def _lost_energy(session: Session, found: FoundAlert) -> tuple[LostEnergyOut | N
 def _forecast(session: Session, found: FoundAlert) -> ForecastOut | None:
     with suppress(NotEnoughDataError):
         explanation = alert_context.explain_surroundings(session, found.farm, found.turbine, found.alert)
-        if (forecast := alert_context.forecast_of(found.alert, explanation)) is not None:
+        if ahead := alert_context.forecast_to_limit(session, found.turbine, found.alert, explanation):
+            forecast, _, limit = ahead
             return ForecastOut(
                 outlook=forecast.outlook,
-                limit=found.alert.limit,
+                limit=limit,
                 per_day=forecast.per_day,
                 days_to_limit=forecast.days,
                 days_range=forecast.days_range,

@@ -13,6 +13,7 @@ from app.alerts.feed import AlertPage, read_feed
 from app.alerts.queries import AlertFilter, FoundAlert, alert_history, get_alert
 from app.alerts.schemas import AlertOut, InstalledKind
 from app.alerts.tables import AlertEventKind
+from app.insights.backtest import FollowingStop, following_stop
 from app.times import as_utc, parse_time
 from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
 from app.web.dependencies import CurrentDatabase, Reading, Writing
@@ -37,6 +38,9 @@ class EventOut(BaseModel):
 class AlertDetail(AlertOut):
     limit: float | None
     history: list[EventOut]
+    following_stop: FollowingStop | None = Field(
+        default=None, description="The status log's first stop of its component that it warned of."
+    )
 
 
 class _Body(BaseModel):
@@ -62,6 +66,14 @@ class Assignment(_Body):
     assignee: str | None
 
 
+class Snooze(Note):
+    until: datetime | None = Field(description="UTC unless it has an offset. Null ends the snooze now.")
+
+
+class Reference(_Body):
+    reference: str | None = Field(description="Up to 100 characters. Null takes it away.")
+
+
 class Limit(_Body):
     limit: float | None = Field(description="In the unit of the first cause.")
 
@@ -81,7 +93,7 @@ async def poll_alerts(
     cursor: Annotated[str | None, Query(description="The last next_cursor that was not null.")] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Response:
-    """In the order of their latest change, so a client that follows the cursor misses none."""
+    """Poll for alerts. In the order of their latest change, so a client that follows the cursor misses none."""
 
     def answer() -> Response:
         with database.autocommit_reading() as session:
@@ -134,6 +146,7 @@ def list_alerts(
 
 @router.get("/{alert_id}")
 def read_alert(alert_id: int, session: Reading, base_url: BaseUrl) -> AlertDetail:
+    """One alert with its history, and the logged stop that followed it."""
     return _detail(session, get_alert(session, alert_id), base_url)
 
 
@@ -141,6 +154,7 @@ def read_alert(alert_id: int, session: Reading, base_url: BaseUrl) -> AlertDetai
 def acknowledge_alert(
     alert_id: int, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl, body: Note | None = None
 ) -> AlertDetail:
+    """Say that someone has seen a new alert. It is safe to repeat. A closed alert gets 409."""
     found = get_alert(session, alert_id)
     handling.acknowledge(session, found.alert, author=principal.name, note=body.note if body else "")
     return _detail(session, found, base_url)
@@ -150,6 +164,7 @@ def acknowledge_alert(
 def close_alert(
     alert_id: int, body: Closing, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
 ) -> AlertDetail:
+    """Close an alert with a reason. `repaired` makes a logbook entry, and `new_normal` accepts the change."""
     found = get_alert(session, alert_id)
     handling.close(
         session,
@@ -166,6 +181,7 @@ def close_alert(
 def reopen_alert(
     alert_id: int, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl, body: Note | None = None
 ) -> AlertDetail:
+    """Open a closed alert again, as acknowledged. That undoes what its closing reason did."""
     found = get_alert(session, alert_id)
     handling.reopen(session, found.alert, author=principal.name, note=body.note if body else "")
     return _detail(session, found, base_url)
@@ -175,6 +191,7 @@ def reopen_alert(
 def comment_on_alert(
     alert_id: int, body: Comment, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
 ) -> AlertDetail:
+    """Add a comment to an alert's history. Each request adds one."""
     found = get_alert(session, alert_id)
     handling.comment(session, found.alert, author=principal.name, text=body.text)
     return _detail(session, found, base_url)
@@ -184,8 +201,29 @@ def comment_on_alert(
 def assign_alert(
     alert_id: int, body: Assignment, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
 ) -> AlertDetail:
+    """Assign an alert to anyone by name, or to nobody with null."""
     found = get_alert(session, alert_id)
     handling.assign(session, found.alert, author=principal.name, assignee=body.assignee)
+    return _detail(session, found, base_url)
+
+
+@router.put("/{alert_id}/snooze")
+def snooze_alert(
+    alert_id: int, body: Snooze, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
+) -> AlertDetail:
+    """Put an alert aside. It comes back at `until`, or at once if it gets graver."""
+    found, until = get_alert(session, alert_id), body.until and as_utc(body.until)
+    handling.snooze(session, found.alert, author=principal.name, until=until, note=body.note)
+    return _detail(session, found, base_url)
+
+
+@router.put("/{alert_id}/reference")
+def set_alert_reference(
+    alert_id: int, body: Reference, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
+) -> AlertDetail:
+    """Note a work order's number on an alert. It can be searched, and comes with the feed and webhooks."""
+    found = get_alert(session, alert_id)
+    handling.set_reference(session, found.alert, author=principal.name, reference=body.reference)
     return _detail(session, found, base_url)
 
 
@@ -193,6 +231,7 @@ def assign_alert(
 def set_alert_limit(
     alert_id: int, body: Limit, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl
 ) -> AlertDetail:
+    """Set a value that the first cause should not reach. It counts for the severity and the forecast."""
     found = get_alert(session, alert_id)
     handling.set_limit(session, found.alert, author=principal.name, limit=body.limit)
     return _detail(session, found, base_url)
@@ -200,4 +239,7 @@ def set_alert_limit(
 
 def _detail(session: Session, found: FoundAlert, base_url: str) -> AlertDetail:
     history = [EventOut.model_validate(event) for event in alert_history(session, found.alert)]
-    return AlertDetail(**dict(found.describe(base_url)), limit=found.alert.limit, history=history)
+    stop = following_stop(session, found.turbine, found.alert)
+    return AlertDetail(
+        **dict(found.describe(base_url)), limit=found.alert.limit, history=history, following_stop=stop
+    )

@@ -53,6 +53,10 @@ class SensorPatch(_Request):
     role: SensorRole | None = None
     description: str | None = None
     excluded: bool | None = Field(None, description="Left out of the models of every turbine.")
+    alarm_limit: float | None = Field(
+        None, description="The maker's, in the sensor's unit. Null takes it away."
+    )
+    trip_limit: float | None = None
     reset: bool = Field(False, description="Drop the earlier corrections first.")
 
 
@@ -79,6 +83,7 @@ class CodeList(BaseModel):
 
 @router.post("", status_code=201, dependencies=[NOT_IN_DEMO])
 def create_farm(body: NewFarm, session: Writing) -> FarmSettings:
+    """Add an empty farm. An import also makes the farm that it names."""
     farm = configuration.create_farm(session, body.name)
     configure_farm(session, farm, timezone=body.timezone, live=body.live)
     return FarmSettings.model_validate(farm)
@@ -86,6 +91,7 @@ def create_farm(body: NewFarm, session: Writing) -> FarmSettings:
 
 @router.patch("/{farm}")
 def change_farm(farm: str, body: FarmPatch, session: Writing) -> FarmSettings:
+    """Rename a farm, or set its time zone or whether it is live. Fields that are left out stay as they are."""
     found = get_farm(session, farm)
     if body.name is not None:
         merging.rename_farm(session, found, body.name)
@@ -95,7 +101,7 @@ def change_farm(farm: str, body: FarmPatch, session: Writing) -> FarmSettings:
 
 @router.post("/{farm}/merge", dependencies=[ADMIN_ONLY])
 def merge_farm(farm: str, body: Merge, session: Writing) -> Merged:
-    """Turbines of the same name become one. This cannot be undone."""
+    """Merge a farm into another. Turbines of the same name become one. This cannot be undone."""
     into = get_farm(session, body.into)
     return Merged(
         into=into.name, disagreements=merging.merge_farms(session, get_farm(session, farm), into=into)
@@ -104,12 +110,13 @@ def merge_farm(farm: str, body: Merge, session: Writing) -> Merged:
 
 @router.delete("/{farm}", status_code=204, dependencies=[ADMIN_ONLY])
 def delete_farm(farm: str, session: Writing) -> None:
-    """With all its data, models and alerts. This cannot be undone."""
+    """Delete a farm. With all its data, models and alerts. This cannot be undone."""
     merging.delete_farm(session, get_farm(session, farm))
 
 
 @router.patch("/{farm}/turbines/{turbine}")
 def change_turbine(farm: str, turbine: str, body: TurbinePatch, session: Writing) -> TurbineSettings:
+    """Rename a turbine, or set its position and size. Fields that are left out stay as they are."""
     found = get_turbine(session, owner := get_farm(session, farm), turbine)
     configuration.set_layout(session, owner, found, body.model_dump(exclude_unset=True, exclude={"name"}))
     if body.name is not None:
@@ -119,7 +126,7 @@ def change_turbine(farm: str, turbine: str, body: TurbinePatch, session: Writing
 
 @router.post("/{farm}/turbines/{turbine}/merge", dependencies=[ADMIN_ONLY])
 def merge_turbine(farm: str, turbine: str, body: Merge, session: Writing) -> Merged:
-    """This cannot be undone."""
+    """Merge a turbine into another. This cannot be undone."""
     owner = get_farm(session, farm)
     source, into = get_turbine(session, owner, turbine), get_turbine(session, owner, body.into)
     return Merged(into=into.name, disagreements=merging.merge_turbines(session, owner, source, into=into))
@@ -127,13 +134,14 @@ def merge_turbine(farm: str, turbine: str, body: Merge, session: Writing) -> Mer
 
 @router.delete("/{farm}/turbines/{turbine}", status_code=204, dependencies=[ADMIN_ONLY])
 def delete_turbine(farm: str, turbine: str, session: Writing) -> None:
-    """With all its data, models and alerts. This cannot be undone."""
+    """Delete a turbine. With all its data, models and alerts. This cannot be undone."""
     owner = get_farm(session, farm)
     merging.delete_turbine(session, owner, get_turbine(session, owner, turbine))
 
 
 @router.get("/{farm}/sensors")
 def list_sensors(farm: str, session: Reading, turbine: str | None = None) -> SensorList:
+    """The sensors of a farm or of one turbine, with their units, roles, formulas and limits."""
     owner = get_farm(session, farm)
     found = (
         turbine_sensors(session, get_turbine(session, owner, turbine))
@@ -145,27 +153,30 @@ def list_sensors(farm: str, session: Reading, turbine: str | None = None) -> Sen
 
 @router.patch("/{farm}/sensors/{sensor:path}")
 def correct_sensor(farm: str, sensor: str, body: SensorPatch, session: Writing) -> SensorOut:
-    """Later imports leave a correction alone.
+    """Correct a sensor, or note its maker's limits. Later imports leave a correction alone.
 
-    The power and heat models are fitted again and the history is scored again.
+    After a correction, the power and heat models are fitted again and the history is scored again.
     The autoencoder follows at the next training.
     """
     found = get_sensor(session, owner := get_farm(session, farm), sensor)
     if body.reset:
         sensors.reset_sensor(session, owner, found)
-    sensors.correct_sensor(session, owner, found, SensorChange(**body.model_dump(exclude={"reset"})))
+    limits = {"alarm_limit": found.alarm_limit, "trip_limit": found.trip_limit}
+    sensors.correct_sensor(session, owner, found, SensorChange(**body.model_dump(exclude={"reset", *limits})))
+    limits |= body.model_dump(include=set(limits), exclude_unset=True)
+    sensors.set_limits(session, found, alarm=limits["alarm_limit"], trip=limits["trip_limit"])
     return SensorOut.of(found)
 
 
 @router.get("/{farm}/status-codes")
 def list_status_codes(farm: str, session: Reading) -> CodeList:
-    """The most frequent first."""
+    """The farm's status codes and their modes. The most frequent first."""
     return CodeList(items=status_codes.list_codes(session, get_farm(session, farm)))
 
 
 @router.put("/{farm}/status-codes/{code:path}/mode")
 def set_mode(farm: str, code: str, body: ModeChoice, session: Writing) -> CodeOut:
-    """Scoring becomes due again from the code's first event on."""
+    """Set a status code's operating mode. Scoring becomes due again from the code's first event on."""
     status_codes.set_mode(session, owner := get_farm(session, farm), code, body.mode)
     return status_codes.describe_code(session, owner, code)
 

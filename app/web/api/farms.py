@@ -85,16 +85,19 @@ class HealthHistoryOut(BaseModel):
 
 @router.get("")
 def read_farms(session: Reading) -> FarmList:
+    """All farms that the token may see, each with its settings and the time of its newest data."""
     return FarmList(items=[_describe(*each) for each in turbines_by_farm(session).items()])
 
 
 @router.get("/{farm}")
 def read_farm(farm: str, session: Reading) -> FarmOut:
+    """One farm, with its settings and the time of its newest data."""
     return describe_farm(session, get_farm(session, farm))
 
 
 @router.get("/{farm}/turbines")
 def read_turbines(farm: str, session: Reading) -> TurbineList:
+    """A farm's turbines, each with its position and the span of its data."""
     return TurbineList(
         items=list(map(TurbineOut.model_validate, list_turbines(session, get_farm(session, farm))))
     )
@@ -102,6 +105,7 @@ def read_turbines(farm: str, session: Reading) -> TurbineList:
 
 @router.get("/{farm}/turbines/{turbine}")
 def read_turbine(farm: str, turbine: str, session: Reading) -> TurbineOut:
+    """One turbine, by its name or one of its aliases."""
     return TurbineOut.model_validate(get_turbine(session, get_farm(session, farm), turbine))
 
 
@@ -114,6 +118,7 @@ def read_health(
     turbine: str | None = None,
     local: LocalDays = False,
 ) -> FarmHealthOut:
+    """Each turbine's health and firing alerts, now or on an earlier day."""
     found = get_farm(session, farm)
     only = None if turbine is None else [get_turbine(session, found, turbine)]
     health = farm_health(
@@ -143,6 +148,7 @@ def read_health_history(
     end: Annotated[date | None, Query(description="Exclusive. Default: after the farm's last day.")] = None,
     local: LocalDays = False,
 ) -> HealthHistoryOut:
+    """Each turbine's health on each day of a range."""
     found = get_farm(session, farm)
     zone = found.timezone if local else "UTC"
     end = _in_range(end) or last_day_before(farm_now(session, found) or wall_clock(), zone) + timedelta(

@@ -136,7 +136,7 @@ def import_files(
     dry_run: DryRun = False,
     background: Annotated[bool, Query(description="Leave it to a worker, and answer with the job.")] = False,
 ) -> ImportReport | Response:
-    """All or nothing, and sending the same again changes nothing. Makes the farm if there is none."""
+    """Import files. All or nothing, and sending the same again changes nothing. Makes the farm if there is none."""
     settings = request.app.state.settings
     upload = receive_files(request, farm, files)
     upload.options = options
@@ -182,7 +182,10 @@ def list_imports(
     cursor: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> ImportPage:
-    """Those that changed something, the newest first. Live rows that only add values are not listed."""
+    """A farm's imports.
+
+    Those that changed something, the newest first. Live rows that only add values are not listed.
+    """
     found = reverting.list_imports(session, get_farm(session, farm), before=cursor, limit=limit + 1)
     items = [ImportOut.model_validate(record) for record in found[:limit]]
     return ImportPage(items=items, next_cursor=str(items[-1].id) if len(found) > limit else None)
@@ -190,6 +193,7 @@ def list_imports(
 
 @router.get("/imports/{import_id}")
 def read_import(farm: str, import_id: int, session: Reading) -> ImportReport:
+    """The report of an import: what it read, assumed and stored."""
     return reverting.REPORT.validate_python(
         reverting.get_import(session, get_farm(session, farm), import_id).report
     )
@@ -202,7 +206,10 @@ def revert_import(
     session: Writing,
     dry_run: Annotated[bool, Query(description="Give the consequences, and change nothing.")] = False,
 ) -> RevertOut:
-    """Only the farm's latest import can be reverted. What people have set or entered since stays."""
+    """Undo an import.
+
+    Only the farm's latest import can be reverted. What people have set or entered since stays.
+    """
     found = get_farm(session, farm)
     described = reverting.describe_revert(session, found, import_id=import_id)
     if not dry_run:

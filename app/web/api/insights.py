@@ -71,7 +71,7 @@ def read_sequences(
     limit: Annotated[int | None, Query(ge=1, description="By default all.")] = None,
     routine: Annotated[bool, Query(description="Also messages that stop nothing.")] = False,
 ) -> SequenceResult:
-    """With the costliest stoppages, as of the last count."""
+    """The status log's recurring alarm sequences. With the costliest stoppages, as of the last count."""
     result = get_result(session, find_scope(session, farm, turbine), SequenceResult).result
     ranked = rank_sequences(shown := result.shown(routine=routine), rank_by or usual_ranking(shown))
     return replace(
@@ -83,6 +83,7 @@ def read_sequences(
 def count_sequences(
     farm: str, session: Writing, principal: CurrentPrincipal, body: SequencesRequest | None = None
 ) -> JobOut:
+    """Start a job that counts the status log's alarm sequences and stoppages."""
     wanted = body or SequencesRequest()
     scope = find_scope(session, farm, wanted.turbine)
     job = request_sequences(session, scope, window_minutes=wanted.window_minutes, requested_by=principal.name)
@@ -91,6 +92,7 @@ def count_sequences(
 
 @router.get("/hidden-codes")
 def read_hidden_codes(farm: str, session: Reading) -> HiddenCodes:
+    """The status codes that are hidden as not being faults."""
     return HiddenCodes(codes=status_log.hidden_codes(session, get_farm(session, farm)))
 
 
@@ -107,6 +109,7 @@ def set_hidden_codes(
 
 @router.get("/diagnosis")
 def read_diagnosis(farm: str, session: Reading, turbine: OwnResult = None) -> DiagnosisResult:
+    """How well the trained classifier tells each fault code from the signals."""
     return get_result(session, find_scope(session, farm, turbine), DiagnosisResult).result
 
 
@@ -114,6 +117,7 @@ def read_diagnosis(farm: str, session: Reading, turbine: OwnResult = None) -> Di
 def train_diagnosis(
     farm: str, session: Writing, principal: CurrentPrincipal, body: DiagnosisRequest | None = None
 ) -> JobOut:
+    """Start a job that trains and evaluates a classifier of the status log's faults."""
     wanted = body or DiagnosisRequest()
     settings = DiagnosisSettings(tuple(wanted.codes), wanted.balancing, wanted.lead_minutes, wanted.model)
     scope = find_scope(session, farm, wanted.turbine)
@@ -136,6 +140,7 @@ def explain_diagnosis(
 
 @router.get("/turbines/{turbine}/causal-graph")
 def read_causal_graph(farm: str, turbine: str, session: Reading) -> CausalResult:
+    """Which sensors seem to drive which, and with what delay, as last computed."""
     return get_result(session, find_scope(session, farm, turbine), CausalResult).result
 
 
@@ -143,6 +148,7 @@ def read_causal_graph(farm: str, turbine: str, session: Reading) -> CausalResult
 def compute_causal_graph(
     farm: str, turbine: str, session: Writing, principal: CurrentPrincipal, body: CausalRequest | None = None
 ) -> JobOut:
+    """Start a job that works out the turbine's causal graph."""
     wanted = body or CausalRequest()
     start, end = (as_utc(moment) if moment else None for moment in (wanted.start, wanted.end))
     job = request_causal_graphs(

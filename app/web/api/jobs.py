@@ -94,7 +94,7 @@ def list_jobs(
     cursor: Annotated[int | None, Query(ge=1, lt=2**31)] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> JobPage:
-    """The newest first."""
+    """The jobs. The newest first."""
     farm_id = get_farm(session, farm).id if farm else None
     jobs = requests.list_jobs(
         session, kind=kind, farm_id=farm_id, states=state or (), before=cursor, limit=limit + 1
@@ -105,11 +105,13 @@ def list_jobs(
 
 @router.get("/jobs/{job_id}")
 def read_job(job_id: int, session: Reading) -> JobOut:
+    """A job's state, progress and result."""
     return describe_job(session, requests.get_job(session, job_id))
 
 
 @router.post("/jobs/{job_id}/cancel")
 def cancel_job(job_id: int, session: Writing, principal: CurrentPrincipal) -> JobOut:
+    """Stop a job that is waiting or running."""
     job = requests.get_job(session, job_id)
     requests.cancel_job(session, job, by=principal.name)
     return describe_job(session, job)
@@ -117,12 +119,14 @@ def cancel_job(job_id: int, session: Writing, principal: CurrentPrincipal) -> Jo
 
 @router.post("/jobs/{job_id}/retry", status_code=202)
 def retry_job(job_id: int, session: Writing, principal: CurrentPrincipal) -> JobOut:
+    """Start a job again that has failed or was cancelled."""
     job = requests.retry_job(session, requests.get_job(session, job_id), requested_by=principal.name)
     return describe_job(session, job)
 
 
 @router.get("/workers")
 def list_workers(session: Reading) -> list[WorkerOut]:
+    """The workers, and when each was last heard from."""
     return [WorkerOut.model_validate(worker) for worker in living_workers(session)]
 
 
@@ -136,7 +140,7 @@ def list_stalls(request: Request) -> list[StallOut]:
 def train_farm(
     farm: str, session: Writing, principal: CurrentPrincipal, body: TrainingRequest | None = None
 ) -> JobPage:
-    """One job for each turbine. Scoring follows by itself."""
+    """Start training. One job for each turbine. Scoring follows by itself."""
     wanted = body or TrainingRequest.model_validate({})
     start, end = (as_utc(moment) if moment else None for moment in (wanted.start, wanted.end))
     jobs = [

@@ -50,7 +50,7 @@ class EntryOut(EntryIn):
 
 @router.get(_LOGBOOK)
 def list_logbook_entries(farm: str, session: Reading, turbine: str | None = None) -> list[EntryOut]:
-    """The newest first."""
+    """The farm's logbook entries. The newest first."""
     found = get_farm(session, farm)
     entries = logbook.list_entries(session, found, get_turbine(session, found, turbine) if turbine else None)
     return [_describe(session, entry) for entry, _ in entries]
@@ -58,6 +58,7 @@ def list_logbook_entries(farm: str, session: Reading, turbine: str | None = None
 
 @router.post(_LOGBOOK, status_code=201)
 def add_logbook_entry(farm: str, body: EntryIn, session: Writing, principal: CurrentPrincipal) -> EntryOut:
+    """Log a failure or a repair. It is safe to repeat."""
     turbine = get_turbine(session, get_farm(session, farm), body.turbine)
     values: dict[str, Any] = body.model_dump(exclude={"turbine"}) | {"logged_at": as_utc(body.logged_at)}
     return _describe(session, logbook.add_entry(session, turbine, author=principal.name, **values))
@@ -65,7 +66,7 @@ def add_logbook_entry(farm: str, body: EntryIn, session: Writing, principal: Cur
 
 @router.patch(_LOGBOOK + "/{entry_id}")
 def change_logbook_entry(farm: str, entry_id: int, body: EntryChange, session: Writing) -> EntryOut:
-    """Fields that are left out stay as they are."""
+    """Change a logbook entry. Fields that are left out stay as they are."""
     entry = logbook.get_entry(session, found := get_farm(session, farm), entry_id)
     values = _describe(session, entry).model_dump(include=set(EntryChange.model_fields))
     values |= body.model_dump(exclude_none=True)
@@ -77,11 +78,13 @@ def change_logbook_entry(farm: str, entry_id: int, body: EntryChange, session: W
 
 @router.delete(_LOGBOOK + "/{entry_id}", status_code=204)
 def delete_logbook_entry(farm: str, entry_id: int, session: Writing) -> None:
+    """Remove an entry from the logbook."""
     logbook.delete_entry(session, logbook.get_entry(session, get_farm(session, farm), entry_id))
 
 
 @router.get("/farms/{farm}/backtest")
 def read_backtest(farm: str, session: Reading, turbine: str | None = None) -> Backtest:
+    """The farm's alerts against the logbook's failures and the status log's faults, and against chance."""
     found = get_farm(session, farm)
     return run_backtest(session, found, turbine=get_turbine(session, found, turbine) if turbine else None)
 

@@ -45,7 +45,7 @@ class BreakList(BaseModel):
 
 @router.post("/delete-span", dependencies=[ADMIN_ONLY])
 def delete_span(farm: str, body: Span, session: Writing) -> Mended:
-    """Its signals, status events and logbook entries."""
+    """Delete a span of time. Its signals, status events and logbook entries."""
     turbines = select_turbines(session, found := get_farm(session, farm), body.turbine)
     start, end = (as_utc(moment) if moment else None for moment in (body.start, body.end))
     return mending.delete_span(session, found, turbines, start=start, end=end)
@@ -59,6 +59,7 @@ def list_sensor_breaks(farm: str, session: Reading) -> BreakList:
 
 @router.post("/convert-sensor", dependencies=[ADMIN_ONLY])
 def convert_sensor(farm: str, body: UnitChange, session: Writing) -> Mended:
+    """Convert a sensor's values that came in another unit. This cannot be undone."""
     turbines = select_turbines(session, found := get_farm(session, farm), body.turbine)
     sensor, end = get_sensor(session, found, body.sensor), as_utc(body.end) if body.end else None
     return mending.convert_sensor(
@@ -68,5 +69,6 @@ def convert_sensor(farm: str, body: UnitChange, session: Writing) -> Mended:
 
 @router.post("/join-sensors", dependencies=[ADMIN_ONLY])
 def join_sensors(farm: str, body: Succession, session: Writing) -> Mended:
+    """Move a renamed column's values to the sensor that it continues. This cannot be undone."""
     source = get_sensor(session, found := get_farm(session, farm), body.sensor)
     return mending.join_sensors(session, found, source, into=get_sensor(session, found, body.into))

@@ -91,6 +91,7 @@ class ModelVersions(BaseModel):
 
 @router.get("/turbines/{turbine}/models")
 def read_models(farm: str, turbine: str, session: Reading) -> ModelVersions:
+    """The versions of a turbine's model, and which of them is active."""
     found = _turbine(session, farm, turbine)
     versions = list(map(ModelVersionOut.model_validate, models.list_versions(session, found)))
     return ModelVersions(items=versions, retraining_offer=retraining_offer(session, found))
@@ -98,6 +99,7 @@ def read_models(farm: str, turbine: str, session: Reading) -> ModelVersions:
 
 @router.post("/turbines/{turbine}/models/{number}/activate")
 def activate_model(farm: str, turbine: str, number: int, session: Writing) -> ModelVersionOut:
+    """Make a version of the turbine's model the active one. A worker then scores with it."""
     return ModelVersionOut.model_validate(models.activate(session, _turbine(session, farm, turbine), number))
 
 
@@ -129,6 +131,7 @@ def replace_automatic_changes(farm: str, body: Automatic, session: Writing) -> A
 
 @router.get("/turbines/{turbine}/reference-periods")
 def read_reference_periods(farm: str, turbine: str, session: Reading) -> ReferencePeriods:
+    """The periods from which the turbine's next training learns what is normal."""
     stored = reference.list_periods(session, _turbine(session, farm, turbine))
     return ReferencePeriods(periods=[Period(start=period.starts_at, end=period.ends_at) for period in stored])
 
@@ -137,7 +140,7 @@ def read_reference_periods(farm: str, turbine: str, session: Reading) -> Referen
 def replace_reference_periods(
     farm: str, turbine: str, body: ReferencePeriods, session: Writing
 ) -> ReferencePeriods:
-    """They count from the next training. Periods that overlap are joined."""
+    """Set the periods to learn from. They count from the next training. Periods that overlap are joined."""
     periods = [(period.start, period.end) for period in body.periods]
     reference.set_periods(session, _turbine(session, farm, turbine), periods)
     return read_reference_periods(farm, turbine, session)
@@ -145,6 +148,7 @@ def replace_reference_periods(
 
 @router.get("/turbines/{turbine}/excluded-sensors")
 def read_excluded_sensors(farm: str, turbine: str, session: Reading) -> ExcludedSensors:
+    """The sensors that are left out of this turbine's models."""
     return ExcludedSensors(sensors=reference.excluded_sensors(session, _turbine(session, farm, turbine)))
 
 
@@ -152,30 +156,36 @@ def read_excluded_sensors(farm: str, turbine: str, session: Reading) -> Excluded
 def replace_excluded_sensors(
     farm: str, turbine: str, body: ExcludedSensors, session: Writing
 ) -> ExcludedSensors:
+    """Set the sensors to leave out of this turbine's models, from the next training on."""
     reference.set_excluded_sensors(session, _turbine(session, farm, turbine), body.sensors)
     return read_excluded_sensors(farm, turbine, session)
 
 
 @router.get("/sensitivity")
 def read_sensitivity(farm: str, session: Reading) -> Sensitivity:
+    """How readily the farm's detectors raise alerts. The usual value is 1."""
     return Sensitivity(sensitivity=get_farm(session, farm).sensitivity)
 
 
 @router.put("/sensitivity")
 def replace_sensitivity(farm: str, body: Sensitivity, session: Writing) -> Sensitivity:
-    """A worker then scores the farm's history again."""
+    """Set how readily the detectors raise alerts. A worker then scores the farm's history again."""
     reference.set_sensitivity(session, get_farm(session, farm), body.sensitivity)
     return body
 
 
 @router.get("/alerting")
 def read_alerting(farm: str, session: Reading) -> Alerting:
+    """The hours after which a stop is an alert, and whether `info` alerts colour a turbine."""
     return Alerting.model_validate(get_farm(session, farm), from_attributes=True)
 
 
 @router.patch("/alerting")
 def change_alerting(farm: str, body: Alerting, session: Writing) -> Alerting:
-    """Fields that are left out stay as they are. With other hours, a worker scores the history again."""
+    """Change when the farm alerts.
+
+    Fields that are left out stay as they are. With other hours, a worker scores the history again.
+    """
     reference.set_alerting(session, get_farm(session, farm), **body.model_dump(exclude_unset=True))
     return read_alerting(farm, session)
 

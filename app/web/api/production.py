@@ -1,7 +1,7 @@
 """Production, losses and availability for programs."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
@@ -17,11 +17,12 @@ from app.ledger.periods import choose_period
 from app.ledger.potential_rows import PotentialRow, potential_rows
 from app.ledger.uplift import Uplift, measure_uplift
 from app.reports.documents import MEDIA_TYPES, document_of
+from app.reports.kpis import KpiRow, read_kpis
 from app.reports.report import Report, current_report
 from app.times import as_utc, parse_time
-from app.vocabulary import LossCategory, ReportFormat
+from app.vocabulary import KpiPeriod, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Reading, Writing
-from app.web.downloads import document_download
+from app.web.downloads import CSV_RESPONSE, document_download, download_kpis
 from app.web.guards.access import CurrentPrincipal
 from app.web.links import BaseUrl
 
@@ -69,10 +70,29 @@ def read_report(
     turbine: str | None = None,
     format: ReportFormat = ReportFormat.JSON,
 ) -> Response:
-    """By default the latest month so far. Data that has changed is accounted for first."""
+    """The report on production, losses and availability.
+
+    By default the latest month so far. Data that has changed is accounted for first.
+    """
     _, *period = _farm_and_period(database, farm, month, start, end)
     report = current_report(database, farm, *period, turbine=turbine, base_url=base_url)
     return document_download(document_of(report, format))
+
+
+@router.get("/kpis", response_model=list[KpiRow], responses=CSV_RESPONSE)
+def read_kpi_table(
+    farm: str,
+    database: CurrentDatabase,
+    by: KpiPeriod = KpiPeriod.MONTH,
+    start: Time = None,
+    end: Time = None,
+    turbine: str | None = None,
+    format: Literal["csv", "json"] = "csv",
+) -> Response | list[KpiRow]:
+    """The report's figures, with a row for each turbine and day or month. By default the whole history, as CSV."""
+    since, until = (parse_time(text) if text else None for text in (start, end))
+    rows = read_kpis(database, farm, by, start=since, end=until, turbine=turbine)
+    return rows if format == "json" else download_kpis(database, farm, rows)
 
 
 @router.get("/production")
@@ -116,18 +136,20 @@ def read_uplift(
 
 @router.get("/price")
 def read_price(farm: str, session: Reading) -> Price:
+    """The price per MWh that puts money on the farm's losses."""
     return Price.model_validate(get_farm(session, farm))
 
 
 @router.put("/price")
 def set_price(farm: str, body: Price, session: Writing) -> Price:
-    """A price of null shows losses without money."""
+    """Set the price per MWh. A price of null shows losses without money."""
     decisions.set_price(found := get_farm(session, farm), body.price_per_mwh, body.currency)
     return Price.model_validate(found)
 
 
 @router.get("/moved-stops")
 def list_moved_stops(farm: str, session: Reading) -> list[MoveOut]:
+    """The spans of time whose losses an analyst has moved to another category."""
     return [_describe(*found) for found in decisions.list_moves(session, get_farm(session, farm))]
 
 
@@ -153,6 +175,7 @@ def move_stop(
 
 @router.delete("/moved-stops/{move_id}", status_code=204)
 def undo_move(request: Request, farm: str, move_id: int, session: Writing) -> None:
+    """Count a moved stop under its original category again."""
     request.state.audit_detail = decisions.undo_move(session, get_farm(session, farm), move_id)
 
 

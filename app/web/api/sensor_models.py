@@ -9,11 +9,12 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.fleet.farms import get_farm, get_turbine
-from app.monitoring.sensor_models import virtual_sensors
 from app.monitoring.sensor_models.catalogue import Catalogue, open_catalogue, set_discarded
 from app.monitoring.sensor_models.opinion import update_second_opinions
 from app.monitoring.sensor_models.review import Review, find_flags, review_range
 from app.monitoring.sensor_models.schemas import FlagOut, SensorModelOut, SuspectOut
+from app.monitoring.upkeep import computed_signals
+from app.monitoring.upkeep.computed_signals import VirtualSensorOut
 from app.times import parse_time
 from app.web.dependencies import CurrentDatabase, Reading, Writing
 
@@ -44,7 +45,9 @@ class VirtualSensorBody(BaseModel):
     model_config = ConfigDict(extra="forbid", from_attributes=True)
 
     name: str
-    parts: list[str] = Field(description="The sensors to add up.")
+    parts: list[str] = Field([], description="The sensors to add up.")
+    formula: str | None = Field(None, description="In place of `parts`.")
+    unit: str = Field("", description="Of a formula. By default the one that its sensors share.")
 
 
 def _catalogue(farm: str, turbine: str, session: Reading) -> Catalogue:
@@ -72,6 +75,7 @@ RangeReview = Annotated[Review, Depends(_review, scope="function")]
 def list_sensor_models(
     catalogue: TurbineCatalogue, target: str | None = None, include_discarded: bool = False
 ) -> list[SensorModelOut]:
+    """The linear models that predict each of a turbine's sensors from the others."""
     return catalogue.describe(target=target, include_discarded=include_discarded)
 
 
@@ -85,7 +89,7 @@ def _then_renew_opinions(database: CurrentDatabase, farm: str, turbine: str) -> 
 
 @router.patch(MODELS, status_code=204, dependencies=[Depends(_then_renew_opinions, scope="function")])
 def discard_sensor_model(farm: str, turbine: str, body: Discarding, session: Writing) -> None:
-    """Counts at once, and outlasts retraining."""
+    """Discard a sensor model, or use it again. Counts at once, and outlasts retraining."""
     found = get_turbine(session, get_farm(session, farm), turbine)
     set_discarded(session, found, target=body.target, lead=body.lead, discarded=body.discarded)
 
@@ -106,6 +110,7 @@ def read_sensor_model_verdict(review: RangeReview) -> list[SuspectOut]:
 def read_divergence(
     review: RangeReview, max_columns: Annotated[int, Query(ge=1, le=1000)] = 240
 ) -> DivergenceOut:
+    """How far measured and predicted values lay apart over time, for each sensor model."""
     heat = review.heat(max_columns=max_columns)
     return DivergenceOut(
         models=[ModelName(target=target, lead=lead) for target, lead in heat.models],
@@ -114,21 +119,22 @@ def read_divergence(
     )
 
 
-@router.get("/virtual-sensors")
-def list_virtual_sensors(farm: str, session: Reading) -> list[VirtualSensorBody]:
-    found = virtual_sensors.list_virtual_sensors(session, get_farm(session, farm).id)
-    return [VirtualSensorBody.model_validate(virtual) for virtual in found]
+@router.get("/virtual-sensors", response_model_exclude_none=True)
+def list_virtual_sensors(farm: str, session: Reading) -> list[VirtualSensorOut]:
+    """The farm's computed signals, and its sums for the sensor models."""
+    return computed_signals.list_virtual(session, get_farm(session, farm))
 
 
-@router.post("/virtual-sensors", status_code=201)
-def add_virtual_sensor(farm: str, body: VirtualSensorBody, session: Writing) -> VirtualSensorBody:
-    """From the next training on, the sensor models use the sum in place of its parts."""
-    added = virtual_sensors.add_virtual_sensor(
-        session, get_farm(session, farm), name=body.name, parts=body.parts
-    )
-    return VirtualSensorBody.model_validate(added)
+@router.post("/virtual-sensors", status_code=201, response_model_exclude_none=True)
+def add_virtual_sensor(farm: str, body: VirtualSensorBody, session: Writing) -> VirtualSensorOut:
+    """With `formula`, add a signal that is computed for the whole history and for each new row.
+
+    With `parts`, have the sensor models use the sum in place of those sensors, from the next training on.
+    """
+    return computed_signals.add_virtual(session, get_farm(session, farm), **body.model_dump())
 
 
-@router.delete("/virtual-sensors/{name}", status_code=204)
+@router.delete("/virtual-sensors/{name:path}", status_code=204)
 def remove_virtual_sensor(farm: str, name: str, session: Writing) -> None:
-    virtual_sensors.remove_virtual_sensor(session, get_farm(session, farm), name=name)
+    """Remove a computed signal with its values, or a sum. It is refused while a rule or a formula uses it."""
+    computed_signals.remove_virtual(session, get_farm(session, farm), name)

@@ -11,17 +11,19 @@ from pydantic import BaseModel, Field
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import get_farm, get_turbine
 from app.fleet.store.coverage import sensor_coverage, turbine_coverage
-from app.fleet.store.exploring import read_clouds, read_series, select_signals
+from app.fleet.store.exploring import read_clouds, read_mean_series, read_series, select_signals
 from app.fleet.store.exporting import export_turbine
 from app.grid import index_of
 from app.monitoring.views.power_curves import CurveBin, read_power_curves
 from app.times import parse_time, require_order
+from app.vocabulary import STEPS_PER_DAY, Averaging
 from app.web.dependencies import CurrentDatabase, Reading
 from app.web.downloads import CSV_RESPONSE, csv_download, download_selection
 
 router = APIRouter(prefix="/farms/{farm}", tags=["signals"])
 
 MAX_POINTS_IN_ALL = 1_000_000
+_ROWS_OF = {Averaging.HOUR: 6, Averaging.DAY: STEPS_PER_DAY}
 
 
 class SeriesOut(BaseModel):
@@ -95,6 +97,9 @@ async def _range(
 
 Range = Annotated[dict[str, datetime | None], Depends(_range)]
 Turbines = Annotated[list[str] | None, Query(description="Repeat it for several. Default: all.")]
+_Every = Annotated[
+    Averaging | None, Query(description="Give means over each hour or day of the farm's zone.")
+]
 MaxPoints = Annotated[int, Query(ge=10, le=100_000, description="For each series.")]
 
 
@@ -106,8 +111,9 @@ def read_signals(
     span: Range,
     turbine: Turbines = None,
     max_points: MaxPoints = 2000,
+    every: _Every = None,
 ) -> SignalsOut:
-    """By default the last 30 days. Thinning keeps every peak."""
+    """Sensors over time, by default the last 30 days. Thinning keeps every peak. Means are never thinned."""
     selection = select_signals(
         session,
         get_farm(session, farm),
@@ -116,8 +122,13 @@ def read_signals(
         start=span["start"],
         end=span["end"],
     )
-    _check_points(
-        sum(min(len(selection.steps(each)), max_points) for each in selection.turbines) * len(sensor)
+    rows = [len(selection.steps(each)) for each in selection.turbines]
+    points = sum(rows) // _ROWS_OF[every] if every else sum(min(each, max_points) for each in rows)
+    _check_points(points * len(sensor))
+    found = (
+        read_mean_series(session, selection, every)
+        if every
+        else read_series(session, selection, max_points=max_points)
     )
     series = [
         SeriesOut(
@@ -128,7 +139,7 @@ def read_signals(
             times=_times(each.steps),
             values=np.where(np.isnan(each.values), None, each.values).tolist(),  # type: ignore[call-overload]
         )
-        for each in read_series(session, selection, max_points=max_points)
+        for each in found
     ]
     return SignalsOut(start=selection.start, end=selection.end, series=series)
 
@@ -141,8 +152,9 @@ def download_signals(
     span: Range,
     turbine: Turbines = None,
     sensor: Annotated[list[str] | None, Query(description="Repeat it for several. Default: all.")] = None,
+    every: _Every = None,
 ) -> Response:
-    """`turbine`, `timestamp`, then a column per sensor, at full resolution. By default the whole history."""
+    """CSV with `turbine`, `timestamp`, then a column per sensor. By default every row of the whole history."""
     selection = select_signals(
         session,
         get_farm(session, farm),
@@ -152,16 +164,20 @@ def download_signals(
         end=span["end"],
         span=None,
     )
-    return download_selection(database, selection)
+    return download_selection(database, selection, every)
 
 
 @router.get("/turbines/{turbine}/export", response_class=StreamingResponse, responses=CSV_RESPONSE)
 def export_signals(
-    farm: str, turbine: str, session: Reading, database: CurrentDatabase, span: Range
+    farm: str, turbine: str, session: Reading, database: CurrentDatabase, span: Range, every: _Every = None
 ) -> Response:
-    """What `rotorwatch export` gives."""
+    """A turbine's signals as CSV, as `rotorwatch export` gives them."""
     found = get_turbine(session, get_farm(session, farm), turbine)
-    return csv_download(database, found.name, lambda own: export_turbine(own, found, **span))
+    return csv_download(
+        database,
+        found.name,
+        lambda own: export_turbine(own, found, start=span["start"], end=span["end"], every=every),
+    )
 
 
 @router.get("/scatter")
@@ -210,7 +226,9 @@ def read_power_curve(
     compare_end: str | None = None,
     density_only: bool = False,
 ) -> PowerCurveOut:
-    """By default that of the last 30 days. `compare_start` and `compare_end` give a second period.
+    """A turbine's power curve.
+
+    By default that of the last 30 days. `compare_start` and `compare_end` give a second period.
 
     Wind speed is corrected for air density and, unless `density_only`, for the season as the neighbours show it.
     """
@@ -253,7 +271,10 @@ def read_coverage(
     turbine: Turbines = None,
     by: Literal["turbine", "sensor"] = "turbine",
 ) -> CoverageOut:
-    """By default over the whole history. Coverage by sensor is that of one turbine."""
+    """The share of rows that have values.
+
+    By default over the whole history. Coverage by sensor is that of one turbine.
+    """
     selection = select_signals(
         session,
         get_farm(session, farm),

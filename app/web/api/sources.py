@@ -62,6 +62,7 @@ class SourceList(BaseModel):
 
 @router.get("")
 def list_sources(farm: str, session: Reading) -> SourceList:
+    """The SQL sources that are read into the farm, and how each is doing."""
     found = get_farm(session, farm)
     return SourceList(items=[SourceOut.of(each, found) for each in sources.list_sources(session, found)])
 
@@ -70,7 +71,9 @@ def list_sources(farm: str, session: Reading) -> SourceList:
 def add_source(
     request: Request, farm: str, body: NewSource, database: CurrentDatabase, dry_run: DryRun = False
 ) -> TriedSource:
-    """Previews it, and if that works has the worker read it. Replaces a source of the same name.
+    """Add a SQL source.
+
+    Previews it, and if that works has the worker read it. Replaces a source of the same name.
 
     The preview's `warnings` say what it replaces. A corrected `timezone` or `stamps` moves the rows that it has stored.
     """
@@ -95,7 +98,7 @@ def add_source(
 
 @router.patch("/{source}")
 def change_source(farm: str, source: str, body: SourcePatch, session: Writing) -> SourceOut:
-    """Pause it, or have it read now."""
+    """Change a SQL source. Pause it, or have it read now."""
     stored = sources.get_source(session, found := get_farm(session, farm), source)
     sources.set_active(stored, body.active, from_the_start=body.from_the_start)
     return SourceOut.of(stored, found)
@@ -103,5 +106,5 @@ def change_source(farm: str, source: str, body: SourcePatch, session: Writing) -
 
 @router.delete("/{source}", status_code=204)
 def remove_source(farm: str, source: str, session: Writing) -> None:
-    """What it brought stays."""
+    """Remove a SQL source. What it brought stays."""
     session.delete(sources.get_source(session, get_farm(session, farm), source))

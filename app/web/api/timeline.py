@@ -107,6 +107,7 @@ class Logbook(BaseModel):
 
 @router.get("/scores")
 def read_turbine_scores(session: Reading, found: NamedTurbine, span: Range) -> ScoresOut:
+    """A turbine's anomaly score over time."""
     scores = read_scores(session, found, *span)
     if len(scores) * STEP > MAX_SCORE_SPAN:
         raise LimitExceededError(f"Ask for at most {MAX_SCORE_SPAN.days} days of scores at a time.")
@@ -128,6 +129,7 @@ def read_heatmap(
     layer: Literal["residual", "bias"] = "residual",
     max_columns: Annotated[int, Query(ge=1, le=2000)] = 400,
 ) -> HeatmapOut:
+    """How far each of a turbine's sensors lay from its expected value, over time."""
     heat = read_heat(session, found, *span, layer=layer, max_columns=max_columns)
     components = {sensor.name: sensor.component for sensor in turbine_sensors(session, found)}
     return HeatmapOut(
@@ -147,6 +149,7 @@ def read_explanation(
     solver: Solver = Solver.SPARSE,
     series: Annotated[int, Query(ge=0, le=5, description="Also give the rows of this many top causes.")] = 0,
 ) -> ExplanationDetail:
+    """Which sensors deviate in any window of time, and by how much, according to ARCANA."""
     explanation = explain_window(session, found, parse_time(start), parse_time(end), solver=solver)
     frames = {"measured": explanation.measured, "expected": explanation.expected, "bias": explanation.bias}
     rows = [
@@ -161,7 +164,7 @@ def read_explanation(
 
 @router.get("/status-events")
 def read_status_events(session: Reading, found: NamedTurbine, span: Range) -> StatusEventList:
-    """Those that begin in the range."""
+    """A turbine's status events. Those that begin in the range."""
     within = (StatusEvent.starts_at >= span[0]) & (StatusEvent.starts_at < span[1])
     query = (
         select(StatusEvent).where(StatusEvent.turbine_id == found.id, within).order_by(StatusEvent.starts_at)
@@ -174,4 +177,5 @@ def read_status_events(session: Reading, found: NamedTurbine, span: Range) -> St
 
 @router.get("/logbook")
 def read_logbook(session: Reading, found: NamedTurbine) -> Logbook:
+    """A turbine's logbook entries, the oldest first."""
     return Logbook(items=list(map(LogbookEntryOut.model_validate, logbook_entries(session, found))))

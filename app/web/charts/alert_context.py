@@ -12,6 +12,7 @@ from app.monitoring.views.explanations import WindowExplanation
 from app.web.charts.figures import Figure, no_figure, plain, shortened
 from app.web.charts.heat import heat_lane, strongest_sensors
 from app.web.charts.lanes import Lane, averaged, band, stacked
+from app.web.charts.limits import limit_lines
 from app.web.charts.time_axes import local_times
 from app.web.formats import duration, number
 
@@ -30,6 +31,7 @@ def measured_figure(
     marked: Window | None = None,
     *,
     fade_unassessed: bool = True,
+    limits: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Figure:
     """A lane for each sensor of `units`. Both lines average the same rows: the assessed ones, if there are any.
     The first sensor also gets a lane for the difference.
@@ -55,14 +57,21 @@ def measured_figure(
         if expected is None or not fade_unassessed:
             whole = line(means["measured"], zone, "Measured", unit, "var(--series-1)", 1.5)
             traces = [whole] if expected is None else [traces[1], whole]
-        lanes.append(sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150))
+        lane = sensor_lane(sensor, unit, traces, zone, marked, pixels=200 if len(units) == 1 else 150)
+        lanes.append(with_limits(lane, (limits or {}).get(sensor), unit))
         if len(lanes) == 1 and fade_unassessed and not skipped.all():
             lanes.append(_difference_lane(pair["measured"] - pair["expected"], unit, zone, marked))
     return with_legend(stacked(lanes, zone, *window), lanes, interval)
 
 
 def neighbours_figure(
-    readings: pd.DataFrame, sensor: str, unit: str, zone: str, window: Window, marked: Window
+    readings: pd.DataFrame,
+    sensor: str,
+    unit: str,
+    zone: str,
+    window: Window,
+    marked: Window,
+    limits: Mapping[str, float] | None = None,
 ) -> Figure:
     """The first column is the turbine's own."""
     own, *others = readings.columns
@@ -75,7 +84,7 @@ def neighbours_figure(
     ]
     traces[0] |= {"showlegend": True, "name": "Other turbines" if others[1:] else plain(others[0])}
     traces.append(line(means[own], zone, own, unit, "var(--series-1)", 2))
-    lanes = [sensor_lane(sensor, unit, traces, zone, marked, pixels=200)]
+    lanes = [with_limits(sensor_lane(sensor, unit, traces, zone, marked, pixels=200), limits, unit)]
     return with_legend(stacked(lanes, zone, *window), lanes, interval, hovermode="closest")
 
 
@@ -94,7 +103,13 @@ def bias_figure(
 
 
 def forecast_figure(
-    forecast: Forecast, limit: float | None, unit: str, zone: str, *, since: datetime | None = None
+    forecast: Forecast,
+    limit: float | None,
+    unit: str,
+    zone: str,
+    *,
+    since: datetime | None = None,
+    label: str = "Limit",
 ) -> Figure:
     """The line is drawn over the days that it was fitted to, which begin no earlier than `since`."""
     if forecast.daily.empty:
@@ -117,7 +132,7 @@ def forecast_figure(
     if limit is not None:
         limit_line = pd.Series(limit, pd.DatetimeIndex(window))
         traces.append(
-            line(limit_line, zone, f"Limit, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
+            line(limit_line, zone, f"{label}, {number(limit, unit, digits=5)}", unit, "var(--critical)", 1.5)
         )
     lanes = [Lane(190, traces, _unit_axis(unit))]
     return with_legend(stacked(lanes, zone, *window), lanes, None, hovermode="closest")
@@ -151,6 +166,12 @@ def sensor_lane(
     }
     shapes = [band(*marked, zone, "var(--warning)/10")] if marked else []
     return Lane(pixels, traces, _unit_axis(unit), shapes=shapes, annotations=[title], gap=26)
+
+
+def with_limits(
+    lane: Lane, limits: Mapping[str, float] | None, unit: str, *, in_legend: bool = False
+) -> Lane:
+    return replace(lane, shapes=[*lane.shapes, *limit_lines(limits or {}, unit, in_legend=in_legend)])
 
 
 def _difference_lane(difference: pd.Series, unit: str, zone: str, marked: Window | None) -> Lane:

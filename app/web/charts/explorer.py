@@ -16,6 +16,7 @@ from app.times import midnight
 from app.vocabulary import SensorRole
 from app.web.charts.figures import Figure, no_figure, plain, shortened, titled
 from app.web.charts.heat import abbreviated
+from app.web.charts.limits import limit_lines
 from app.web.charts.time_axes import hover_label, local_times, time_axis
 from app.web.formats import when
 
@@ -37,6 +38,7 @@ def series_figure(selection: Selection, series: list[Series]) -> Figure:
             zone, (selection.start, selection.end), anchor=f"y{panels}" if panels > 1 else "y"
         ),
         "annotations": [],
+        "shapes": [],
         "showlegend": len(selection.turbines) <= COLOURS,
         "hovermode": "x unified" if len(selection.turbines) <= COLOURS else "closest",
     }
@@ -50,6 +52,7 @@ def series_figure(selection: Selection, series: list[Series]) -> Figure:
             "title": {"text": plain(sensor.unit)},
             "fixedrange": True,
         }
+        layout["shapes"] += limit_lines(sensor.limits, sensor.unit, axes[sensor])
         layout["annotations"].append(
             {"text": f"<b>{plain(sensor.name)}</b>", "showarrow": False, "font": {"color": "var(--ink)"}}
             | {"xref": "paper", "x": 0, "xanchor": "left", "yref": "paper", "y": top, "yanchor": "bottom"}
@@ -88,7 +91,8 @@ def scatter_figure(clouds: list[Cloud], x: Sensor, y: Sensor) -> Figure:
             "The two sensors have no values at the same times here. Try another time or turbine."
         )
     data = [_points(cloud, _colour(place, len(clouds), 55)) for place, cloud in enumerate(clouds)]
-    return {"data": data, "layout": _xy_layout(x, y, legend=len(clouds) <= COLOURS)}
+    layout = _xy_layout(x, y, legend=len(clouds) <= COLOURS) | {"shapes": limit_lines(y.limits, y.unit)}
+    return {"data": data, "layout": layout}
 
 
 def power_curve_figure(curves: list[PowerCurves]) -> Figure:

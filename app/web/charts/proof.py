@@ -1,12 +1,21 @@
 """The chart that proves an alert. Each figure on the alert's page can be read off it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from app.analysis.detection.history import Proof
-from app.web.charts.alert_context import POINTS, Window, bars_lane, line, sensor_lane, with_legend
+from app.vocabulary import STEP
+from app.web.charts.alert_context import (
+    POINTS,
+    Window,
+    bars_lane,
+    line,
+    sensor_lane,
+    with_legend,
+    with_limits,
+)
 from app.web.charts.figures import Figure, no_figure
 from app.web.charts.lanes import Lane, averaged, band, stacked
 
@@ -15,9 +24,14 @@ _CONDITIONS = {"wind": ("Wind speed", "m/s"), "load": ("Load", "%")}
 
 
 def proof_figure(
-    proof: Proof, label: str, zone: str, marked: Window, episodes: Sequence[Window] = ()
+    proof: Proof,
+    label: str,
+    zone: str,
+    marked: Window,
+    episodes: Sequence[Window] = (),
+    limits: Mapping[str, float] | None = None,
 ) -> Figure:
-    """`marked` is shaded, or else each of the `episodes`."""
+    """`marked` is shaded, or else each of the `episodes`. The `limits` are those of the sensor that is drawn."""
     series = proof.series
     if not series.iloc[:, 0].notna().any():
         return no_figure(
@@ -26,7 +40,7 @@ def proof_figure(
     points = _DIFFERENCE_BARS
     if "measured" in series:
         points = len(series) if proof.highest else POINTS  # a spike must not be averaged away
-    means, interval = averaged(series, points)
+    means, interval = (series, STEP) if proof.keeps_peaks else averaged(series, points)
     lanes = [_readings_lane(proof, means, label, zone)] if "measured" in series else []
     if "difference" in series:
         lanes.append(
@@ -39,12 +53,15 @@ def proof_figure(
                 "Highest reading", proof.unit, [peaks, *_ceiling(proof, zone)], zone, None, pixels=100
             )
         )
+    readings = 0 if "measured" in series else len(lanes) - 1 if "peak" in series else None
     for column, (name, unit) in _CONDITIONS.items():
         if column in means:
             trace = line(means[column], zone, name, unit, "var(--ink-faint)", 1.2) | {"showlegend": False}
             lanes.append(sensor_lane(name, unit, [trace], zone, None, pixels=70))
     shaded = [band(*each, zone, "var(--warning)/10") for each in episodes or [marked]]
     lanes = [replace(lane, shapes=shaded) for lane in lanes]
+    if readings is not None:
+        lanes[readings] = with_limits(lanes[readings], limits, proof.unit, in_legend=True)
     figure = with_legend(stacked(lanes, zone, *proof.window), lanes, None if means is series else interval)
     for trace in figure["data"]:
         trace["showlegend"] = trace.get("mode") == "lines" and trace["name"] not in (
@@ -60,7 +77,9 @@ def proof_figure(
 
 def _readings_lane(proof: Proof, means: pd.DataFrame, label: str, zone: str) -> Lane:
     traces = [
-        line(means["expected"], zone, "Expected", proof.unit, "var(--series-2)", 1.4, dash="3px,2px"),
+        line(
+            means["expected"], zone, proof.expected_label, proof.unit, "var(--series-2)", 1.4, dash="3px,2px"
+        ),
         line(means["measured"], zone, "Measured", proof.unit, "var(--series-1)", 1.5),
         *_ceiling(proof, zone),
     ]

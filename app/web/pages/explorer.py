@@ -17,7 +17,7 @@ from app.fleet.tables import Farm, Sensor
 from app.ledger.peer_curves import PeerCurves
 from app.monitoring.views.power_curves import read_power_curves
 from app.times import format_time
-from app.vocabulary import STEP, SensorRole
+from app.vocabulary import STEP, Averaging, SensorRole
 from app.web.charts import explorer as charts
 from app.web.charts.figures import Figure, figure_response, no_figure
 from app.web.dependencies import CurrentDatabase, Reading
@@ -48,6 +48,7 @@ class Choice(BaseModel):
     compare_start: str = ""  # a second period for the power curve
     compare_end: str = ""
     density_only: str = ""  # anything, to leave out the neighbours' correction of the wind
+    every: Averaging | None = None  # for the download
 
 
 Chosen = Annotated[Choice, Query()]
@@ -110,7 +111,7 @@ def explorer_figure(farm_id: Id, choice: Chosen, session: Reading) -> Response:
 
 @router.get("/signals.csv")
 def download_signals(farm_id: Id, choice: Chosen, session: Reading, database: CurrentDatabase) -> Response:
-    """The rows behind the view, at full resolution."""
+    """The rows behind the view, or their means."""
     selection, x = _select(session, find_farm(session, farm_id), choice)
     sensors = {
         "time": selection.sensors,
@@ -120,7 +121,8 @@ def download_signals(farm_id: Id, choice: Chosen, session: Reading, database: Cu
         ],
         "coverage": [],
     }
-    return download_selection(database, replace(selection, sensors=list(dict.fromkeys(sensors[choice.view]))))
+    chosen = replace(selection, sensors=list(dict.fromkeys(sensors[choice.view])))
+    return download_selection(database, chosen, choice.every)
 
 
 def _select(session: Session, farm: Farm, choice: Choice) -> tuple[Selection, Sensor]:

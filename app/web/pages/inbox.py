@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -42,16 +43,18 @@ router = APIRouter()
 
 PAGE_LENGTH = 50
 MAX_EXPORTED = 200_000
-STATUSES = {"open": (AlertStatus.NEW, AlertStatus.ACKNOWLEDGED), "all": (), "attention": ()}
+STATUSES = {"open": (AlertStatus.NEW, AlertStatus.ACKNOWLEDGED), "all": (), "attention": (), "snoozed": ()}
+# A search of the open alerts looks among the snoozed ones too.
+_SNOOZED = {"open": False, "new": False, "acknowledged": False, "snoozed": True}
 EXPORTED_COLUMNS = (
     "id farm turbine kind severity state status closing_reason assignee starts_at raised_at ends_at "
-    "component sensor deviation unit summary url title group energy_lost_mwh"
+    "component sensor deviation unit summary url title group energy_lost_mwh reference snoozed_until"
 )
 
 
 class InboxQuery(BaseModel):
     search: str = ""
-    status: AlertStatus | Literal["open", "all", "attention"] = "open"
+    status: AlertStatus | Literal["open", "all", "attention", "snoozed"] = "open"
     state: AlertState | None = None
     severity: Severity | None = None
     kind: InstalledKind | None = None
@@ -175,6 +178,7 @@ def _inbox(
         pages=pages,
         places=[place.name for place in (list_turbines(session, farm) if farm else every)],
         beat=pulse(session),
+        snoozed=count_alerts(session, replace(wanted, snoozed=True)) if wanted.snoozed is False else 0,
     )
 
 
@@ -203,6 +207,7 @@ def _filter(
         search=query.search,
         group=query.group,
         ids=ids,
+        snoozed=None if query.search and query.status == "open" else _SNOOZED.get(query.status),
         start=start,
         end=end,
     )
@@ -220,6 +225,7 @@ def _spreadsheet(alerts: list[FoundAlert], base_url: str) -> Response:
             *(moment and format_time(moment) for moment in (alert.starts_at, alert.raised_at, alert.ends_at)),
             *(alert.component, alert.sensor, cause.get("deviation"), cause.get("unit"), alert.summary),
             *(f"{base_url}/alerts/{alert.id}", alert.title, alert.group, alert.energy_lost_mwh),
+            *(alert.reference, alert.snoozed_until and format_time(alert.snoozed_until)),
         ]
         writer.writerow(spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in cells)
     headers = {"Content-Disposition": 'attachment; filename="alerts.csv"'}

@@ -19,6 +19,7 @@ from app.web.rendering import redirect, render
 HOME = "/admin/notifications"
 PAGE_SIZE = 50
 Text = Annotated[str, Form()]
+_Kinds = Annotated[list[str] | None, Form(max_length=100)]
 LeastSeverity = Annotated[Severity, Form()]
 
 router = APIRouter(prefix=HOME, dependencies=[ADMIN_ONLY])
@@ -42,6 +43,7 @@ def create_notification_target(
     farm: Text = "",
     monthly_report: Annotated[bool, Form()] = False,
     digest: Annotated[DigestPeriod | None, Form()] = None,
+    kinds: _Kinds = None,
 ) -> Response:
     target = targets.create_target(
         session,
@@ -52,6 +54,7 @@ def create_notification_target(
         min_severity=min_severity,
         monthly_report=monthly_report,
         digest=digest,
+        kinds=kinds or (),
     )
     if target.secret is None:
         return redirect(HOME, f"Added {target.name}. Send it a test to see that it works.")
@@ -68,11 +71,13 @@ def change_notification_target(
     monthly_report: Annotated[bool, Form()] = False,
     digest: Annotated[DigestPeriod | None, Form()] = None,
     seen: Seen = "",
+    kinds: _Kinds = None,
 ) -> Response:
     target = targets.get_target(session, target_id)
     require_unchanged(seen, _settings_of(target), f"Someone has saved {target.name}.")
     target.farm_id, target.min_severity, target.enabled = _farm_id(session, farm), min_severity, enabled
     target.monthly_report, target.digest = monthly_report, digest
+    targets.set_kinds(target, kinds or ())
     return redirect(HOME, f"Saved {target.name}.")
 
 
@@ -109,7 +114,14 @@ def _farm_id(session: Session, name: str) -> int | None:
 
 
 def _settings_of(target: Target) -> list[object]:
-    return [target.farm_id, target.min_severity, target.enabled, target.monthly_report, target.digest]
+    return [
+        target.farm_id,
+        target.min_severity,
+        target.enabled,
+        target.monthly_report,
+        target.digest,
+        target.kinds,
+    ]
 
 
 def _page(request: Request, session: Session, *, before: int | None = None, **context: Any) -> Response:

@@ -23,13 +23,14 @@ from app.ledger.months import Ledger, month_of, months_after, open_ledger
 from app.ledger.periods import choose_period, period_name
 from app.reports import drawing
 from app.reports.documents import document_of, fixed
+from app.reports.kpis import read_kpis
 from app.reports.report import current_report, notes_on
 from app.reports.standing import shortfall_notes, standing_shortfalls
 from app.reports.stops import CATEGORY_LABELS, Stop, costliest_causes, describe_stops, select_spells
 from app.times import format_time, local_day, midnight, parse_time
-from app.vocabulary import STEP, LossCategory, ReportFormat
+from app.vocabulary import STEP, KpiPeriod, LossCategory, ReportFormat
 from app.web.dependencies import CurrentDatabase, Writing
-from app.web.downloads import document_download
+from app.web.downloads import document_download, download_kpis
 from app.web.formats import number, parse_local, when
 from app.web.forms.returning import Back, back_to
 from app.web.forms.staleness import Seen, require_unchanged
@@ -196,6 +197,15 @@ def download_report(database: CurrentDatabase, base_url: BaseUrl, farm_id: Id, c
         start, _, until = _period(session, farm, choice)
     report = current_report(database, farm.name, start, until, turbine=choice.turbine, base_url=base_url)
     return document_download(document_of(report, choice.format))
+
+
+@router.get("/kpis.csv")
+def download_daily_figures(database: CurrentDatabase, farm_id: Id, choice: Chosen) -> Response:
+    with database.reading() as session:
+        farm = find_farm(session, farm_id)
+        start, _, until = _period(session, farm, choice)
+    rows = read_kpis(database, farm.name, KpiPeriod.DAY, start=start, end=until, turbine=choice.turbine)
+    return download_kpis(database, farm.name, rows)
 
 
 @router.post("/price")

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from app.alerts.queries import AlertFilter, list_alerts
 from app.alerts.tables import ScoringMark
 from app.errors import InvalidInputError, NotEnoughDataError
-from app.fleet.farms import turbine_sensors
+from app.fleet.farms import farm_sensors, turbine_sensors
 from app.fleet.status_log.modes import read_modes
 from app.fleet.status_log.notable_events import logbook_entries, notable_events
 from app.fleet.tables import Farm, StatusEvent, Turbine
@@ -123,7 +123,12 @@ def show_explanation(
         span = explanation.start, explanation.end
         context["bias"] = bias_figure(explanation, _components(session, turbine), farm.timezone)
         context["measured"] = measured_figure(
-            explanation.measured, explanation.expected, units, farm.timezone, span
+            explanation.measured,
+            explanation.expected,
+            units,
+            farm.timezone,
+            span,
+            limits={each.name: each.limits for each in farm_sensors(session, farm.id)},
         )
     template = "turbines/brief_explanation.html" if brief else "turbines/explanation.html"
     return render(request, template, shown_path=f"/turbines/{turbine.id}", **context)

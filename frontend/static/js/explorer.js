@@ -18,6 +18,7 @@ function show(view, state) {
   for (const link of document.querySelectorAll("[data-follows], [data-span]")) {
     const [own, next] = [new URLSearchParams(link.search), new URLSearchParams(view)];
     for (const name of link.matches("[data-span]") ? ["view", ...RANGE] : ["view"]) next.set(name, own.get(name));
+    if (own.has("every")) next.set("every", own.get("every"));
     link.search = next;
     if (rangeChanged && link.matches("[data-span]")) link.removeAttribute("aria-current");
   }

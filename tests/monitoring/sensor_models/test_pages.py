@@ -40,7 +40,7 @@ def test_a_virtual_sensor_is_added_and_removed_and_its_name_stays_text(client):
 
 
 def test_an_alerts_page_shows_the_opinion_and_leads_to_its_hints(client):
-    text = client.get(f"/alerts/{firing_alerts(client)[BEARING]['id']}").text
+    text = client.get(f"/alerts/{firing_alerts(client)[BEARING]['id']}/analysis").text
     assert "The sensor models agree" in text
     link = html.unescape(re.search('href="([^"]*)">See the models', text)[1])
     assert "above what the models expect" in client.get(link).text

@@ -14,6 +14,7 @@ from app.accounts.tables import SetupKey
 from app.alerts import handling
 from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import TargetKind
+from app.alerts.rules.definitions import RuleSettings, add_rule
 from app.alerts.tables import AcceptedDeviation
 from app.analysis.causal.graph import CausalSettings
 from app.analysis.diagnosis.report import DiagnosisSettings
@@ -30,6 +31,7 @@ from app.ledger import decisions
 from app.monitoring.scoring.score import score_turbine
 from app.monitoring.sensor_models.virtual_sensors import add_virtual_sensor
 from app.monitoring.training.train import train_turbine
+from app.monitoring.upkeep.computed_signals import add_computed_signal
 from app.times import wall_clock
 from app.vocabulary import ClosingReason, LossCategory, UserRole
 from tests.alerts.samples import add_alert
@@ -52,6 +54,8 @@ def furnish(database, settings, folder):
         first, second, _ = list_turbines(session, farm)
         names = [sensor.name for sensor in turbine_sensors(session, first) if "temperature" in sensor.name]
         add_virtual_sensor(session, farm, name="sum", parts=names[-2:])
+        add_computed_signal(session, farm, name="twice", formula="2 * wind_speed")
+        add_rule(session, farm, "Storm", RuleSettings("wind_speed > 30"))
         closed = add_alert(session, farm=FARM, turbine=second.name)
         handling.close(session, closed, author="kim", reason=ClosingReason.FALSE_ALARM)
         began = SPEC.start + timedelta(days=3)

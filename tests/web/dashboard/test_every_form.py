@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import time
 from contextlib import closing
+from datetime import date, timedelta
 from pathlib import Path
 
 from fastapi.responses import FileResponse, Response
@@ -189,6 +190,9 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
         None: {"password": PASSWORD},
         "/sign-in": {"name": "ada"},
         "/turbines/{turbine_id}/sensor-models/virtual-sensors": {"parts": "temperature"},
+        "/alerts/{alert_id}/snooze": {"until": str(date.today() + timedelta(days=30))},
+        "/farms/{farm_id}/rules": {"when": "wind_speed > 20"},
+        "/farms/{farm_id}/rules/signals": {"formula": "wind_speed + 1"},
         "/admin/notifications": {"url": f"{site}/hook"},
         "/admin/notifications/{target_id}/url": {"url": f"{site}/hook"},
         "/farms/{farm_id}/settings/delete-span": {"start": "2025-04-01T00:00"},

@@ -96,7 +96,7 @@ def test_every_page_is_accessible_and_shows_markup_as_text(page, site, client, w
     page.emulate_media(color_scheme=scheme)
     paths = ["/farms", "/farms/1", "/alerts", "/farms/1/models", "/turbines/1", "/turbines/1/model"]
     paths += [
-        f"/alerts/{firing_alert(client)['id']}",
+        *(f"/alerts/{firing_alert(client)['id']}{part}" for part in ("", "/analysis")),
         "/turbines/1/explanation?start=2025-04-25&end=2025-04-29",
     ]
     for path in paths:

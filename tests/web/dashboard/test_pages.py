@@ -93,7 +93,16 @@ def test_an_alert_without_a_model_or_data_behind_it_still_has_its_page(client, d
     times = {"starts_at": ONSET, "raised_at": ONSET, "sensor": "wind_speed" if causes else ""}
     with database.writing() as session:
         alert = add_alert(session, farm=FARM, turbine=turbine, kind=kind, causes=causes, **times)
-    for part in ("", "/charts", "/charts/proof", "/charts/neighbours", "/reconstruction"):
+    for part in (
+        "",
+        "/charts",
+        "/charts/proof",
+        "/charts/neighbours",
+        "/reconstruction",
+        "/trend",
+        "/analysis",
+        "/work-order",
+    ):
         read(client, f"/alerts/{alert.id}{part}")
     assert "Not estimated" in read(client, f"/alerts/{alert.id}/energy")
     assert client.get(f"/api/v1/alerts/{alert.id}/evidence").json()["lost_energy"] is None

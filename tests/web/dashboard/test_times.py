@@ -132,7 +132,7 @@ def test_a_stored_spike_is_read_at_the_farms_time_on_every_page(page, site, data
         f"/farms/1/explorer?{span}&sensor={sensor}&turbine={TURBINE}": [("Over time", "")],
         f"/turbines/1/sensor-models?{span}": [("Divergence", "")],
         f"/turbines/1/sensor-models/sensor?{span}&name={sensor}": [("Measured and predicted", "Measured")],
-        f"/alerts/{alert}": [("Measured and expected", "Difference")],
+        f"/alerts/{alert}/analysis": [("Measured against", "Difference")],
     }
     for address, wanted in charts.items():
         page.goto(site + address)

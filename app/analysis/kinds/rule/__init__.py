@@ -1,0 +1,1 @@
+"""A condition that a user has written has held for long enough."""
