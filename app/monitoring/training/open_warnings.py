@@ -48,7 +48,7 @@ def warned_periods(
             [cause["sensor"] for cause in alert.causes] if kind.drifts and not kind.breaks_sensor else [],
         )
         for alert in session.scalars(alerts.order_by(Alert.id))
-        if not (kind := kind_named(alert.kind)).halts and not kind.is_standing
+        if not (kind := kind_named(alert.kind)).halts and not (kind.is_standing or kind.is_users_own)
         for starts, _, ends in alert.spans
         for start, end in periods
         if max(start, starts) < min(end, ends or end)

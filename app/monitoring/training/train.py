@@ -17,6 +17,7 @@ from app.analysis.peers.results import Departure
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import turbine_by_id
+from app.fleet.sensors import computed_inputs
 from app.fleet.tables import Turbine
 from app.monitoring.sensor_models.learning import learn_set
 from app.monitoring.sensor_models.opinion import update_second_opinions
@@ -126,6 +127,7 @@ def learn_candidate(
         )
         sensors = models.FarmSensors.read(session, turbine.farm_id)
         sums = {virtual.name: virtual.parts for virtual in list_virtual_sensors(session, turbine.farm_id)}
+        computed = computed_inputs(session, turbine.farm_id)
     reference = sources.joined(lent, without_broken_sensors(own, warned))
     # Lasting heat that has been taken off need not cost the other sensors a season.
     levelled = {name for each in sources.corrections if each.of_departure for name in each.levels}
@@ -136,7 +138,9 @@ def learn_candidate(
         with single_threaded():
             trained = learn_model(reference, seed=seed, search_trials=search_trials)
             normal = reference.signals[trained.learned_rows]
-            sensor_models = learn_set(normal, traits=reference.traits, sums=sums, excluded=reference.excluded)
+            sensor_models = learn_set(
+                normal, traits=reference.traits, sums=sums, excluded=reference.excluded, computed=computed
+            )
             setup = Setup(trained.model, trained.columns, reference.traits, turbine.rated_power_kw)
             fit = new_fit(setup, reference, sensors.fit_fingerprint(sensors.slots, turbine.rated_power_kw))
     except NotEnoughDataError as error:
