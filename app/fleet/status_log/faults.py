@@ -34,12 +34,15 @@ def read_faults(
     component: str | None = None,
     between: tuple[datetime, datetime] | None = None,
 ) -> list[LoggedFault]:
-    """Return them in order. Hidden codes are left out, and so is what the weather or the grid caused."""
+    """Return them in order. Hidden codes are left out, and so is what the weather or the grid caused.
+
+    A notice is no fault even if stops come with it: "Blades feathering" follows every trip.
+    """
     codes = session.scalars(select(StatusCode).filter_by(farm_id=farm_id))
     parts = {
         each.code: part
         for each in codes
-        if each.is_alarm and each.mode in (OperatingMode.FAULT, None)
+        if each.is_alarm and each.mode is OperatingMode.FAULT
         if (part := infer_traits(each.message or each.code).component) not in _NO_PART
         if component is None or part.casefold() == component.casefold()
     }

@@ -163,6 +163,7 @@ def test_a_logged_stop_of_its_component_is_named_by_the_alert_and_counts_in_the_
     assert "4.0 days after the alert was raised" in client.get(f"/alerts/{alert['id']}").text
     after = client.get(f"{API}/backtest").json()
     leads = {each["remarks"]: each["lead_days"] for each in after["status_log"]["incidents"]}
+    assert "Blades feathering" not in leads  # a notice that follows every trip
     assert [leads[text] for _, _, text in events] == [None, None, 4]
     assert after["status_log"]["warned"] == sum(
         each["alert_id"] is not None for each in after["status_log"]["incidents"]
