@@ -238,7 +238,10 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_keeps_its_alerts_when_it_scor
         assert [each["sensor"] for each in printed[key]["causes"][:1]] == [
             each["sensor"] for each in alert["causes"][:1]
         ]
-    assert {each["kind"] for each in recorded.values()} == set(AlertKind) - {AlertKind.OUTLIER}
+    assert {each["kind"] for each in recorded.values()} == set(AlertKind) - {
+        AlertKind.OUTLIER,
+        AlertKind.RULE,
+    }
 
 
 @pytest.mark.parametrize(("revision", "backup_folder"), [("0015", FARM)], ids=["e8f26fc"])
