@@ -23,15 +23,17 @@ from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.training import Reference, learn_model
 from app.analysis.peers.choosing import choose_reference
 from app.analysis.peers.comparing import compare
+from app.analysis.peers.differences import against_peers, differences
 from app.analysis.peers.hours import Hours, hourly
-from app.analysis.peers.results import Comparison, PeerKind
+from app.analysis.peers.results import Comparison, PeerFinding, PeerKind
 from app.cli.monitoring import train_and_score
 from app.demo.files import write_farm
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
+from app.grid import step_at
 from app.monitoring.threads import single_threaded
 from app.monitoring.training.reading import primary_sensors
-from app.vocabulary import SensorRole, Severity
+from app.vocabulary import STEPS_PER_DAY, SensorRole, Severity
 from benchmarks.detection.report import table
 from benchmarks.trained_farm import DATA, FARM, edp_files, imported
 from rotorwatch._signals import traits_of
@@ -136,9 +138,19 @@ def _draw(
 
 
 def _standing_faults(farm: Farm, random: np.random.Generator) -> Iterator[str]:
-    """A size counts from the difference that the turbine has without the fault."""
+    """A size counts from the difference that the turbine has without the fault, in the time that is listed."""
     hours = {name: _hours(signals) for name, signals in farm.items()}
-    before = {each.sensor: each.sizes for each in _compare(hours, next(iter(farm.values())), "").quantities}
+    untouched = {
+        each.sensor: against_peers(each.residuals)
+        for each in differences(hours, dict.fromkeys(hours, 0))
+        if each.kind
+    }
+
+    def before(found: PeerFinding) -> float:
+        daily = untouched[found.sensor]
+        own = daily[found.turbine].loc[step_at(found.since) // STEPS_PER_DAY :]
+        return float(own.median() - daily.drop(columns=found.turbine).median().median())
+
     for kind in _SIZES:
         listed = sized = drawn = 0
         for name, sensor, size in _draw(farm, hours, kind, random):
@@ -163,7 +175,7 @@ def _standing_faults(farm: Farm, random: np.random.Generator) -> Iterator[str]:
                 if each.kind is kind and not each.until and (kind is PeerKind.NORTH or each.sensor == sensor)
             ]
             drawn, listed = drawn + 1, listed + bool(found)
-            errors = wrapped(np.array([each.size - before[each.sensor][name] - size for each in found]))
+            errors = wrapped(np.array([each.size - before(each) - size for each in found]))
             sized += any(abs(error) <= 0.3 * abs(size) for error in errors)
         yield f"{listed} ({sized})" if drawn else "no such sensor"
 
@@ -203,7 +215,13 @@ def _lasting_faults(farm: Farm, random: np.random.Generator) -> str:
             ]
             if kind is PeerKind.POWER_CURVE:
                 size = added
-                sizes = [-100 * each.figures.get("loss_share", 0) for each in found]
+                sizes = [  # `loss_share` is that of the last week, as the cause's size is
+                    -100
+                    * each.figures.get("loss_share", 0)
+                    * (each.causes[0].typical or 0)
+                    / each.causes[0].size
+                    for each in found
+                ]
             else:  # an alert's typical size is a median over the time of production, so the fault's is too
                 sizes = [each.causes[0].typical or each.causes[0].size for each in found]
                 power = faulty[hours[name].primary[SensorRole.POWER]][since:]

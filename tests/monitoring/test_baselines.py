@@ -57,7 +57,7 @@ def test_a_fault_after_a_cooling_repair_is_found_at_its_size_however_the_rows_ca
     (alert,), (change,) = hot(database), changes(database)
     assert alert.causes[0].sensor == BEARING and alert.causes[0].typical == pytest.approx(12, abs=1.5)
     assert day(26) < alert.raised_at < day(29)
-    assert (change.title, change.at) == ("The generator got a new baseline", day(2))
+    assert (change.title, change.at) == ("Generator: new baseline", day(2))
     assert change.reason.count(" on ") == 2 and BEARING in change.reason  # the entry, and no other sensor
     with database.reading() as session:
         repaired, faulty = (
@@ -85,20 +85,20 @@ def test_a_step_to_cooler_that_nobody_logged_becomes_the_baseline_and_can_be_und
 def test_a_part_that_is_hot_after_its_repair_is_not_learned_as_normal(run, steps):
     database = run(*steps, logged=10, batches=(0, 22))
 
-    assert [each.title for each in changes(database)] == ["The generator stayed hot"]
+    assert [each.title for each in changes(database)] == ["Generator: still hot"]
     assert [each.state for each in hot(database)] == ["firing"]
 
 
 def test_a_replaced_part_may_run_a_little_warmer(run):
     database = run((10, 3), logged=10, batches=(0, 30))
 
-    assert [each.title for each in changes(database)] == ["The generator got a new baseline"]
+    assert [each.title for each in changes(database)] == ["Generator: new baseline"]
     assert all(each.state == "resolved" for each in hot(database))
 
 
 def test_a_baseline_is_shown_while_it_is_learned(run):
     (change,) = changes(run((2, -12), logged=2, batches=(0, 3)))
-    assert change.learning and change.title == "A new baseline of the generator is being learned"
+    assert change.learning and change.title == "Generator: a new baseline is being learned"
 
 
 def test_a_farm_that_has_switched_them_off_gets_no_baseline_until_it_switches_them_on(run):
@@ -108,4 +108,4 @@ def test_a_farm_that_has_switched_them_off_gets_no_baseline_until_it_switches_th
     with database.writing() as session:
         set_adapts(session, session.scalar(select(Farm)), True)
     score_due(database)
-    assert [each.title for each in changes(database)] == ["The generator got a new baseline"]
+    assert [each.title for each in changes(database)] == ["Generator: new baseline"]

@@ -43,12 +43,12 @@ _CAUSES = {
 }
 _OUTCOMES = {
     Outcome.LEARNING: (
-        "A new baseline of the {} is being learned",
+        "{}: a new baseline is being learned",
         "That takes three days of running. Until then the old one holds.",
     ),
-    Outcome.LEARNED: ("The {} got a new baseline", ""),
-    Outcome.UNCHANGED: ("The {} kept its baseline", "It then ran as the model expects."),
-    Outcome.STILL_HOT: ("The {} stayed hot", "That heat was not learned as normal."),
+    Outcome.LEARNED: ("{}: new baseline", ""),
+    Outcome.UNCHANGED: ("{}: baseline kept", "It then ran as the model expects."),
+    Outcome.STILL_HOT: ("{}: still hot", "That heat was not learned as normal."),
 }
 
 
@@ -111,7 +111,7 @@ def _of_baseline(stored: StoredBaseline, units: Mapping[str, str], *, is_active:
         id=f"baseline-{stored.id}",
         kind="baseline",
         at=stored.began_at,
-        title=title.format(baseline.component),
+        title=title.format(baseline.component[:1].upper() + baseline.component[1:]),
         reason=" ".join(filter(None, (_CAUSES[baseline.cause], outcome, expects))),
         learning=is_learning and not stored.undone,
         undone=stored.undone,
