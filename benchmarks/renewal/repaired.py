@@ -74,7 +74,10 @@ def _grade(added: Added, problems: Sequence[Problem]) -> tuple[float, float]:
     if not found:
         return np.nan, np.nan
     cause = max((cause for _, cause in found), key=lambda cause: cause.size)
-    return min(days for days, _ in found), abs(cause.size / added.full_load[cause.sensor] - 1)
+    size = (
+        cause.typical if added.name == "step" and cause.typical else cause.size
+    )  # the others grow to their size
+    return min(days for days, _ in found), abs(size / added.full_load[cause.sensor] - 1)
 
 
 def _cells(results: Sequence[tuple[float, float]]) -> Iterator[str]:

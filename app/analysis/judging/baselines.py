@@ -20,8 +20,8 @@ def baselines_of(
     repairs: Sequence[Repair],
     undone: Collection[tuple[str, int]] = (),
 ) -> list[Baseline]:
-    """The turbine's blocks are all of one model. The farm's sensitivity has no part in it."""
-    setup = replace(own.learned.applied_to(setup), sensitivity=1.0)
+    """The turbine's blocks are all of one model. Neither the farm's sensitivity nor its present baselines count."""
+    setup = replace(own.learned.applied_to(setup), sensitivity=1.0, shifts=())
     if not setup.model.has_autoencoder or (excess := heat_excess(setup, own, neighbours)) is None:
         return []
     context = Context(setup, kind_named, repairs=repairs)

@@ -35,6 +35,7 @@ class Shift:
     step: int
     sizes: tuple[float, ...]
     switches: bool = False  # a fan does it, which may rest at low load
+    scatter: float = 1.0  # of the part as it now is, as a share of the heat model's errors
 
 
 @dataclass(frozen=True)

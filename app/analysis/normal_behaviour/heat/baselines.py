@@ -36,6 +36,7 @@ class Parameters:
     least_step: float = parameter(3.0, "K", "that nobody logged; seasons move a model's error by less")
     clean: float = parameter(0.8, "share", "of the blocks on each side of a step; a thermostat gives fewer")
     sudden: float = parameter(0.7, "share", "of a step, between the three days before it and those after")
+    least_scatter: float = parameter(0.6, "share", "of the model's errors; ten days do not show the seasons")
     warmer: float = parameter(4.0, "K", "by which sound parts of one type differ")
     left: float = parameter(0.5, "share", "of its heat, from which on a part counts as still hot")
     switches: float = parameter(
@@ -200,6 +201,8 @@ class _Component:
             if is_first and change >= PARAMETERS.least_change * limit:
                 was = median_across(self._over(place, before[-PARAMETERS.first_look :]))
                 is_new = not was >= PARAMETERS.left * change or change < PARAMETERS.left * was
+                # What shows only at low load is a new bearing running in, which passes.
+                is_new &= bool((level - self._levels[place])[-1] >= change / 2)
                 if is_new and median_across(self._at(level, after)) <= PARAMETERS.warmer * self._kelvin(
                     place
                 ):
@@ -269,8 +272,18 @@ class _Component:
                 -(-self._step(blocks[-1] + 1) // STEPS_PER_DAY) * STEPS_PER_DAY + BLOCK_STEPS,
                 tuple(level.tolist()),
                 switches=self._switches(place, blocks),
+                scatter=self._scatter(place, blocks),
             )
             for place, level in levels.items()
+        )
+
+    def _scatter(self, place: int, blocks: np.ndarray) -> float:
+        """A new part may run more evenly than the worn one that the model knows. The first days cannot tell."""
+        misses = np.abs(self._over(place, blocks)) / self._excess.errors[blocks, place]
+        if np.isfinite(misses).sum() <= PARAMETERS.first_look:
+            return 1.0
+        return round(
+            float(np.clip(np.nanquantile(misses, HEAT.error_quantile), PARAMETERS.least_scatter, 1)), 2
         )
 
     def _switches(self, place: int, blocks: np.ndarray) -> bool:

@@ -29,13 +29,16 @@ class Excess:
     own: Blocks
     shared: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # with the neighbours, and taken off
     common: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # the median of the neighbours
+    neighbours: int = 0
 
     def place(self, step: int) -> int:
         """Of the block in which a step lies."""
         return int(np.clip(step // BLOCK_STEPS - self.first, 0, len(self.load)))
 
     def unshared(self, residuals: np.ndarray) -> np.ndarray:
-        """Less what the neighbours show too. Never past zero, or a neighbour's fault would make a part look cool."""
+        """Less what the neighbours show too. With few of them never past zero, since one's fault would do that."""
+        if self.neighbours >= PARAMETERS.least_neighbours:
+            return residuals - self.common
         return residuals - np.clip(self.common, np.minimum(residuals, 0), np.maximum(residuals, 0))
 
     def beyond(self, setup: Setup) -> "Excess":
@@ -140,6 +143,7 @@ def excess_of(setup: Setup, own: Blocks, neighbours: Sequence[Blocks]) -> Excess
     kelvin = np.array([PER_KELVIN.get(setup.traits_of(sensor).unit, 1.0) for sensor in model.sensors])
     nearness = [np.interp(load, PARAMETERS.load_bands, band) for band in np.eye(len(model.block_errors))]
     errors = np.transpose(nearness) @ model.block_errors
+    errors *= _scatter_of_new_parts(setup, model, own)
     rise = model.rise[0] + np.outer(load, model.rise[1])
     air = own.column(AIR)
     widening = (1 + PARAMETERS.unfamiliar * np.nan_to_num(np.abs(air - air.clip(*model.familiar_air))))[
@@ -148,4 +152,16 @@ def excess_of(setup: Setup, own: Blocks, neighbours: Sequence[Blocks]) -> Excess
     widening *= 1 + PARAMETERS.short_reference / model.days
     errors = np.maximum(PARAMETERS.least_rise * kelvin, errors) * widening / setup.sensitivity
     limits = np.maximum(errors, PARAMETERS.rise_share * rise * widening / setup.sensitivity)
-    return Excess(model, own.first, values, load, kelvin, errors, limits, own, shared, common)
+    return Excess(
+        model, own.first, values, load, kelvin, errors, limits, own, shared, common, len(neighbours)
+    )
+
+
+def _scatter_of_new_parts(setup: Setup, model: HeatModel, own: Blocks) -> np.ndarray:
+    """Blocks by sensors: the share of the model's errors that holds since each new baseline."""
+    shares = np.ones((len(own), len(model.sensors)))
+    for shift in (each for each in setup.shifts if each.sensor in model.sensors):
+        shares[max(shift.step // BLOCK_STEPS - own.first, 0) :, model.sensors.index(shift.sensor)] = (
+            shift.scatter
+        )
+    return shares

@@ -44,6 +44,7 @@ class Parameters:
     )
     short_reference: float = parameter(8.0, "days", "over the days learned from: a short fit flatters itself")
     unfamiliar: float = parameter(0.1, "per K", "by which the limit widens in air beyond those")
+    least_neighbours: int = parameter(3, "turbines", "for their median to be free of any one's fault")
     least_components: int = parameter(5, "components", "for their median to stand for the whole turbine")
     high_load: float = parameter(0.5, "load", "from here on a weak cooler shows")
     least_weight: float = parameter(0.3, "share", "of a block without load, in speaking against a fault")
