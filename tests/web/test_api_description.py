@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -74,8 +75,8 @@ def test_the_page_shows_each_operation_under_the_security_policy_without_another
 def test_a_generated_client_polls_acknowledges_and_closes_an_alert(
     database, settings, client, serve, tmp_path, monkeypatch
 ):
-    if find_spec("openapi_generator_cli") is None:
-        unavailable("Install the extra `dev` for OpenAPI Generator.")
+    if find_spec("openapi_generator_cli") is None or not shutil.which("java"):
+        unavailable("Install Java, and the extra `dev`, for OpenAPI Generator.")
     with database.writing() as session:
         add_alert(session)
         token = tokens.create_token(session, name="cmms", role=UserRole.ANALYST).secret

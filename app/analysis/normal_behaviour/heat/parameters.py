@@ -25,11 +25,6 @@ class Parameters:
     cold_share: float = parameter(0.1, "share", "running for less than this, it has stood some seven hours")
     least_rows: int = parameter(1008, "rows", "a week of steady running, to learn a sensor from")
 
-    fan_load: float = parameter(
-        0.6, "load", "over three hours, from which on a thermostat keeps a fan running"
-    )
-    fan_at_rest: float = parameter(0.4, "share", "of a fan's effect, under which a row counts as without it")
-
     # Lasting heat
     least_rise: float = parameter(2.0, "K", "two steps of a logger that writes whole degrees")
     rise_share: float = parameter(0.06, "of the rise over ambient", "a cooler that has lost that much")
@@ -44,13 +39,19 @@ class Parameters:
     )
     short_reference: float = parameter(8.0, "days", "over the days learned from: a short fit flatters itself")
     unfamiliar: float = parameter(0.1, "per K", "by which the limit widens in air beyond those")
-    least_neighbours: int = parameter(3, "turbines", "for their median to be free of any one's fault")
     least_components: int = parameter(5, "components", "for their median to stand for the whole turbine")
     high_load: float = parameter(0.5, "load", "from here on a weak cooler shows")
     least_weight: float = parameter(0.3, "share", "of a block without load, in speaking against a fault")
     cusum: Cusum = parameter(Cusum(1.0, 7.0, 2.0, 0.5, 10.0), "levels", "a day at twice the limit")
     size_blocks: int = parameter(8, "blocks", "the latest at high load, over which the size is the median")
     trend_blocks: int = parameter(72, "blocks", "about a fortnight of running")
+
+    # New baselines
+    least_neighbours: int = parameter(3, "turbines", "for their median to be free of any one's fault")
+    fan_load: float = parameter(
+        0.6, "load", "over three hours, from which on a thermostat keeps a fan running"
+    )
+    fan_at_rest: float = parameter(0.4, "share", "of a fan's effect, under which a row counts as without it")
 
 
 PARAMETERS = Parameters()
