@@ -1,6 +1,7 @@
 """Measure detection through repairs, on new turbines and with young models, with nobody retraining. Prints Markdown."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from benchmarks.renewal.sites import Site, site_of
 from benchmarks.trained_farm import EDP_TRAINED_UNTIL, edp_files, train_all
 
 _ON_EDP = ("repairs", "untouched", "sudden", "slow")
-_PARTS = (*_ON_EDP, "creeping", "years")
+_PARTS = (*_ON_EDP, "creeping", "creeping-edp", "years")
 
 
 def main() -> None:
@@ -22,14 +23,13 @@ def main() -> None:
     if set(options.parts) & set(_ON_EDP):
         with site_of(edp_files()) as site:
             _on_edp(site, options.parts, options.seed)
-    if "creeping" in options.parts:
-        spec, random = FarmSpec(turbines=10, days=425, seed=options.seed), np.random.default_rng(options.seed)
-        farms = {"Simulated, 10": years.simulated(spec), "EDP, from June 2016": years.edp_from_june()}
-        rows = ([name, *years.creeping_faults(farm, random)] for name, farm in farms.items())
-        print(
-            table(["1 °C a month", "Raised before 8 °C", "Median size then", "Versions a turbine"], rows),
-            flush=True,
-        )
+    farms = {
+        "creeping": partial(years.simulated, FarmSpec(turbines=10, days=425, seed=options.seed)),
+        "creeping-edp": years.edp_from_june,
+    }
+    for part in (each for each in farms if each in options.parts):
+        row = years.creeping_faults(farms[part](), np.random.default_rng(options.seed))
+        print(table(["Raised before 8 °C", "Median size then", "Versions a turbine"], [row]), flush=True)
     if "years" in options.parts:
         print(years.five_years(options.seed), flush=True)
 

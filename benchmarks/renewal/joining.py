@@ -117,10 +117,12 @@ def _is_about(alert: Alert, added: Added, deadline: pd.Timestamp) -> bool:
         return False
     if added.component and alert.causes[0]["deviation"] < 0:
         return False
-    since = added.start if added.name == AlertKind.OVERHEATING else JOINS
-    return any(
-        since <= raised <= deadline and (ends or deadline) > added.start for _, raised, ends in alert.spans
-    )
+    if (
+        added.name == AlertKind.OVERHEATING
+    ):  # if it joins an open alert, it counts from when that got critical
+        known = [alert.critical_from, *(raised for _, raised, _ in alert.spans)]
+        return any(moment and added.start <= moment <= deadline for moment in known)
+    return any(raised <= deadline and (ends or deadline) > added.start for _, raised, ends in alert.spans)
 
 
 def _warnings(site: Site, name: str) -> int:

@@ -95,14 +95,14 @@ def _warmed(signals: pd.DataFrame, sensor: str, sizes: np.ndarray, random: np.ra
 
 
 def _size_when_raised(site: Site, turbine: str, sensor: str, since: pd.Timestamp) -> float:
-    """An episode that began before the fault counts only if it lasts for four months into it."""
+    """An episode counts only if it lasts until the fault has reached 4 °C."""
     raised = [
         raised
         for alert in site.alerts(turbine)
         if any(cause["sensor"] == sensor and cause["deviation"] > 0 for cause in alert.causes)
         and alert.kind == AlertKind.BEHAVIOUR
         for _, raised, ends in alert.spans
-        if raised > since or ends is None or ends > since + 4 * _MONTH
+        if ends is None or ends > since + 4 * _MONTH
     ]
     return max((min(raised) - since) / _MONTH, 0) if raised else np.inf
 
