@@ -1,7 +1,7 @@
 """Farms that start with no model at all, and that nobody ever trains."""
 
 from collections.abc import Iterator, Mapping
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -128,7 +128,9 @@ def five_years(seed: int) -> str:
     Each repair leaves a component from 25 % cooler to 5 % warmer above the air. One in three cooler ones is not logged.
     """
     spec, random = (
-        FarmSpec(turbines=5, days=5 * 365, seed=seed, trips_per_year=0),
+        FarmSpec(
+            turbines=5, start=datetime(2020, 3, 1, tzinfo=UTC), days=5 * 365, seed=seed, trips_per_year=0
+        ),
         np.random.default_rng(seed),
     )
     farm, entries = dict(simulated(spec)), {}
