@@ -15,7 +15,7 @@ from benchmarks.trained_farm import DATA, TrainedTurbine, imported, train_all
 
 EIGHT_MONTHS = 243
 YEAR = pd.Timedelta(days=365)
-_KINDS = [kind for kind in AlertKind if kind is not AlertKind.DATA_GAP]
+_KINDS = [kind for kind in AlertKind if kind not in (AlertKind.DATA_GAP, AlertKind.RULE)]
 
 
 def la_haute_borne(seed: int = 0) -> list[TrainedTurbine]:
