@@ -25,6 +25,7 @@ from app.fleet.tables import SqlSource
 from app.imports.sql.reading import read_source
 from app.imports.sql.sources import due_sources
 from app.jobs import live_scoring, peers, production, queues, rules, watched_folder
+from app.jobs.clock import undo_clock_jump
 from app.jobs.heartbeat import BEATS_PER_TIMEOUT, Heartbeat
 from app.jobs.kinds import KINDS, Lane
 from app.jobs.periodic import log_failure, repeat
@@ -203,6 +204,7 @@ class _Worker:
         queues.drop_finished()
         with self.database.writing() as session:
             session.execute(delete(Job).where(Job.finished_at < wall_clock() - JOB_RETENTION))
+            undo_clock_jump(session)
 
     def _shut_down(self, threads: list[threading.Thread]) -> None:
         self.stopping.set()

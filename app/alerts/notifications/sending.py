@@ -25,7 +25,7 @@ from app.database.secrets import KEY_ADVICE
 from app.times import wall_clock
 
 TIMEOUT_SECONDS = 30  # Standard Webhooks advises 15 to 30
-_LONGEST_ASKED_PAUSE = timedelta(hours=6)
+LONGEST_ASKED_PAUSE = timedelta(hours=6)
 FIRST_PAUSE, LONGEST_PAUSE = timedelta(seconds=5), timedelta(hours=1)
 MAX_ATTEMPTS = 80  # three days, which outlasts a weekend
 
@@ -189,4 +189,4 @@ def _asked_pause(retry_after: str) -> timedelta:
         seconds = Retry().parse_retry_after(retry_after)
     except (InvalidHeader, ValueError, OverflowError):
         return timedelta(0)
-    return timedelta(seconds=min(seconds, _LONGEST_ASKED_PAUSE.total_seconds()))
+    return timedelta(seconds=min(seconds, LONGEST_ASKED_PAUSE.total_seconds()))
