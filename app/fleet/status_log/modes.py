@@ -44,7 +44,11 @@ _WITH_A_MODE = (
     .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
     .where(StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)), StatusCode.mode.is_not(None))
 )
-_STILL_OPEN = _WITH_A_MODE.where(StatusEvent.ends_at.is_(None), StatusEvent.starts_at >= bindparam("since"))
+_STILL_OPEN = _WITH_A_MODE.where(
+    StatusEvent.ends_at.is_(None),
+    StatusEvent.starts_at >= bindparam("since"),
+    StatusEvent.starts_at < bindparam("before"),
+)
 # Every event has a start. The function hides its index, by which SQLite would read the whole log for a live row.
 _ENDED = _WITH_A_MODE.where(
     StatusEvent.ends_at >= bindparam("since"),
@@ -225,9 +229,10 @@ def _events(session: Session, turbines: Sequence[Turbine], first: int, stop: int
     def first_open(turbine: Turbine) -> datetime:
         return min([time_of(first), *(event.starts_at for event in events[turbine.id])])
 
-    add(_STILL_OPEN, lambda _: time_of(first - OPEN_STEPS))
     # The first step past the range tells whether an open event covers the range's last step as a whole.
-    add(_ENDED, first_open, before=time_of(stop + 1) + reach)
+    before = time_of(stop + 1) + reach
+    add(_STILL_OPEN, lambda _: time_of(first - OPEN_STEPS), before=before)
+    add(_ENDED, first_open, before=before)
     return {
         each: sorted(own, key=lambda event: (event.starts_at, event.code)) for each, own in events.items()
     }
