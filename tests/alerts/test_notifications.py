@@ -176,6 +176,19 @@ def test_old_alerts_notes_and_changes_that_were_rolled_back_send_nothing(databas
     assert delivery_log(database) == []
 
 
+def test_whoever_heard_that_an_alert_is_over_hears_that_it_fires_again(database, receiver):
+    add_target(database, receiver.url, min_severity=Severity.CRITICAL)
+    resolve(database, alert_id := raise_alert(database, severity=Severity.CRITICAL))
+    again = {"state": AlertState.FIRING, "ends_at": None, "raised_at": START, "severity": Severity.WARNING}
+    change(database, alert_id, AlertEventKind.REOPENED, **again)
+    send_all(database)
+    assert [each.payload["type"] for each in receiver.received] == [
+        "alert.raised",
+        "alert.resolved",
+        "alert.reopened",
+    ]
+
+
 def test_the_alertmanager_payload_keeps_its_fingerprint_until_resolved(database, receiver):
     add_target(database, receiver.url, TargetKind.ALERTMANAGER)
     resolve(database, raise_alert(database))

@@ -1,7 +1,7 @@
 """Deciding who hears of a change. The message is stored in the same transaction as the change."""
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.alerts.notifications.tables import Attachment, Delivery, DeliveryState, Target
 from app.alerts.rules.tables import RuleMark, rule_id_of
 from app.alerts.schemas import describe_alert
-from app.alerts.tables import Alert, AlertEventKind, ScoringMark
+from app.alerts.tables import DISMISSED, Alert, AlertEventKind, ScoringMark
 from app.errors import ConflictError, NotFoundError
 from app.fleet.farms import farm_now
 from app.fleet.tables import Farm, Turbine
@@ -29,6 +29,7 @@ _RANKS = {severity: rank for rank, severity in enumerate(Severity)}
 def announce(session: Session, alert: Alert, happening: AlertEventKind, *, is_awaited: bool = False) -> None:
     """Bad news goes to the targets whose filters it passes. An all-clear goes to those that got the bad news.
 
+    Whoever has heard that an alert is over hears that it fires again, unless a person has dismissed it.
     Of a group, a target hears once, again if it gets graver, and when the last of its alerts is over.
     """
     if happening not in BAD_NEWS + ALL_CLEAR or (happening in BAD_NEWS and alert.is_snoozed):
@@ -46,21 +47,22 @@ def announce(session: Session, alert: Alert, happening: AlertEventKind, *, is_aw
             event = f"alert.{happening if each is alert else AlertEventKind.RESOLVED}"
             for target in (target for target in targets if target.id in _worried_targets(session, each)):
                 _add(session, target, event, _snapshot(session, farm, each))
-    elif is_awaited and alert.state is AlertState.FIRING:
-        for target in (target for target in targets if _wants(target, farm, alert)):
-            _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
+        return
+    hearing = _relieved_targets(session, alert) if alert.state is AlertState.FIRING else set()
+    if is_awaited and alert.state is AlertState.FIRING:
+        hearing |= {target.id for target in targets if _wants(target, farm, alert)}
     elif _is_news(session, farm, alert, happening):
         as_grave = (other for other in others if _RANKS[other.severity] >= _RANKS[alert.severity])
         told = {target_id for other in as_grave for target_id in _worried_targets(session, other)}
-        for target in targets:
-            if _wants(target, farm, alert) and target.id not in told:
-                _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
+        hearing |= {target.id for target in targets if _wants(target, farm, alert)} - told
         untried = select(Delivery).where(
             Delivery.alert_id.in_([other.id for other in others]), Delivery.attempted_at.is_(None)
         )
         # It was alone then, and has not left yet.
         for delivery in session.scalars(untried.with_for_update()) if others else ():
             delivery.alert = delivery.alert | {"group": alert.group, "farm_wide": True}
+    for target in (target for target in targets if target.id in hearing):
+        _add(session, target, f"alert.{happening}", _snapshot(session, farm, alert))
 
 
 def refresh_unsent(session: Session, farm: Farm, alert: Alert) -> None:
@@ -156,6 +158,8 @@ def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKi
         return True
     if mark is None or mark.checked_before is None:  # the first scoring goes through all the history there is
         return False
+    if mark.silent_until < (farm_now(session, farm) or lately) - NEWS_HORIZON:  # scoring is still catching up
+        return False
     if happening is not AlertEventKind.RAISED:  # it was known, and has now changed for the worse
         return True
     if mark.scored_until >= lately:  # found late, as in a weekly export, but firing today
@@ -174,9 +178,20 @@ def _is_news_of_rule(session: Session, farm: Farm, alert: Alert, rule_id: int) -
 
 
 def _worried_targets(session: Session, alert: Alert) -> set[int]:
+    return _last_told(session, alert, BAD_NEWS)
+
+
+def _relieved_targets(session: Session, alert: Alert) -> set[int]:
+    return set() if alert.closing_reason in DISMISSED else _last_told(session, alert, ALL_CLEAR)
+
+
+def _last_told(session: Session, alert: Alert, happenings: Collection[AlertEventKind]) -> set[int]:
+    """The targets whose last message about the alert was one of these."""
     sent = select(Delivery.target_id, Delivery.event).filter_by(alert_id=alert.id).order_by(Delivery.id)
     last_events = {target_id: event for target_id, event in session.execute(sent)}  # noqa: C416
-    return {target_id for target_id, event in last_events.items() if event.removeprefix("alert.") in BAD_NEWS}
+    return {
+        target_id for target_id, event in last_events.items() if event.removeprefix("alert.") in happenings
+    }
 
 
 def _add(session: Session, target: Target, event: str, alert: dict[str, Any]) -> Delivery:
