@@ -26,9 +26,10 @@ def train(task: Task) -> Outcome:
 def score(task: Task) -> Outcome:
     assert task.turbine_id is not None
     task.report(None, "Scoring")
-    renew_models(task.database, [task.turbine_id], end=_time(task, "end"))
+    rows = renew_models(task.database, [task.turbine_id], end=_time(task, "end"))[task.turbine_id]
     scored = score_turbine(task.database, task.turbine_id, start=_time(task, "start"), end=_time(task, "end"))
-    return Outcome(f"Scored {scored.rows:,} rows.", {"rows": scored.rows})
+    rows += scored.rows
+    return Outcome(f"Scored {rows:,} rows.", {"rows": rows})
 
 
 def _time(task: Task, name: str) -> datetime | None:

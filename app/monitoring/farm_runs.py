@@ -3,10 +3,12 @@
 import multiprocessing
 import os
 import signal
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from sqlalchemy import URL
@@ -40,9 +42,9 @@ def train_turbines(database: Database, turbines: Sequence[Turbine], **options: A
 def score_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
     """Score and review the turbines, and then give their alerts the ledger's figures."""
     ids = {turbine.name: turbine.id for turbine in turbines}
-    renew_models(database, ids.values(), end=options.get("end"))
+    score = partial(_score, renew_models(database, ids.values(), end=options.get("end")))
     # Starting a process costs about as much as scoring a turbine's half year.
-    outcomes = list(_for_each(_score, database, turbines, options, in_parallel=len(turbines) > 8))
+    outcomes = list(_for_each(score, database, turbines, options, in_parallel=len(turbines) > 8))
     _compare_with_peers(database, turbines)
     score_with_baselines(database, ids.values())
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
@@ -67,8 +69,8 @@ def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
     return f"model {version.number} learned {len(version.sensors)} sensors from {rows:,} rows"
 
 
-def _score(database: Database, turbine_id: int, options: dict[str, Any]) -> str:
-    return f"scored {score_rows_of(database, turbine_id, **options):,} rows"
+def _score(rows_before: Counter[int], database: Database, turbine_id: int, options: dict[str, Any]) -> str:
+    return f"scored {rows_before[turbine_id] + score_rows_of(database, turbine_id, **options):,} rows"
 
 
 Work = Callable[[Database, int, dict[str, Any]], str]

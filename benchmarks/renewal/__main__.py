@@ -1,6 +1,7 @@
 """Measure detection through repairs, on new turbines and with young models, with nobody retraining. Prints Markdown."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,7 @@ def main() -> None:
     if set(options.parts) & set(_ON_EDP):
         with site_of(edp_files()) as site:
             _on_edp(site, options.parts, options.seed)
-    farms = {
+    farms: dict[str, Callable[[], years.Farm]] = {
         "creeping": partial(years.simulated, FarmSpec(turbines=10, days=425, seed=options.seed)),
         "creeping-edp": years.edp_from_june,
     }

@@ -69,15 +69,22 @@ def score(database):
 
 
 def join(database, folder, *batches):
+    """The peers' rows are all there before."""
+    for name in ("WT01", "WT02"):
+        feed(database, folder, name, rows(name, batches[0], batches[-1]))
     for first, last in pairwise(batches):
-        for name in ("WT01", "WT02"):
-            feed(database, folder, name, rows(name, first, last))
         feed(database, folder, "WT03", newcomer(first, last))
         score(database)
 
 
 def own_alerts(database):
-    return [each for each in alerts(database) if each.turbine == "WT03" and each.kind != "outlier"]
+    return [
+        each
+        for each in alerts(database)
+        if each.turbine == "WT03"
+        and each.kind != "outlier"
+        and not (each.kind == "data_gap" and each.withdrawn)
+    ]
 
 
 def origins(database, name="WT03"):

@@ -37,6 +37,7 @@ _TITLES = {
     Origin.OWN: "It got a model from its own rows",
 }
 _LEVEL = "{} at high load and {} at low load on {}"
+_FAN = " (a fan may rest at low load, so the old level is normal there too)"
 _CAUSES = {
     Cause.REPAIR: "The logbook has an entry on it.",
     Cause.COOLER: "It stepped to a cooler level and stayed there, with no entry in the logbook.",
@@ -102,8 +103,9 @@ def _of_baseline(stored: StoredBaseline, units: Mapping[str, str], *, is_active:
     baseline = as_baseline(stored)
     title, outcome = _OUTCOMES[baseline.outcome]
     levels = [
-        _LEVEL.format(*(signed(size, units.get(sensor, "")) for size in (sizes[-1], sizes[0])), sensor)
-        for sensor, sizes in {each.sensor: each.sizes for each in baseline.shifts}.items()
+        _LEVEL.format(*(signed(each.sizes[band], units.get(sensor, "")) for band in (-1, 0)), sensor)
+        + _FAN * each.switches
+        for sensor, each in {each.sensor: each for each in baseline.shifts}.items()
     ]
     expects = f"Against the model, normal is {'; '.join(levels)}." if levels else ""
     is_learning = baseline.outcome is Outcome.LEARNING
@@ -166,6 +168,6 @@ def set_adapts(session: Session, farm: Farm, adapts: bool) -> None:
         session.execute(scored.where(ScoringMark.turbine_id.in_(ids))).all() if adapts else ()
     ):
         mark.rebased_with, mark.review_due = 0, True
-        if version.renews_at is not None and version.renews_at < mark.silent_until:  # it was passed meanwhile
-            version.renews_at = models.next_look(mark.silent_until, is_settled=False)
+        if version.renews_at is not None and version.renews_at < mark.scored_until:  # it was passed meanwhile
+            version.renews_at = models.next_look(mark.scored_until, is_settled=False)
     session.flush()

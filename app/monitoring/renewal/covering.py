@@ -87,9 +87,7 @@ def cover_turbine(database: Database, turbine_id: int, *, since: datetime | None
             model = plain_model(watched, primary, reporting)
             fitted = fit_plain(Setup(model, list(watched), traits))
             version.origin, version.columns = Origin.PLAIN, list(watched)
-            version.reason = (
-                "It had no model, and no peer had one to lend, so plain physical checks watch it."
-            )
+            version.reason = "It was new, and no peer had a model to lend."
         fingerprint = sensors.fit_fingerprint(sensors.slots, turbine.rated_power_kw)
     with database.writing() as session:
         turbine = session.get(Turbine, turbine_id, with_for_update={"key_share": True})
@@ -109,7 +107,7 @@ def _borrow(
     loaded, fit = lender.context.loaded, lender.context.fit
     assert fit is not None
     version.origin, version.columns = Origin.BORROWED, list(loaded.columns)
-    version.reason = f"It had no model, so it borrowed the models of {lender.name}."
+    version.reason = f"It was new, and {lender.name} was the nearest peer with a model to lend."
     version.sources = Sources(lender.context.turbine.id, lender.periods).as_json()
     if loaded.version.trained_until > version.trained_until:  # what it finds until then is hindsight
         version.reviews_until = loaded.version.trained_until

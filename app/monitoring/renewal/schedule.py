@@ -5,6 +5,7 @@ are the same however the rows were batched.
 """
 
 import logging
+from collections import Counter
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
@@ -17,7 +18,6 @@ from app.analysis.renewing import NEEDS_MORE, unfamiliar_share
 from app.database.connection import Database
 from app.database.outages import is_outage
 from app.errors import NotEnoughDataError
-from app.fleet.farms import farm_now
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.renewal.covering import cover_turbine, new_turbines
 from app.monitoring.renewal.growing import SETTLING, grow_model, is_settled
@@ -32,40 +32,45 @@ _DAY, _LAST_HOURS = timedelta(days=1), timedelta(hours=3)
 _log = logging.getLogger(__name__)
 
 
-def renew_models(database: Database, turbine_ids: Collection[int], *, end: datetime | None = None) -> None:
-    """Cover those of the turbines that are new, and renew their farms' young models as far as the data goes."""
+def renew_models(
+    database: Database, turbine_ids: Collection[int], *, end: datetime | None = None
+) -> Counter[int]:
+    """Cover those of the turbines that are new, and renew their farms' young models as far as the data goes.
+
+    Returns the rows that were scored on the way, by turbine.
+    """
     with database.reading() as session:
         new = [each.id for each in new_turbines(session, younger_than=_YOUNG, among=turbine_ids)]
         farm_ids = set(session.scalars(select(Turbine.farm_id).where(Turbine.id.in_(turbine_ids))))
     for turbine_id in new:
         cover_turbine(database, turbine_id)
+    rows = Counter[int]()
     for farm_id in sorted(farm_ids):
         while version := _next_due(database, farm_id, end):
+            rows[version.turbine_id] += score_rows_of(database, version.turbine_id)
             _look_at(database, farm_id, version)
+    return rows
 
 
 def _next_due(database: Database, farm_id: int, end: datetime | None) -> ModelVersion | None:
-    with database.reading() as session:
-        farm = session.get(Farm, farm_id)
-        if farm is None or not farm.adapts or (now := farm_now(session, farm)) is None:
-            return None
-        due = (
-            select(ModelVersion)
-            .join(Turbine)
-            .where(
-                Turbine.farm_id == farm_id,
-                ModelVersion.active,
-                ModelVersion.renews_at <= min(now, end or now),
-            )
+    """Its own rows must have passed the time, however far its neighbours' have come."""
+    due = (
+        select(ModelVersion)
+        .join(Turbine)
+        .join(Farm)
+        .where(
+            Farm.id == farm_id, Farm.adapts, ModelVersion.active, ModelVersion.renews_at <= Turbine.last_stamp
         )
+    )
+    due = due if end is None else due.where(ModelVersion.renews_at < end)
+    with database.reading() as session:
         return session.scalar(due.order_by(ModelVersion.renews_at, Turbine.id).limit(1))
 
 
 def _look_at(database: Database, farm_id: int, version: ModelVersion) -> None:
-    """Renew the version, or set the time of the next look at it."""
+    """Renew a version that is scored up to its `renews_at`, or set the time of the next look at it."""
     turbine_id, at, held_back = version.turbine_id, version.renews_at, ""
     assert at is not None
-    score_rows_of(database, turbine_id)
     with database.reading() as session:
         why, is_changed = _why(session, version, at), _has_other_sensors(session, farm_id, version)
         # A new version starts without memory, so it must not take over during a stop that is being counted.

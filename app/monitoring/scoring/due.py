@@ -134,7 +134,7 @@ def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
             row.farm_sensitivity,
             scoring_fingerprint(fit_fingerprint, row.standstill_hours),
         )
-        may_be_renewed = row.adapts and row.renews_at is not None and row.renews_at <= now
+        may_be_renewed = row.adapts and row.renews_at and row.last_stamp and row.renews_at <= row.last_stamp
         if may_be_renewed or (row.model_id, row.sensitivity, row.conditions) != current:
             due.append(Due(row.id, row.farm_id, None))
         elif (

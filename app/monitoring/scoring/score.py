@@ -230,7 +230,8 @@ def _plan_run(
     now = step_at(farm_time or version.scores_from)
     if end is not None:
         now = min(now, max(step_at(end), step_at(continued.silent_until) if continued else 0))
-    if farm.adapts and version.renews_at is not None:  # another version may take over there
+    if farm.adapts and version.renews_at and turbine.last_stamp and version.renews_at <= turbine.last_stamp:
+        # Another version may take over there.
         now = min(now, step_at(version.renews_at))
     stop = min(now, step_at(turbine.last_stamp) + 1 if turbine.last_stamp else begin)
     resumes_by = None

@@ -14,7 +14,7 @@ from app.fleet.farms import farm_sensors, lock_farm_name, name_key
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.monitoring.sensor_models.schemas import PredictorOut, SensorModelOut
 from app.monitoring.sensor_models.tables import DiscardedSensorModel, SensorModelSet
-from app.monitoring.tables import ModelVersion
+from app.monitoring.tables import COVERS, ModelVersion
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ def open_catalogue(session: Session, turbine: Turbine) -> Catalogue:
         select(SensorModelSet).join(ModelVersion).where(active).execution_options(blobs=True)
     )
     if stored is None:
-        raise NotEnoughDataError(f"{turbine.name} has no sensor models yet. Train it first.")
+        is_new = session.scalar(select(ModelVersion.origin).where(active)) in COVERS
+        advice = "They come with its own model." if is_new else "Train it first."
+        raise NotEnoughDataError(f"{turbine.name} has no sensor models yet. {advice}")
     if stored.arrays is None:
         raise NotEnoughDataError(stored.refusal)
     discarded = session.scalars(
