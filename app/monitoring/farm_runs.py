@@ -4,16 +4,17 @@ import multiprocessing
 import os
 import signal
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sqlalchemy import URL
+from sqlalchemy import URL, select
 
 from app.alerts.lost_energy import update_lost_energy
+from app.alerts.tables import Alert
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.tables import Turbine
@@ -42,6 +43,7 @@ def train_turbines(database: Database, turbines: Sequence[Turbine], **options: A
 def score_turbines(database: Database, turbines: Sequence[Turbine], **options: Any) -> Iterator[Outcome]:
     """Score and review the turbines, and then give their alerts the ledger's figures."""
     ids = {turbine.name: turbine.id for turbine in turbines}
+    before = _count_alerts(database, ids.values())  # a renewal reviews the turbine on its way
     score = partial(_score, renew_models(database, ids.values(), end=options.get("end")))
     # Starting a process costs about as much as scoring a turbine's half year.
     outcomes = list(_for_each(score, database, turbines, options, in_parallel=len(turbines) > 8))
@@ -49,13 +51,17 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
     score_with_baselines(database, ids.values())
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
         if outcome.done:
-            scored = finish_scoring(database, ids[outcome.turbine], 0, look_around=True)
-            outcome = replace(
-                outcome, message=f"{outcome.message}; new alerts: {scored.raised}, firing: {scored.firing}"
-            )
+            firing = finish_scoring(database, turbine_id := ids[outcome.turbine], 0, look_around=True).firing
+            raised = _count_alerts(database, [turbine_id])[turbine_id] - before[turbine_id]
+            outcome = replace(outcome, message=f"{outcome.message}; new alerts: {raised}, firing: {firing}")
         yield outcome
     for farm_id in {turbine.farm_id for turbine in turbines}:
         update_lost_energy(database, farm_id)
+
+
+def _count_alerts(database: Database, turbine_ids: Collection[int]) -> Counter[int]:
+    with database.reading() as session:
+        return Counter(session.scalars(select(Alert.turbine_id).where(Alert.turbine_id.in_(turbine_ids))))
 
 
 def _compare_with_peers(database: Database, turbines: Sequence[Turbine]) -> None:

@@ -151,7 +151,10 @@ def _timeline_figure(
         timeline.event_lane(notable_events(session, turbine, start, end), zone, start, end),
         timeline.logbook_lane(logbook_entries(session, turbine, start, end), zone),
     ]
-    note = "Nothing was assessed in this range: it is not scored, the turbine had no model of its own, or it did not produce normally."
+    note = (
+        "Nothing was assessed in this range: it is not scored, the turbine had no model of its own, "
+        "or it did not produce normally."
+    )
     if scores["score"].notna().any():
         components = _components(session, turbine)
         heat, note = _heat(session, turbine, view, components, start, end)
