@@ -1,6 +1,6 @@
 """When a rule's condition has held for long enough, and when that is over. Times are steps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from app.vocabulary import STEPS_PER_DAY
 
 _CLEAR_ROWS = 18  # three hours, so that a value that hovers at its limit makes one breach
 _LONGEST_DOUBT = STEPS_PER_DAY  # or a sensor that has died would keep a breach open for ever
-METHOD = (1, _CLEAR_ROWS, _LONGEST_DOUBT)  # raise the first to have all rules applied again
+METHOD = (2, _CLEAR_ROWS, _LONGEST_DOUBT)  # raise the first to have all rules applied again
 
 
 @dataclass
@@ -23,16 +23,14 @@ class Breach:
     raised: int | None = None
     ends: int | None = None
     clear_rows: int = 0  # since then, in which it was known not to hold
-    # For each of the condition's comparisons: its two sides where it was furthest over. None if it never held.
+    # For each of the condition's comparisons: its two sides where it was furthest over. None if it never counted.
     worst: list[list[float] | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class BreachFigures(Figures):
     minutes: float = 0.0  # for which the condition had to hold
-    comparison: float = (
-        0.0  # the place, from 0, of the first comparison that held. The next two are its sides
-    )
+    comparison: float = 0.0  # the place, from 0, of the comparison that leads. The next two are its sides
     worst: float = 0.0  # where it was furthest over its limit
     limit: float = 0.0  # at that time
 
@@ -49,7 +47,7 @@ def follow(
     truth = condition.evaluate(readings, rows)
     runs = np.flatnonzero(np.diff(truth == 1, prepend=False, append=False)).reshape(-1, 2).tolist()
     clear_before = np.append(0, np.cumsum(truth == 0))
-    sides = [_sides(each, readings, rows) for each in condition.comparisons] if runs else []
+    sides = list(_sides(condition, readings, truth == 1)) if runs else []
     ended, seen = [], 0
     for begin, stop in [*runs, (rows, rows)]:
         if current is not None and begin > seen:
@@ -72,10 +70,19 @@ def follow(
     return ended, current
 
 
-def _sides(comparison: Term, readings: Mapping[str, np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return both sides of a comparison, and how far apart they are where it holds. Elsewhere that is -1."""
-    sides = np.column_stack([each.evaluate(readings, rows) for each in comparison.operands])
-    return sides, np.where(comparison.evaluate(readings, rows) == 1, np.abs(sides[:, 0] - sides[:, 1]), -1)
+def _sides(
+    term: Term, readings: Mapping[str, np.ndarray], counts: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield both sides of each comparison, and how far apart they are where it counts. Elsewhere that is -1.
+
+    It counts where it holds, and so does each `and` that it is part of.
+    """
+    if term.operation in ("and", "or"):
+        for each in term.operands:
+            yield from _sides(each, readings, counts & (each.evaluate(readings, len(counts)) == 1))
+    else:
+        sides = np.column_stack([each.evaluate(readings, len(counts)) for each in term.operands])
+        yield sides, np.where(counts, np.abs(sides[:, 0] - sides[:, 1]), -1)
 
 
 def _worse(

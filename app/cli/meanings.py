@@ -68,13 +68,18 @@ def set_limits(
     farm: FarmName,
     alarm: Annotated[float | None, typer.Option(help="In the sensor's unit.")] = None,
     trip: Annotated[float | None, typer.Option(help="In the sensor's unit.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Take away those that are not given.")] = False,
 ) -> None:
-    """Note the maker's alarm and trip limits, for charts and the forecast. One that is left out is taken away."""
+    """Show or set the maker's alarm and trip limits, for charts and the forecast."""
     from app.fleet import sensors
     from app.fleet.farms import get_sensor
 
     with farm_session(farm, writing=True) as (session, found):
-        sensors.set_limits(session, sensor := get_sensor(session, found, name), alarm=alarm, trip=trip)
+        sensor = get_sensor(session, found, name)
+        if not clear:
+            alarm = sensor.alarm_limit if alarm is None else alarm
+            trip = sensor.trip_limit if trip is None else trip
+        sensors.set_limits(session, sensor, alarm=alarm, trip=trip)
     limits = ", ".join(
         f"{label.lower()} {value:g} {sensor.unit}".strip() for label, value in sensor.limits.items()
     )

@@ -68,7 +68,7 @@ def correct_sensor(session: Session, farm: Farm, sensor: Sensor, change: SensorC
         sensor.excluded = given.pop("excluded", sensor.excluded)
         sensor.corrections = sensor.corrections | given
         _set_traits(sensor, sensor.traits)
-    session.flush()
+    _follow_traits(session, farm)
 
 
 def set_limits(session: Session, sensor: Sensor, *, alarm: float | None, trip: float | None) -> None:
@@ -86,6 +86,7 @@ def reset_sensor(session: Session, farm: Farm, sensor: Sensor) -> None:
     with changing(session, sensor, vars(sensor.traits)):
         sensor.corrections = {}
         work_out_traits(session, farm, [sensor])
+    _follow_traits(session, farm)
 
 
 def restore_sensor(sensor: Sensor, earlier: Mapping[str, Mapping[str, Any]]) -> None:
@@ -124,6 +125,14 @@ def work_out_traits(
         _set_traits(sensor, check.traits.get(sensor.name, sensor.traits))
     session.flush()
     return check
+
+
+def _follow_traits(session: Session, farm: Farm) -> None:
+    """Give the computed signals the unit and the component that their sensors have now."""
+    session.flush()
+    for computed in (each for each in farm_sensors(session, farm.id) if each.formula):
+        _set_traits(computed, _computed_traits(session, computed))
+        session.flush()  # a later one may use it
 
 
 def _computed_traits(session: Session, sensor: Sensor) -> SensorTraits:

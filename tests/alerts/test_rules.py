@@ -132,6 +132,40 @@ def test_the_comparison_that_held_leads_the_alert_and_its_chart(site, client):
     assert (series["measured"][-4:], series["expected"][-4:]) == ([3, 1.5, 0.5, 3], [2] * 4)
 
 
+def test_the_part_leads_and_not_the_load_or_wind_at_which_the_rule_applies(site):
+    site.load(
+        signals(
+            wind_speed=[9, 10],
+            power_kw=[900, 950],
+            generator_rpm=[1500, 1600],
+            gear_oil_temp=[60, 70],
+            bearing_temp=[91, 92],
+        )
+    )
+    wanted = {
+        "power_kw > 500 and generator_rpm > 1000 and gear_oil_temp > 65": ("gear_oil_temp", 5, "oil cooler"),
+        "bearing_temp > 90 and power_kw < 500 or gear_oil_temp > 65": ("gear_oil_temp", 5, "oil cooler"),
+        "8 < wind_speed < 25 and power_kw < 1000": ("power_kw", -100, "second measurement"),
+        "generator_rpm > 1550": ("generator_rpm", 50, "second measurement"),
+    }
+    for number, when in enumerate(wanted):
+        add(site, when, minutes=10, name=f"Rule {number}")
+    found = {each.condition: each for each in alerts(site)}
+    for when, (sensor, deviation, check) in wanted.items():
+        assert (found[when].causes[0].sensor, found[when].causes[0].deviation) == (sensor, deviation)
+        assert check in found[when].checks[0]
+
+
+def test_a_turbines_work_order_gives_the_alerts_of_a_rule_one_entry(site, client):
+    site.load(signals(oil=(HOT + COOL * 18) * 14, pressure=[0] + [3] * 265))
+    add(site, minutes=10)
+    add(site, "pressure < 1", minutes=10, name="Low pressure")
+    alerts(site)
+    text = client.get(f"/turbines/{site.turbine().id}/work-order").text
+    assert (text.count("Hot oil"), text.count("Low pressure")) == (1, 1)
+    assert "15 open alerts" in text and "and 13 more" in text and "less urgent" not in text
+
+
 def test_any_order_of_imports_corrections_and_reverts_gives_the_alerts_of_a_fresh_start(
     each_database, tmp_path
 ):
@@ -281,3 +315,6 @@ def test_the_commands_raise_a_rules_alerts_on_a_computed_signal_without_a_model(
     assert (alert["kind"], alert["severity"], alert["raised_at"]) == ("rule", "critical", at(30))
     rotorwatch("rules", "remove", "apart")
     assert rotorwatch("alerts", "--json") == []
+    rotorwatch("sensors", "limits", "Gap", "--alarm", "20", "--trip", "30")
+    assert rotorwatch("sensors", "limits", "Gap", "--alarm", "25") == "Gap: alarm limit 25, trip limit 30.\n"
+    assert rotorwatch("sensors", "limits", "Gap", "--clear") == "Gap: no limits.\n"

@@ -27,6 +27,9 @@ def test_a_computed_signal_follows_new_corrected_reverted_and_deleted_rows(site,
     site.load(signals(bearing_1_temp=[50, 60, 70], bearing_2_temp=[45, None, 50]))
     assert compute(client, "The gap", "bearing_1_temp - bearing_2_temp").json()["unit"] == "°C"
     assert compute(client, "Twice", '2 * "the gap"').json()["unit"] == ""
+    for name in ("bearing_1_temp", "bearing_2_temp"):
+        client.patch(f"{API}/sensors/{name}", json={"unit": "°F"})
+    assert client.get(f"{API}/virtual-sensors").json()[0]["unit"] == "°F"
     assert gaps() == [5, -1, 20]
     client.post(
         f"{API}/rows", json=[{"turbine": "A", "timestamp": at(30), "bearing_1_temp": 9, "bearing_2_temp": 1}]

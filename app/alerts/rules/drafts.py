@@ -11,21 +11,26 @@ from app.analysis.breaches import Breach, BreachFigures
 from app.analysis.detection.facts import CauseOut, Facts
 from app.analysis.formulas import parse
 from app.grid import time_of
-from app.vocabulary import AlertKind, SensorTraits, Trend
+from app.vocabulary import AlertKind, SensorRole, SensorTraits, Trend
 
 
 def draft_alert(rule: Rule, breach: Breach, traits: Mapping[str, SensorTraits], zone: str) -> AlertDraft:
-    """The first comparison that held leads. Its first sensor is the first cause, with its distance from the limit."""
+    """One comparison that held leads. Its first sensor is the first cause, with its distance from the limit."""
     assert breach.raised is not None
     condition = parse(rule.condition)
-    place, (worst, limit) = next((place, sides) for place, sides in enumerate(breach.worst) if sides)
-    comparison = condition.comparisons[place]
+    ranks = [_rank(traits.get(each.sensors[0], SensorTraits())) for each in condition.comparisons]
+    held = {place: sides for place, sides in enumerate(breach.worst) if sides}
+    place = min(held, key=ranks.__getitem__)
+    comparison, (worst, limit) = condition.comparisons[place], held[place]
     sensors = {name: traits.get(name, SensorTraits()) for name in (*comparison.sensors, *condition.sensors)}
     units, first = {name: each.unit for name, each in sensors.items()}, comparison.sensors[0]
     excess = float(f"{worst - limit:.6g}") if comparison.operands[0].unit(units) == units[first] else 0.0
     causes = [
         located(
-            CauseOut(sensor=name, importance=name == first, deviation=excess * (name == first), unit=""), each
+            CauseOut(
+                sensor=name, importance=name == first, deviation=excess if name == first else 0, unit=""
+            ),
+            each,
         )
         for name, each in sensors.items()
     ]
@@ -53,6 +58,16 @@ def draft_alert(rule: Rule, breach: Breach, traits: Mapping[str, SensorTraits], 
         condition=rule.condition,
         **write_sentences(facts, zone),
     )
+
+
+def _rank(traits: SensorTraits) -> int:
+    """A part's own reading comes first. How the turbine runs, and still more the weather, mostly say when it counts."""
+    if (
+        traits.role in (SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
+        or traits.component == "Ambient"
+    ):
+        return 2
+    return int(traits.role is not SensorRole.MEASUREMENT or traits.unit == "rpm")
 
 
 def pair_drafts(

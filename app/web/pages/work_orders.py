@@ -22,7 +22,7 @@ router = APIRouter()
 
 _CHART_PIXELS, _CRAMPED_CHART_PIXELS = 420, 280
 _SHORT_TEXTS = 750  # characters that leave room for the taller chart
-_LISTED_ALERTS = 12
+_LISTED_ALERTS, _READ_ALERTS = 12, 500
 
 
 @router.get("/alerts/{alert_id}/work-order")
@@ -54,14 +54,22 @@ def show_turbine_work_order(
     """Snoozed alerts are among them, since most wait for just such a visit."""
     farm, turbine = find_turbine(session, turbine_id)
     wanted = AlertFilter(turbine_id=turbine.id, statuses=(AlertStatus.NEW, AlertStatus.ACKNOWLEDGED))
-    found, total = page_of_alerts(session, wanted, order=AlertOrder.URGENT, page=1, length=_LISTED_ALERTS)
+    found, total = page_of_alerts(session, wanted, order=AlertOrder.URGENT, page=1, length=_READ_ALERTS)
+    standing = [each.alert for each in found if not each.alert.withdrawn]
+    alike: dict[str | int, list[Alert]] = {}
+    for alert in standing:  # a rule that fires at each high load is one job
+        alike.setdefault(alert.source if kind_named(alert.kind).is_users_own else alert.id, []).append(alert)
+    listed = list(alike.values())[:_LISTED_ALERTS]
+    total -= len(found) - len(standing)
     return render(
         request,
         "alerts/turbine_work_order.html",
         farm=farm,
         turbine=turbine,
-        alerts=[each.alert for each in found if not each.alert.withdrawn],
-        more=total - len(found),
+        alerts=[first for first, *_ in listed],
+        repeats={first.id: len(others) for first, *others in listed},
+        total=total,
+        more=total - sum(map(len, listed)),
         link=f"{base_url}/turbines/{turbine.id}/alerts",
         now=wall_clock(),
     )

@@ -10,6 +10,7 @@ from app.analysis.detection.history import History, Proof, Window
 from app.analysis.detection.kind import Kind
 from app.analysis.detection.words import checks_for_part, named, period
 from app.analysis.formulas import Term, parse
+from app.analysis.units import PER_KELVIN
 from app.vocabulary import AlertKind
 
 _LEAST_AROUND = timedelta(hours=12)
@@ -35,9 +36,8 @@ class RuleKind(Kind):
         return f"The condition “{facts.condition}” {state}. {subject} {verb} {reading}."
 
     def checks(self, facts: Facts) -> list[str]:
-        is_one_sensor = bool(facts.condition) and _leading(facts).operands[0].operation == "sensor"
         return [
-            *(checks_for_part(facts) if is_one_sensor and facts.causes[0].deviation else ()),
+            *(checks_for_part(facts) if _fits_part_checks(facts) else ()),
             "Compare the readings with a second measurement, to rule out a sensor or its cable.",
             "If the turbine is sound, change the rule's limit or duration.",
         ]
@@ -66,6 +66,16 @@ class RuleKind(Kind):
 
 def _leading(facts: Facts) -> Term:
     return parse(facts.condition).comparisons[int(BreachFigures.read(facts.figures).comparison)]
+
+
+def _fits_part_checks(facts: Facts) -> bool:
+    """Those for a high reading are about heat, so they do not fit a high speed or a warm day."""
+    if not facts.condition or _leading(facts).operands[0].operation != "sensor":
+        return False
+    first = facts.causes[0]
+    return first.deviation < 0 or (
+        first.deviation > 0 and first.unit in PER_KELVIN and first.component != "Ambient"
+    )
 
 
 def _unit(facts: Facts, measure: Term) -> str:
