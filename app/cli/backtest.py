@@ -1,5 +1,6 @@
 """A farm's alerts against its logbook and its status log."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 from app.cli.options import AsJson, FarmName, OnlyTurbine
@@ -45,7 +46,8 @@ def _print_incidents(result: "Backtest | LoggedStops", noun: str) -> None:
             each.component,
             "none" if each.lead_days is None else f"{each.lead_days:.1f} days",
             each.alert_title or "",
+            textwrap.shorten(each.remarks, 50, placeholder="…"),
         ]
         for each in result.incidents
     )
-    print_table(["Turbine", "Logged", "Component", "Lead", "Alert"], rows)
+    print_table(["Turbine", "Logged", "Component", "Lead", "Alert", "Logged as"], rows)

@@ -72,7 +72,8 @@ class FollowingStop(BaseModel):
     starts_at: datetime
     code: str
     message: str
-    lead_days: float = Field(description="From when the alert was raised.")
+    warned_at: datetime = Field(description="When the alert was raised, or the episode of it that warned.")
+    lead_days: float = Field(description="From `warned_at`.")
 
 
 class Backtest(BaseModel):
@@ -191,7 +192,11 @@ def following_stop(session: Session, turbine: Turbine, alert: Alert) -> Followin
             if warns_of(Forewarning(turbine.id, "", _days(raised), _days(ends)), failure):
                 lead = round(failure.at - _days(raised), 2)
                 return FollowingStop(
-                    starts_at=fault.starts_at, code=fault.code, message=fault.message, lead_days=lead
+                    starts_at=fault.starts_at,
+                    code=fault.code,
+                    message=fault.message,
+                    warned_at=raised,
+                    lead_days=lead,
                 )
     return None
 

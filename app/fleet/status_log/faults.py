@@ -1,8 +1,10 @@
 """The status log's faults that stopped a turbine, each with the component that its message names."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -14,6 +16,9 @@ from app.vocabulary import OperatingMode
 
 _NO_PART = ("", "Ambient", "Grid")
 _NO_STOP = (EventOutcome.RAN_ON, EventOutcome.LIMITED, EventOutcome.STOOD)  # the last: it stood already
+_VISIT = timedelta(
+    hours=1
+)  # after a stop for maintenance begins. Technicians start and stop it again and again
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,9 @@ def read_faults(
     """Return them in order. Hidden codes are left out, and so is what the weather or the grid caused.
 
     A notice is no fault even if stops come with it: "Blades feathering" follows every trip.
+    Nor is what technicians set off while they work, unless the signals show that it stopped the turbine.
     """
-    codes = session.scalars(select(StatusCode).filter_by(farm_id=farm_id))
+    codes = session.scalars(select(StatusCode).filter_by(farm_id=farm_id)).all()
     parts = {
         each.code: part
         for each in codes
@@ -50,7 +56,11 @@ def read_faults(
         return []
     clock = log_clock(session, farm_id)
     query = select(
-        StatusEvent.turbine_id, StatusEvent.starts_at, StatusEvent.code, StatusEvent.message
+        StatusEvent.turbine_id,
+        StatusEvent.starts_at,
+        StatusEvent.code,
+        StatusEvent.message,
+        StatusEvent.outcome,
     ).where(
         StatusEvent.turbine_id.in_(turbine_ids),
         StatusEvent.code.in_(parts),
@@ -58,7 +68,32 @@ def read_faults(
     )
     if between is not None:
         query = query.where(StatusEvent.starts_at.between(between[0] - clock.reach, between[1] + clock.reach))
+    visits = _visits(
+        session, turbine_ids, [each.code for each in codes if each.mode is OperatingMode.MAINTENANCE]
+    )
     return [
         LoggedFault(turbine_id, starts_at, starts_at + clock.shift_at(starts_at), parts[code], code, message)
-        for turbine_id, starts_at, code, message in session.execute(query.order_by(StatusEvent.starts_at))
+        for turbine_id, starts_at, code, message, outcome in session.execute(
+            query.order_by(StatusEvent.starts_at)
+        )
+        if outcome is EventOutcome.STOPPED or not _is_within(visits[turbine_id], starts_at)
     ]
+
+
+def _visits(
+    session: Session, turbine_ids: Collection[int], codes: list[str]
+) -> dict[int, list[tuple[datetime, datetime]]]:
+    """Return when each turbine was under maintenance, by the log's clock. Both starts and ends are in order."""
+    query = select(StatusEvent.turbine_id, StatusEvent.starts_at, StatusEvent.ends_at).where(
+        StatusEvent.turbine_id.in_(turbine_ids), StatusEvent.code.in_(codes)
+    )
+    visits: dict[int, list[tuple[datetime, datetime]]] = defaultdict(list)
+    for turbine_id, start, end in session.execute(query.order_by(StatusEvent.starts_at)):
+        own = visits[turbine_id]
+        own.append((start, max(end or start, start + _VISIT, own[-1][1] if own else start)))
+    return visits
+
+
+def _is_within(visits: list[tuple[datetime, datetime]], moment: datetime) -> bool:
+    begun = bisect_left(visits, (moment,))
+    return begun > 0 and moment < visits[begun - 1][1]

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from sqlalchemy import update
 
 from app.alerts.tables import Alert
+from app.analysis.detection.facts import EpisodeOut
 from app.analysis.registry import kinds
 from app.demo.simulation import simulate_turbine
 from app.fleet.farms import get_farm, list_turbines
@@ -18,6 +19,7 @@ from app.monitoring.rule_runs import apply_due_rules
 from app.monitoring.scoring.score import score_turbine
 from app.monitoring.training.train import train_turbine
 from app.times import format_time, parse_time, wall_clock
+from app.vocabulary import OperatingMode
 from benchmarks.receiver import receiving
 from tests.alerts.samples import add_alert
 from tests.alerts.test_notifications import add_target, send_all
@@ -170,6 +172,27 @@ def test_a_logged_stop_of_its_component_is_named_by_the_alert_and_counts_in_the_
     )
     assert after["incidents"] == before["incidents"]
     assert "Generator bearing fault" in client.get("/farms/1/backtest").text
+
+    again = raised + timedelta(3)
+    with database.writing() as session:
+        spans = [(raised - timedelta(80), raised - timedelta(79)), (again, None)]
+        stored = session.get(Alert, alert["id"])
+        stored.raised_at = spans[0][0]
+        stored.episodes = [
+            EpisodeOut(starts_at=start, raised_at=start, ends_at=end).model_dump(mode="json")
+            for start, end in spans
+        ]
+    text = client.get(f"/alerts/{alert['id']}").text
+    assert f"1.0 days after the alert was raised again on {again.day} {again:%b %Y}" in text
+
+    with database.writing() as session:  # technicians had stopped it, in too little wind to see that
+        session.execute(update(StatusEvent).filter_by(code="9003").values(outcome=EventOutcome.CALM))
+        session.execute(update(StatusCode).filter_by(code="9002").values(mode=OperatingMode.MAINTENANCE))
+    assert client.get(f"/api/v1/alerts/{alert['id']}").json()["following_stop"]["code"] == "9003"
+    with database.writing() as session:
+        paused = raised + timedelta(4, minutes=-20)
+        session.execute(update(StatusEvent).filter_by(code="9002").values(starts_at=paused, ends_at=None))
+    assert client.get(f"/api/v1/alerts/{alert['id']}").json()["following_stop"] is None
 
 
 def test_a_computed_signal_is_modelled_from_other_sensors_and_takes_no_blame_for_its_own(client, database):
