@@ -256,7 +256,7 @@ def _print_alerts(
                 for each in shown
             ),
         )
-    elif not is_assessed:
+    elif not (is_assessed or described):
         say("Nothing has been assessed yet.")
     else:
         say(f"No alerts{' are firing' * only_firing}{' in what was checked' * bool(spots)}.")

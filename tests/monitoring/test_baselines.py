@@ -89,6 +89,13 @@ def test_a_part_that_is_hot_after_its_repair_is_not_learned_as_normal(run, steps
     assert [each.state for each in hot(database)] == ["firing"]
 
 
+def test_a_part_that_is_cool_for_some_days_after_an_entry_keeps_its_baseline(run):
+    database = run((2, -8), (8, 8), logged=2, batches=(0, 30))
+
+    assert [each.title for each in changes(database)] == ["Generator: baseline kept"]
+    assert all(each.state == "resolved" for each in hot(database))
+
+
 def test_a_replaced_part_may_run_a_little_warmer(run):
     database = run((10, 3), logged=10, batches=(0, 30))
 

@@ -13,6 +13,7 @@ from fastapi.testclient import TestClient
 from sqlalchemy import select, update
 
 from app.alerts.lost_energy import update_lost_energy
+from app.alerts.tables import Alert
 from app.database.connection import open_database
 from app.demo.simulation import simulate_turbine
 from app.fleet.farms import list_turbines
@@ -31,6 +32,7 @@ from app.monitoring.tables import DetectorModel
 from app.monitoring.training.models import list_versions
 from app.monitoring.training.train import train_turbine
 from app.monitoring.views.blind_spots import blind_spots
+from app.monitoring.views.proof import prove
 from app.settings import Settings
 from tests.conftest import application_for, run_command
 from tests.monitoring.small_farm import BEARING, SPEC, alerts, day, feed, rows, turbine_named
@@ -113,6 +115,12 @@ def test_a_new_turbine_borrows_adapts_and_finds_its_faults_however_the_rows_came
     assert (stop.kind, runaway.kind, oil.kind) == ("standstill", "overheating", "behaviour")
     assert stop.starts_at >= day(2) and 0 < (runaway.raised_at - _newcomer()[1]).total_seconds() <= 3 * 3600
     assert oil.causes[0].sensor == _OIL and oil.causes[0].typical == pytest.approx(9, abs=2)
+
+    assert "spikes" not in runaway.summary
+    with database.reading() as session:
+        stored, window = session.get(Alert, runaway.id), (day(4), day(8))
+        proof = prove(session, session.scalar(select(Farm)), turbine_named(session, "WT03"), stored, window)
+    assert proof.series["difference"].max() == pytest.approx(runaway.causes[0].deviation, abs=0.1)
 
     join(batched := open_copy(), tmp_path, 0, 0.01, 2.5, 7.2, 30, 39)
     told = [

@@ -85,15 +85,18 @@ def by_block(blocks: Blocks, **columns: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index_of(np.arange(blocks.first, blocks.stop) * BLOCK_STEPS))
 
 
-def power_against_wind(facts: Facts, history: History, window: Window) -> Proof | None:
-    """None while the turbine has no power curve."""
+def power_against_wind(facts: Facts, history: History, window: Window) -> Proof:
     rows = history.rows(window)
-    if not rows.setup.model.require_power().curve.is_learned:
-        return None
-    output, rated = rows.output, rows.setup.model.require_power().curve.rated
+    output, curve = rows.output, rows.setup.model.require_power().curve
     series = by_row(
-        rows, window, measured=output.load * rated, expected=output.offered * rated, wind=output.wind
+        rows,
+        window,
+        measured=output.load * curve.rated,
+        expected=output.offered * curve.rated,
+        wind=output.wind,
     )
     whose = "this turbine's own" if rows.setup.model.has_autoencoder else "a peer's"
     note = f"Expected is what {whose} power curve gives for its wind."
+    if not curve.is_learned:
+        series, note = series.drop(columns="expected"), "The turbine had no power curve yet."
     return Proof("Power against the wind", note, series, facts.causes[0].unit, window)

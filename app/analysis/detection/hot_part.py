@@ -1,5 +1,6 @@
 """What the kinds have in common in which a sensor deviates, above all when a part is too hot."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -203,8 +204,11 @@ def _spike_figures(spikes: Sequence[Finding], sensor: str) -> dict[str, float]:
     own = [HeatFigures.read(each.figures) for each in spikes if each.sensors[0] == sensor]
     if not own:
         return {}
+    counts = Counter[str]()  # by detector, since two may see the same spikes
+    for each in (each for each in spikes if each.sensors[0] == sensor):
+        counts[each.source] += int(HeatFigures.read(each.figures).spikes or 1)
     return HeatFigures(
         peak=max(each.peak or 0 for each in own),
-        highest_known=own[-1].highest_known,
-        spikes=sum(each.spikes or 1 for each in own),
+        highest_known=next((each.highest_known for each in reversed(own) if each.highest_known), None),
+        spikes=max(counts.values()),
     ).named()

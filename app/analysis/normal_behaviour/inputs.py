@@ -50,6 +50,7 @@ class Setup:
     standstill_hours: float = 6.0
     accepted: Sequence[AcceptedBias] = ()
     shifts: Sequence[Shift] = ()  # of new baselines, the earliest first
+    has_lent_rows: bool = False  # while it is fitted: whether its reference period holds a peer's
 
     def accepted_of(self, sensor: str, blocks: Blocks) -> dict[int, float]:
         """The sensor's accepted deviations, by the place among the blocks from which each holds."""

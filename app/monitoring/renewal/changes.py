@@ -106,8 +106,9 @@ def _of_baseline(stored: StoredBaseline, units: Mapping[str, str], *, is_active:
         _LEVEL.format(*(signed(each.sizes[band], units.get(sensor, "")) for band in (-1, 0)), sensor)
         + _FAN * each.switches
         for sensor, each in {each.sensor: each for each in baseline.shifts}.items()
+        if baseline.outcome is not Outcome.UNCHANGED and any(each.sizes)
     ]
-    expects = f"Against the model, normal is {'; '.join(levels)}." if levels else ""
+    expects = f"Against the model and the neighbours, normal is {'; '.join(levels)}." if levels else ""
     is_learning = baseline.outcome is Outcome.LEARNING
     return ModelChange(
         id=f"baseline-{stored.id}",

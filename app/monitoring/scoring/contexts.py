@@ -37,10 +37,14 @@ class ScoringContext:
 
 
 def read_contexts(
-    session: Session, turbine_ids: Collection[int], *, as_scored: bool = False
+    session: Session, turbine_ids: Collection[int], *, as_scored: bool = False, model_id: int | None = None
 ) -> list[ScoringContext]:
-    """With the active model, or with the one that each was last scored with. Those without are left out."""
+    """With the active model, or with the one that each was last scored with. Those without are left out.
+
+    A `model_id` names one turbine's version instead.
+    """
     chosen = ModelVersion.id == ScoringMark.model_id if as_scored else ModelVersion.active
+    chosen = chosen if model_id is None else ModelVersion.id == model_id
     rows = session.execute(
         select(Turbine, ScoringMark, ModelVersion)
         .outerjoin(ScoringMark, ScoringMark.turbine_id == Turbine.id)

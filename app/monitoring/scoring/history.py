@@ -39,6 +39,7 @@ class StoredHistory:
 
     session: Session
     turbine: Turbine
+    model_id: int | None = None  # an earlier version to read it with
 
     def rows(self, window: Window) -> Rows:
         context, fitted = self._scored_with
@@ -83,7 +84,7 @@ class StoredHistory:
 
     @cached_property
     def _scored_with(self) -> tuple[ScoringContext, FittedModels]:
-        for context in read_contexts(self.session, [self.turbine.id], as_scored=True):
+        for context in read_contexts(self.session, [self.turbine.id], as_scored=True, model_id=self.model_id):
             if context.fit is not None:
                 return context, context.fit.models
         raise NotEnoughDataError(f"{self.turbine.name} has not been scored.")

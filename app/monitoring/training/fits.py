@@ -30,7 +30,9 @@ class Fit:
 def new_fit(setup: Setup, reference: Reference, fingerprint: str) -> Fit:
     left_out = [name for name in reference.excluded if name not in setup.columns]
     signals = reference.signals.drop(columns=left_out, errors="ignore")
-    models = fit_models(setup, signals, reference.modes, reference.normal)
+    models = fit_models(
+        replace(setup, has_lent_rows=bool(reference.lent_rows)), signals, reference.modes, reference.normal
+    )
     if models.heat and reference.lent_rows:  # its level is only as sure as the turbine's own days make it
         days = np.count_nonzero(reference.normal[reference.lent_rows :]) / STEPS_PER_DAY
         models = replace(models, heat=replace(models.heat, days=max(min(days, models.heat.days), 1.0)))

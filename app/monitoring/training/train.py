@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import asdict, dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import safetensors.numpy
@@ -35,6 +35,7 @@ from app.times import format_time, require_order
 from app.vocabulary import STEPS_PER_DAY, SensorRole
 
 NOTHING_LEARNED = asdict(Validation(0, 0, 0.0, 0.0, 0.0, "", 0.0, {}, {}))
+_SHORT = timedelta(days=3)  # of a warning, such as a runaway bearing, that is never worth learning
 _ENOUGH_ROWS = 2 * MIN_ROWS  # producing rows, of which starts and curtailment take some
 
 
@@ -205,14 +206,18 @@ def _first_to_review(session: Session, version: ModelVersion, first: datetime) -
 
 
 def _to_leave_out(reference: Reference, warned: list[Warned]) -> list[Warned]:
-    """All, unless too little would be left. Then only those that still fire."""
+    """All, unless too little would be left. Then only those that still fire, and short ones."""
     if not warned:
         return []
     signals, power = reference.signals, reference.primary.get(SensorRole.POWER)
     column = ABSENT if power is None else signals.columns.get_loc(power)
     producing = producing_rows(signals.to_numpy(np.float64), reference.modes, column)
     left = producing & leaving_out(reference, [each.period for each in warned]).normal
-    return warned if left.sum() >= _ENOUGH_ROWS else [each for each in warned if each.is_firing]
+    return (
+        warned
+        if left.sum() >= _ENOUGH_ROWS
+        else [each for each in warned if each.is_firing or each.period[1] - each.period[0] <= _SHORT]
+    )
 
 
 def _left_out(reference: Reference, warned: list[Warned]) -> str:

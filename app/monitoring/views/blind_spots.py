@@ -1,6 +1,7 @@
 """What a farm's turbines are not checked for, and why. Silence is only worth something beside this."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 from pydantic import BaseModel
 from sqlalchemy import select
@@ -8,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
 from app.analysis.detection.words import listed
-from app.analysis.registry import detectors, failed_packages
+from app.analysis.registry import failed_packages, kinds
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.peers.comparison import read_comparison
 from app.monitoring.renewal.reach import reach_of
@@ -20,7 +21,7 @@ _ALONE = (
     "from an anemometer's drift, and the season is not taken out of the temperatures."
 )
 _NO_MODEL = "It has no model. Train one: that takes 14 days of production."
-_NEW = "It has no model of its own yet, so only standstills, data gaps, broken sensors and runaway heat are watched."
+_NEW = "It has no model of its own yet, so at most standstills, data gaps, broken sensors and runaway heat are watched."
 _NEEDS_MORE = (
     "Its model has not seen the weather of much of the last month. Its Model page offers to let it grow."
 )
@@ -51,13 +52,13 @@ def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
         .order_by(Turbine.name)
     ).all()
     sensors, affected = FarmSensors.read(session, farm.id), defaultdict(list)
-    waiting = {"neighbours", *(each.source for each in detectors() if each.needs_training)}
     for turbine, version, refusals, mark in rows:
         reasons = {"neighbours": _ALONE} if len(rows) == 1 else {}
         reasons |= (
             failed_packages() | refusals | (mark.scoring_failures | mark.review_failures if mark else {})
         )
         if not version.has_autoencoder:
+            waiting = {"neighbours", *_left_to_own_model(refusals)}
             reasons = {name: why for name, why in reasons.items() if name not in waiting} | {
                 "slow_changes": _NEW
             }
@@ -85,6 +86,17 @@ def blind_spots(session: Session, farm: Farm) -> list[BlindSpot]:
     return [
         BlindSpot(source=source, name=source_label(source), reason=reason, turbines=turbines)
         for (source, reason), turbines in affected.items()
+    ]
+
+
+def _left_to_own_model(refusals: Collection[str]) -> list[str]:
+    """The detectors that need training, and those for whose kind another stands in meanwhile."""
+    return [
+        each.source
+        for kind in kinds()
+        for each in kind.detectors
+        if each.needs_training
+        or any(other.source not in refusals for other in kind.detectors if other is not each)
     ]
 
 

@@ -77,12 +77,12 @@ def proof_figure(
 
 def _readings_lane(proof: Proof, means: pd.DataFrame, label: str, zone: str) -> Lane:
     traces = [
-        line(
-            means["expected"], zone, proof.expected_label, proof.unit, "var(--series-2)", 1.4, dash="3px,2px"
-        ),
         line(means["measured"], zone, "Measured", proof.unit, "var(--series-1)", 1.5),
         *_ceiling(proof, zone),
     ]
+    if "expected" in means:
+        style = proof.expected_label, proof.unit, "var(--series-2)", 1.4
+        traces.insert(0, line(means["expected"], zone, *style, dash="3px,2px"))
     return sensor_lane(label, proof.unit, traces, zone, None, pixels=200)
 
 

@@ -80,5 +80,5 @@ class DeratingKind(PowerLoss):
             return context.leading_kind(weak).merge(members, context)
         return super().merge(members, context)
 
-    def prove(self, facts: Facts, history: History, window: Window) -> Proof | None:
+    def prove(self, facts: Facts, history: History, window: Window) -> Proof:
         return power_against_wind(facts, history, window)

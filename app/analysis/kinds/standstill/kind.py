@@ -69,5 +69,5 @@ class StandstillKind(Kind):
             return Severity.INFO
         return Severity.CRITICAL if "long" in finding.milestones else Severity.WARNING
 
-    def prove(self, facts: Facts, history: History, window: Window) -> Proof | None:
+    def prove(self, facts: Facts, history: History, window: Window) -> Proof:
         return power_against_wind(facts, history, window)

@@ -33,6 +33,7 @@ ANEMOMETER_CLEARED = "anemometer cleared"  # a milestone
 class Yardstick:
     direction: str  # the sensor that says where the wind comes from, or an empty name
     reference: Blocks  # the summaries of the reference period
+    is_lent: bool = False  # mostly a peer's, so it does not tell how this turbine stands with its neighbours
 
 
 class UnderperformanceDetector(Detector[Yardstick, None]):
@@ -43,7 +44,9 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
     def learn(self, reference: Rows, normal: np.ndarray) -> Yardstick:
         direction = _direction(reference)
         return Yardstick(
-            direction, blocks.average(reference.steps, _summarise(direction, reference, ~normal))
+            direction,
+            blocks.average(reference.steps, _summarise(direction, reference, ~normal)),
+            reference.setup.has_lent_rows,
         )
 
     def sensors(self, learned: Yardstick) -> Sequence[str]:
@@ -65,7 +68,7 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
         accepted = setup.accepted_of(setup.model.require_power().curve.power, own.blocks)
         for since, size in accepted.items():
             excused[since:] -= min(size, 0) / _usual_power(setup, own.learned)
-        turbines = list(map(facing_north, (own, *neighbours)))
+        turbines = list(map(facing_north, (own, *(each for each in neighbours if not each.learned.is_lent))))
         among = unexplained(own_loss, turbines)
         for drift, loss, compared in lasting_losses(
             own.blocks, among, excused, setup.sensitivity, list(accepted)

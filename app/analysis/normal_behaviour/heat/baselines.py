@@ -30,10 +30,7 @@ class Parameters:
     )
     least_blocks: int = parameter(4, "blocks", "in a load band, to give it a level of its own")
     least_change: float = parameter(0.5, "limits", "under which the long reference period knows better")
-    least_cooling: float = parameter(
-        0.75, "limits", "after a repair; a level that is too low makes false alarms"
-    )
-    least_step: float = parameter(3.0, "K", "that nobody logged; seasons move a model's error by less")
+    least_step: float = parameter(3.0, "K", "to cooler; seasons move a model's error by less")
     clean: float = parameter(0.8, "share", "of the blocks on each side of a step; a thermostat gives fewer")
     sudden: float = parameter(0.7, "share", "of a step, between the three days before it and those after")
     least_scatter: float = parameter(0.6, "share", "of the model's errors; ten days do not show the seasons")
@@ -42,7 +39,7 @@ class Parameters:
     switches: float = parameter(
         2.0, "limits", "a change this large at low load may be a fan that works again"
     )
-    same_event: int = parameter(2016, "steps", "two weeks around a baseline that a person has undone")
+    same_event: int = parameter(2016, "steps", "two weeks around an undone baseline, in which no step counts")
 
 
 PARAMETERS = Parameters()
@@ -131,6 +128,7 @@ class _Component:
         self._name, self._excess, self._residuals, self._places = name, excess, residuals, places
         self._running = np.flatnonzero(np.isfinite(residuals[:, places]).any(axis=1))
         self._levels = {place: np.zeros(len(HEAT.load_bands)) for place in places}
+        self._before_repair: dict[int, dict[int, np.ndarray]] = {}  # the levels, by the repair's step
 
     def follow(self, repairs: Sequence[int], undone: Sequence[int]) -> list[Baseline]:
         def is_wanted(began: int) -> bool:
@@ -141,7 +139,7 @@ class _Component:
             (onset + PARAMETERS.lasting + _SHARPEST_WITHIN, onset, None) for onset in self._steps_down()
         ]
         for repair, onset, counts in self._repair_looks(repairs):
-            if is_wanted(repair):
+            if repair not in undone:
                 found[repair, Cause.REPAIR] = Baseline(self._name, repair, Cause.REPAIR)
                 looks += [(onset + count, onset, repair) for count in counts]
         for stop, onset, logged in sorted(looks, key=lambda look: look[:2]):
@@ -149,10 +147,13 @@ class _Component:
                 break
             before, after = self._running[:onset][-PARAMETERS.before :], self._running[onset:stop]
             if logged is not None:
-                found[logged, Cause.REPAIR] = self._after_repair(found[logged, Cause.REPAIR], before, after)
-            elif is_wanted(began := self._step(after[0])) and (shifts := self._after_step(before, after)):
+                look = self._first_look if len(after) == PARAMETERS.first_look else self._second_look
+                found[logged, Cause.REPAIR] = look(found[logged, Cause.REPAIR], before, after)
+            elif is_wanted(began := self._step(after[0])) and (
+                levels := self._cooler(before, after, is_logged=False)
+            ):
                 found[began, Cause.COOLER] = Baseline(
-                    self._name, began, Cause.COOLER, Outcome.LEARNED, shifts
+                    self._name, began, Cause.COOLER, Outcome.LEARNED, self._adopt(levels, after)
                 )
         return list(found.values())
 
@@ -188,57 +189,67 @@ class _Component:
             )
         return sorted(onsets)
 
-    def _after_repair(self, baseline: Baseline, before: np.ndarray, after: np.ndarray) -> Baseline:
-        if baseline.outcome is Outcome.STILL_HOT:
-            return baseline
-        learned, levels, is_hot = {shift.sensor for shift in baseline.shifts}, {}, False
-        is_first = baseline.outcome is Outcome.LEARNING
+    def _first_look(self, baseline: Baseline, before: np.ndarray, after: np.ndarray) -> Baseline:
+        self._before_repair[baseline.began] = dict(self._levels)
+        warmer, is_hot = {}, False
         for place in self._places:
-            over, limit = self._over(place, after), self._limit(place, after)
-            # At the second look, what lies far above the first is a new fault, or a fan at rest.
-            level = self._fit(place, after if is_first else after[~(over > limit)])
-            change = median_across(self._at(level - self._levels[place], after))
-            if is_first and change >= PARAMETERS.least_change * limit:
+            level, limit = self._fit(place, after), self._limit(place, after)
+            if (
+                change := median_across(self._at(level - self._levels[place], after))
+            ) >= PARAMETERS.least_change * limit:
                 was = median_across(self._over(place, before[-PARAMETERS.first_look :]))
                 is_new = not was >= PARAMETERS.left * change or change < PARAMETERS.left * was
                 # What shows only at low load is a new bearing running in, which passes.
                 is_new &= bool((level - self._levels[place])[-1] >= change / 2)
-                if is_new and median_across(self._at(level, after)) <= PARAMETERS.warmer * self._kelvin(
-                    place
-                ):
-                    levels[place] = level
+                if is_new and level.max() <= PARAMETERS.warmer * self._kelvin(place):
+                    warmer[place] = level
                 else:
                     is_hot |= bool(change >= limit)
-            elif change <= -PARAMETERS.least_cooling * limit or (
-                self._excess.model.sensors[place] in learned and change <= PARAMETERS.least_change * limit
-            ):
-                levels[place] = level
-        if is_hot:  # its sensors that have become cooler still get their level
-            levels = {
-                place: level for place, level in levels.items() if level.sum() < self._levels[place].sum()
-            }
-        shifts = (*baseline.shifts, *self._adopt(levels, after))
+        shifts = self._adopt(self._cooler(before, after, is_logged=True) | ({} if is_hot else warmer), after)
         outcome = Outcome.STILL_HOT if is_hot else Outcome.LEARNED if shifts else Outcome.UNCHANGED
         return replace(baseline, outcome=outcome, shifts=shifts)
 
-    def _after_step(self, before: np.ndarray, after: np.ndarray) -> tuple[Shift, ...]:
-        levels = {place: self._fit(place, after) for place in self._places}
-        cooler = {
-            place: level
-            for place, level in levels.items()
-            if median_across(self._at(level - self._levels[place], after))
-            <= -PARAMETERS.least_change * self._limit(place, after)
+    def _second_look(self, baseline: Baseline, before: np.ndarray, after: np.ndarray) -> Baseline:
+        """Decide again, with more days. A sensor that was off only for the first ones gets its old level back."""
+        old, shifted = self._before_repair[baseline.began], {shift.sensor for shift in baseline.shifts}
+        first = {
+            place: self._levels[place]
+            for place in self._places
+            if self._excess.model.sensors[place] in shifted
         }
-        is_step = any(
-            self._is_step(place, level - self._levels[place], before, after)
-            for place, level in cooler.items()
+        taken_back = {place: old[place] for place in first}
+        self._levels |= taken_back
+        levels = self._cooler(before, after, is_logged=True)
+        for place in (each for each in first if first[each].sum() > old[each].sum()):
+            later = median_across(self._over(place, after[PARAMETERS.first_look :]))
+            if later >= PARAMETERS.sudden * median_across(self._at(first[place] - old[place], after)):
+                levels[place] = np.minimum(self._fit(place, after), first[place])  # more would be a new fault
+        outcome = Outcome.LEARNED if levels else Outcome.UNCHANGED
+        outcome = baseline.outcome if baseline.outcome is Outcome.STILL_HOT else outcome
+        return replace(
+            baseline, outcome=outcome, shifts=(*baseline.shifts, *self._adopt(taken_back | levels, after))
         )
-        return self._adopt(cooler, after) if is_step else ()
 
-    def _is_step(self, place: int, change: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
-        """Whether the change is large, came within days, and had not shown before in the same weather.
+    def _cooler(self, before: np.ndarray, after: np.ndarray, *, is_logged: bool) -> dict[int, np.ndarray]:
+        """The levels of the sensors that have become cooler, if one of them has made a clear step."""
+        levels = {place: self._fit(place, after) for place in self._places}
+        changes = {place: level - self._levels[place] for place, level in levels.items()}
+        cooler = [
+            place
+            for place, change in changes.items()
+            if median_across(self._at(change, after)) <= -PARAMETERS.least_change * self._limit(place, after)
+        ]
+        is_step = any(
+            self._is_step(place, changes[place], before, after, is_logged=is_logged) for place in cooler
+        )
+        return {place: levels[place] for place in cooler} if is_step else {}
 
-        So neither a season nor a fan that a cold spell switches on makes one.
+    def _is_step(
+        self, place: int, change: np.ndarray, before: np.ndarray, after: np.ndarray, *, is_logged: bool
+    ) -> bool:
+        """Whether the change is large under load, came within days, stayed, and had not shown before.
+
+        Unless it is logged, the time before must have had the same weather, or a fan that a cold spell starts would do.
         """
 
         def shown(blocks: np.ndarray) -> np.ndarray:
@@ -246,7 +257,7 @@ class _Component:
             return self._over(place, blocks) / np.minimum(self._at(change, blocks), -1e-3)
 
         typical = median_across(self._at(change, after))
-        if change.min() > -self._limit(place, after) or typical > -PARAMETERS.least_step * self._kelvin(
+        if change[1:].min() > -self._limit(place, after) or typical > -PARAMETERS.least_step * self._kelvin(
             place
         ):
             return False
@@ -254,7 +265,7 @@ class _Component:
         if median_across(first) - np.nan_to_num(median_across(last)) < PARAMETERS.sudden:
             return False
         air = self._excess.own.column(AIR)
-        if len(before) >= PARAMETERS.lasting and np.isfinite(air[after]).any():
+        if not is_logged and len(before) >= PARAMETERS.lasting and np.isfinite(air[after]).any():
             low, high = np.nanquantile(air[after], [0.25, 0.75])
             if len(before := before[(low <= air[before]) & (air[before] <= high)]) < PARAMETERS.least_blocks:
                 return False
