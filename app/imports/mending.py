@@ -24,6 +24,7 @@ from app.grid import index_of, step_at, step_of, time_of
 from app.imports.report import counted
 from app.ingest.lexicon.conversion import Conversion, find_conversion, units_like
 from app.ingest.lexicon.units import tidy_unit
+from app.monitoring.renewal.changes import unlearn_rows
 from app.monitoring.upkeep.computed_signals import compute_history, rename_in_formulas, require_measured
 from app.monitoring.upkeep.merging import drop_unused_sensors
 from app.times import YEARS, format_time, parse_time, require_order
@@ -53,7 +54,9 @@ def delete_span(
     start, end = start or _BEGINNING, end or _END
     values = events = entries = 0
     for turbine in turbines:
-        values += erase_values(session, turbine, turbine.slots, stored_steps(turbine, start, end))
+        if erased := erase_values(session, turbine, turbine.slots, stored_steps(turbine, start, end)):
+            unlearn_rows(session, turbine, start)
+        values += erased
         forget_samples(session, turbine, range(step_at(start), step_at(end)))
         events += _delete_events(session, turbine, start, end)
         within = (

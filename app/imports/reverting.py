@@ -40,6 +40,7 @@ from app.grid import first_step_of, time_of
 from app.imports.remains import Remains
 from app.imports.report import ImportReport, counted
 from app.ingest.messages import listed
+from app.monitoring.renewal.changes import unlearn_rows
 from app.monitoring.tables import BlockSummary, Checkpoint, ModelVersion, StoredFinding
 from app.monitoring.upkeep.farm_settings import configure_farm
 from app.monitoring.upkeep.merging import announce_alerts, drop_unused_sensors
@@ -181,6 +182,7 @@ def _restore_tiles(session: Session, record: Import, turbine: Turbine) -> None:
     while changes := session.execute(query.offset(done).limit(TILES_AT_ONCE)).all():
         if not done:
             mark_changed(turbine, since=time_of(first_step_of(changes[0].day)))
+            unlearn_rows(session, turbine, time_of(first_step_of(changes[0].day)))
         done += len(changes)
         for first_day, days, group, cells, replaced in changes:
             before = tiles.empty_tile() if replaced is None else tiles.unpack(replaced)

@@ -79,6 +79,7 @@ class ModelVersion(Base):
     reason: Mapped[str] = mapped_column(default="")  # for which Rotorwatch made it unasked
     sources: Mapped[dict[str, Any]] = mapped_column(default=dict, deferred=True)  # see `training.sources`
     renews_at: Mapped[datetime | None]  # scoring waits there until it is decided whether another takes over
+    undone: Mapped[bool] = mapped_column(default=False)  # the turbine has gone back to an earlier version
     held_back: Mapped[str] = mapped_column(default="")  # why none did at the last such time
 
     @property

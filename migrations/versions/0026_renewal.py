@@ -17,6 +17,9 @@ def upgrade() -> None:
     )
     op.add_column("model_versions", sa.Column("sources", sa.JSON(), nullable=False, server_default="{}"))
     op.add_column("model_versions", sa.Column("renews_at", sa.DateTime(), nullable=True))
+    op.add_column(
+        "model_versions", sa.Column("undone", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
     for name in ("reason", "held_back"):
         op.add_column("model_versions", sa.Column(name, sa.Text(), nullable=False, server_default=""))
     op.create_table(

@@ -18,6 +18,7 @@ from app.database.connection import open_database
 from app.demo.simulation import simulate_turbine
 from app.fleet.farms import list_turbines
 from app.fleet.tables import Farm
+from app.imports.mending import delete_span
 from app.jobs.live_scoring import cover_new_turbines
 from app.ledger.account import read_account
 from app.ledger.months import open_ledger
@@ -189,6 +190,21 @@ def test_undoing_versions_goes_back_and_stays_there(open_copy, joined_home):
         and client.get("/turbines/3/model").status_code == 200
     )
     assert client.post("/api/v1/farms/sim/turbines/WT03/model-changes/version-9/undo").status_code == 404
+
+
+def test_versions_that_learned_deleted_rows_are_given_up_and_stay_marked(open_copy, joined_home):
+    database = open_copy(joined_home)
+    with database.writing() as session:
+        turbine = turbine_named(session, "WT03")
+        delete_span(session, session.scalar(select(Farm)), [turbine], start=day(20), end=day(22))
+    score(database)
+    with database.reading() as session:
+        changes = {each.id: (each.at, each.undone) for each in list_changes(session, turbine)}
+    assert [changes[f"version-{number}"] for number in (2, 3, 4)] == [
+        (day(7), False),
+        (day(28), True),
+        (day(28), False),
+    ]
 
 
 def test_the_worker_covers_a_new_turbine_unless_the_farm_has_switched_that_off(open_copy, tmp_path):

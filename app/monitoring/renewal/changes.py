@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -69,7 +69,8 @@ class ModelChange(BaseModel):
 def list_changes(session: Session, turbine: Turbine) -> list[ModelChange]:
     """The newest first."""
     versions = models.list_versions(session, turbine)
-    active = next((each.number for each in versions if each.active), 0)
+    standing = [each for each in versions if not each.undone]
+    undoable = list(takewhile(lambda each: each.origin is not Origin.ASKED, standing))
     changes = [
         ModelChange(
             id=f"version-{each.number}",
@@ -77,21 +78,18 @@ def list_changes(session: Session, turbine: Turbine) -> list[ModelChange]:
             at=each.scores_from,
             title=f"{_TITLES[each.origin]} (version {each.number})",
             reason=each.reason,
-            undone=each.number > active,
-            can_undo=each.number <= active
-            and not any(
-                other.origin is Origin.ASKED and each.number < other.number <= active for other in versions
-            ),
+            undone=each.undone,
+            can_undo=each in undoable,
         )
         for each in versions
         if each.origin is not Origin.ASKED
     ]
     units = {sensor.name: sensor.unit for sensor in turbine_sensors(session, turbine)}
     baselines = select(StoredBaseline, ModelVersion.active).join(ModelVersion)
-    until = {each.id: later.scores_from for later, each in pairwise(versions) if not each.active}
+    until = {each.id: later.scores_from for later, each in pairwise(standing)}
     adapts = session.get_one(Farm, turbine.farm_id).adapts
     for stored, is_active in session.execute(
-        baselines.where(ModelVersion.turbine_id == turbine.id, ModelVersion.number <= active)
+        baselines.where(ModelVersion.turbine_id == turbine.id, ~ModelVersion.undone)
     ):
         is_replaced = stored.model_id in until and stored.began_at >= until[stored.model_id]
         if not is_replaced and (stored.outcome != Outcome.LEARNING or (is_active and adapts)):
@@ -141,18 +139,41 @@ def undo_change(session: Session, turbine: Turbine, change_id: str) -> ModelChan
         if (mark := session.get(ScoringMark, turbine.id)) is not None:
             score_again_with(turbine, mark, as_baseline(stored).shifts)
             mark.rebased_with, mark.review_due = 0, True
-    elif number > 1:
-        models.activate(session, turbine, number - 1)
+    elif earlier := [
+        each.number
+        for each in models.list_versions(session, turbine)
+        if each.number < number and not each.undone
+    ]:
+        models.activate(session, turbine, earlier[0])
     else:
         _leave_without_model(session, turbine, change.at)
     session.flush()
     return change.model_copy(update={"undone": True, "can_undo": False, "learning": False})
 
 
+def unlearn_rows(session: Session, turbine: Turbine, since: datetime) -> None:
+    """After rows from this time on were taken out: give up the young versions that have learned them unasked.
+
+    They are made again from the rows that are there by then. The caller holds the turbine's row.
+    """
+    standing = [each for each in models.list_versions(session, turbine) if not each.undone]
+    learned = list(
+        takewhile(
+            lambda each: each.origin in (Origin.ADAPTED, Origin.OWN) and each.trained_until > since, standing
+        )
+    )
+    if learned and learned[0].renews_at and len(learned) < len(standing):
+        version = models.activate(session, turbine, standing[len(learned)].number)
+        if version.origin is not Origin.ASKED or version.reviews_until:
+            version.renews_at = learned[-1].scores_from
+
+
 def _leave_without_model(session: Session, turbine: Turbine, since: datetime) -> None:
     """Its alerts are withdrawn. Its versions stay, so that it is not covered again."""
     session.execute(
-        update(ModelVersion).filter_by(turbine_id=turbine.id).values(active=False, renews_at=None)
+        update(ModelVersion)
+        .filter_by(turbine_id=turbine.id)
+        .values(active=False, undone=True, renews_at=None)
     )
     reconcile(session, turbine, [], Span(since, since, True), sources=[each.source for each in detectors()])
     for table in (ScoringMark, TurbineDay, Checkpoint, StoredFinding, BlockSummary):

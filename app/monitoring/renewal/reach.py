@@ -67,6 +67,7 @@ def reach_of(session: Session, turbine: Turbine) -> Reach | None:
         np.count_nonzero(own == Assessment.UNFAMILIAR_WEATHER) >= STEPS_PER_DAY
         and unfamiliar_share(own) >= _NEEDS_MORE
     )
+    is_short |= not version.has_autoencoder
     needs_more = (
         is_short
         and mark.model_id == version.id

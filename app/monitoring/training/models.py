@@ -105,6 +105,7 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
     if not versions[number].active:  # so that workers see it at their next look
         turbine.changed_from = turbine.changed_from or turbine.last_stamp
     session.execute(own.values(active=ModelVersion.number == number))
+    session.execute(own.where(ModelVersion.number >= number).values(undone=ModelVersion.number > number))
     # Whoever goes back to one of the others does not want it replaced again.
     session.execute(own.where(~ModelVersion.active).values(renews_at=None))
     session.refresh(versions[number])
