@@ -21,6 +21,7 @@ from app.analysis.detection.words import (
     amount,
     checks_for_part,
     heated_part,
+    in_episodes,
     named,
     period,
     signed,
@@ -60,7 +61,9 @@ class OverheatingKind(HotPart):
             f" in {figures.spikes:.0f} spikes" if (figures.spikes or 0) > 1 else "",
         )
         reached = f"{facts.tense('has reached', 'reached')} {figures.peak:,.0f} {first.unit}"
-        sentence = f"{named(first)} {reached}{spikes} {period(facts, zone, with_time=True)}"
+        sentence = (
+            f"{named(first)} {reached}{spikes} {period(facts, zone, with_time=True)}{in_episodes(facts)}"
+        )
         if figures.highest_known is not None:
             sentence += f"; the highest known was {figures.highest_known:,.0f} {first.unit}"
         if facts.detail in _WITHOUT_A_MODEL:
