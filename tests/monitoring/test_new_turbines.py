@@ -26,6 +26,7 @@ from app.monitoring.farm_runs import score_turbines
 from app.monitoring.renewal.changes import list_changes, set_adapts, undo_change
 from app.monitoring.renewal.growing import grow_as_proposed
 from app.monitoring.renewal.reach import reach_of
+from app.monitoring.renewal.schedule import renew_models
 from app.monitoring.scoring.contexts import read_contexts
 from app.monitoring.scoring.due import due_turbines
 from app.monitoring.scoring.history import StoredHistory
@@ -205,6 +206,18 @@ def test_versions_that_learned_deleted_rows_are_given_up_and_stay_marked(open_co
         (day(28), True),
         (day(28), False),
     ]
+
+
+def test_a_broken_sensor_in_the_first_week_does_not_set_the_turbines_level(open_copy, tmp_path):
+    signals, sensor = rows("WT02", 0, 12).copy(), "main_bearing_temperature"
+    signals.loc[day(1) : day(5), sensor] += 90
+    feed(database := open_copy(), tmp_path, "WT03", signals)
+    renew_models(database, [3])
+
+    assert [origin for origin, _ in origins(database)] == ["borrowed", "adapted"]
+    with database.reading() as session:
+        heat = read_contexts(session, [3])[0].setup.model.heat
+    assert heat.highest[heat.sensors.index(sensor)] < rows("WT02", -60, 12)[sensor].max() + 5
 
 
 def test_the_worker_covers_a_new_turbine_unless_the_farm_has_switched_that_off(open_copy, tmp_path):

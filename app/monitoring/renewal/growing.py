@@ -27,7 +27,7 @@ from app.monitoring.training.models import (
     periods_of,
     require_active_version,
 )
-from app.monitoring.training.open_warnings import warned_periods
+from app.monitoring.training.open_warnings import leaving_out, warned_periods, without_broken_sensors
 from app.monitoring.training.reading import latest, read_reference
 from app.monitoring.training.reference import Period
 from app.monitoring.training.sources import Sources
@@ -115,13 +115,14 @@ def _plan(session: Session, old: ScoringContext, until: datetime) -> _Plan:
         learned = read_reference(
             session, turbine, [(max(last_start, version.trained_until - SETTLING), version.trained_until)]
         )
+    warned = warned_periods(session, turbine, periods, also_hindsight=True)
     if until - periods[0][0] >= ALL_SEASONS:
-        warned = warned_periods(session, turbine, periods, also_hindsight=True)
         sources = Sources(
             corrections=lasting_only(sources.corrections, {name for each in warned for name in each.drifting})
         )
     elif sources.read_lent(session) is None:
-        rows = sources.joined(None, read_reference(session, turbine, periods))
+        rows = without_broken_sensors(read_reference(session, turbine, periods), warned)
+        rows = sources.joined(None, leaving_out(rows, [each.period for each in warned if not each.broken]))
         sources, lender = _with_lender(session, turbine, rows, sources, around(periods[0][0]))
     recent = read_reference(session, turbine, [(max(until - _RECENT, periods[0][0]), until)])
     return _Plan(periods, sources, lender, recent, learned)
