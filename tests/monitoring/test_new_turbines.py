@@ -4,6 +4,7 @@ import json
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from datetime import timedelta
 from functools import cache
 from itertools import pairwise
 
@@ -23,6 +24,7 @@ from app.jobs.live_scoring import cover_new_turbines
 from app.ledger.account import read_account
 from app.ledger.months import open_ledger
 from app.monitoring.farm_runs import score_turbines
+from app.monitoring.renewal import lenders
 from app.monitoring.renewal.changes import list_changes, set_adapts, undo_change
 from app.monitoring.renewal.growing import grow_as_proposed
 from app.monitoring.renewal.reach import reach_of
@@ -229,6 +231,18 @@ def test_the_worker_covers_a_new_turbine_unless_the_farm_has_switched_that_off(o
         assert origins(database) == expected
     with database.reading() as session:
         assert 3 in due_turbines(session)
+
+
+def test_a_turbine_that_joins_later_in_the_same_import_borrows_what_its_peer_has_learned_by_then(
+    database, settings, monkeypatch
+):
+    monkeypatch.setattr(lenders, "HEAD_START", timedelta(days=14))
+    feed(database, settings.home, "WT01", rows("WT01", -30, 2))
+    feed(database, settings.home, "WT03", newcomer(0, 2))
+    renew_models(database, [1, 2])
+
+    assert [origin for origin, _ in origins(database, "WT01")] == ["plain", "own"]
+    assert origins(database) == [("borrowed", day(0))]
 
 
 def test_a_turbine_without_peers_or_a_model_is_held_against_plain_limits(settings, tmp_path):

@@ -40,26 +40,44 @@ def renew_models(
     Returns the rows that were scored on the way, by turbine.
     """
     with database.reading() as session:
-        new = [each.id for each in new_turbines(session, younger_than=_YOUNG, among=turbine_ids)]
         farm_ids = set(session.scalars(select(Turbine.farm_id).where(Turbine.id.in_(turbine_ids))))
-    for turbine_id in new:
-        cover_turbine(database, turbine_id)
-    rows = Counter[int]()
-    for farm_id in sorted(farm_ids):
-        while version := _next_due(database, farm_id, end):
+    rows, uncovered = Counter[int](), set(turbine_ids)
+    while True:
+        version = _next_due(database, farm_ids, end)
+        # A turbine that joins later is covered when its peers' models have come that far.
+        if (turbine_id := _next_new(database, uncovered, version.renews_at if version else None)) is not None:
+            uncovered.remove(turbine_id)
+            cover_turbine(database, turbine_id)
+        elif version is not None:
             rows[version.turbine_id] += score_rows_of(database, version.turbine_id)
-            _look_at(database, farm_id, version)
-    return rows
+            _look_at(database, version)
+        else:
+            return rows
 
 
-def _next_due(database: Database, farm_id: int, end: datetime | None) -> ModelVersion | None:
+def _next_new(database: Database, turbine_ids: Collection[int], until: datetime | None) -> int | None:
+    """The new turbine that began first, if that was by then."""
+    with database.reading() as session:
+        new = new_turbines(session, younger_than=_YOUNG, among=turbine_ids)
+    firsts = {
+        each.id: each.first_stamp
+        for each in new
+        if each.first_stamp and each.first_stamp <= (until or each.first_stamp)
+    }
+    return min(firsts, key=firsts.__getitem__, default=None)
+
+
+def _next_due(database: Database, farm_ids: Collection[int], end: datetime | None) -> ModelVersion | None:
     """Its own rows must have passed the time, however far its neighbours' have come."""
     due = (
         select(ModelVersion)
         .join(Turbine)
         .join(Farm)
         .where(
-            Farm.id == farm_id, Farm.adapts, ModelVersion.active, ModelVersion.renews_at <= Turbine.last_stamp
+            Farm.id.in_(farm_ids),
+            Farm.adapts,
+            ModelVersion.active,
+            ModelVersion.renews_at <= Turbine.last_stamp,
         )
     )
     due = due if end is None else due.where(ModelVersion.renews_at < end)
@@ -67,11 +85,12 @@ def _next_due(database: Database, farm_id: int, end: datetime | None) -> ModelVe
         return session.scalar(due.order_by(ModelVersion.renews_at, Turbine.id).limit(1))
 
 
-def _look_at(database: Database, farm_id: int, version: ModelVersion) -> None:
+def _look_at(database: Database, version: ModelVersion) -> None:
     """Renew a version that is scored up to its `renews_at`, or set the time of the next look at it."""
     turbine_id, at, held_back = version.turbine_id, version.renews_at, ""
     assert at is not None
     with database.reading() as session:
+        farm_id = session.get_one(Turbine, turbine_id).farm_id
         why, is_changed = _why(session, version, at), _has_other_sensors(session, farm_id, version)
         # A new version starts without memory, so it must not take over during a stop that is being counted.
         is_running = is_among(assessments_before(session, turbine_id, at, _LAST_HOURS), PRODUCING).any()
