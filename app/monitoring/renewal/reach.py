@@ -14,7 +14,7 @@ from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, first_step_of, step_at
 from app.monitoring.scoring.days import unpack_rows
 from app.monitoring.tables import TurbineDay
-from app.monitoring.training.models import active_version
+from app.monitoring.training.models import ALL_SEASONS, active_version
 from app.vocabulary import STEPS_PER_DAY, Assessment
 
 MONTH = timedelta(days=30)
@@ -32,6 +32,7 @@ class Reach:
     unfamiliar_weather: float
     without_model: float
     needs_more: bool  # and nothing is going to renew it unasked
+    may_grow: bool  # it needs more or is young, and a person may have it grow
 
 
 def assessments_before(session: Session, turbine_id: int, until: datetime, length: timedelta) -> np.ndarray:
@@ -68,11 +69,11 @@ def reach_of(session: Session, turbine: Turbine) -> Reach | None:
         and unfamiliar_share(own) >= _NEEDS_MORE
     )
     is_short |= not version.has_autoencoder
-    needs_more = (
-        is_short
-        and mark.model_id == version.id
-        and not (session.get_one(Farm, turbine.farm_id).adapts and version.renews_at)
+    is_left_alone = mark.model_id == version.id and not (
+        session.get_one(Farm, turbine.farm_id).adapts and version.renews_at
     )
+    needs_more = bool(is_short and is_left_alone)
+    may_grow = needs_more or (is_left_alone and version.trained_until - version.trained_from < ALL_SEASONS)
     return Reach(
-        mark.scored_until, len(rows), assessed, starting, unfamiliar, without_model, bool(needs_more)
+        mark.scored_until, len(rows), assessed, starting, unfamiliar, without_model, needs_more, may_grow
     )

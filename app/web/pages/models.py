@@ -225,8 +225,8 @@ def learn_new_normal(session: Writing, principal: CurrentPrincipal, turbine_id: 
 @router.post("/turbines/{turbine_id}/grow")
 def grow_model(session: Writing, principal: CurrentPrincipal, turbine_id: Id) -> RedirectResponse:
     _, turbine = find_turbine(session, turbine_id)
-    if (reach := reach_of(session, turbine)) is None or not reach.needs_more:
-        raise ConflictError(f"{turbine.name}'s model no longer needs more.")
+    if (reach := reach_of(session, turbine)) is None or not reach.may_grow:
+        raise ConflictError(f"{turbine.name}'s model grows by itself, or has seen enough.")
     request_growth(session, turbine, requested_by=principal.name)
     return redirect(f"/turbines/{turbine_id}/model", "Training was asked for.")
 
