@@ -41,3 +41,8 @@ def steps_of(index: pd.DatetimeIndex) -> np.ndarray:
 def index_of(steps: np.ndarray) -> pd.DatetimeIndex:
     seconds = (np.asarray(steps, np.int64) * STEP_SECONDS).astype("datetime64[s]")
     return pd.DatetimeIndex(seconds.astype("datetime64[us]"), tz="UTC", name="timestamp")
+
+
+def next_midnight(step: int) -> int:
+    """The first step of a UTC day that is not before this one."""
+    return -(-step // STEPS_PER_DAY) * STEPS_PER_DAY

@@ -10,6 +10,9 @@ from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.model import TurbineModel
 from app.analysis.normal_behaviour.rows import RowMemory, judge_values
 from app.analysis.normal_behaviour.windows import Windows, standardised
+from app.vocabulary import STEPS_PER_DAY
+
+LEAD_IN = 2 * STEPS_PER_DAY  # steps to follow before those that are wanted, for the heat model's memory
 
 
 @dataclass

@@ -17,7 +17,7 @@ from app.monitoring.tables import TurbineDay
 from app.monitoring.training.models import ALL_SEASONS, active_version
 from app.vocabulary import STEPS_PER_DAY, Assessment
 
-MONTH = timedelta(days=30)
+_MONTH = timedelta(days=30)
 _NEEDS_MORE = 0.25  # of the month's production in unfamiliar weather
 
 
@@ -55,14 +55,14 @@ def reach_of(session: Session, turbine: Turbine) -> Reach | None:
     mark, version = session.get(ScoringMark, turbine.id), active_version(session, turbine)
     if mark is None or version is None:
         return None
-    rows = assessments_before(session, turbine.id, mark.scored_until, MONTH)
+    rows = assessments_before(session, turbine.id, mark.scored_until, _MONTH)
     if not len(rows := rows[is_among(rows, PRODUCING)]):
         return None
     kinds = Assessment.ASSESSED, Assessment.STARTING, Assessment.UNFAMILIAR_WEATHER, Assessment.NOT_LEARNED
     assessed, starting, unfamiliar, without_model = (float(np.mean(rows == each)) for each in kinds)
     # Only what this version has scored speaks against it.
     own = assessments_before(
-        session, turbine.id, mark.scored_until, min(MONTH, mark.scored_until - mark.scored_from)
+        session, turbine.id, mark.scored_until, min(_MONTH, mark.scored_until - mark.scored_from)
     )
     is_short = (
         np.count_nonzero(own == Assessment.UNFAMILIAR_WEATHER) >= STEPS_PER_DAY

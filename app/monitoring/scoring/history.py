@@ -14,7 +14,7 @@ from app.analysis.detection.detector import Detector, Learned, Record
 from app.analysis.detection.history import Window
 from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.problems import heat_excess, records_of, settled_blocks
-from app.analysis.normal_behaviour.following import follow_rows
+from app.analysis.normal_behaviour.following import LEAD_IN, follow_rows
 from app.analysis.normal_behaviour.heat.excess import Excess
 from app.analysis.normal_behaviour.inputs import Rows
 from app.analysis.normal_behaviour.residuals import Residual, residual_of
@@ -28,9 +28,6 @@ from app.monitoring.peers.comparison import read_comparison
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.neighbourhood import neighbours_of
 from app.monitoring.scoring.summaries import read_blocks
-from app.vocabulary import STEPS_PER_DAY
-
-_WARM_UP = 2 * STEPS_PER_DAY  # for the heat model's memory
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class StoredHistory:
 
     def rows(self, window: Window) -> Rows:
         context, fitted = self._scored_with
-        first, stop = step_at(window[0]) - _WARM_UP, step_at(window[1])
+        first, stop = step_at(window[0]) - LEAD_IN, step_at(window[1])
         sensors, modes = fitted.sensors(context.setup), read_modes(self.session, self.turbine, first, stop)
         values = read_values(self.session, self.turbine.id, context.loaded.slots_of(sensors), first, stop)
         return follow_rows(context.setup, np.arange(first, stop), sensors, values, modes)

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.analysis.normal_behaviour.following import follow_rows, input_shifts
+from app.analysis.normal_behaviour.following import LEAD_IN, follow_rows, input_shifts
 from app.analysis.normal_behaviour.heat.baselines import Baseline, Cause, Outcome, shifts_of
 from app.analysis.normal_behaviour.inputs import Shift
 from app.fleet.status_log.modes import read_modes
@@ -18,10 +18,8 @@ from app.grid import step_at
 from app.monitoring.tables import StoredBaseline
 from app.monitoring.training.fits import read_fits
 from app.monitoring.training.models import LoadedModel, active_version
-from app.vocabulary import STEPS_PER_DAY
 
 _SHIFTS = TypeAdapter(tuple[Shift, ...])
-_WARM_UP = 2 * STEPS_PER_DAY  # for the heat model's memory
 
 
 def as_baseline(stored: StoredBaseline) -> Baseline:
@@ -52,12 +50,12 @@ def shifted_by(session: Session, turbine: Turbine, loaded: LoadedModel, first: i
     model_id, moved = loaded.version.id, np.zeros((stop - first, len(loaded.columns)))
     shifts = [each for each in read_shifts(session, [model_id])[model_id] if each.step < stop]
     if shifts and (fit := read_fits(session, [model_id]).get(model_id)):
-        setup, begin = fit.models.applied_to(replace(loaded.plain_setup(), shifts=shifts)), first - _WARM_UP
+        setup, begin = fit.models.applied_to(replace(loaded.plain_setup(), shifts=shifts)), first - LEAD_IN
         values, modes = (
             loaded.read(session, begin, stop).to_numpy(),
             read_modes(session, turbine, begin, stop),
         )
         rows = follow_rows(setup, np.arange(begin, stop), loaded.columns, values, modes)
         if (of_inputs := input_shifts(rows)) is not None:
-            moved[:, : loaded.model.inputs] = of_inputs[_WARM_UP:]
+            moved[:, : loaded.model.inputs] = of_inputs[LEAD_IN:]
     return moved

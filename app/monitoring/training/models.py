@@ -20,11 +20,11 @@ from app.fingerprints import fingerprint
 from app.fleet.farms import name_key, sensor_rows
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Turbine
-from app.grid import index_of, step_at, time_of
+from app.grid import index_of, next_midnight, step_at, time_of
 from app.monitoring.tables import COVERS, ModelVersion
 from app.monitoring.training.model_cache import cached
 from app.times import parse_time
-from app.vocabulary import STEPS_PER_DAY, SensorTraits
+from app.vocabulary import SensorTraits
 
 ALL_SEASONS = timedelta(days=365)  # a model from less is young
 
@@ -128,8 +128,7 @@ def abandoned_versions(session: Session, model_ids: Collection[int]) -> dict[int
 
 def next_look(after: datetime, *, is_settled: bool) -> datetime:
     """The midnight at which it is next decided whether a young model is renewed."""
-    midnight = -(-step_at(after) // STEPS_PER_DAY) * STEPS_PER_DAY
-    return time_of(midnight) + timedelta(days=14 if is_settled else 7)
+    return time_of(next_midnight(step_at(after))) + timedelta(days=14 if is_settled else 7)
 
 
 def periods_of(stored: Sequence[Mapping[str, Any]]) -> list[tuple[datetime, datetime]]:

@@ -15,7 +15,7 @@ from app.analysis.normal_behaviour.heat.excess import AIR, Excess, column_of, un
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.normal_behaviour.inputs import Setup, Shift
 from app.analysis.parameters import parameter
-from app.vocabulary import STEPS_PER_DAY
+from app.grid import next_midnight
 
 
 @dataclass(frozen=True)
@@ -280,7 +280,7 @@ class _Component:
         return tuple(
             Shift(
                 self._excess.model.sensors[place],
-                -(-self._step(blocks[-1] + 1) // STEPS_PER_DAY) * STEPS_PER_DAY + BLOCK_STEPS,
+                next_midnight(self._step(blocks[-1] + 1)) + BLOCK_STEPS,
                 tuple(level.tolist()),
                 switches=self._switches(place, blocks),
                 scatter=self._scatter(place, blocks),
