@@ -11,6 +11,7 @@ import app.ledger.tables
 import app.monitoring.peers.tables
 import app.monitoring.sensor_models.tables
 import app.monitoring.tables
+import app.monitoring.upkeep.tables
 import app.reports.tables  # noqa: F401
 from app.database.base import Base
 

@@ -14,6 +14,7 @@ from app.cli import (
     fleet,
     importing,
     insights,
+    lifetimes,
     meanings,
     models,
     monitoring,
@@ -67,6 +68,7 @@ cli.command()(service.serve)
 cli.command()(service.worker)
 cli.command()(backup.backup)
 cli.command()(backup.restore)
+cli.add_typer(lifetimes.commands, name="lifetimes")
 cli.add_typer(accounts.token_commands, name="token")
 cli.add_typer(accounts.user_commands, name="user")
 

@@ -67,6 +67,10 @@ class Turbine(Base):
     slots: Mapped[list[int]] = mapped_column(default=list)  # of its sensors, in the order they first came
     first_stamp: Mapped[datetime | None]
     last_stamp: Mapped[datetime | None]
+    # The time that its last batch of rows added, and how far its rows prove that the farm's time has come
+    batch_from: Mapped[datetime | None]
+    batch_until: Mapped[datetime | None]
+    confirmed_until: Mapped[datetime | None]
     changed_from: Mapped[datetime | None]  # the earliest data that has changed since the last scoring
     unaccounted_from: Mapped[datetime | None]  # the same, for the production account
     unchecked_from: Mapped[

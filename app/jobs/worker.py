@@ -36,6 +36,7 @@ from app.jobs.watchdog import Watchdog
 from app.logs import start_logging
 from app.monitoring.rule_runs import apply_due_rules
 from app.monitoring.training.model_cache import keep_models_up_to
+from app.monitoring.upkeep import lifetimes
 from app.settings import Settings
 from app.times import wall_clock
 
@@ -119,6 +120,9 @@ class _Worker:
                     self.stopping,
                     wait_first=True,
                 ),
+                self._repeat(
+                    partial(lifetimes.apply_lifetimes, self.database, self.stopping), lifetimes.APPLY_SECONDS
+                ),
                 self._repeat(watchdog.look, watchdog.LOOK_SECONDS),
             ]
             if (folder := self.settings.watch_folder) is not None:
@@ -157,7 +161,7 @@ class _Worker:
             if self.stopping.is_set():
                 return
 
-    def _repeat(self, task: Callable[[], None], seconds: float) -> threading.Thread:
+    def _repeat(self, task: Callable[[], object], seconds: float) -> threading.Thread:
         return repeat(task, seconds, self.stopping)
 
     def _beat(self) -> None:

@@ -81,6 +81,7 @@ class ModelVersion(Base):
     renews_at: Mapped[datetime | None]  # scoring waits there until it is decided whether another takes over
     undone: Mapped[bool] = mapped_column(default=False)  # the turbine has gone back to an earlier version
     held_back: Mapped[str] = mapped_column(default="")  # why none did at the last such time
+    retired_at: Mapped[datetime | None]  # when another version last took its place
 
     @property
     def has_autoencoder(self) -> bool:

@@ -11,6 +11,7 @@ from app.web.api import (
     imports,
     insights,
     jobs,
+    lifetimes,
     logbook,
     mending,
     models,
@@ -44,6 +45,7 @@ from app.web.pages import (
 from app.web.pages import farm_settings as settings_pages
 from app.web.pages import farms as farm_pages
 from app.web.pages import jobs as job_pages
+from app.web.pages import lifetimes as lifetime_pages
 from app.web.pages import logbook as logbook_pages
 from app.web.pages import mending as mending_pages
 from app.web.pages import models as model_pages
@@ -75,6 +77,7 @@ API_ROUTERS: list[APIRouter] = [
     jobs.router,
     notifications.router,
     audit.router,
+    lifetimes.router,
 ]
 
 PAGE_ROUTERS: list[APIRouter] = [
@@ -103,6 +106,7 @@ PAGE_ROUTERS: list[APIRouter] = [
     source_pages.router,
     explorer.router,
     admin.router,
+    lifetime_pages.router,
     notification_pages.router,
     job_pages.router,
 ]

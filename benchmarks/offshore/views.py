@@ -113,6 +113,8 @@ def pages(of: Subjects) -> dict[str, str]:
         "Account": "/account",
         "Users": "/admin/users",
         "Tokens": "/admin/tokens",
+        "Lifetimes": "/admin/lifetimes",
+        "Preview of lifetimes": "/admin/lifetimes/preview?deliveries=1&checkpoints=1&models=1",
         "Audit record": "/admin/audit",
         "Notifications": "/admin/notifications",
     }
@@ -122,7 +124,7 @@ def api_reads(of: Subjects) -> list[str]:
     """With their defaults, but the signals are one turbine's."""
     farm, alert = f"/api/v1/farms/{FARM}", f"/api/v1/alerts/{of.alert_id}"
     turbine, row = f"{farm}/turbines/{VETERAN}", (of.end - timedelta(days=1)).date()
-    of_all = "farms alerts jobs workers stalls notification-targets deliveries audit"
+    of_all = "farms alerts jobs workers stalls notification-targets deliveries audit lifetimes"
     of_farm = (
         "turbines health health/days production price moved-stops sensitivity alerting blind-spots logbook backtest "
         "sequences hidden-codes diagnosis virtual-sensors imports sources sensors status-codes coverage peers "

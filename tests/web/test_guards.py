@@ -19,6 +19,7 @@ OPEN = {"/sign-in", "/setup", "/healthz", "/readyz", "/openapi.json"}
 FOR_ADMINS = (
     "/admin/",
     "/api/v1/audit",
+    "/api/v1/lifetimes",
     "/api/v1/notification-targets",
     "/api/v1/deliveries",
     "/api/v1/farms/1/sources",

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Collection, Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import select
@@ -13,7 +13,7 @@ from app.alerts.rules.tables import RuleMark, rule_id_of
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import DISMISSED, Alert, AlertEventKind, ScoringMark
 from app.errors import ConflictError, NotFoundError
-from app.fleet.farms import farm_now
+from app.fleet.silence import read_silence_times
 from app.fleet.tables import Farm, Turbine
 from app.times import wall_clock
 from app.vocabulary import AlertState, AlertStatus, Severity
@@ -133,6 +133,10 @@ def send_again(session: Session, delivery_id: int) -> Delivery:
     delivery = session.get(Delivery, delivery_id, with_for_update=True) if 0 < delivery_id < 2**31 else None
     if delivery is None:
         raise NotFoundError(f"There is no delivery {delivery_id}.")
+    if delivery.attachments_deleted:
+        raise ConflictError(
+            "This message's attachments have passed their lifetime. Download the report instead."
+        )
     if delivery.state is DeliveryState.DELIVERED:
         delivery.reached = None
     delivery.state, delivery.due_at = DeliveryState.PENDING, wall_clock()
@@ -158,14 +162,15 @@ def _is_news(session: Session, farm: Farm, alert: Alert, happening: AlertEventKi
         return True
     if mark is None or mark.checked_before is None:  # the first scoring goes through all the history there is
         return False
-    if mark.silent_until < (farm_now(session, farm) or lately) - NEWS_HORIZON:  # scoring is still catching up
+    recent = _recent_from(session, farm, alert)
+    if mark.silent_until < recent:  # scoring is still catching up
         return False
     if happening is not AlertEventKind.RAISED:  # it was known, and has now changed for the worse
         return True
     if mark.scored_until >= lately:  # found late, as in a weekly export, but firing today
         return True
     # Old data that comes a few rows at a time is a replay, and someone is waiting to hear of it.
-    return min(alert.raised_at, mark.checked_before) >= (farm_now(session, farm) or lately) - NEWS_HORIZON
+    return min(alert.raised_at, mark.checked_before) >= recent
 
 
 def _is_news_of_rule(session: Session, farm: Farm, alert: Alert, rule_id: int) -> bool:
@@ -174,7 +179,12 @@ def _is_news_of_rule(session: Session, farm: Farm, alert: Alert, rule_id: int) -
     if last_stamp is not None and last_stamp >= lately:
         return True
     mark = session.get(RuleMark, (alert.turbine_id, rule_id))
-    return mark is not None and mark.checked_until >= (farm_now(session, farm) or lately) - NEWS_HORIZON
+    return mark is not None and mark.checked_until >= _recent_from(session, farm, alert)
+
+
+def _recent_from(session: Session, farm: Farm, alert: Alert) -> datetime:
+    """In the data's time, which another turbine's wrong stamp does not move."""
+    return read_silence_times(session, farm).get(alert.turbine_id, wall_clock()) - NEWS_HORIZON
 
 
 def _worried_targets(session: Session, alert: Alert) -> set[int]:

@@ -84,6 +84,7 @@ class Delivery(Base):
     notice: Mapped[dict[str, Any] | None]  # of a message that is about no alert: `title`, `body` and more
     # The recipients that have it, and so are spared further attempts.
     reached: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
+    attachments_deleted: Mapped[bool] = mapped_column(default=False, server_default=false())
 
 
 class Attachment(Base):

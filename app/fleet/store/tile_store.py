@@ -15,13 +15,14 @@ from sqlalchemy.orm import Session
 
 from app.database.bulk import prepare_insert
 from app.fleet.farms import mark_changed
+from app.fleet.silence import PROMPT, note_batch
 from app.fleet.store import tiles
 from app.fleet.store.computing import follow_changes
 from app.fleet.store.spool import Piece, TilePlace, TileSpool
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import SignalTile, Turbine
 from app.grid import day_of, first_step_of, time_of
-from app.vocabulary import STEPS_PER_DAY
+from app.vocabulary import STEP, STEPS_PER_DAY
 
 TILES_AT_ONCE = 1000
 _NARROW_SLOTS = 8  # a tile with no more than these counts for a quarter
@@ -72,6 +73,7 @@ class Tally:
     first_steps: dict[int, int] = field(default_factory=dict)  # by slot: where its first day begins
     replacements: list[Replacement] = field(default_factory=list)  # a few examples
     conflict_examples: list[Replacement] = field(default_factory=list)
+    batch_stop: int = 0  # `steps.stop`, unless the last row stands alone, far after the others
 
 
 def stored_tiles(
@@ -139,6 +141,7 @@ def write_tiles_of(
             changed[turbine] = range(tally.changed_from, tally.steps.stop)
             turbine.slots = list(dict.fromkeys([*turbine.slots, *spool.slots(names[turbine])]))
             first, last = time_of(tally.steps[0]), time_of(tally.steps[-1])
+            note_batch(turbine, first, time_of(tally.batch_stop))
             turbine.first_stamp = min(first, turbine.first_stamp or first)
             turbine.last_stamp = max(last, turbine.last_stamp or last)
             mark_changed(turbine, since=time_of(tally.changed_from))
@@ -183,7 +186,17 @@ def _survey(pieces: dict[TilePlace, list[Piece]]) -> Tally:
             first_day * STEPS_PER_DAY + _lowest_bit(steps_by_day[first_day]),
             last_day * STEPS_PER_DAY + steps_by_day[last_day].bit_length(),
         )
+        tally.batch_stop = _batch_stop(steps_by_day, tally.steps.stop)
     return tally
+
+
+def _batch_stop(steps_by_day: Mapping[int, int], stop: int) -> int:
+    last_day, last_bit = divmod(stop - 1, STEPS_PER_DAY)
+    others = {**steps_by_day, last_day: steps_by_day[last_day] ^ (1 << last_bit)}
+    before = max(
+        (day * STEPS_PER_DAY + bits.bit_length() for day, bits in others.items() if bits), default=stop
+    )
+    return before if (stop - before) * STEP > PROMPT else stop
 
 
 def _writes_of(

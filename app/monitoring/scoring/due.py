@@ -14,7 +14,7 @@ from app.alerts.tables import ScoringMark
 from app.analysis.judging.problems import judging_fingerprint
 from app.analysis.registry import detectors
 from app.fingerprints import fingerprint, fingerprint_number
-from app.fleet.farms import now_after
+from app.fleet.silence import BATCH_COLUMNS, silence_times
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.tables import ModelVersion
 from app.monitoring.training.models import FarmSensors
@@ -32,7 +32,7 @@ _CHANGED = union(
 )
 _STATES = (
     select(
-        *(Turbine.id, Turbine.farm_id, Turbine.last_stamp, Turbine.changed_from),
+        *(Turbine.id, Turbine.farm_id, Turbine.changed_from, *BATCH_COLUMNS),
         *(Farm.live, Farm.adapts, Farm.standstill_hours, Farm.sensitivity.label("farm_sensitivity")),
         *(Turbine.name, Turbine.latitude, Turbine.longitude, Turbine.rated_power_kw),
         *(ModelVersion.id.label("active_id"), ModelVersion.farm_slots, ModelVersion.renews_at),
@@ -115,17 +115,10 @@ def due_in(session: Session, farm_ids: Collection[int] | None) -> list[Due]:
 
 
 def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
-    stamps, trained = (
-        [row.last_stamp for row in rows if row.last_stamp],
-        [row for row in rows if row.active_id],
-    )
-    if not (stamps and trained):
+    times, trained = silence_times(rows, live=rows[0].live), [row for row in rows if row.active_id]
+    if not (times and trained):
         return []
-    now, sensors, due = (
-        now_after(max(stamps), live=rows[0].live),
-        FarmSensors.read(session, rows[0].farm_id),
-        [],
-    )
+    sensors, due = FarmSensors.read(session, rows[0].farm_id), []
     silences = {int(steps) * STEP for each in detectors() for steps in np.ravel(each.silence or ())}
     for row in trained:
         fit_fingerprint = sensors.fit_fingerprint(row.farm_slots, row.rated_power_kw)
@@ -141,7 +134,7 @@ def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
             row.changed_from is not None
             or row.review_due
             or (row.last_stamp is not None and row.last_stamp >= row.scored_until)
-            or _silence_is_due(row, now, silences)
+            or (row.id in times and _silence_is_due(row, times[row.id], silences))
         ):
             since = min(row.scored_until, row.changed_from or row.scored_until)
             due.append(Due(row.id, row.farm_id, row.last_stamp and row.last_stamp - since))

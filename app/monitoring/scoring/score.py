@@ -23,6 +23,7 @@ from app.analysis.judging.problems import settled_blocks
 from app.analysis.running import Runner
 from app.database.connection import Database
 from app.fleet.farms import farm_now, turbine_by_id
+from app.fleet.silence import read_silence_times
 from app.fleet.status_log.modes import read_modes_of
 from app.fleet.store.signals import read_values_of
 from app.fleet.tables import Farm, Turbine
@@ -80,6 +81,7 @@ class _Run:
     runner: Runner
     refit: Fit | None  # if the stored one was out of date
     resumes_by: datetime | None  # the latest checkpoint that would do
+    silent_until: int = 0  # `now`, or earlier while the turbine's next rows are not overdue
     first: int = 0
     afresh: bool = True
     can_wait: bool = False  # its review, for which there is nothing new but three more hours to compare
@@ -196,6 +198,7 @@ def _plan(
     contexts = read_contexts(session, turbine_ids)
     times = {farm: farm_now(session, farm) for farm in {each.farm for each in contexts}}
     runs = {each.turbine.id: _plan_run(session, each, times[each.farm], start, end) for each in contexts}
+    overdue = {each: at for farm in times for each, at in read_silence_times(session, farm).items()}
     states = read_checkpoints(session, {each: run.resumes_by for each, run in runs.items() if run.resumes_by})
     for turbine_id, run in runs.items():
         try:
@@ -206,6 +209,7 @@ def _plan(
             _log.warning(
                 "A checkpoint of turbine %d no longer fits, so its history is scored again.", turbine_id
             )
+        run.silent_until = min(run.now, step_at(overdue[turbine_id])) if turbine_id in overdue else run.now
         run.first = run.runner.position
         run.stop = max(run.stop, run.first)
     return runs
@@ -265,7 +269,7 @@ def _advance(session: Session, runs: _Runs, steps: range) -> None:
             if high in kept:
                 run.checkpoints[high] = pack_state(run.runner.to_arrays())
     for run in runs.values():
-        run.findings += [(finding, None) for finding in run.runner.ongoing(run.now)]
+        run.findings += [(finding, None) for finding in run.runner.ongoing(run.silent_until)]
 
 
 def _store(session: Session, runs: _Runs) -> _Runs:
@@ -339,5 +343,5 @@ def _store_alike(
         mark.scoring_failures = run.runner.failures
         mark.runs, mark.last_report = runs_before + 1, time_of(run.runner.last_report)
         mark.scored_from, mark.scored_until = time_of(run.begin), time_of(run.stop)
-        mark.checked_before, mark.silent_until = mark.silent_until, time_of(run.now)
+        mark.checked_before, mark.silent_until = mark.silent_until, time_of(run.silent_until)
         session.add(mark)

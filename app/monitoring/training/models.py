@@ -23,7 +23,7 @@ from app.fleet.tables import Farm, Turbine
 from app.grid import index_of, next_midnight, step_at, time_of
 from app.monitoring.tables import COVERS, ModelVersion
 from app.monitoring.training.model_cache import cached
-from app.times import parse_time
+from app.times import parse_time, wall_clock
 from app.vocabulary import SensorTraits
 
 ALL_SEASONS = timedelta(days=365)  # a model from less is young
@@ -104,6 +104,9 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
     own = update(ModelVersion).where(ModelVersion.turbine_id == turbine.id)
     if not versions[number].active:  # so that workers see it at their next look
         turbine.changed_from = turbine.changed_from or turbine.last_stamp
+    session.execute(
+        own.where(ModelVersion.active, ModelVersion.number != number).values(retired_at=wall_clock())
+    )
     session.execute(own.values(active=ModelVersion.number == number))
     session.execute(own.where(ModelVersion.number >= number).values(undone=ModelVersion.number > number))
     # Whoever goes back to one of the others does not want it replaced again.
