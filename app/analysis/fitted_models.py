@@ -26,7 +26,7 @@ from app.fingerprints import fingerprint
 from app.grid import steps_of
 from app.vocabulary import SensorTraits
 
-_MODELS_VERSION = 2  # raise it when a model's method changes, to have all fitted and scored again
+_MODELS_VERSION = 3  # raise it when a model's method changes, to have all fitted and scored again
 _Fitted = TypeVar("_Fitted")
 
 

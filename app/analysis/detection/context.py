@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Parameters:
     together: int = parameter(432, "steps", "three days: methods date one onset that differently")
+    at_once: int = parameter(18, "steps", "three hours: too close for chance, even if a finding recurs")
     lull: int = parameter(1008, "steps", "a week between two findings on one sensor does not part them")
     heat_of_a_loss: float = parameter(1.5, "factor", "on the share lost: heat goes with power and its square")
     costly_share: float = parameter(0.15, "share", "of the power lost, from which on it cannot wait")
@@ -86,10 +87,9 @@ class Context:
         return max((self.kind_named(each.kind) for each in members), key=lambda kind: kind.precedence)
 
     def began_together(self, one: Finding, other: Finding) -> bool:
-        """Within days. That says nothing if either sensor has such findings every few weeks."""
-        return abs(one.starts - other.starts) <= PARAMETERS.together and not any(
-            map(self.is_recurrence, (one, other))
-        )
+        """Within days, or within hours if either sensor has such findings every few weeks."""
+        recurs = any(map(self.is_recurrence, (one, other)))
+        return abs(one.starts - other.starts) <= (PARAMETERS.at_once if recurs else PARAMETERS.together)
 
     def is_recurrence(self, finding: Finding) -> bool:
         return any(

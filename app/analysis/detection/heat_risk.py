@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.analysis.blocks import median_across
 from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Figures, Finding
 from app.analysis.parameters import parameter
@@ -24,7 +25,7 @@ _HOUSINGS = ("nacelle", "controller", "rotor", "tower")
 class Parameters:
     """Unless it says otherwise, a value was chosen on the EDP data, with and without added faults."""
 
-    runaway: float = parameter(32.0, "K", "over the model; a bearing that only runs roughly stays under it")
+    runaway: float = parameter(30.0, "K", "over the model and its recent error; a rough bearing reaches 28")
     far_over: float = parameter(10.0, "K", "over the known highest, if only once")
     over: float = parameter(5.0, "K", "over the known highest, if it lasts or recurs")
     long_over: int = parameter(8, "blocks", "a day in all")
@@ -41,6 +42,7 @@ class Parameters:
     stays: int = parameter(72, "blocks", "nine days of running, longer than a spell of weather")
     near_highest: float = parameter(1.3, "factor", "it has passed the highest that the part had seen")
     agreed: float = parameter(1.2, "factor", "two methods with different blind spots have found it")
+    share_of_shared: float = parameter(0.3, "share", "of the farm's rise, by which turbines differ in it")
 
 
 PARAMETERS = Parameters()
@@ -62,6 +64,7 @@ class HeatFigures(Figures):
     highest_known: float | None = None  # in the reference period
     spikes: float | None = None
     before_jump: float | None = None  # the last reading before one that no metal could reach so fast
+    rise: float | None = None  # of the worst spike, over the model and its recent error
 
 
 def grade_heat(finding: Finding, sources: Sequence[str], context: Context) -> tuple[Severity, int | None]:
@@ -95,17 +98,27 @@ def _urgency(finding: Finding, sources: int, context: Context) -> float:
         PARAMETERS.notable_share * (figures.usual_rise or 0),
     )
     grows_or_recurs = GREW in finding.milestones or (figures.episodes or 0) > 2
+    shared = _shared_at_worst(finding, context)
     factors = [
         (is_bearing, PARAMETERS.bearing),
         (not is_bearing and traits.component.casefold() in _HOUSINGS, PARAMETERS.housing),
         (grows_or_recurs or _has_stayed(finding, context, least), PARAMETERS.rising),
-        ((figures.peak or 0) > (figures.highest_known or np.inf), PARAMETERS.near_highest),
+        ((figures.peak or 0) - shared > (figures.highest_known or np.inf), PARAMETERS.near_highest),
         (sources > 1, PARAMETERS.agreed),
     ]
     size = figures.lasting if figures.lasting is not None else 0 if figures.spikes else first.size
+    size -= PARAMETERS.share_of_shared * shared
     return (
         size / least * context.setup.sensitivity * float(np.prod([each for holds, each in factors if holds]))
     )
+
+
+def _shared_at_worst(finding: Finding, context: Context) -> float:
+    """How far the neighbours ran over their models on the finding's worst day. 0 if they did not."""
+    residual = context.residual(finding.sensors[0])
+    if residual is None or finding.evidence is None:
+        return 0.0
+    return float(np.fmax(median_across(residual.shared[residual.known(*finding.evidence)]), 0))
 
 
 def _has_stayed(finding: Finding, context: Context, least: float) -> bool:
@@ -129,12 +142,14 @@ def _when_over_highest(finding: Finding, context: Context, margin: float, blocks
     """The step by which the fault had taken the sensor this far over its known highest, in so many blocks.
 
     After a short reference period any summer passes the highest. So a reading counts only as far as the excess
-    at that time, less the model's usual error, accounts for it.
+    at that time, less the model's usual error, accounts for it. What the neighbours share does not count.
     """
     residual, highest = context.residual(finding.sensors[0]), HeatFigures.read(finding.figures).highest_known
     if residual is None or highest is None:
         return None
-    over = np.minimum(residual.peaks - highest, residual.values - residual.limits)
+    over = np.minimum(
+        residual.peaks - np.fmax(residual.shared, 0) - highest, residual.values - residual.limits
+    )
     span = residual.span(finding.starts, finding.ends)
     reached = span.start + np.flatnonzero(over[span] >= margin)
     return residual.step(reached[blocks - 1] + 1) if len(reached) >= blocks else None

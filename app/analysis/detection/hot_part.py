@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.blocks import BLOCK_STEPS, median_across
 from app.analysis.detection.context import PARAMETERS, Context
-from app.analysis.detection.facts import Facts
+from app.analysis.detection.facts import CauseOut, Facts
 from app.analysis.detection.findings import SHARED, Finding, Problem
 from app.analysis.detection.heat_risk import RUNAWAY, HeatFigures, grade_heat
 from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
@@ -20,6 +20,7 @@ from app.analysis.drifts import find_end
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
+from app.analysis.normal_behaviour.residuals import Residual
 from app.analysis.units import PER_KELVIN
 from app.grid import index_of, step_at
 from app.vocabulary import STEP, AlertKind, SensorRole, Severity
@@ -142,7 +143,10 @@ class HotPart(Kind):
         )
 
     def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
-        """By the deviation just before the repair and just after it, at the same loads."""
+        """By the deviation just before the repair and just after it, at the same loads.
+
+        Of a component's sensors, the one that showed it most clearly decides.
+        """
         verdict = super().judge_repair(facts, history, since)
         window = since[0] - _BEFORE_AND_AFTER, since[1]
         if not facts.causes or (residual := history.residual(facts.causes[0].sensor, window)) is None:
@@ -158,16 +162,38 @@ class HotPart(Kind):
             return Verdict(
                 Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed"
             )
-        before, after = (signed(size, first.unit) for size in sizes)
-        compared = f"the deviation was {before} just before it, and {after} after it at the same loads"
         if not self.drifts:
             return replace(verdict, deviation=sizes[1])
+        cause, residual = _clearest(facts, history, window, repair) or (first, residual)
+        before, after = (signed(size, cause.unit) for size in residual.around(repair, starts, sign) or sizes)
+        where = "" if cause is first else f" of {cause.sensor}"
+        compared = f"the deviation{where} was {before} just before it, and {after} after it at the same loads"
         if not residual.is_mended(repair, starts, sign):
             outcome = Outcome.WORKED if verdict.outcome is Outcome.WORKED else Outcome.DID_NOT_WORK
             return Verdict(outcome, compared, sizes[1])
         if facts.end is not None:
             return Verdict(Outcome.WORKED, compared, sizes[1])
         return Verdict(verdict.outcome, f"{compared}, but the alert is firing", sizes[1])
+
+
+def _clearest(
+    facts: Facts, history: History, window: Window, repair: int
+) -> tuple[CauseOut, Residual] | None:
+    """The hot sensor of the alert's component that lay most model errors over its model just before the repair."""
+    starts, found = step_at(facts.start), []
+    for cause in facts.causes:
+        is_alike = (
+            cause.component == facts.causes[0].component
+            and min(cause.deviation, facts.causes[0].deviation) > 0
+        )
+        if is_alike and (residual := history.residual(cause.sensor, window)):
+            sizes, error = (
+                residual.around(repair, starts, 1),
+                median_across(residual.limits[residual.known(starts, repair)]),
+            )
+            if sizes and error > 0:
+                found.append((sizes[0] / error, cause, residual))
+    return max(found, key=lambda each: each[0])[1:] if found else None
 
 
 def _level(finding: Finding) -> float:

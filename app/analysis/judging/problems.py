@@ -25,7 +25,7 @@ from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
 _BACK = 0.7  # of its size before a repair
-_VERSION = 3  # raise it when the method changes, to have all findings judged again
+_VERSION = 4  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.analysis.autoencoder.preparation import even_bins
+from app.analysis.blocks import median_across
 from app.vocabulary import MODE_NUMBERS, UNKNOWN_MODE, Assessment, OperatingMode, SensorRole
 
 MIN_POWER_SHARE = 0.02  # of rated power; below it a row is partly a stop
+_METER_TOLERANCE = 0.03  # of rated power, by which the meter may exceed the corroborating sensors
 SETTLING_ROWS = 2
 WARM_UP_ROWS = 18
 PITCH_MARGIN_DEGREES = 3.0
@@ -144,13 +146,7 @@ def assess(
 
 def _trusted_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:
     """The power sensor's reading, unless it is missing or stands alone in saying whether the turbine runs."""
-    power = values[:, envelope.power].copy()
-    if len(envelope.witnesses) > 1:
-        slopes, intercepts = envelope.witness_lines
-        most = np.fmax.reduce(values[:, envelope.witnesses] * slopes + intercepts, axis=1)
-        power = np.where(
-            (most < envelope.min_power) & (power > most + 0.03 * envelope.rated_power), most, power
-        )
+    power = without_offset_in_stops(envelope, values[:, envelope.power], values)
     doubted = np.flatnonzero(~(power >= envelope.min_power))
     rows = values[doubted]
     if len(envelope.witnesses):
@@ -164,6 +160,19 @@ def _trusted_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:
         running = (rows[:, envelope.pitch] < 30) & ~pitched_out(envelope, rows, estimate)
         power[doubted] = np.where(np.isnan(power[doubted]) & running, estimate, power[doubted])
     return power
+
+
+def without_offset_in_stops(envelope: Envelope, power: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The power readings, or the corroborating sensors' median where that says that the turbine is stopped.
+
+    A meter with an offset would make each stop look like running. It takes several sensors to overrule it.
+    """
+    if len(envelope.witnesses) < 2:
+        return power.copy()
+    slopes, intercepts = envelope.witness_lines
+    others = median_across((values[:, envelope.witnesses] * slopes + intercepts).T)
+    is_offset = (others < envelope.min_power) & (power > others + _METER_TOLERANCE * envelope.rated_power)
+    return np.where(is_offset, others, power)
 
 
 def corroborated_power(envelope: Envelope, values: np.ndarray) -> np.ndarray:

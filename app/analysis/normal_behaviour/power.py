@@ -11,6 +11,7 @@ from app.analysis.normal_behaviour.operation import (
     corroborated_power,
     is_among,
     pitched_out,
+    without_offset_in_stops,
 )
 from app.analysis.parameters import parameter
 from app.analysis.production.potential import FreeRunning, learn_curve
@@ -71,7 +72,7 @@ class Curve:
     def output(self, rows: Rows) -> Output:
         wind, air = _weather(rows, self.wind, self.air, self.usual_air)
         offered = np.where(np.isnan(wind), np.nan, np.interp(wind, self.speeds, self.loads, left=0))
-        return Output(rows.readings([self.power])[:, 0] / self.rated, offered, wind, air)
+        return Output(true_to_stops(rows, rows.readings([self.power])[:, 0]) / self.rated, offered, wind, air)
 
     def megawatt_hours(self, load_rows: float) -> float | None:
         """Of shares of rated power, summed over rows."""
@@ -114,6 +115,11 @@ def learn_power(reference: Rows, normal: np.ndarray) -> PowerModel:
         if (rows_by_day >= PARAMETERS.habitual_rows).sum() >= PARAMETERS.habitual:
             habitual.append(float(np.median(loads[levels == level])))
     return replace(model, habitual=habitual)
+
+
+def true_to_stops(rows: Rows, power: np.ndarray) -> np.ndarray:
+    """The rows' power readings, without the offset that a meter shows while the turbine is stopped."""
+    return without_offset_in_stops(rows.setup.model.envelope, power, rows.sound(rows.setup.columns))
 
 
 def primary_sensor(rows: Rows, role: SensorRole) -> str:

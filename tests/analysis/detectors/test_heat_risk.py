@@ -12,9 +12,9 @@ from app.analysis.normal_behaviour.residuals import Residual
 HIGHEST = 120
 
 
-def severity(excess, days, *, peak=100, error=2):
+def severity(excess, days, *, peak=100, error=2, shared=0):
     blocks = np.ones(round(8 * days))
-    residual = Residual(0, excess * blocks, 0 * blocks, blocks, error * blocks, peak * blocks)
+    residual = Residual(0, excess * blocks, shared * blocks, blocks, error * blocks, peak * blocks)
     traits = SimpleNamespace(unit="°C", component="Generator", description="")
     context = SimpleNamespace(
         setup=SimpleNamespace(traits_of=lambda _: traits, sensitivity=1),
@@ -35,6 +35,11 @@ def test_heat_that_stays_is_graver_than_the_same_for_some_days(days, expected):
 @pytest.mark.parametrize(("error", "expected"), [(2, "critical"), (9, "warning")])
 def test_a_reading_over_the_highest_counts_as_far_as_the_excess_surely_accounts_for_it(error, expected):
     assert severity(12, 3, peak=HIGHEST + 10, error=error) == expected
+
+
+def test_a_reading_over_the_highest_does_not_count_as_far_as_the_whole_farm_has_risen():
+    assert severity(20, 3, peak=HIGHEST + 10) == "critical"
+    assert severity(20, 3, peak=HIGHEST + 10, shared=8) == "warning"
 
 
 @pytest.mark.parametrize(("days", "expected"), [(0.25, "warning"), (1, "critical")])

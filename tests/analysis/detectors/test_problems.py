@@ -63,14 +63,14 @@ def neighbours(setup):
 def whole_farm(setup, knowledge, neighbours, problems):
     """The first turbine's unusual problems, when the signals of all three are changed alike."""
 
-    def find(change):
+    def find(change, own=lambda signals: signals):
         others = [
             score_in_memory(
                 setup, each.record.learned, change(signals[SPEC.train_until :].copy()), no_modes()
             )
             for each, signals in zip(neighbours, other_histories(), strict=True)
         ]
-        return problems(change(later()), beside=others)
+        return problems(change(own(later())), beside=others)
 
     return find
 
@@ -379,13 +379,60 @@ def test_a_twin_that_only_looks_hot_beside_a_cool_sensor_is_never_a_warning(prob
     ("sensor", "shift"), [(BEARING, 8), (WIND, 2), ("grid_current_l1", 200), ("yaw_error", 15)]
 )
 def test_a_sensor_that_shifts_on_the_whole_farm_is_a_notice(whole_farm, sensor, shift):
+    found = whole_farm(shifted_by(sensor, shift))
+    assert {each.severity for each in found} == {Severity.INFO}
+    assert (sensor, "shared") in [(each.finding.sensors[0], each.finding.detail) for each in found]
+
+
+def shifted_by(sensor, shift):
     def shifted(signals):
         signals.loc[days(10), sensor] += shift
         return signals
 
-    found = whole_farm(shifted)
-    assert {each.severity for each in found} == {Severity.INFO}
-    assert (sensor, "shared") in [(each.finding.sensors[0], each.finding.detail) for each in found]
+    return shifted
+
+
+def test_a_power_meter_with_an_offset_on_the_whole_farm_leaves_a_stop_a_standstill(whole_farm):
+    found = whole_farm(shifted_by(POWER, 150), own=lambda signals: stopped(20, 20.5, signals=signals))
+    assert [each.finding.kind for each in found if each.severity != "info"] == ["standstill"]
+
+
+@pytest.mark.parametrize(("wind", "expected"), [(5.5, []), (9, ["standstill"])])
+def test_a_whole_farm_that_stands_is_becalmed_in_light_wind_and_stopped_in_more(whole_farm, wind, expected):
+    found = whole_farm(lambda signals: stopped(20, 20.5, wind=wind, signals=signals))
+    assert [each.finding.kind for each in found if each.severity != "info"] == expected
+
+
+def test_a_turbine_that_stands_alone_in_light_wind_is_a_standstill(problems):
+    assert [each.finding.kind for each in problems(stopped(20, 20.5, wind=5.5))] == ["standstill"]
+
+
+@pytest.mark.parametrize(("over", "expected"), [(2, Severity.WARNING), (14, Severity.CRITICAL)])
+def test_a_spike_is_graded_without_the_rise_that_the_whole_farm_has(whole_farm, knowledge, over, expected):
+    highest = knowledge.heat.highest[knowledge.heat.sensors.index(BEARING)]
+
+    def spiking(signals):
+        recent = signals[days(20)]
+        is_warm = recent[BEARING].between(highest - 24, highest - 18) & (
+            recent[POWER].rolling(18).min() > 100
+        )
+        start = is_warm.rolling(4).min().idxmax()
+        signals.loc[start : start + pd.Timedelta(minutes=20), BEARING] = (
+            highest + over - np.array([1, 0, 0.5])
+        )
+        return signals
+
+    found = whole_farm(shifted_by(BEARING, 12), own=spiking)
+    assert [each.severity for each in found if each.severity != "info"] == [expected]
+
+
+def test_a_bearing_that_runs_away_on_the_whole_farm_is_still_critical(whole_farm):
+    def running_away(signals):
+        signals.loc[days(30, 30.125), BEARING] += np.linspace(2, 40, 18)
+        return signals
+
+    found = whole_farm(running_away)
+    assert ("overheating", Severity.CRITICAL) in [(each.finding.kind, each.severity) for each in found]
 
 
 def test_a_power_meter_that_reads_low_on_the_whole_farm_is_no_derating(whole_farm):

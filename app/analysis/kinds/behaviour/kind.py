@@ -116,8 +116,7 @@ class BehaviourKind(HotPart):
     def screen(self, finding: Finding, context: Context) -> Finding | None:
         excess, stays = context.excess, finding.key in context.standalone
         if finding.source == HEAT_SOURCE:
-            is_in_doubt = excess and context.doubts(finding, excess.model.drivers)
-            return None if is_in_doubt else _while_it_shows(finding, context)
+            return None if _is_heat_model_in_doubt(finding, context) else _while_it_shows(finding, context)
         if finding.source != AUTOENCODER_SOURCE:
             return finding
         if not stays and _cooled_by_repair(finding, context):
@@ -169,7 +168,8 @@ class BehaviourKind(HotPart):
 
     def rank(self, finding: Finding, members: Sequence[Finding], context: Context) -> Problem:
         """A change at `info` that does not grow ends by itself. Only the data or a person ends a warning."""
-        confirmed = [replace(finding, source=HEAT_SOURCE)] if CONFIRMED in finding.milestones else []
+        is_confirmed = CONFIRMED in finding.milestones and not _is_heat_model_in_doubt(finding, context)
+        confirmed = [replace(finding, source=HEAT_SOURCE)] if is_confirmed else []
         problem = super().rank(finding, [*members, *confirmed], context)
         if problem.severity is Severity.INFO and finding.trend is not Trend.RISING:
             lapses = max(members[-1].raised, finding.spans[-1][1]) + PARAMETERS.harmless_after
@@ -218,6 +218,11 @@ def _while_it_shows(finding: Finding, context: Context) -> Finding:
     residual, repairs = replace(residual, limits=limits), context.repairs_of(first.sensor)
     spans = [span for each in finding.spans for span in residual.showing(*each, finding.sign, repairs)]
     return replace(finding, ends=spans[-1][2], episodes=tuple(spans) if len(spans) > 1 else ())
+
+
+def _is_heat_model_in_doubt(finding: Finding, context: Context) -> bool:
+    """Whether a sensor that the heat model reads was itself wrong when the finding began."""
+    return bool(context.excess and context.doubts(finding, context.excess.model.drivers))
 
 
 def _cooled_by_repair(finding: Finding, context: Context) -> bool:

@@ -147,6 +147,7 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
                     spell.add(spikes=new_spike, wild=sensor in state.wild)
                     spell.reach("reading", reading)
                     spell.reach("excess", excess)
+                    spell.reach("rise", np.nan_to_num(rise[row, sensor]))
                     spell.peaks.pop("typical", None)
                     if so_far and step - spell.starts < _TYPICAL_WITHIN:
                         spell.peaks["typical"] = float(np.median(so_far))
@@ -181,6 +182,7 @@ class OverheatingDetector(Detector[Ceilings, Watch]):
             spikes=spell.sums["spikes"],
             highest_known=float(learned.highest[sensor]),
             before_jump=spell.peaks.get("before"),
+            rise=None if is_sensor else spell.peaks.get("rise"),
         )
         return Finding(
             source=self.source,
@@ -216,7 +218,7 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[
     # A peer's model may be far off for a sound turbine, so only a rise that is certain counts.
     is_borrowed = not rows.setup.model.has_autoencoder
     least = learned.certain if is_borrowed else learned.excess
-    bounded = np.clip(np.nan_to_num(residuals[steady]), -least, least)
+    bounded = np.clip(np.nan_to_num(residuals[steady]), -learned.certain, learned.certain)
     errors = state.error[None]
     if len(steady):
         errors = np.vstack([errors, lfilter([1 - kept], [1, -kept], bounded, axis=0, zi=kept * errors)[0]])

@@ -1,12 +1,14 @@
 """The words and chart of runaway heat, and which other heat belongs to it."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from app.analysis.detection.context import PARAMETERS as JOINING
 from app.analysis.detection.context import Context
 from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import Finding
-from app.analysis.detection.heat_risk import HeatFigures
+from app.analysis.detection.heat_risk import FAR_OVER, RUNAWAY, HeatFigures
+from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
 from app.analysis.detection.history import (
     History,
     Outcome,
@@ -28,6 +30,7 @@ from app.analysis.detection.words import (
 )
 from app.analysis.kinds.overheating.detector import PARAMETERS, OverheatingDetector
 from app.analysis.kinds.overheating.plain_detector import OVER_LIMIT, RAPID, PlainHeatDetector
+from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.units import PER_KELVIN
 from app.vocabulary import STEPS_PER_DAY, AlertKind
 
@@ -75,6 +78,32 @@ class OverheatingKind(HotPart):
     def checks(self, facts: Facts) -> list[str]:
         for_part = checks_for_part(facts) if facts.causes else []
         return ["Consider stopping or limiting the turbine until it has been seen to.", *for_part]
+
+    def screen(self, finding: Finding, context: Context) -> Finding | None:
+        """Judge the spikes again, less the rise that the neighbours already had before them."""
+        figures, first = HeatFigures.read(finding.figures), finding.causes[0]
+        if figures.rise is None or figures.peak is None or figures.highest_known is None:
+            return finding
+        kelvin = PER_KELVIN[context.setup.traits_of(first.sensor).unit]
+        rise, over = figures.rise, figures.peak - figures.highest_known
+        recent_error = max(first.size - rise, 0)  # it is taken off already, and holds what is shared
+
+        def own_at(step: int) -> tuple[float, float]:
+            """The turbine's own rise, and its own part of the reading over the highest known, in kelvin."""
+            shared = _farms_rise(first.sensor, step, context)
+            return (rise - max(shared - recent_error, 0)) / kelvin, (over - shared) / kelvin
+
+        if _farms_rise(first.sensor, finding.starts, context):
+            own_rise, own_over = own_at(finding.starts)
+            least = PARAMETERS.excess if own_over > 0 else PARAMETERS.certain
+            if own_rise * context.setup.sensitivity <= least:
+                return None
+        milestones = dict(finding.milestones)
+        if RUNAWAY in milestones and own_at(milestones[RUNAWAY])[0] < HEAT_RISK.runaway:
+            del milestones[RUNAWAY]
+        if FAR_OVER in milestones and own_at(milestones[FAR_OVER])[1] < HEAT_RISK.far_over:
+            del milestones[FAR_OVER]
+        return replace(finding, milestones=milestones)
 
     def joins(self, earlier: Finding, later: Finding, context: Context) -> bool:
         if not (context.is_hot(earlier) and context.is_hot(later)):
@@ -124,3 +153,17 @@ class OverheatingKind(HotPart):
         if max(facts.end or since[0], facts.evidence_until or since[0]) > since[0] + _COOLING_DOWN:
             return Verdict(Outcome.DID_NOT_WORK, "it has overheated again since", verdict.deviation)
         return verdict
+
+
+def _farms_rise(sensor: str, step: int, context: Context) -> float:
+    """How far the neighbours ran over their models in the three hours before the step's own, in the sensor's unit.
+
+    It is 0 for a rise too small to tell. It is at most the excess that makes a spike, since more is dangerous on
+    any number of turbines.
+    """
+    excess = context.excess
+    if excess is None or sensor not in excess.model.sensors or not (block := excess.place(step)):
+        return 0.0
+    place = excess.model.sensors.index(sensor)
+    rise, kelvin = float(excess.common[block - 1, place]), float(excess.kelvin[place])
+    return min(rise, PARAMETERS.excess * kelvin) if rise >= HEAT.least_rise * kelvin else 0.0

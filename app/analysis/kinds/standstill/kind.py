@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS, median_across
 from app.analysis.detection.context import Context
 from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import Finding
@@ -16,7 +19,8 @@ from app.analysis.detection.kind import Kind
 from app.analysis.detection.words import (
     period,
 )
-from app.analysis.kinds.standstill.detector import StandstillDetector, StandstillFigures
+from app.analysis.kinds.standstill.detector import PARAMETERS, StandstillDetector, StandstillFigures
+from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.production.ledger import LossType
 from app.vocabulary import AlertKind, Severity
 
@@ -53,6 +57,19 @@ class StandstillKind(Kind):
 
     def checks(self, facts: Facts) -> list[str]:
         return list(_CHECKS.get(facts.detail, _CHECKS[""]))
+
+    def screen(self, finding: Finding, context: Context) -> Finding | None:
+        """Light wind in which the neighbours produced nothing either was a calm, whatever the anemometer read."""
+        curve = context.setup.model.require_power().curve
+        is_light = 0 < -finding.causes[0].size < PARAMETERS.light_load * curve.rated
+        if finding.detail or not (is_light and finding.evidence and context.neighbours):
+            return finding
+        first, stop = (step // BLOCK_STEPS for step in finding.evidence)
+        loads = [
+            each.column(LOAD)[max(first - each.first, 0) : stop - each.first] for each in context.neighbours
+        ]
+        most = np.fmax.reduce(median_across(np.array(loads)), initial=np.nan)
+        return None if most < PARAMETERS.usable_load else finding
 
     def joins(self, earlier: Finding, later: Finding, context: Context) -> bool:
         return earlier.kind == later.kind and earlier.overlaps(later)

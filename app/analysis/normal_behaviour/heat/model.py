@@ -8,7 +8,7 @@ import pandas as pd
 from app.analysis import blocks
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS
 from app.analysis.normal_behaviour.inputs import Rows
-from app.analysis.normal_behaviour.power import primary_sensor, speed_sensor
+from app.analysis.normal_behaviour.power import primary_sensor, speed_sensor, true_to_stops
 from app.analysis.units import PER_KELVIN, in_celsius
 from app.errors import NotEnoughDataError
 from app.vocabulary import STEPS_PER_DAY, Assessment, SensorRole, Statistic
@@ -102,6 +102,7 @@ class HeatModel:
 
     def _inputs(self, state: HeatFilter, rows: Rows) -> tuple[np.ndarray, ...]:
         readings = rows.sound(self.drivers)
+        readings[:, 0] = true_to_stops(rows, readings[:, 0])
         present = np.isfinite(readings)
         latest = np.maximum.accumulate(present * np.arange(1, len(rows) + 1)[:, None], axis=0)
         filled = np.take_along_axis(np.vstack([state.held, readings]), latest, axis=0)
