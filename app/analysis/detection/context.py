@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Parameters:
     together: int = parameter(432, "steps", "three days: methods date one onset that differently")
-    at_once: int = parameter(18, "steps", "three hours: too close for chance, even if a finding recurs")
     lull: int = parameter(1008, "steps", "a week between two findings on one sensor does not part them")
     heat_of_a_loss: float = parameter(1.5, "factor", "on the share lost: heat goes with power and its square")
     costly_share: float = parameter(0.15, "share", "of the power lost, from which on it cannot wait")
     costly_hours: float = parameter(48.0, "full-load hours", "lost, from which on it cannot wait")
     recurs_within: int = parameter(12_960, "steps", "90 days: a fault may wait a season for its weather")
     after_repair: int = parameter(3024, "steps", "three weeks; what comes back later is a new problem")
+    at_once: int = parameter(18, "steps", "three hours: too close for chance, even if a finding recurs")
 
 
 PARAMETERS = Parameters()

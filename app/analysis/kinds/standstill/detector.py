@@ -27,13 +27,13 @@ class Parameters:
     usable_load: float = parameter(0.05, "of rated power", "offered at about 5 m/s, well clear of cut-in")
     cut_out: float = parameter(LEDGER.storm_wind, "m/s", "the ledger's test for a storm")
     neighbours_load: float = parameter(0.25, "of rated power", "so much wind that no wake explains a calm")
-    light_load: float = parameter(0.15, "of rated power", "offered in a calm that is read 2 m/s too high")
     resumed: int = parameter(12, "rows", "two hours of production end a stop; a failed restart does not")
     reopens_within: int = parameter(144, "steps", "a stop within a day is the same trouble")
     reopens: int = parameter(6, "rows", "an hour of it; untwisting the cables takes less")
     long_hours: float = parameter(24.0, "h", "of usable wind: a day's production")
     offset_memory: int = parameter(12, "rows", "near cut-in, which the wind passes on its way to a calm")
     usual_offset: float = parameter(0.3, "m/s", "by which a sound anemometer is off the curve there")
+    light_load: float = parameter(0.15, "of rated power", "offered in a calm that is read 2 m/s too high")
 
 
 PARAMETERS = Parameters()
