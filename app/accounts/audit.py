@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.tables import AuditEntry
 from app.database.farm_limit import limited_to
+from app.text import is_one_line
 
 MAX_FIELD_LENGTH = 2000
 
@@ -53,4 +54,4 @@ def list_entries(
 
 
 def _storable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text[:MAX_FIELD_LENGTH])
+    return "".join(letter if is_one_line(letter) else " " for letter in text[:MAX_FIELD_LENGTH])

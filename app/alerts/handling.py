@@ -14,6 +14,7 @@ from app.database.connection import Database
 from app.errors import ConflictError, InvalidInputError, LimitExceededError
 from app.fleet.logbook import add_entry, edit_entry, review_alerts
 from app.fleet.tables import LogbookEntry, Turbine
+from app.text import is_one_line
 from app.times import format_time, wall_clock
 from app.vocabulary import STEP, AlertStatus, ClosingReason
 
@@ -53,7 +54,7 @@ def assign(session: Session, alert: Alert, *, author: str, assignee: str | None)
 def set_reference(session: Session, alert: Alert, *, author: str, reference: str | None) -> None:
     """Note a work order's number or the like. None or "" takes it away."""
     reference = _checked(reference or "", _MAX_REFERENCE_LENGTH, field="reference") or None
-    if reference is not None and not reference.isprintable():
+    if reference is not None and not is_one_line(reference):
         raise InvalidInputError("A reference is one line of text.", field="reference")
     _hold(session, alert)
     if reference != alert.reference:

@@ -40,6 +40,7 @@ _LogOffset = Annotated[
 Into = Annotated[
     str, typer.Option("--into", help="The one that stays. Where values differ, its own are kept.")
 ]
+_Force = Annotated[bool, typer.Option("--force", help="Merge turbines even if most of their values differ.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
@@ -114,14 +115,14 @@ def rename_farm(name: str, new_name: str) -> None:
 
 
 @farm_commands.command("merge")
-def merge_farm(name: str, into: Into, yes: Yes = False) -> None:
+def merge_farm(name: str, into: Into, yes: Yes = False, force: _Force = False) -> None:
     """Move a farm's turbines into another farm. Turbines of the same name become one."""
     from app.fleet.farms import get_farm
     from app.monitoring.upkeep.merging import describe_merge, merge_farms
 
     confirm(f'Merge farm "{name}" into "{into}"', yes)
     with farm_session(name, writing=True) as (session, farm):
-        disagreements = merge_farms(session, farm, into=get_farm(session, into))
+        disagreements = merge_farms(session, farm, into=get_farm(session, into), force=force)
     print(describe_merge(name, into, disagreements))
 
 
@@ -186,7 +187,7 @@ def rename_turbine(name: str, new_name: str, farm: FarmName) -> None:
 
 
 @turbine_commands.command("merge")
-def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False) -> None:
+def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False, force: _Force = False) -> None:
     """Join a turbine that came in under two names."""
     from app.fleet.farms import get_turbine
     from app.monitoring.upkeep.merging import describe_merge, merge_turbines
@@ -194,7 +195,7 @@ def merge_turbine(name: str, into: Into, farm: FarmName, yes: Yes = False) -> No
     confirm(f'Merge turbine "{name}" into "{into}"', yes)
     with farm_session(farm, writing=True) as (session, found):
         source, target = get_turbine(session, found, name), get_turbine(session, found, into)
-        disagreements = merge_turbines(session, found, source, into=target)
+        disagreements = merge_turbines(session, found, source, into=target, force=force)
     print(describe_merge(source.name, target.name, disagreements))
 
 

@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
 from app.fleet.tables import Farm, Sensor, Turbine
+from app.text import is_one_line
 from app.times import wall_clock
 from app.vocabulary import STEP, SensorTraits
 
@@ -136,7 +137,8 @@ def valid_name(name: str, *, of: str, with_slash: bool = False) -> str:
     """
     name = name.strip()
     is_path = not all(part.strip(".") for part in name.split("/")) if with_slash else "/" in name
-    if not name.strip(".") or len(name) > MAX_NAME_LENGTH or is_path or not name.isprintable():
+    is_visible = is_one_line(name) and any(map(str.isprintable, name))
+    if not name.strip(".") or len(name) > MAX_NAME_LENGTH or is_path or not is_visible:
         raise InvalidInputError(
             f"{name[:MAX_NAME_LENGTH]!r} cannot be the name of a {of}. "
             f"Use 1 to {MAX_NAME_LENGTH} printable characters"

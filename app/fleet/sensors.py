@@ -20,6 +20,7 @@ from app.grid import step_at
 from app.ingest.checks.power_curve import CurveCheck, check_power_curve
 from app.ingest.lexicon.traits import find_description, infer_traits
 from app.ingest.lexicon.units import tidy_unit
+from app.text import is_one_line
 from app.vocabulary import STEPS_PER_DAY, SensorRole, SensorTraits, Statistic
 
 SAMPLE_STEPS = 28 * STEPS_PER_DAY
@@ -48,7 +49,7 @@ def check_change(change: SensorChange, sensor: str) -> None:
     """Refuse texts that the sensor of this name cannot have."""
     for name, longest in MAX_LENGTHS.items():
         text = (getattr(change, name) or "").strip()
-        if len(text) > longest or not text.isprintable():
+        if len(text) > longest or not is_one_line(text):
             raise InvalidInputError(
                 f"A sensor's {name} is one line of at most {longest} characters.", field=f"{name}:{sensor}"
             )

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from app.errors import InvalidInputError, NotFoundError
 from app.fleet.tables import Farm, MovedStop, Turbine
 from app.grid import step_at, step_of, time_of
+from app.text import is_one_line
 from app.times import format_time, require_order
 from app.vocabulary import LossCategory
 
@@ -50,7 +51,9 @@ def move_stop(
     """
     require_order(start, end)
     reason = " ".join(reason.split())
-    if not 0 < len(reason) <= MAX_REASON_LENGTH or not reason.isprintable():
+    if not is_one_line(reason):
+        raise InvalidInputError("The reason holds a control character. Type it again.", field="reason")
+    if not 0 < len(reason) <= MAX_REASON_LENGTH:
         raise InvalidInputError(
             f"Give a reason, in at most {MAX_REASON_LENGTH:,} characters.", field="reason"
         )

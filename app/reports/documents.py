@@ -17,6 +17,7 @@ from app.reports.report import Report
 from app.reports.stops import CATEGORY_LABELS
 from app.reports.workbook import write_workbook
 from app.resources import resource_folder
+from app.text import html_without_overrides
 from app.times import local_day
 from app.vocabulary import ReportFormat
 
@@ -37,8 +38,10 @@ class Document:
 def document_of(report: Report, kind: ReportFormat) -> Document:
     if kind is ReportFormat.JSON:
         content = to_json(report, indent=2, inf_nan_mode="null") + b"\n"
+    elif kind is ReportFormat.HTML:
+        content = html_without_overrides(_html(report)).encode()
     else:
-        content = _html(report).encode() if kind is ReportFormat.HTML else write_workbook(report)
+        content = write_workbook(report)
     names = [_for_a_file_name(report.farm) or "farm"]
     if report.turbine is not None:
         names.append(_for_a_file_name(report.turbine) or "turbine")

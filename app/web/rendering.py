@@ -17,6 +17,7 @@ from app.fleet.status_log.labels import code_label, code_parts
 from app.reports.documents import fixed, share
 from app.reports.stops import CATEGORY_LABELS
 from app.resources import resource_folder
+from app.text import html_without_overrides
 from app.times import parse_time
 from app.vocabulary import OperatingMode, UserRole
 from app.web import formats
@@ -61,7 +62,8 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
         "notice": notice,
         "stalls": lambda: stalls_for(request) if status_code < 500 else [],
     }
-    response = HTMLResponse(environment.get_template(template).render(shared | context), status_code)
+    html = environment.get_template(template).render(shared | context)
+    response = HTMLResponse(html_without_overrides(html), status_code)
     if notice:
         response.delete_cookie(NOTICE_COOKIE)
     return response

@@ -8,7 +8,9 @@ from app.fleet.tables import Farm, Sensor, SignalTile, StatusCode, Turbine
 from app.monitoring.upkeep import merging
 from app.vocabulary import AlertState, OperatingMode
 from tests.alerts.samples import add_alert
+from tests.conftest import application_for
 from tests.fleet.samples import log, signals
+from tests.web.visitors import with_token
 
 
 def test_a_renamed_turbine_still_takes_files_under_its_old_name_and_announces_its_alerts(site):
@@ -69,3 +71,16 @@ def test_deleting_takes_only_what_belonged_to_the_turbine_or_the_farm(each_site)
         merging.delete_farm(session, farm)
     assert len(each_site.rows(Turbine)) == len(each_site.rows(SignalTile)) == 1
     assert each_site.other("south").values() == {"w": [4]}
+
+
+def test_turbines_whose_values_mostly_differ_are_merged_only_by_force(site, settings):
+    site.load(signals(x=range(1200)), signals("B", x=range(1, 1201)))
+    before, address = site.values("B"), "/api/v1/farms/north/turbines/B/merge"
+    with pytest.raises(ConflictError, match="1,200 of the 1,200"), site.open() as (session, farm):
+        merging.merge_turbines(
+            session, farm, get_turbine(session, farm, "B"), into=get_turbine(session, farm, "A")
+        )
+    assert site.values("B") == before
+    admin = with_token(application_for(site.database, settings), "admin")
+    assert admin.post(address, json={"into": "A"}).status_code == 409
+    assert admin.post(address, json={"into": "A", "force": True}).json()["disagreements"] == 1200

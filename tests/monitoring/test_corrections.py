@@ -10,12 +10,15 @@ from fastapi.testclient import TestClient
 from app.analysis.kinds.behaviour.kind import BehaviourKind
 from app.analysis.kinds.derating.detector import DeratingDetector, PowerLimit
 from app.analysis.kinds.standstill.detector import StandstillDetector
+from app.errors import NotEnoughDataError
 from app.fleet.configuration import set_layout
 from app.fleet.farms import get_farm, get_sensor
 from app.fleet.sensors import SensorChange, correct_sensor
+from app.imports.mending import delete_span
 from app.monitoring.scoring.due import due_in, due_turbines
 from app.monitoring.scoring.history import StoredHistory
 from app.monitoring.scoring.score import score_turbine
+from app.monitoring.training import models, train
 from app.monitoring.training.train import train_turbine
 from app.settings import Settings
 from app.vocabulary import SensorRole
@@ -155,3 +158,18 @@ def test_a_field_that_a_detectors_state_has_gained_does_not_stop_scoring(
     feed(farm, tmp_path, "WT01", rows("WT01", 19, 19.1, hot=(5, 20)).shift(freq="1D"))
     assert (score_turbine(farm, 1).rows < 144) == resumes
     assert [each["kind"] for each in findings(farm)] == before
+
+
+def test_a_model_whose_rows_were_deleted_while_it_learned_is_not_used(farm, monkeypatch):
+    def learn_and_delete(*arguments, **options):
+        with farm.writing() as session:
+            turbines = [turbine_named(session, "WT01")]
+            delete_span(session, get_farm(session, "sim"), turbines, start=day(-10), end=day(-9))
+        return learn(*arguments, **options)
+
+    learn = train.learn_model
+    monkeypatch.setattr(train, "learn_model", learn_and_delete)
+    with pytest.raises(NotEnoughDataError, match="were deleted"):
+        train_turbine(farm, 1, start=day(-30), end=day(0))
+    with farm.reading() as session:
+        assert [each.number for each in models.list_versions(session, turbine_named(session, "WT01"))] == [1]

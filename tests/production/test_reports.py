@@ -9,13 +9,14 @@ from playwright.sync_api import expect
 
 from app.accounts import audit
 from app.alerts.notifications.tables import TargetKind
-from app.fleet.farms import get_farm
+from app.fleet.farms import get_farm, get_turbine
 from app.fleet.tables import LogbookEntry
 from app.jobs import production
 from app.jobs.kinds import Task
 from app.jobs.requests import list_jobs
+from app.ledger.decisions import move_stop
 from app.reports import mailing
-from app.vocabulary import AlertKind
+from app.vocabulary import AlertKind, LossCategory
 from benchmarks.mail_server import receiving_mail
 from benchmarks.production.added_losses import DATA_SETS, FAULTS, import_data_set, trials
 from tests.alerts.samples import add_alert
@@ -152,3 +153,21 @@ def test_a_report_of_one_turbine_is_headed_and_named_as_that_turbines(removed, c
     workbook = fetched("xlsx", turbine="B")
     assert f"{FARM}-B-2024-03-01.xlsx" in workbook.headers["content-disposition"]
     assert ("Turbine", "B") in openpyxl.load_workbook(io.BytesIO(workbook.content))["Summary"].values
+
+
+def test_persian_a_reversing_character_and_a_long_name_leave_the_report_readable(
+    database, client, page, tmp_path
+):
+    name, reason = "W" * 100, "قطع\u200cشدن شبکه"
+    frames = healthy(days=20, turbines=[name, "B"])
+    stop(frames[name], "2024-03-05", "2024-03-07")
+    load(database, tmp_path, frames)
+    load(database, tmp_path, log=f"{name},2024-03-05T00:00Z,2024-03-07T00:00Z,7,Pitch \u202efault")
+    with database.writing() as session:
+        turbine = get_turbine(session, get_farm(session, FARM), name)
+        span = {"start": at("2024-03-05"), "end": at("2024-03-07")}
+        move_stop(session, turbine, **span, category=LossCategory.GRID, reason=reason, author="kim")
+    page.set_content(client.get(f"{API}/report?start=2024-03-01&end=2024-03-20&format=html").text)
+    text = page.inner_text("main")
+    assert reason in text and "Pitch fault" in text and "\u202e" not in text
+    assert page.evaluate("document.body.scrollWidth <= document.body.clientWidth")

@@ -7,6 +7,7 @@ from typing import Any
 
 from app.alerts.notifications.tables import Delivery
 from app.alerts.schemas import AlertOut
+from app.text import without_overrides
 from app.times import format_time
 from app.vocabulary import AlertState
 
@@ -136,7 +137,9 @@ def letter(delivery: Delivery, base_url: str) -> Letter:
     title = f"[{label.capitalize()}] {place}: {alert.title or alert.summary}"
     tones = {"info": "info", "warning": "warning", "critical": "failure"}
     return Letter(
-        " ".join(title.split()), "\n".join(lines), "success" if _is_over(alert) else tones[alert.severity]
+        without_overrides(" ".join(title.split())),
+        without_overrides("\n".join(lines)),
+        "success" if _is_over(alert) else tones[alert.severity],
     )
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import safetensors.numpy
-from sqlalchemy import func, select
+from sqlalchemy import false, func, or_, select
 from sqlalchemy.orm import Session
 
 from app.analysis.normal_behaviour.inputs import Setup
@@ -18,7 +18,7 @@ from app.database.connection import Database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import turbine_by_id
 from app.fleet.sensors import computed_inputs
-from app.fleet.tables import Turbine
+from app.fleet.tables import SignalTile, Turbine
 from app.monitoring.sensor_models.learning import learn_set
 from app.monitoring.sensor_models.opinion import update_second_opinions
 from app.monitoring.sensor_models.tables import SensorModelSet
@@ -32,7 +32,7 @@ from app.monitoring.training.reading import read_reference, training_periods
 from app.monitoring.training.reference import Period
 from app.monitoring.training.sources import Sources
 from app.times import format_time, require_order
-from app.vocabulary import STEPS_PER_DAY, SensorRole
+from app.vocabulary import STEP, STEPS_PER_DAY, SensorRole
 
 NOTHING_LEARNED = asdict(Validation(0, 0, 0.0, 0.0, 0.0, "", 0.0, {}, {}))
 _SHORT = timedelta(days=3)  # of a warning, such as a runaway bearing, that is never worth learning
@@ -56,6 +56,7 @@ class Candidate:
     setup: Setup
     fit: Fit
     sensor_models: SensorModelSet
+    stored_rows: int = 0  # of its periods, when training began
 
 
 def train_turbine(
@@ -119,6 +120,7 @@ def learn_candidate(
     sources = sources or Sources()
     with database.reading() as session:
         turbine = turbine_by_id(session, turbine_id)
+        stored_rows = _stored_rows(session, turbine, periods)
         own, lent = (
             read_reference(session, turbine, periods, keep_failures=keep_failures),
             sources.read_lent(session),
@@ -161,11 +163,17 @@ def learn_candidate(
         farm_slots=sensors.slots,
         sources=sources.as_json(),
     )
-    return Candidate(version, fit.models.applied_to(setup), fit, sensor_models)
+    return Candidate(version, fit.models.applied_to(setup), fit, sensor_models, stored_rows)
 
 
 def store_candidate(session: Session, turbine: Turbine, candidate: Candidate) -> ModelVersion:
     """Store and activate it. A version that holds the same model already is activated instead."""
+    session.refresh(turbine, with_for_update={"key_share": True})
+    if _stored_rows(session, turbine, models.periods_of(candidate.version.periods)) < candidate.stored_rows:
+        raise NotEnoughDataError(
+            f"Signals of {turbine.name} were deleted while a model was learning from them, "
+            "so that model is not used. Train again."
+        )
     version = add_version(session, turbine, candidate.version, candidate.setup.model)
     version.traits, version.farm_slots = candidate.version.traits, candidate.version.farm_slots
     candidate.sensor_models.model_id = version.id
@@ -192,6 +200,17 @@ def add_version(
     session.add(version)
     session.flush()
     return models.activate(session, turbine, version.number)
+
+
+def _stored_rows(session: Session, turbine: Turbine, periods: list[Period]) -> int:
+    """Summed over the tiles of their days. Live and late rows add to it, and only deleting takes from it."""
+    days = (SignalTile.day.between(start.date(), (end - STEP).date()) for start, end in periods)
+    return (
+        session.scalar(
+            select(func.sum(SignalTile.rows)).filter_by(turbine_id=turbine.id).where(or_(false(), *days))
+        )
+        or 0
+    )
 
 
 def _identity(version: ModelVersion) -> tuple[object, ...]:

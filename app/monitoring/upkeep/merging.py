@@ -44,6 +44,8 @@ from app.monitoring.upkeep.computed_signals import compute_history, rename_in_fo
 from app.vocabulary import STEPS_PER_DAY, AlertState
 
 COPY_STEPS = 30 * STEPS_PER_DAY
+# Two turbines are taken for different machines if so many values differ, and this share of those that both have.
+_MANY_DISAGREEMENTS, _DISAGREEING_SHARE = 1000, 0.25
 
 
 def rename_turbine(session: Session, farm: Farm, turbine: Turbine, name: str) -> None:
@@ -94,17 +96,22 @@ def delete_farm(session: Session, farm: Farm) -> None:
     session.flush()
 
 
-def merge_turbines(session: Session, farm: Farm, source: Turbine, *, into: Turbine) -> int:
-    """Move one turbine's data to another, and return how many values disagreed. There, `into` keeps its own."""
+def merge_turbines(
+    session: Session, farm: Farm, source: Turbine, *, into: Turbine, force: bool = False
+) -> int:
+    """Move one turbine's data to another, and return how many values disagreed. There, `into` keeps its own.
+
+    Without `force`, it is refused if so many disagree that they seem to be two machines.
+    """
     if source is into:
         raise InvalidInputError(f'"{source.name}" cannot be merged into itself.')
     lock_turbines(session, farm)
-    disagreements = _absorb(session, source, into, {slot: slot for slot in source.slots})
+    disagreements = _absorb(session, source, into, {slot: slot for slot in source.slots}, force=force)
     forget_undo(session, farm.id)
     return disagreements
 
 
-def merge_farms(session: Session, source: Farm, *, into: Farm) -> int:
+def merge_farms(session: Session, source: Farm, *, into: Farm, force: bool = False) -> int:
     """Move a farm's turbines to another, merging those of the same name. Returns how many values disagreed."""
     if source is into:
         raise InvalidInputError(f'"{source.name}" cannot be merged into itself.')
@@ -121,7 +128,7 @@ def merge_farms(session: Session, source: Farm, *, into: Farm) -> int:
         if (target := known.get(name_key(turbine.name))) is None:
             _move_turbine(session, turbine, into, slots)
         else:
-            disagreements += _absorb(session, turbine, target, slots)
+            disagreements += _absorb(session, turbine, target, slots, force=force)
     for key in (
         StatusCode.code,
         VirtualSensor.name,
@@ -205,8 +212,8 @@ def _move_turbine(session: Session, turbine: Turbine, farm: Farm, slots: dict[in
     announce_alerts(session, [turbine])
 
 
-def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, int]) -> int:
-    disagreements = _copy_signals(session, source, into, [slots[slot] for slot in source.slots])
+def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, int], *, force: bool) -> int:
+    disagreements = _copy_signals(session, source, into, [slots[slot] for slot in source.slots], force=force)
     if events := read_events(session, source):
         store_events(session, into, [*events, *read_events(session, into)])
     move_entries(session, source, into=into)
@@ -234,8 +241,8 @@ def _absorb(session: Session, source: Turbine, into: Turbine, slots: dict[int, i
     return disagreements
 
 
-def _copy_signals(session: Session, source: Turbine, into: Turbine, slots: list[int]) -> int:
-    disagreements = 0
+def _copy_signals(session: Session, source: Turbine, into: Turbine, slots: list[int], *, force: bool) -> int:
+    disagreements = shared = 0
     computed = select(Sensor.slot).where(Sensor.farm_id == into.farm_id, Sensor.formula.is_not(None))
     is_measured = ~np.isin(slots, session.scalars(computed).all())
     with closing(TileSpool()) as spool:
@@ -243,8 +250,16 @@ def _copy_signals(session: Session, source: Turbine, into: Turbine, slots: list[
             first = step_at(signals.index[0])
             kept = read_values(session, into.id, slots, first, first + len(signals))
             taken = ~np.isnan(kept)
-            disagreements += int(np.count_nonzero(taken & is_measured & signals.notna() & (signals != kept)))
+            in_both = taken & is_measured & signals.notna()
+            shared += int(np.count_nonzero(in_both))
+            disagreements += int(np.count_nonzero(in_both & (signals != kept)))
             spool.add(into.name, signals.mask(taken), slots)
+        if not force and disagreements > max(_MANY_DISAGREEMENTS, _DISAGREEING_SHARE * shared):
+            raise ConflictError(
+                f'"{source.name}" and "{into.name}" seem to be different turbines: {disagreements:,} of the '
+                f"{shared:,} values that both have differ, and merging would lose them. Nothing was changed. "
+                "If they are one turbine, force the merge."
+            )
         write_tiles(session, into, spool, [into.name])
     return disagreements
 

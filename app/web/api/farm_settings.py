@@ -66,6 +66,7 @@ class ModeChoice(_Request):
 
 class Merge(_Request):
     into: str = Field(description="The one that stays. Where values differ, its own are kept.")
+    force: bool = Field(False, description="Merge turbines even if most of their values differ.")
 
 
 class Merged(BaseModel):
@@ -104,7 +105,8 @@ def merge_farm(farm: str, body: Merge, session: Writing) -> Merged:
     """Merge a farm into another. Turbines of the same name become one. This cannot be undone."""
     into = get_farm(session, body.into)
     return Merged(
-        into=into.name, disagreements=merging.merge_farms(session, get_farm(session, farm), into=into)
+        into=into.name,
+        disagreements=merging.merge_farms(session, get_farm(session, farm), into=into, force=body.force),
     )
 
 
@@ -129,7 +131,10 @@ def merge_turbine(farm: str, turbine: str, body: Merge, session: Writing) -> Mer
     """Merge a turbine into another. This cannot be undone."""
     owner = get_farm(session, farm)
     source, into = get_turbine(session, owner, turbine), get_turbine(session, owner, body.into)
-    return Merged(into=into.name, disagreements=merging.merge_turbines(session, owner, source, into=into))
+    return Merged(
+        into=into.name,
+        disagreements=merging.merge_turbines(session, owner, source, into=into, force=body.force),
+    )
 
 
 @router.delete("/{farm}/turbines/{turbine}", status_code=204, dependencies=[ADMIN_ONLY])

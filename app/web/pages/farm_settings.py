@@ -88,10 +88,11 @@ def change_farm(
 
 
 @router.post("/farms/{farm_id}/settings/merge", dependencies=[ADMIN_ONLY])
-def merge_farm(farm_id: Id, session: Writing, into: Text) -> Response:
+def merge_farm(farm_id: Id, session: Writing, into: Text, force: Annotated[bool, Form()] = False) -> Response:
     farm = find_farm(session, farm_id)
     with about_field("into"):
-        disagreements = merging.merge_farms(session, farm, into=(target := get_farm(session, into)))
+        target = get_farm(session, into)
+        disagreements = merging.merge_farms(session, farm, into=target, force=force)
     return redirect(_path(target, "turbines"), merging.describe_merge(farm.name, target.name, disagreements))
 
 
@@ -137,11 +138,13 @@ def change_turbine(turbine_id: Id, session: Writing, fields: Fields) -> Response
 
 
 @router.post("/turbines/{turbine_id}/settings/merge", dependencies=[ADMIN_ONLY])
-def merge_turbine(turbine_id: Id, session: Writing, into: Text) -> Response:
+def merge_turbine(
+    turbine_id: Id, session: Writing, into: Text, force: Annotated[bool, Form()] = False
+) -> Response:
     farm, turbine = find_turbine(session, turbine_id)
     with about_field("into"):
         target = get_turbine(session, farm, into)
-        disagreements = merging.merge_turbines(session, farm, turbine, into=target)
+        disagreements = merging.merge_turbines(session, farm, turbine, into=target, force=force)
     return redirect(_path(farm, "turbines"), merging.describe_merge(turbine.name, target.name, disagreements))
 
 
