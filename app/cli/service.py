@@ -1,6 +1,7 @@
 """The commands that keep running."""
 
 import math
+import os
 import time
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -47,6 +48,9 @@ def serve_demo(settings: "Settings", *, port: int) -> None:
 
 def _serve(settings: "Settings", *, host: str, port: int, with_worker: bool, open_access: bool) -> None:
     """What must happen once, however many web processes there are, happens in this process."""
+    # Arrow's allocator would reserve 1 GB at once, and a limit such as `ulimit -v` counts that as used.
+    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "65536")  # KiB
+
     from contextlib import ExitStack, closing
 
     from app.accounts.users import issue_setup_key

@@ -1,6 +1,7 @@
 """Read live rows that a program pushes as JSON."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -41,16 +42,13 @@ def read_rows(
         raise InvalidInputError(
             f'{name}: no metric has a tag "turbine". There are {listed(list(set_aside), 12)}.'
         )
-    flat = [_flattened(f"{name}, row {number}", row) for number, row in numbered.items()]
     labels: dict[str, str] = {}
-    for row in flat:
-        for key, (label, _) in row.items():
-            labels.setdefault(key, label)
+    flat = [_flattened(f"{name}, row {number}", row, labels) for number, row in numbered.items()]
     limits.check_count(name, len(labels), limits.MAX_COLUMNS, "columns")
     limits.check_count(name, len(labels) * len(flat), limits.MAX_PUSHED_CELLS, "cells")
 
     def cells() -> Iterator[list[object]]:
-        return ([row[key][1] if key in row else None for key in labels] for row in flat)
+        return (list(map(row.get, labels)) for row in flat)
 
     table = table_of_cells(name, list(labels.values()), cells)
     stated, stated_options, _ = apply_statement(table, options)
@@ -62,7 +60,7 @@ def read_rows(
         raise InvalidInputError(f'{name}, row 1: no turbine is named. Add a key "turbine".')
     time_key = list(labels)[time.date]
     for number, row in zip(numbered, flat, strict=True):
-        if row.get(time_key, ("", None))[1] in (None, ""):
+        if row.get(time_key) in (None, ""):
             raise InvalidInputError(f"{name}, row {number}: {quoted(labels[time_key])} is missing.")
     if count := set_aside.total():
         table.notes.assume(
@@ -122,20 +120,21 @@ def _names_turbines(header: Header, time_column: int) -> bool:
     return find_turbine_column(header, time_column) is not None or bool(turbines_in_names(sensors))
 
 
-def _flattened(place: str, row: object) -> dict[str, tuple[str, object]]:
-    """Each key as it was spelled, and its value, by the key in lower case."""
+def _flattened(place: str, row: object, labels: dict[str, str]) -> dict[str, object]:
+    """Its values, by their keys in lower case. `labels` gains the first spelling of each such key."""
     if not isinstance(row, Mapping):
         raise InvalidInputError(f"{place}: a row must be an object of names and values.")
-    flat: dict[str, tuple[str, object]] = {}
+    flat: dict[str, object] = {}
     if isinstance(row.get("fields"), Mapping):  # a metric of Telegraf, whose name is that of its input
         row = {key: value for key, value in row.items() if key != "name"}
     for key, value in row.items():
         for label, cell in value.items() if key in _NESTS and isinstance(value, Mapping) else [(key, value)]:
             label = cell_text(label).strip()
-            folded = label.casefold()
+            folded = sys.intern(label.casefold())  # or each row would keep its own copy of every key
             if not isinstance(cell, float | str) and isinstance(cell, Mapping | list | tuple):
                 raise InvalidInputError(f"{place}: {quoted(label)} must be a number, a text or null.")
             if folded in flat:
                 raise InvalidInputError(f"{place}: {quoted(label)} is given twice.")
-            flat[folded] = label, cell
+            flat[folded] = cell
+            labels.setdefault(folded, label)
     return flat

@@ -1,6 +1,6 @@
 """Signals and reports as files to save."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
 from urllib.parse import quote
 
@@ -13,10 +13,12 @@ from app.fleet.store.exporting import export_selection
 from app.reports.documents import Document
 from app.reports.kpis import KpiRow, kpi_lines
 from app.vocabulary import Averaging
+from app.web.guards.turns import Turns
 
 CSV_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
 }
+_PIECES = Turns("downloads")  # however many downloads run, they take one thread and one connection
 
 
 def csv_download(
@@ -27,11 +29,16 @@ def csv_download(
     The connection goes back to the pool after each piece, because a client may pause for as long as it likes.
     """
 
-    def chunks() -> Iterator[bytes]:
+    def pieces() -> Iterator[bytes]:
         with database.reading() as session:
-            for chunk in write(session):
+            for piece in write(session):
                 session.close()  # it takes a connection again when it is next used
-                yield chunk
+                yield piece
+
+    async def chunks() -> AsyncIterator[bytes]:
+        remaining = pieces()
+        while (piece := await _PIECES.take(lambda: next(remaining, None))) is not None:
+            yield piece
 
     disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"
     return StreamingResponse(chunks(), media_type="text/csv", headers={"Content-Disposition": disposition})

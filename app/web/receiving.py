@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, BinaryIO
 
@@ -19,6 +20,9 @@ from app.ingest.opening.sources import refusing_damage
 from app.jobs.requests import request_job
 from app.jobs.tables import Job
 from app.web.guards.bodies import JSON, MAX_PARSED_BYTES, count_values
+from app.web.guards.large_bodies import LARGE_BYTES
+
+_BEGINS_WITH_NO_ROW = re.compile(rb'\s*(\{\s*"(rows|metrics)"\s*:\s*)?\[\s*[^\s{\]]')
 
 
 class CappedRoute(APIRoute):
@@ -34,6 +38,8 @@ class CappedRoute(APIRoute):
             async def receive() -> Message:
                 nonlocal size
                 message = await request.receive()
+                if not size and declared.isdecimal() and int(declared) > LARGE_BYTES:
+                    _refuse_other_than_rows(request, message.get("body", b""))
                 size += len(message.get("body", b""))
                 check_size("The upload", size, MAX_FILE_BYTES)
                 return message
@@ -42,6 +48,12 @@ class CappedRoute(APIRoute):
             return await handle(await _unpacked(capped) if _is_packed_json(request) else capped)
 
         return handle_capped
+
+
+def _refuse_other_than_rows(request: Request, beginning: bytes) -> None:
+    """A large push whose first item is no row is not worth receiving and parsing."""
+    if request.scope["path"].endswith("/rows") and _BEGINS_WITH_NO_ROW.match(beginning):
+        raise HTTPException(422, "Row 1 is not an object. Send each row as an object of names and values.")
 
 
 def _is_packed_json(request: Request) -> bool:
@@ -53,7 +65,10 @@ def _is_packed_json(request: Request) -> bool:
 
 async def _unpacked(request: Request) -> Request:
     with refusing_damage("The request's gzip body"), gzip.open(io.BytesIO(await request.body())) as stream:
-        body = await run_in_threadpool(stream.read, MAX_PARSED_BYTES + 1)
+        if len(body := stream.read(LARGE_BYTES + 1)) > LARGE_BYTES:
+            _refuse_other_than_rows(request, body)
+            await request.state.claim.wait_to_parse()
+            body += await run_in_threadpool(stream.read, MAX_PARSED_BYTES - LARGE_BYTES)
     if len(body) > MAX_PARSED_BYTES:
         raise HTTPException(
             413, f"The request unpacks to more than {MAX_PARSED_BYTES // 2**20} MiB. Split it."

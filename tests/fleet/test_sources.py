@@ -331,3 +331,9 @@ def test_the_page_shows_a_sources_state_without_a_reload(scada, site, settings, 
     scada.read()
     expect(page.get_by_text("1 new value")).to_be_visible()
     expect(page.get_by_label("Table or query")).to_have_value("half typed")
+
+
+def test_a_preview_names_the_column_whose_cells_are_huge(each_scada):
+    each_scada.add(range(3), turbine="x" * 200_000)
+    with pytest.raises(InvalidInputError, match='"Turbine" has a cell of 200,000 characters'):
+        each_scada.set_up()

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import starmap
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from app.times import require_order
 from app.vocabulary import STEPS_PER_DAY, Averaging
 
 STEPS_AT_ONCE = 30 * STEPS_PER_DAY
+_CELLS_AT_ONCE = 200_000  # a paused download keeps one such piece in memory
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
@@ -69,22 +71,25 @@ def _values(
         yield from read_means(session, turbine, sensors, steps, every, zone)
         return
     slots = [sensor.slot for sensor in sensors]
-    for first in steps[::STEPS_AT_ONCE]:
-        stop = min(first + STEPS_AT_ONCE, steps.stop)
+    days = max(_CELLS_AT_ONCE // (STEPS_PER_DAY * max(len(slots), 1)), 1)
+    at_once = min(days * STEPS_PER_DAY, STEPS_AT_ONCE)
+    for first in steps[::at_once]:
+        stop = min(first + at_once, steps.stop)
         yield np.arange(first, stop), read_values(session, turbine.id, slots, first, stop)
 
 
 def _rows(
     session: Session, turbine: Turbine, sensors: Sequence[Sensor], steps: range, every: Averaging | None
 ) -> Iterator[bytes]:
-    for starts, values in _values(session, turbine, sensors, steps, every):
-        if not len(present := np.flatnonzero(~np.isnan(values).all(axis=1))):
-            continue
-        stamps = np.datetime_as_string(
-            (starts[present] * STEP_SECONDS).astype("datetime64[s]"), timezone="UTC"
-        )
-        columns = [pa.array(stamps), *(pa.array(column[present], from_pandas=True) for column in values.T)]
-        table = pa.table(columns, names=[str(number) for number in range(len(columns))])
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-        pyarrow.csv.write_csv(table, rows := io.BytesIO(), options)
-        yield rows.getvalue()
+    return filter(None, starmap(_csv_rows, _values(session, turbine, sensors, steps, every)))
+
+
+def _csv_rows(starts: np.ndarray, values: np.ndarray) -> bytes:
+    if not len(present := np.flatnonzero(~np.isnan(values).all(axis=1))):
+        return b""
+    stamps = np.datetime_as_string((starts[present] * STEP_SECONDS).astype("datetime64[s]"), timezone="UTC")
+    columns = [pa.array(stamps), *(pa.array(column[present], from_pandas=True) for column in values.T)]
+    table = pa.table(columns, names=[str(number) for number in range(len(columns))])
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    pyarrow.csv.write_csv(table, rows := io.BytesIO(), options)
+    return rows.getvalue()

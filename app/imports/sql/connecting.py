@@ -2,11 +2,13 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from operator import length_hint
 from pathlib import Path
+from time import monotonic
 from typing import Any
 from urllib.parse import quote, quote_plus
 
@@ -14,7 +16,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, NoSuchModuleError, OperationalError, SQLAlchemyError
 
 from app.database.secrets import KEY_ADVICE, SECRET_OPTION, Locked, without_password
-from app.errors import InvalidInputError
+from app.errors import InvalidInputError, LimitExceededError
 from app.imports.sql.clocks import Clock
 from app.imports.sql.queries import rows_of
 from app.ingest import limits
@@ -23,6 +25,7 @@ from app.ingest.messages import listed, quoted
 
 _CONNECT_SECONDS = 10
 _QUERY_SECONDS = 300
+_MAX_SAMPLE_CELL, _MAX_SAMPLE_TEXT = 100_000, 20_000_000  # characters
 _DRIVERS = {
     "postgres": "postgresql+psycopg",
     "postgresql": "postgresql+psycopg",
@@ -107,7 +110,9 @@ class Remote:
         self, count: int, clock: Clock | None = None, before: datetime | None = None
     ) -> Sequence[Sequence[Any]]:
         bound = self._time < self._value(clock, before) if clock and before else self._time.is_not(None)
-        return self._fetch(self._select().where(bound).order_by(self._time.desc()).limit(count))
+        query = self._select().where(bound).order_by(self._time.desc()).limit(count)
+        with self._connection.execute(query.execution_options(yield_per=10)) as rows:
+            return self._with_zones(list(self._within_limits(rows)) if count > 1 else rows.all())
 
     def between(
         self, clock: Clock, start: datetime, end: datetime, limit: int | None
@@ -127,7 +132,8 @@ class Remote:
             last = last.replace(tzinfo=UTC) if last and self.time_place in self._in_utc else last
             if hour := clock.hour_of(last):
                 end = min(end, hour + timedelta(hours=1))
-        rows = self._fetch(self._select().where(since, self._time < self._value(clock, end)))
+        query = self._select().where(since, self._time < self._value(clock, end))
+        rows = self._with_zones(self._connection.execute(query).all())
         return sorted(rows, key=self._place_in_order)[:limit]
 
     def _place_in_order(self, row: Sequence[Any]) -> tuple[Any, ...]:
@@ -136,8 +142,22 @@ class Remote:
         number = None if self._number_place is None else row[self._number_place]
         return isinstance(time, str), time, number if isinstance(number, int | Decimal) else 0
 
-    def _fetch(self, query: sa.Select[Any]) -> Sequence[Sequence[Any]]:
-        rows = self._connection.execute(query).all()
+    def _within_limits(self, rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+        """Refuse a sample as soon as it holds far more text than signals or status messages do."""
+        total = 0
+        for row in rows:
+            sizes = [len(str(cell)) if isinstance(cell, dict | list) else length_hint(cell) for cell in row]
+            total += sum(sizes)
+            if (longest := max(sizes)) > _MAX_SAMPLE_CELL or total > _MAX_SAMPLE_TEXT:
+                raise LimitExceededError(
+                    f"The column {quoted(self.labels[sizes.index(longest)])} has a cell of {longest:,} characters. "
+                    f"The limits are {_MAX_SAMPLE_CELL:,} for a cell, and {_MAX_SAMPLE_TEXT:,} for a preview. "
+                    "Give a SELECT that leaves the column out.",
+                    field="query",
+                )
+            yield row
+
+    def _with_zones(self, rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
         if not self._in_utc:
             return rows
         return [
@@ -213,6 +233,9 @@ def _limit_queries(connection: sa.Connection) -> None:
         driver.timeout = _QUERY_SECONDS
     elif dialect.name == "oracle":
         driver.call_timeout = _QUERY_SECONDS * 1000
+    elif dialect.name == "sqlite":
+        deadline = monotonic() + _QUERY_SECONDS
+        driver.set_progress_handler(lambda: monotonic() > deadline, 1_000_000)
 
 
 def _engine(url: sa.URL) -> sa.Engine:

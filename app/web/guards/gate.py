@@ -86,6 +86,7 @@ class Gate:
                 response = await run_in_threadpool(answer_error, request, error)
             await response(scope, receive, send_guarded)
         finally:
+            body.claim.release()
             _report(request, status, time.perf_counter() - began)
 
 

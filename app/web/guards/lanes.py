@@ -15,8 +15,12 @@ from fastapi import Request
 from app.web.guards.access import READING_METHODS
 from app.web.guards.bodies import FORM, JSON
 
-WIDTHS = {"reading": 8, "writing": 8, "uploads": 4, "strangers": 2, "reports": 2}
+WIDTHS = {"reading": 8, "writing": 8, "pushes": 4, "uploads": 4, "previews": 2, "strangers": 2, "reports": 2}
 _ACCOUNTING = ("/report", "/potential")  # these read, but may first have to store
+_OWN_LANES = {
+    "/rows": "pushes",
+    "/sources": "previews",
+}  # by a path's end. A preview waits for another server
 
 _lanes = RunVar[dict[str, Semaphore]]("lanes")  # of each event loop
 
@@ -37,6 +41,9 @@ def _lane_of(request: Request) -> str:
         return "reports" if request.scope["path"].endswith(_ACCOUNTING) else "reading"
     if request.state.principal is None:
         return "strangers"
+    for ending, lane in _OWN_LANES.items():
+        if request.scope["route"].path.endswith(ending):
+            return lane
     headers = request.headers
     has_body = headers.get("content-length", "0") != "0" or "transfer-encoding" in headers
     is_parsed = headers.get("content-type", "").lower().startswith((JSON, FORM))
