@@ -129,9 +129,11 @@ class _Trial:
         return set(statuses), slowest
 
     def _push(self, body: bytes, headers: dict[str, str]) -> tuple[int, float]:
-        began = time.perf_counter()
+        # In pieces, or httpx copies the rest of the body after each write, and the client's time is measured.
+        pieces = (body[first : first + 2**18] for first in range(0, len(body), 2**18))
+        began, headers = time.perf_counter(), headers | {"Content-Length": str(len(body))}
         try:
-            status = self.client.post("/api/v1/farms/south/rows", content=body, headers=headers).status_code
+            status = self.client.post("/api/v1/farms/south/rows", content=pieces, headers=headers).status_code
         except httpx.TransportError:
             status = 0
         return status, time.perf_counter() - began
