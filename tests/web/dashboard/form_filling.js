@@ -56,6 +56,7 @@ window.filling = (() => {
       else if (field.type === "hidden") continue;
       else if (field.type === "file") field.files = filesOf(fileText);
       else if (field.multiple) [...field.options].filter(({ value }) => value.includes(given[field.name] ?? "")).slice(0, 2).forEach((option) => (option.selected = true));
+      else if (given[field.name] === true) field.checked = true;
       else if (field.name in given && field.type !== "checkbox" && !field.value) set(field, given[field.name]);
       else if (field.options && field.required && !field.value) field.selectedIndex = 1;
       else if (field.type === "radio") field.checked ||= !fields.some((other) => other.name === field.name && other.checked);

@@ -190,6 +190,7 @@ def test_no_form_loses_input_gives_an_error_page_or_acts_twice(database, setting
         None: {"password": PASSWORD},
         "/sign-in": {"name": "ada"},
         "/turbines/{turbine_id}/sensor-models/virtual-sensors": {"parts": "temperature"},
+        "/turbines/{turbine_id}/settings/merge": {"force": True},
         "/alerts/{alert_id}/snooze": {"until": str(date.today() + timedelta(days=30))},
         "/farms/{farm_id}/rules": {"when": "wind_speed > 20"},
         "/farms/{farm_id}/rules/signals": {"formula": "wind_speed + 1"},
