@@ -35,6 +35,16 @@ def test_events_can_be_pushed_too():
     assert list(events.loc[0, ["turbine", "code", "starts_at"]]) == ["7", "111", utc("2024-03-01 00:10")]
 
 
+def test_a_controllers_remark_that_is_pushed_without_its_empty_end_is_no_repair():
+    row = {"TimeDetected": NOW, "UnitTitle": "T01", "Remark": "GearoilCooler 2, gear:  57°C"}
+    events = pushed(row, is_feed=True).events
+    assert (
+        list(events["message"])
+        == list(pushed(row | {"TimeReset": None}, is_feed=True).events["message"])
+        != []
+    )
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [

@@ -35,6 +35,7 @@ START = _named(
     f"{_EVENT}{_WHEN}?(start(s|ed)?|begin|beginn|from|von|debut|inicio|stopped|raised|activated|detected|occurred)"
     f"(at)?{_WHEN}?{_ZONE} {_WHEN}on on{_WHEN} {column_names('start')}"
 )
+DETECTED = _named(f"{_EVENT}{_WHEN}?(raised|activated|detected)(at)?{_WHEN}?{_ZONE}")
 END = _named(
     f"{_EVENT}{_WHEN}?(end(s|ed|ing)?|ende|to|until|bis|fin|finish(ed)?|cleared|restart(ed)?|resumed|reset|resolved)"
     f"(at)?{_WHEN}?{_ZONE} {_WHEN}(off|stop) (off|stop){_WHEN} stop {column_names('end')}"

@@ -225,7 +225,9 @@ def _dated_kind(table: Table, times: TimeColumns, columns: LogColumns, *, is_fee
     if has_component and not is_coded_log and (has_remarks or has_message or not measurements):
         return "logbook"
     if not measurements:
-        if has_remarks and columns.code is None:
+        # A feed leaves out the end of an event that has none, which a file of the same log has a column for.
+        is_controllers = is_feed and words.matches(names[times.start.date], words.DETECTED)
+        if has_remarks and columns.code is None and not is_controllers:
             return "logbook"
         is_one_word = (
             not columns.names_events
