@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ from app.ledger.account import read_rows
 from app.ledger.accounting import book_spans, existing_farm, unbooked_spans, update_account
 from app.ledger.alarms import read_first_alarm
 from app.ledger.months import FAULT, MARGIN, DetectedSpan, Ledger, open_ledger, with_margins
-from app.vocabulary import AlertKind, ClosingReason, SensorRole, Severity
+from app.vocabulary import STEP, AlertKind, ClosingReason, SensorRole, Severity
 
 FAULT_KINDS = (AlertKind.BEHAVIOUR, AlertKind.OVERHEATING)  # the alerts about a part
 _NEW_WARNING = timedelta(days=7)  # an older one has fired through too many stops to explain any
@@ -64,7 +65,7 @@ class _CostlyAlert:
     ends_at: datetime | None
     fingerprint: str
 
-    @property
+    @cached_property
     def span(self) -> DetectedSpan:
         stop = sys.maxsize if self.ends_at is None else step_at(self.ends_at)
         return DetectedSpan(self.turbine_id, step_of(self.starts_at), stop, self.loss_type.value)
@@ -224,10 +225,14 @@ def _due(
     for entry in costly:
         is_covered = entry.turbine_id in ledger.sensors or entry.fingerprint
         if is_covered and not any(month.overlaps(entry.starts_at, entry.ends_at) for month in behind):
-            around = entry.starts_at - MARGIN, entry.ends_at and entry.ends_at + MARGIN
-            months = [month.accounted for month in ledger.months if month.overlaps(*around)]
-            basis = fingerprint(entry.span, rivals[entry.turbine_id, entry.loss_type], months)
-            if basis != entry.fingerprint:
+            span, margin = entry.span, MARGIN // STEP
+            months = [month.accounted for month in ledger.months_near(span.first, span.stop)]
+            near = [
+                each
+                for each in rivals[entry.turbine_id, entry.loss_type]
+                if each.first - margin < span.stop and span.first - margin < each.stop
+            ]
+            if (basis := fingerprint(span, near, months)) != entry.fingerprint:
                 due[entry] = basis
     return due
 

@@ -84,6 +84,10 @@ class Span:
     # Models that were given up for this earlier one: how their episodes begin, and from when they scored.
     abandoned: Mapping[str, datetime] = field(default_factory=dict, hash=False)
     basis: str = ""  # the model and the methods
+    settled_before: datetime | None = (
+        None  # alerts that were over by then have no finding, and stay as they are
+    )
+    is_partial: bool = False  # the findings only bring some alerts' figures up to date
 
 
 def reconcile(
@@ -95,14 +99,21 @@ def reconcile(
     sources: Collection[str] = _TRACKED,
 ) -> int:
     """Returns the number of new alerts. Only those of the `sources` are touched. The caller holds the turbine's row."""
-    earlier = [finding.episode for finding in findings if finding.raised_at <= span.start]
-    wanted = {"turbine_id": turbine.id, "sources": [*sources, ""], "start": span.start, "earlier": earlier}
+    start = span.settled_before or span.start
+    earlier = [finding.episode for finding in findings if finding.raised_at <= start]
+    wanted = {"turbine_id": turbine.id, "sources": [*sources, ""], "start": start, "earlier": earlier}
     alerts = list(session.scalars(_IN_REACH, wanted))
     if span.abandoned:
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
     carried = {finding.alert_id for finding in findings} - {None, *(alert.id for alert in alerts)}
     alerts += session.scalars(select(Alert).where(Alert.id.in_(carried))) if carried else []
-    return store_pairs(session, turbine, _pair(findings, alerts, span), alerts, span, findings)
+    pairs = _pair(findings, alerts, span)
+    if span.is_partial:
+        pairs, alerts = (
+            [(draft, alert) for draft, alert in pairs if alert and alert.episode == draft.episode],
+            [],
+        )
+    return store_pairs(session, turbine, pairs, alerts, span, findings)
 
 
 def store_pairs(

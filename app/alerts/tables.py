@@ -232,5 +232,9 @@ class ScoringMark(Base):
     )  # counts changes that came too late for its neighbours
     compared_with: Mapped[int] = mapped_column(default=0)  # `app.monitoring.scoring.due.review_fingerprint`
     rebased_with: Mapped[int] = mapped_column(default=0)  # the same, for its baselines
+    # These three are explained in `app.monitoring.scoring.settled` and `judged`.
+    past_revision: Mapped[int] = mapped_column(default=0)  # counts the scorings of old rows
+    settled_with: Mapped[int] = mapped_column(default=0)
+    recent_problems: Mapped[int] = mapped_column(default=0)
     scoring_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)  # detectors' errors, by source
     review_failures: Mapped[dict[str, Any]] = mapped_column(default=dict)

@@ -1,12 +1,14 @@
 """Stretches in which a series lies high, by a CUSUM (Page, 1954) for the beginning and another for the end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from app.analysis.blocks import BLOCK_STEPS
 from app.vocabulary import Trend
+
+_FIRST_TRY = 512  # blocks
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,27 @@ def find_drifts(
     return drifts
 
 
+def first_drift(
+    levels: np.ndarray,
+    cusum: Cusum,
+    first: int,
+    *,
+    weights: np.ndarray | None = None,
+    breaks: Sequence[int] = (),
+) -> Drift | None:
+    """The first that `find_drifts` gives from block `first` on. The blocks long after its end are not read."""
+    for stop in _further_and_further(first, len(levels)):
+        within = [each - first for each in breaks if first < each and (each < stop or stop == len(levels))]
+        drifts = find_drifts(
+            levels[first:stop], cusum, weights=None if weights is None else weights[first:stop], breaks=within
+        )
+        if drifts and ((drift := drifts[0]).end is not None or stop == len(levels)):
+            return Drift(
+                drift.blocks + first, drift.alarm + first, None if drift.end is None else drift.end + first
+            )
+    return None
+
+
 def find_end(levels: np.ndarray, cusum: Cusum, weights: np.ndarray) -> int | None:
     """The place at which a stretch that is under way ends. `levels` has no NaN."""
     values = np.clip(levels, cusum.reference_value - cusum.cap, cusum.cap)
@@ -110,10 +133,20 @@ def _likeliest_onset(levels: np.ndarray, weights: np.ndarray) -> int:
 
 def _first_alarm(increments: np.ndarray, first: int, limit: float) -> tuple[int, int] | None:
     """Where the sum last left zero, and where it then reached the limit."""
-    total = np.cumsum(increments[first:])
-    total -= np.minimum.accumulate(np.minimum(total, 0))
-    if not (over := total >= limit).any():
-        return None
-    alarm = int(over.argmax())
-    zeros = np.flatnonzero(total[:alarm] <= 0)
-    return first + (int(zeros[-1]) + 1 if len(zeros) else 0), first + alarm
+    for stop in _further_and_further(first, len(increments)):
+        total = np.cumsum(increments[first:stop])
+        total -= np.minimum.accumulate(np.minimum(total, 0))
+        if (over := total >= limit).any():
+            alarm = int(over.argmax())
+            zeros = np.flatnonzero(total[:alarm] <= 0)
+            return first + (int(zeros[-1]) + 1 if len(zeros) else 0), first + alarm
+    return None
+
+
+def _further_and_further(first: int, end: int) -> Iterator[int]:
+    """Where to stop in each try, so that a search costs as much as the distance to what it finds."""
+    length = _FIRST_TRY
+    while first + length < end:
+        yield first + length
+        length *= 4
+    yield end

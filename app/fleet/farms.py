@@ -112,11 +112,32 @@ def now_among(farm: Farm, turbines: Iterable[Turbine]) -> datetime | None:
     return newest and now_after(newest, live=farm.live)
 
 
-def mark_changed(turbine: Turbine, *, since: datetime) -> None:
-    """Make scoring due again from a time on. The caller holds the turbine's row."""
-    turbine.changed_from = min(since, turbine.changed_from or since)
-    turbine.unaccounted_from = min(since, turbine.unaccounted_from or since)
+def mark_changed(turbine: Turbine, *, since: datetime, until: datetime | None = None) -> None:
+    """Make scoring and the ledger due for data that has changed. The caller holds the turbine's row."""
+    mark_unscored(turbine, since, until)
+    mark_unaccounted(turbine, since, until)
     turbine.revision += 1
+
+
+def mark_unscored(turbine: Turbine, since: datetime, until: datetime | None = None) -> None:
+    turbine.changed_from, turbine.changed_until = _widened(
+        turbine.changed_from, turbine.changed_until, since, until
+    )
+
+
+def mark_unaccounted(turbine: Turbine, since: datetime, until: datetime | None = None) -> None:
+    turbine.unaccounted_from, turbine.unaccounted_until = _widened(
+        turbine.unaccounted_from, turbine.unaccounted_until, since, until
+    )
+
+
+def _widened(
+    start: datetime | None, end: datetime | None, since: datetime, until: datetime | None
+) -> tuple[datetime, datetime | None]:
+    """A span without a start is empty, and one without an end goes on for ever."""
+    if start is None:
+        return since, until
+    return min(start, since), end and until and max(end, until)
 
 
 def mark_unchecked(turbine: Turbine, start: datetime, end: datetime) -> None:

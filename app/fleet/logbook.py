@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, InvalidInputError, LimitExceededError, NotFoundError
-from app.fleet.farms import mark_changed
+from app.fleet.farms import mark_changed, mark_unaccounted
 from app.fleet.tables import Farm, LogbookEntry, Turbine
 from app.ingest.lexicon.traits import infer_traits
 from app.times import format_time, wall_clock
@@ -180,7 +180,7 @@ def review_alerts(turbine: Turbine) -> None:
 def _account_again(turbine: Turbine, *times: datetime) -> None:
     """Make the ledger due from the earliest of these entries, since an entry may explain a stop."""
     if turbine.last_stamp is not None:
-        turbine.unaccounted_from = min(*times, turbine.unaccounted_from or turbine.last_stamp)
+        mark_unaccounted(turbine, min(*times, turbine.last_stamp), max(times))
 
 
 def _checked(logged_at: datetime, component: str, remarks: str) -> dict[str, Any]:

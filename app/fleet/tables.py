@@ -73,6 +73,10 @@ class Turbine(Base):
     confirmed_until: Mapped[datetime | None]
     changed_from: Mapped[datetime | None]  # the earliest data that has changed since the last scoring
     unaccounted_from: Mapped[datetime | None]  # the same, for the production account
+    changed_until: Mapped[
+        datetime | None
+    ]  # where those changes end; None if all later data counts as changed
+    unaccounted_until: Mapped[datetime | None]
     unchecked_from: Mapped[
         datetime | None
     ]  # the span of signals that have changed since the rules were applied
@@ -178,7 +182,7 @@ class StatusEvent(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     turbine_id: Mapped[int] = mapped_column(ForeignKey("turbines.id", ondelete="CASCADE"))
-    code: Mapped[str]
+    code: Mapped[str] = mapped_column(index=True)
     message: Mapped[str] = mapped_column(default="")
     category: Mapped[str] = mapped_column(default="")
     event_type: Mapped[str] = mapped_column(default="")  # the log's own grading, such as Stop or Warning
@@ -201,6 +205,10 @@ class StatusCode(Base):
     hidden: Mapped[bool] = mapped_column(default=False)  # not a fault: left out of sequences and diagnosis
     effect: Mapped[CodeEffect | None]  # None where the log and the signals do not tell
     full_power_kw: Mapped[float | None]  # for a code of set points, in place of an unknown rated power
+    # When it was last proposed: its events that could have an end, those that had, and the changes that may wait.
+    logged: Mapped[int] = mapped_column(default=0)
+    ended: Mapped[int] = mapped_column(default=0)
+    slack: Mapped[int] = mapped_column(default=0)
 
     @property
     def is_routine(self) -> bool:

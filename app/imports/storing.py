@@ -1,6 +1,6 @@
 """The second half of an import: lay what was read over what is stored, within the caller's transaction."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from datetime import date
@@ -22,7 +22,7 @@ from app.fleet.sensors import SamplePlace, work_out_traits
 from app.fleet.status_log.events import events_of, store_events
 from app.fleet.status_log.lining_up import line_up_log
 from app.fleet.status_log.outcomes import review_outcomes_of
-from app.fleet.status_log.status_codes import codes_in_doubt, refresh_codes
+from app.fleet.status_log.status_codes import codes_in_doubt, codes_worth_a_look, refresh_codes
 from app.fleet.store.feeds import KEPT, Gridded, bring_to_grid
 from app.fleet.store.journal import Journal
 from app.fleet.store.samples import Rows
@@ -272,15 +272,17 @@ class Storing:
 
     def _review_codes(self) -> None:
         # A live status column lengthens one run after another, which says nothing new about their codes.
-        codes = {
+        changes = Counter(
             change.code
             for change in self.journal.events
             if change.before is None or change.before.timing is not EventTiming.SAMPLED
-        }
-        if codes or self._has_codes():
+        )
+        if changes or self._has_codes():
             outcomes = review_outcomes_of(self._session, self._changed_steps)
-            codes |= codes_in_doubt(self._session, self._farm, outcomes)
-        if codes:
+            # A row may change the outcome of one of a code's events, and a file of any number.
+            rows = sum(map(len, self._changed_steps.values()))
+            changes.update(dict.fromkeys(codes_in_doubt(self._session, self._farm, outcomes), rows))
+        if codes := codes_worth_a_look(self._session, self._farm, changes):
             self.new_codes = refresh_codes(self._session, self._farm, codes)
 
     def _line_up_log(self, newest_day_before: date | None) -> None:

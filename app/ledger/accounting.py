@@ -1,8 +1,9 @@
 """Bringing a farm's ledger up to date. It computes without a lock, and stores one month at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ from app.ledger.tables import FarmMonth, StoredReference, TurbineMonth
 from app.vocabulary import STEPS_PER_DAY
 
 _LOOKBACK_DAYS = (45, 730)  # in which the start of a long stop is looked for: the second only if need be
+_BEARS_ON = timedelta(days=_LOOKBACK_DAYS[-1]) + MARGIN  # no month reads further back, nor does its reference
+_NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 def update_account(
@@ -101,7 +104,15 @@ def reference_rows(session: Session, turbine: Turbine, sensors: LedgerSensors, m
 
 def unbooked_spans(ledger: Ledger, spans: Sequence[DetectedSpan]) -> dict[date, tuple[DetectedSpan, ...]]:
     """Return the parts of all the farm's `spans` that each month is to book, for the months that have others now."""
-    parts = ((month, parts_within(spans, with_margins(month.steps))) for month in ledger.months)
+    near = defaultdict(list)
+    for span in spans:
+        for month in ledger.months_near(span.first, span.stop):
+            near[month.first_day].append(span)
+    parts = (
+        (month, parts_within(near[month.first_day], with_margins(month.steps)))
+        for month in ledger.months
+        if month.detected or month.first_day in near
+    )
     return {month.first_day: own for month, own in parts if own != month.detected}
 
 
@@ -126,11 +137,14 @@ def _count_changes(session: Session, farm: Farm) -> Ledger:
     for month in open_ledger(session, farm).months:
         if month.first_day not in stored:
             session.add(FarmMonth(farm_id=farm.id, month=month.first_day))
-    if since := min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None):
+    if changed := [each for each in turbines if each.unaccounted_from]:
+        since = min(each.unaccounted_from or _NEVER for each in changed)
+        until = max(each.unaccounted_until or _NEVER for each in changed)
         for each in stored.values():
-            end = month_span(each.month, farm.timezone)[1]
-            each.changes += since < end
-            each.nearby_changes += since < end + MARGIN
+            start, end = month_span(each.month, farm.timezone)
+            if since < end + MARGIN and start - _BEARS_ON <= until:
+                each.changes += since < end
+                each.nearby_changes += 1
     for turbine in turbines:
         turbine.unaccounted_from = None
     session.flush()
@@ -168,7 +182,8 @@ def _month_rows(
     session: Session, ledger: Ledger, month: Month, reference: Reference
 ) -> dict[int, np.ndarray]:
     window = with_margins(month.steps)
-    alarms = read_alarms(session, read_codes(session, ledger.farm.id), ledger.sensors, window)
+    site = existing_farm(session, ledger.farm.id)  # while it is held, no turbine's reading has to fetch it
+    alarms = read_alarms(session, read_codes(session, site.id), ledger.sensors, window)
     readings = {
         turbine.id: read_readings(session, turbine, sensors, window, alarms[turbine.id])
         for turbine in ledger.turbines

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.analysis.production.categories import Loss
@@ -72,6 +72,14 @@ _DAMAGE = any_of(
 _NOTHING_FOUND = re.compile(
     rf"\b(no|without|keine?|ohne)( (or|and|{_DAMAGE.pattern}|(fault|error|failure)s?|fehler)\b)+"
 )
+# Built once, since a live sample asks it of every turbine.
+_ENTRIES = select(
+    LogbookEntry.logged_at, LogbookEntry.component, LogbookEntry.remarks, LogbookEntry.repair
+).where(
+    LogbookEntry.turbine_id == bindparam("turbine_id"),
+    LogbookEntry.logged_at >= bindparam("start"),
+    LogbookEntry.logged_at < bindparam("end"),
+)
 
 
 class LoggedCauses(NamedTuple):
@@ -114,10 +122,8 @@ def read_status_causes(session: Session, turbine: Turbine, steps: range) -> Logg
 def read_noted_causes(session: Session, turbine: Turbine, steps: range) -> np.ndarray:
     """Return for each step the `Loss` that a logbook entry of that time tells of. A failure comes first."""
     noted = np.zeros(len(steps), np.uint8)
-    columns = (LogbookEntry.logged_at, LogbookEntry.component, LogbookEntry.remarks, LogbookEntry.repair)
-    within = LogbookEntry.logged_at >= time_of(steps.start), LogbookEntry.logged_at < time_of(steps.stop)
-    query = select(*columns).filter_by(turbine_id=turbine.id).where(*within)
-    for logged_at, component, remarks, is_repair in session.execute(query):
+    wanted = {"turbine_id": turbine.id, "start": time_of(steps.start), "end": time_of(steps.stop)}
+    for logged_at, component, remarks, is_repair in session.execute(_ENTRIES, wanted):
         row, loss = step_of(logged_at) - steps.start, loss_of_entry(f"{component} {remarks}", is_repair)
         noted[row] = max(Loss(noted[row]), loss, key=_PRIORITIES.index)
     return noted

@@ -1,9 +1,11 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -48,7 +50,7 @@ class Month:
     detected: tuple[DetectedSpan, ...] = ()  # within the month and its margins
     unlearned: tuple[DetectedSpan, ...] = ()  # within its reference, which leaves them out
 
-    @property
+    @cached_property
     def steps(self) -> range:
         return range(step_at(self.start), step_at(self.end))
 
@@ -69,6 +71,12 @@ class Ledger:
     def out_of_date(self, start: datetime | None = None, end: datetime | None = None) -> list[Month]:
         return [month for month in self.months if not month.is_current and month.overlaps(start, end)]
 
+    def months_near(self, first: int, stop: int) -> list[Month]:
+        """Those that overlap the steps from `first` up to `stop`, with their margins."""
+        margin = MARGIN // STEP
+        low = bisect_right(self.months, first - margin, key=lambda month: month.steps.stop)
+        return self.months[low : bisect_left(self.months, stop + margin, key=lambda month: month.steps.start)]
+
 
 def month_of(moment: datetime, zone: str) -> date:
     return local_day(moment, zone).replace(day=1)
@@ -79,6 +87,7 @@ def months_after(month: date, count: int) -> date:
     return date(year, index + 1, 1)
 
 
+@lru_cache(maxsize=4096)
 def month_span(month: date, zone: str) -> tuple[datetime, datetime]:
     return midnight(month, zone), midnight(months_after(month, 1), zone)
 
@@ -103,8 +112,8 @@ def open_ledgers(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
     """Return the ledger of each farm, given with all its turbines, in two queries."""
     reporting = {farm: [turbine for turbine in own if turbine.first_stamp] for farm, own in fleet.items()}
     sensors = choose_sensors(session, [turbine for own in reporting.values() for turbine in own])
-    stored: dict[int, dict[date, FarmMonth]] = {farm.id: {} for farm in fleet}
-    for month in session.scalars(select(FarmMonth).where(FarmMonth.farm_id.in_(stored))):
+    stored: dict[int, dict[date, Any]] = {farm.id: {} for farm in fleet}
+    for month in session.execute(select(*FarmMonth.__table__.columns).where(FarmMonth.farm_id.in_(stored))):
         stored[month.farm_id][month.month] = month
     return [
         replace(
@@ -123,7 +132,7 @@ def ledger_version(session: Session) -> str:
 
 
 def _ledger(
-    farm: Farm, turbines: list[Turbine], sensors: dict[int, LedgerSensors], stored: dict[date, FarmMonth]
+    farm: Farm, turbines: list[Turbine], sensors: dict[int, LedgerSensors], stored: Mapping[date, Any]
 ) -> Ledger:
     metered = [turbine for turbine in turbines if turbine.id in sensors]
     stamps = [stamp for each in metered for stamp in (each.first_stamp, each.last_stamp) if stamp]
@@ -134,29 +143,28 @@ def _ledger(
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
     setup = fingerprint(METHOD, PARAMETERS, zone, sorted(sensors.items()))
     spans = {day: tuple(DetectedSpan(**each) for each in own.detected) for day, own in stored.items()}
+
+    @cache
+    def reference_of(since: date, until: date) -> tuple[range, tuple[DetectedSpan, ...], str]:
+        """Its steps, the spans that it leaves out, and its fingerprint."""
+        steps = range(step_at(month_span(since, zone)[0]), step_at(month_span(until, zone)[0]))
+        days = (months_after(since, count) for count in range(REFERENCE_MONTHS))
+        detected = (span for each in days if each < until for span in spans.get(each, ()))
+        unlearned = parts_within((span for span in detected if span.loss_type != FAULT), steps)
+        # A change counts against its month and the two years after, so the reference's last month speaks for all.
+        closing = stored.get(months_after(until, -1))
+        return steps, unlearned, fingerprint(setup, steps, closing and closing.changes, unlearned)
+
     months, day, faults = [], first, ""
     while day <= last:
         start, end = month_span(day, zone)
         since, until = _reference_months(day, first, last)
-        reference = range(step_at(midnight(since, zone)), step_at(midnight(until, zone)))
-        # A change counts against its month and all later ones, so the reference's last month speaks for all.
-        closing, own = stored.get(months_after(until, -1)), stored.get(day)
-        unlearned = parts_within(
-            (
-                span
-                for each in spans
-                if since <= each < until
-                for span in spans[each]
-                if span.loss_type != FAULT
-            ),
-            reference,
-        )
-        basis = fingerprint(setup, reference, closing and closing.changes, unlearned)
+        (reference, unlearned, basis), own = reference_of(since, until), stored.get(day)
         detected = spans.get(day, ())
         if any(span.loss_type == FAULT for span in detected):  # a stop that it explains may last for months
             faults = fingerprint(faults, [span for span in detected if span.loss_type == FAULT])
         current = fingerprint(basis, own and own.nearby_changes, detected, faults)
-        touched = uncounted is not None and uncounted < max(end + MARGIN, midnight(until, zone))
+        touched = uncounted is not None and uncounted < max(end + MARGIN, month_span(until, zone)[0])
         accounted = own.accounted if own else ""
         months.append(
             Month(
@@ -177,6 +185,7 @@ def _ledger(
     return Ledger(farm, turbines, sensors, months)
 
 
+@lru_cache(maxsize=4096)
 def _reference_months(month: date, first: date, last: date) -> tuple[date, date]:
     """The year before the month's quarter, or else the farm's first year, as far as its months are complete.
 

@@ -15,10 +15,12 @@ from sqlalchemy import URL, select
 
 from app.alerts.lost_energy import update_lost_energy
 from app.alerts.tables import Alert
+from app.analysis.peers.parameters import PARAMETERS as PEERS
 from app.database.connection import Database
 from app.errors import NotEnoughDataError
-from app.fleet.tables import Turbine
+from app.fleet.tables import Farm, Turbine
 from app.monitoring.peers.comparison import update_comparison
+from app.monitoring.peers.groups import turbines_and_peers
 from app.monitoring.renewal.schedule import renew_models
 from app.monitoring.scoring.score import finish_scoring, score_rows_of, score_with_baselines
 from app.monitoring.training.choosing import train_on_choice
@@ -47,7 +49,7 @@ def score_turbines(database: Database, turbines: Sequence[Turbine], **options: A
     score = partial(_score, renew_models(database, ids.values(), end=options.get("end")))
     # Starting a process costs about as much as scoring a turbine's half year.
     outcomes = list(_for_each(score, database, turbines, options, in_parallel=len(turbines) > 8))
-    _compare_with_peers(database, turbines)
+    _compare_with_peers(database, turbines, least=PEERS.least_turbines)
     score_with_baselines(database, ids.values())
     for outcome in outcomes:  # only now, when each has its neighbours' summaries to be compared with
         if outcome.done:
@@ -64,9 +66,13 @@ def _count_alerts(database: Database, turbine_ids: Collection[int]) -> Counter[i
         return Counter(session.scalars(select(Alert.turbine_id).where(Alert.turbine_id.in_(turbine_ids))))
 
 
-def _compare_with_peers(database: Database, turbines: Sequence[Turbine]) -> None:
+def _compare_with_peers(database: Database, turbines: Sequence[Turbine], *, least: int = 1) -> None:
+    """In farms with at least so many. Fewer than three have no outliers, but training needs their departures."""
     for farm_id in {turbine.farm_id for turbine in turbines if turbine.last_stamp}:
-        update_comparison(database, farm_id, at_once=False)
+        with database.reading() as session:
+            count = len(turbines_and_peers(session, session.get_one(Farm, farm_id)))
+        if count >= least:
+            update_comparison(database, farm_id, at_once=False)
 
 
 def _train(database: Database, turbine_id: int, options: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sqlalchemy.event import listen
 
 from app.errors import InvalidInputError
 from app.fleet.farms import list_turbines
@@ -8,7 +9,7 @@ from app.fleet.status_log.outcomes import judge_outcomes
 from app.fleet.status_log.status_codes import list_codes
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.statements import Meaning
-from tests.fleet.samples import at, signals
+from tests.fleet.samples import at, log, signals
 
 
 def messages(*rows):
@@ -136,3 +137,38 @@ def test_a_statement_is_remembered_until_it_is_taken_back(site):
     assert site.load(text(2)).files[0].kind == "status_log"
     site.load(text(4), kind="auto")
     assert site.load(text(6)).files[0].kind == "signals"
+
+
+def test_pushing_events_takes_sqlite_as_many_steps_with_a_log_ten_times_as_long(site):
+    def steps_of_a_push(minute):
+        steps.clear()
+        site.push(
+            *({"turbine": "A", "start": at(minute), "message": text} for text in ("Fan on", "Door open"))
+        )
+        return len(steps)
+
+    steps = []
+    listen(
+        site.database.engine,
+        "checkout",
+        lambda raw, *_: raw.set_progress_handler(lambda: steps.append(1), 20),
+    )
+    site.load(messages(*((-60 * hour, None, "Fan on") for hour in range(1, 1200))))
+    short = steps_of_a_push(10)
+    site.load(messages(*((-60 * hour, None, "Fan on") for hour in range(1200, 12_000))))
+    assert 0 < steps_of_a_push(20) < 1.5 * short
+    with site.open() as (session, farm):
+        assert {each.code: each.events for each in list_codes(session, farm)} == {
+            "Fan on": 12_001,
+            "Door open": 2,
+        }
+
+
+def test_a_frequent_code_is_proposed_anew_once_it_has_grown_by_a_twentieth(site):
+    site.load(log(*((-minute, None, "7", "Information") for minute in range(1001))))
+    site.load(log(*((minute, None, "7", "Fault") for minute in range(1, 1000))))
+    assert meanings(site)["7"][0] is None
+    site.load(log(*((minute, None, "7", "Fault") for minute in range(1000, 1100))))
+    assert meanings(site)["7"][0] is None
+    site.load(log((1100, None, "7", "Fault")))
+    assert meanings(site)["7"][0] == "fault"

@@ -13,6 +13,7 @@ from app.insights.sequences import update_sequences
 from app.insights.status_log import set_hidden
 from app.insights.store import find_scope
 from app.ledger import months
+from app.ledger.accounting import update_account
 from app.monitoring.upkeep.merging import rename_turbine
 from app.vocabulary import OperatingMode, SensorRole
 from tests.production.windy_farm import FARM, healthy, load, report_on, stop
@@ -118,3 +119,15 @@ def test_cold_air_carries_more_power_in_any_unit_and_the_view_draws_the_curve_in
 def test_a_stoppage_shows_its_energy_with_the_digits_of_the_list_of_stops(counted, client):
     assert counted.lost_mwh > 10
     assert f"{counted.lost_mwh:.2f}\u00a0MWh" in client.get("/farms/1/sequences").text
+
+
+def test_a_correction_makes_its_month_and_the_two_years_after_it_due(database, tmp_path):
+    for start in ("2020-03-10", "2022-09-10"):
+        load(database, tmp_path, healthy(start, days=9, turbines="A"))
+    assert update_account(database, 1) == 31
+    frames = healthy("2020-03-10", days=9, turbines="A")
+    lost = stop(frames["A"], "2020-03-11", "2020-03-12")
+    load(database, tmp_path, frames)
+    assert lost > 1
+    assert update_account(database, 1) == 25 + 3  # and the quarter whose reference year ends with them
+    assert update_account(database, 1) == 0

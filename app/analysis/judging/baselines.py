@@ -19,6 +19,9 @@ def baselines_of(
     neighbours: Sequence[Record[FittedModels]],
     repairs: Sequence[Repair],
     undone: Collection[tuple[str, int]] = (),
+    *,
+    since: int = 0,
+    earlier: Sequence[Baseline] = (),
 ) -> list[Baseline]:
     """The turbine's blocks are all of one model. Neither the farm's sensitivity nor its present baselines count."""
     setup = replace(own.learned.applied_to(setup), sensitivity=1.0, shifts=())
@@ -26,5 +29,10 @@ def baselines_of(
         return []
     context = Context(setup, kind_named, repairs=repairs)
     return find_baselines(
-        setup, excess, {name: context.repairs_of(name) for name in excess.model.sensors}, undone
+        setup,
+        excess,
+        {name: context.repairs_of(name) for name in excess.model.sensors},
+        undone,
+        since=since,
+        earlier=earlier,
     )

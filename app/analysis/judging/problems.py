@@ -17,6 +17,7 @@ from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Rep
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
 from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.carrying import carried, is_alike, is_carried, taken_over
+from app.analysis.judging.stretches import Stretches
 from app.analysis.normal_behaviour.heat.excess import Excess, excess_of
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
@@ -127,14 +128,14 @@ def find_problems(
 
 def screen_findings(context: Context, failures: Failures) -> list[Finding]:
     """Set aside the findings that other evidence contradicts or accounts for."""
-    kept = []
+    kept, stretches = [], Stretches(context)
     for finding in context.findings:
-        stays, overruled = finding.key in context.standalone, False
+        stays, overruled, near = finding.key in context.standalone, False, stretches.around(finding)
         for kind in kinds():
             with isolating(kind.detectors[0].source if kind.detectors else kind.name, failures):
-                overruled |= kind.overrules(finding, context)
+                overruled |= kind.overrules(finding, near)
         with isolating(finding.source, failures):
-            screened = None if overruled and not stays else kind_named(finding.kind).screen(finding, context)
+            screened = None if overruled and not stays else kind_named(finding.kind).screen(finding, near)
             kept += _by_episode(screened, stays) if screened else [finding] * stays
     return kept
 

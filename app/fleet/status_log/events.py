@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import groupby, pairwise
 
 import pandas as pd
-from sqlalchemy import delete, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, delete, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
@@ -45,7 +45,7 @@ def read_events(session: Session, turbine: Turbine) -> list[Event]:
 def store_events(session: Session, turbine: Turbine, incoming: list[Event]) -> list[EventChange]:
     """Lay events over the stored ones. A later word on an event wins, but an empty field erases nothing."""
     first, last = min(event.starts_at for event in incoming), max(_reach(event) for event in incoming)
-    ids, stored = _stored_around(session, turbine, first, last)
+    ids, stored = _stored_around(session, turbine, first, last, incoming)
     events = dict(stored)
     for event in incoming:
         if event.timing is not EventTiming.SAMPLED:
@@ -60,7 +60,9 @@ def store_events(session: Session, turbine: Turbine, incoming: list[Event]) -> l
 
 def restore_events(session: Session, turbine: Turbine, changes: list[EventChange]) -> None:
     starts = [change.starts_at for change in changes]
-    ids, stored = _stored_around(session, turbine, min(starts), max(starts))
+    ids, stored = _stored_around(
+        session, turbine, min(starts), max(starts), [each.before for each in changes]
+    )
     restored = stored | {(change.starts_at, change.code): change.before for change in changes}
     events = {key: event for key, event in restored.items() if event is not None}
     _end_states(events)
@@ -82,20 +84,24 @@ def _reach(event: Event) -> datetime:
 
 
 def _stored_around(
-    session: Session, turbine: Turbine, first: datetime, last: datetime
+    session: Session, turbine: Turbine, first: datetime, last: datetime, coming: Iterable[Event | None]
 ) -> tuple[dict[EventKey, int], dict[EventKey, Event]]:
-    """The events that touch a range, and the states just before and after it."""
-    start, of_turbine = StatusEvent.starts_at, StatusEvent.turbine_id == turbine.id
-    is_state = StatusEvent.timing == EventTiming.UNTIL_NEXT
-    before = session.scalar(select(func.max(start)).where(of_turbine, is_state, start < first))
-    after = session.scalar(select(func.min(start)).where(of_turbine, is_state, start > last))
-    runs_into_it = (StatusEvent.timing == EventTiming.SAMPLED) & (StatusEvent.ends_at >= first)
-    rows = session.execute(
-        select(StatusEvent.id, *_COLUMNS).where(
-            of_turbine, start <= (after or last), or_(start >= (before or first), runs_into_it)
-        )
-    )
-    events = {row[0]: Event(*row[1:]) for row in rows}
+    """The events that touch a range. If they or those `coming` have states, also the states on either side."""
+    start, own = StatusEvent.starts_at, StatusEvent.turbine_id == turbine.id
+
+    def read(*conditions: ColumnElement[bool]) -> dict[int, Event]:
+        rows = session.execute(select(StatusEvent.id, *_COLUMNS).where(own, *conditions))
+        return {row[0]: Event(*row[1:]) for row in rows}
+
+    events = read(start.between(first, last))
+    if any(each and each.timing is EventTiming.UNTIL_NEXT for each in (*coming, *events.values())):
+        is_state = StatusEvent.timing == EventTiming.UNTIL_NEXT
+        before = session.scalar(select(func.max(start)).where(own, is_state, start < first))
+        after = session.scalar(select(func.min(start)).where(own, is_state, start > last))
+        events = read(start.between(before or first, after or last))
+    # The function hides the index of starts, by which SQLite would read the whole log.
+    began_before = func.coalesce(start, StatusEvent.ends_at) < first
+    events |= read(StatusEvent.timing == EventTiming.SAMPLED, StatusEvent.ends_at >= first, began_before)
     return {_key(event): id_ for id_, event in events.items()}, {
         _key(event): event for event in events.values()
     }

@@ -1,7 +1,7 @@
 """What each code of a farm's status log means: proposed from the log, and open to correction."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
-from app.fleet.farms import list_turbines, lock_turbines, mark_changed
+from app.fleet.farms import list_turbines, lock_turbines, mark_changed, mark_unaccounted
 from app.fleet.setting_changes import changing
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.outcomes import review_outcomes
@@ -22,6 +22,7 @@ from app.ingest.lexicon.templates import find_set_point
 from app.vocabulary import STEPS_PER_DAY, OperatingMode, SensorRole
 
 _PEAK_STEPS = 90 * STEPS_PER_DAY
+_MANY_EVENTS = 1000
 NOTICE = "notice"  # what users call a code without a mode
 
 
@@ -34,6 +35,19 @@ class CodeOut:
     events: int
     last_seen: datetime | None
     effect: CodeEffect | None = None  # on the turbine, by what its power did next
+
+
+@dataclass
+class _Tally:
+    """Of one code's events. `StatusCode` has the meanings."""
+
+    events: int = 0
+    logged: int = 0
+    ended: int = 0
+
+    def note_on(self, code: StatusCode) -> None:
+        code.logged, code.ended = self.logged, self.ended
+        code.slack = self.events // 20 if self.events >= _MANY_EVENTS else 0
 
 
 def list_codes(session: Session, farm: Farm) -> list[CodeOut]:
@@ -96,25 +110,30 @@ def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = 
 
     The caller holds the turbines.
     """
-    wordings = _wordings(session, farm, codes)
-    logged = select(func.count(StatusEvent.ends_at), func.count()).join(Turbine)
-    ended, count = session.execute(
-        logged.where(Turbine.farm_id == farm.id, StatusEvent.timing == EventTiming.LOGGED)
-    ).one()
+    known, (wordings, tallies) = known_codes(session, farm), _wordings(session, farm, codes)
+    due = sorted({*known, *wordings} if codes is None else codes)
+    counted: list[_Tally | StatusCode] = [
+        *tallies.values(),
+        *(known[code] for code in known.keys() - set(due)),
+    ]
+    ended, count = sum(each.ended for each in counted), sum(each.logged for each in counted)
     has_set_points = any(find_set_point(each.message) for own in wordings.values() for each in own)
     peak_kw = _peak_kw(session, farm) if has_set_points else None
-    known = known_codes(session, farm)
     new, remapped, reworded = [], [], []
-    for code in sorted({*known, *wordings} if codes is None else codes):
+    for code in due:
         stored = known.get(code)
         if code not in wordings:
             if stored is not None and not stored.corrected:
                 session.delete(stored)
+            elif stored is not None:
+                _Tally().note_on(stored)
             continue
         proposal = propose(code, wordings[code], ended_share=ended / max(count, 1), peak_kw=peak_kw)
         if stored is None:
             new.append(StatusCode(farm_id=farm.id, code=code, **proposal._asdict()))
+            tallies[code].note_on(new[-1])
             continue
+        tallies[code].note_on(stored)
         if (stored.message, stored.effect) != (proposal.message, proposal.effect):
             stored.message, stored.effect = proposal.message, proposal.effect
             reworded.append(code)
@@ -130,6 +149,18 @@ def refresh_codes(session: Session, farm: Farm, codes: Collection[str] | None = 
     make_ledger_due(session, farm, reworded)
     session.flush()
     return new
+
+
+def codes_worth_a_look(session: Session, farm: Farm, changes: Mapping[str, int]) -> set[str]:
+    """Of the codes with so many changed events, those to refresh. The caller holds the turbines.
+
+    A few more events do not change what thousands say. So such a code waits until it has grown by a twentieth.
+    """
+    known = known_codes(session, farm) if changes else {}
+    waiting = {code for code, count in changes.items() if code in known and count <= known[code].slack}
+    for code in waiting:
+        known[code].slack -= changes[code]
+    return changes.keys() - waiting
 
 
 def review_log(session: Session, farm: Farm, turbines: Iterable[Turbine]) -> None:
@@ -155,7 +186,9 @@ def codes_in_doubt(
     }
 
 
-def _wordings(session: Session, farm: Farm, codes: Collection[str] | None) -> dict[str, list[Wording]]:
+def _wordings(
+    session: Session, farm: Farm, codes: Collection[str] | None
+) -> tuple[dict[str, list[Wording]], dict[str, _Tally]]:
     alike = (
         StatusEvent.code,
         StatusEvent.message,
@@ -163,16 +196,22 @@ def _wordings(session: Session, farm: Farm, codes: Collection[str] | None) -> di
         StatusEvent.event_type,
         StatusEvent.outcome,
     )
-    unended = func.count().filter(StatusEvent.ends_at.is_(None), StatusEvent.timing == EventTiming.LOGGED)
-    query = (
-        select(*alike, func.count(), unended).join(Turbine).where(Turbine.farm_id == farm.id).group_by(*alike)
-    )
+    is_logged = StatusEvent.timing == EventTiming.LOGGED
+    counts = func.count(), func.count().filter(is_logged), func.count(StatusEvent.ends_at).filter(is_logged)
+    query = select(*alike, *counts).group_by(*alike)
+    turbine_ids = select(Turbine.id).filter_by(farm_id=farm.id)
     if codes is not None and len(codes) < 1000:
-        query = query.where(StatusEvent.code.in_(codes))
-    wordings = defaultdict(list)
-    for code, *fields in session.execute(query):
-        wordings[code].append(Wording._make(fields))
-    return wordings
+        # The sum hides the turbines' indexes, by which SQLite would read the whole log.
+        query = query.where(StatusEvent.code.in_(codes), (StatusEvent.turbine_id + 0).in_(turbine_ids))
+    else:
+        query = query.where(StatusEvent.turbine_id.in_(turbine_ids))
+    wordings, tallies = defaultdict(list), defaultdict[str, _Tally](_Tally)
+    for code, *texts, events, logged, ended in session.execute(query):
+        if codes is None or code in codes:
+            wordings[code].append(Wording._make((*texts, events, logged - ended)))
+            tally = tallies[code]
+            tallies[code] = _Tally(tally.events + events, tally.logged + logged, tally.ended + ended)
+    return wordings, tallies
 
 
 def _peak_kw(session: Session, farm: Farm) -> float | None:
@@ -201,7 +240,7 @@ def _get_code(session: Session, farm: Farm, code: str) -> StatusCode:
 def make_ledger_due(session: Session, farm: Farm, codes: Collection[str]) -> None:
     """For a change to codes that bears on first alarms, but not on scoring. The caller holds the turbines."""
     for turbine, since in _first_uses(session, farm, codes):
-        turbine.unaccounted_from = min(since, turbine.unaccounted_from or since)
+        mark_unaccounted(turbine, since)
 
 
 def _make_scoring_due(session: Session, farm: Farm, codes: list[str]) -> None:

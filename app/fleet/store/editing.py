@@ -50,7 +50,8 @@ def edit_values(
         if (differs := ~np.isnan(old) & (old != new)).any():
             tile[cells] = new
             put_tile(session, turbine, group, day, tile)
-            mark_changed(turbine, since=time_of(origin + within[differs.any(axis=0).argmax()]))
+            since = time_of(origin + within[differs.any(axis=0).argmax()])
+            mark_changed(turbine, since=since, until=time_of(origin + STEPS_PER_DAY))
             changed += int(differs.sum())
             has_emptied |= bool(np.isnan(new[differs]).any())
     if changed:

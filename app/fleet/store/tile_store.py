@@ -144,7 +144,7 @@ def write_tiles_of(
             note_batch(turbine, first, time_of(tally.batch_stop))
             turbine.first_stamp = min(first, turbine.first_stamp or first)
             turbine.last_stamp = max(last, turbine.last_stamp or last)
-            mark_changed(turbine, since=time_of(tally.changed_from))
+            mark_changed(turbine, since=time_of(tally.changed_from), until=time_of(tally.steps.stop))
     follow_changes(session, changed)
     return tallies
 

@@ -29,6 +29,7 @@ from app.vocabulary import STEP
 
 Report = Callable[[float, str], None]
 
+_YEAR = timedelta(days=365)
 _METHOD = 1  # raise it to have every stored comparison worked out again
 _NEW_DATA, _AT_MOST_EVERY = timedelta(days=7), timedelta(days=1)  # a live farm's rows never stop changing
 
@@ -88,7 +89,7 @@ def other_differences(session: Session, farm_id: int) -> list[PeerFinding]:
 
 
 def is_due(session: Session, farm: Farm, *, at_once: bool = True) -> bool:
-    """Unless `at_once`, changed rows wait for a day, or until there is a week of new ones."""
+    """Unless `at_once`, changed rows wait a day for each year that is compared, or for a week of new ones."""
     stored, turbines = session.get(StoredComparison, farm.id), turbines_and_peers(session, farm)
     if stored is None or not turbines:
         return bool(turbines)
@@ -96,9 +97,9 @@ def is_due(session: Session, farm: Farm, *, at_once: bool = True) -> bool:
         return False
     setup, data = _fingerprints(session, turbines)
     newest = max(each.last_stamp for each in turbines if each.last_stamp)
-    has_waited = (
-        newest - stored.data_until >= _NEW_DATA or wall_clock() - stored.compared_at >= _AT_MOST_EVERY
-    )
+    oldest = min(each.first_stamp for each in turbines if each.first_stamp)
+    rest = _AT_MOST_EVERY * max(min(newest - oldest, MAX_HISTORY) // _YEAR, 1)
+    has_waited = newest - stored.data_until >= _NEW_DATA or wall_clock() - stored.compared_at >= rest
     return setup != stored.setup or (data != stored.data and (at_once or has_waited))
 
 

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 import safetensors.numpy
 import zstandard
-from sqlalchemy import delete, insert, select, true
+from sqlalchemy import delete, insert, select, true, update
 from sqlalchemy.orm import Session
 
 from app.analysis.blocks import BLOCK_STEPS
@@ -17,6 +17,8 @@ from app.monitoring.tables import Checkpoint
 from app.vocabulary import STEPS_PER_DAY
 
 CHECKPOINT_STEPS = 28 * STEPS_PER_DAY
+
+_FORGETTING = 4  # checkpoints. Power decides for a month when an open status event is over
 
 State = Mapping[str, np.ndarray]
 
@@ -29,6 +31,25 @@ def checkpoint_steps(first: int, stop: int) -> set[int]:
     kept = {step for step in midnights if step % CHECKPOINT_STEPS == 0 or step > stop - 2 * STEPS_PER_DAY}
     last_block = stop - stop % BLOCK_STEPS
     return kept | {last_block} if last_block > first else kept
+
+
+def rejoining_step(changed_until: int, scored_until: int) -> int | None:
+    """The lasting checkpoint by which the detectors may have forgotten a correction. None if little follows it."""
+    step = (changed_until // CHECKPOINT_STEPS + _FORGETTING) * CHECKPOINT_STEPS
+    return step if step + _FORGETTING * CHECKPOINT_STEPS < scored_until else None
+
+
+def is_stored(session: Session, turbine_id: int, step: int, state: bytes) -> bool:
+    """Whether the earlier scoring had the same state at this step, so that all it found later still holds."""
+    stored = select(Checkpoint.state).filter_by(turbine_id=turbine_id, at=time_of(step))
+    return session.scalar(stored.execution_options(blobs=True)) == state
+
+
+def replace_lasting(session: Session, turbine_id: int, states: Mapping[int, bytes]) -> None:
+    """Of those by step, the four-weekly ones take the place of the stored ones."""
+    for step in (each for each in states if each % CHECKPOINT_STEPS == 0):
+        stored = update(Checkpoint).filter_by(turbine_id=turbine_id, at=time_of(step))
+        session.connection().execute(stored.values(state=states[step]))
 
 
 def pack_state(state: State) -> bytes:

@@ -108,15 +108,20 @@ def read_begun_days(session: Session, turbine_ids: Collection[int], day: date) -
 
 
 def replace_days(
-    session: Session, days: Mapping[tuple[int, int], Mapping[date, dict[str, Any]]], first: int
+    session: Session,
+    days: Mapping[tuple[int, int], Mapping[date, dict[str, Any]]],
+    first: int,
+    stop: int | None = None,
 ) -> None:
-    """`days` has them by turbine and model, from a scoring that began at step `first`."""
+    """`days` has them by turbine and model, from a scoring that began at step `first`. Days from `stop` on stay."""
     rows = [
         day | {"turbine_id": turbine_id, "model_id": model_id}
         for (turbine_id, model_id), own in days.items()
         for day in own.values()
     ]
     redone = TurbineDay.day >= day_of(first if rows else first + STEPS_PER_DAY - 1)
+    if stop is not None:
+        redone &= TurbineDay.day < day_of(stop)
     connection = session.connection()
     connection.execute(
         delete(TurbineDay).where(TurbineDay.turbine_id.in_([each for each, _ in days]), redone)

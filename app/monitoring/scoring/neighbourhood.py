@@ -1,12 +1,14 @@
 """The scored turbines around one, with their summaries."""
 
 from collections.abc import Iterable
-from functools import lru_cache, partial
+from functools import partial
 
+from cachetools import LRUCache, cached
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.alerts.tables import ScoringMark
+from app.analysis.blocks import BLOCKS_PER_DAY
 from app.analysis.detection.detector import Record
 from app.analysis.fitted_models import FittedModels
 from app.fleet.geography import weather_neighbours
@@ -14,7 +16,8 @@ from app.fleet.tables import Farm, Turbine
 from app.monitoring.scoring.summaries import read_blocks
 from app.monitoring.training.fits import read_fits
 
-_BLOCKS_KEPT = 40  # turbines' worth: the rows of a farm on either side of the one that is being reviewed
+# Four years of forty turbines, which are the rows of a farm on either side of the one that is being reviewed.
+_BLOCKS_KEPT = 40 * 4 * 365 * BLOCKS_PER_DAY
 
 
 def neighbours_of(
@@ -33,7 +36,7 @@ class Neighbourhood:
         self._models = {turbine: model for turbine, model in session.execute(own.order_by(Turbine.name))}  # noqa: C416
         self._nearest_to: dict[int, list[Turbine]] = {}
         self._known: dict[int, FittedModels | None] = {}
-        self.blocks = lru_cache(_BLOCKS_KEPT)(partial(read_blocks, session))
+        self.blocks = cached(LRUCache(_BLOCKS_KEPT, len))(partial(read_blocks, session))
 
     def prepare(self, turbines: Iterable[Turbine]) -> None:
         wanted = {self._models[other] for turbine in turbines for other in self._nearest(turbine)}

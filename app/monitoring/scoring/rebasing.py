@@ -11,15 +11,18 @@ from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.detector import Record
 from app.analysis.judging.baselines import baselines_of
 from app.analysis.judging.problems import settled_blocks
+from app.analysis.judging.stretches import LEAD_IN
 from app.analysis.normal_behaviour.heat.baselines import Baseline
 from app.analysis.normal_behaviour.inputs import Shift
 from app.database.connection import Database
+from app.fleet.farms import mark_unscored
 from app.fleet.tables import Turbine
 from app.grid import step_at, time_of
 from app.monitoring.repairs import read_repairs
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.due import read_marks
 from app.monitoring.scoring.neighbourhood import Neighbourhood
+from app.monitoring.scoring.settled import Settled, read_settled
 from app.monitoring.tables import StoredBaseline
 from app.monitoring.threads import in_turn
 from app.monitoring.training.baselines import as_baseline
@@ -34,8 +37,12 @@ def update_baselines(database: Database, turbine_ids: Collection[int]) -> set[in
     with in_turn(), database.reading() as session:
         contexts = read_contexts(session, due, as_scored=True)
         around = {farm.id: Neighbourhood(session, farm.id) for farm in {each.farm for each in contexts}}
+        settled = read_settled(session, contexts)
         found = {
-            each.turbine.id: (each.mark.runs, _find(session, each, around[each.farm.id]))
+            each.turbine.id: (
+                each.mark.runs,
+                _find(session, each, around[each.farm.id], settled.get(each.turbine.id)),
+            )
             for each in sorted(contexts, key=lambda each: each.turbine.name)
             if each.mark
         }
@@ -62,25 +69,40 @@ def score_again_with(turbine: Turbine, mark: ScoringMark, shifts: Iterable[Shift
     mark.runs += 1  # a scoring that is under way has read the old ones
     if (since := time_of(step)) >= mark.scored_until:
         return False
-    turbine.changed_from, mark.review_due = min(since, turbine.changed_from or since), True
+    mark_unscored(turbine, since)
+    mark.review_due = True
     return True
 
 
-def _find(session: Session, context: ScoringContext, neighbourhood: Neighbourhood) -> list[Baseline] | None:
-    """None where the stored ones stay as they are."""
-    turbine, mark = context.turbine, context.mark
-    if mark is None or context.fit is None or context.fit.models.heat is None or not context.farm.adapts:
+def _find(
+    session: Session, context: ScoringContext, neighbourhood: Neighbourhood, settled: Settled | None
+) -> list[Baseline] | None:
+    """None where the stored ones stay as they are. The whole history is read only if the last months have news."""
+    turbine, mark, fit = context.turbine, context.mark, context.fit
+    if mark is None or fit is None or fit.models.heat is None or not context.farm.adapts:
         return None
-    first = step_at(mark.scored_from) // BLOCK_STEPS
-    stop = max(settled_blocks(step_at(mark.scored_until)), first)
-    undone = select(StoredBaseline).filter_by(model_id=mark.model_id, undone=True)
-    return baselines_of(
-        context.setup,
-        Record(context.fit.models, neighbourhood.blocks(turbine.id, first, stop)),
-        neighbourhood.around(turbine, first, stop),
-        read_repairs(session, [turbine.id])[turbine.id],
-        [(each.component, step_at(each.began_at)) for each in session.scalars(undone)],
-    )
+    rows = session.scalars(select(StoredBaseline).filter_by(model_id=mark.model_id)).all()
+    repairs = read_repairs(session, [turbine.id])[turbine.id]
+
+    def find(first_step: int, since: int = 0, earlier: Sequence[Baseline] = ()) -> list[Baseline]:
+        first = first_step // BLOCK_STEPS
+        stop = max(settled_blocks(step_at(mark.scored_until)), first)
+        return baselines_of(
+            context.setup,
+            Record(fit.models, neighbourhood.blocks(turbine.id, first, stop)),
+            neighbourhood.around(turbine, first, stop),
+            repairs,
+            [(each.component, step_at(each.began_at)) for each in rows if each.undone],
+            since=since,
+            earlier=earlier,
+        )
+
+    if settled is not None and settled.fingerprint == mark.settled_with:
+        stored = {as_baseline(each) for each in rows if not each.undone}
+        earlier = [each for each in stored if each.began < settled.before]
+        if stored == {*earlier, *find(settled.before - LEAD_IN, settled.before, earlier)}:
+            return None
+    return find(step_at(mark.scored_from))
 
 
 def _store(session: Session, model_id: int, baselines: Sequence[Baseline]) -> set[Shift]:

@@ -1,7 +1,7 @@
 """The farm step: a turbine's findings and its neighbours' summaries in, its alerts out.
 
-It keeps no state, so a late neighbour or a new logbook entry only makes it due again, and the order in which
-turbines report makes no difference.
+It works the alerts out anew each time, so a late neighbour or a new logbook entry only makes it due again,
+and the order in which turbines report makes no difference.
 """
 
 from collections.abc import Collection, Mapping
@@ -13,17 +13,13 @@ from sqlalchemy.orm import Session
 
 from app.alerts.reconcile import AlertDraft, Span, reconcile
 from app.alerts.tables import Alert, ScoringMark
-from app.analysis.blocks import BLOCK_STEPS
-from app.analysis.detection.detector import Record
 from app.analysis.detection.facts import Circumstance
 from app.analysis.detection.failures import Failures, isolating
-from app.analysis.detection.findings import Finding, Limit, Problem, Repair
-from app.analysis.judging.problems import find_problems, settled_blocks
-from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
+from app.analysis.detection.findings import Problem
 from app.analysis.registry import detectors, kind_named
 from app.database.connection import Database
 from app.fleet.tables import Farm, LogbookEntry, Turbine
-from app.grid import step_at, time_of
+from app.grid import time_of
 from app.monitoring.peers.outliers import read_outliers
 from app.monitoring.repairs import follow_repairs, read_repairs
 from app.monitoring.scoring.circumstances import find_circumstances
@@ -32,28 +28,28 @@ from app.monitoring.scoring.due import read_marks
 from app.monitoring.scoring.earlier_alerts import (
     alert_id_of,
     methods,
-    problems_of,
     read_earlier_alerts,
     store_earlier_alerts,
 )
 from app.monitoring.scoring.findings import draft_alert
+from app.monitoring.scoring.judged import Evidence, Judged, judge_open, judge_whole
 from app.monitoring.scoring.neighbourhood import Neighbourhood
 from app.monitoring.scoring.rebasing import update_baselines
+from app.monitoring.scoring.settled import read_settled
 from app.monitoring.scoring.stored_findings import read_findings
 from app.monitoring.sensor_models.opinion import update_opinions_of
 from app.monitoring.threads import in_turn
 from app.monitoring.training.models import abandoned_versions
-
-_BEFORE_AN_ALERT = RESIDUALS.before * BLOCK_STEPS
 
 
 @dataclass(frozen=True)
 class _Review:
     runs: int
     compared_with: int
+    settled_with: int
     zone: str
     drafts: list[AlertDraft]
-    failures: Failures  # of scoring and of this review
+    judged: Judged
     earlier: dict[int, str]  # see `read_earlier_alerts`
 
 
@@ -86,9 +82,9 @@ def _compute(
     if not (due := {row.id: farm for row, farm in marks if row.review_due or row.compared_with != farm}):
         return {}
     contexts = [each for each in read_contexts(session, due, as_scored=True) if each.fit is not None]
-    findings, alerts, entries = read_findings(session, due), _alerts(session, due), _logbooks(session, due)
-    for each, outliers in read_outliers(session, {context.farm.id for context in contexts}).items():
-        findings.get(each, []).extend(outliers)
+    settled, alerts, entries = read_settled(session, contexts), _alerts(session, due), _logbooks(session, due)
+    findings = read_findings(session, due.keys() - settled.keys())
+    outliers = read_outliers(session, {context.farm.id for context in contexts})
     earlier, repairs, reviews = read_earlier_alerts(session, contexts), read_repairs(session, due), {}
     for farm in {each.farm for each in contexts}:
         own = sorted((each for each in contexts if each.farm is farm), key=lambda each: each.turbine.name)
@@ -97,18 +93,18 @@ def _compute(
         for context in own:
             each, mark = context.turbine.id, context.mark
             assert mark is not None
-            failures, looked_up = dict(mark.scoring_failures), [] if each in look_around else alerts[each]
-            problems = _problems(
-                context,
-                neighbourhood,
-                findings[each],
-                alerts[each],
-                repairs[each],
-                failures,
-                problems_of(earlier[each]),
+            evidence = Evidence(
+                context, neighbourhood, outliers.get(each, ()), alerts[each], repairs[each], earlier[each]
             )
-            drafts = _drafts(session, context, problems, looked_up, entries[each], failures)
-            reviews[each] = _Review(mark.runs, due[each], farm.timezone, drafts, failures, earlier[each])
+            if each in settled:
+                judged, settled_with = judge_open(session, evidence, settled[each]), settled[each].fingerprint
+            else:
+                judged, settled_with = judge_whole(evidence, findings[each]), 0
+            looked_up = [] if each in look_around else alerts[each]
+            drafts = _drafts(session, context, judged.problems, looked_up, entries[each], judged.failures)
+            reviews[each] = _Review(
+                mark.runs, due[each], settled_with, farm.timezone, drafts, judged, earlier[each]
+            )
     return reviews
 
 
@@ -118,7 +114,7 @@ def _alerts(session: Session, turbine_ids: Collection[int]) -> dict[int, list[An
     is_scored = Alert.ends_at.is_(None) | (Alert.ends_at >= ScoringMark.scored_from)
     for row in session.execute(
         select(Alert.turbine_id, Alert.episode, Alert.standalone, Alert.starts_at, Alert.circumstances)
-        .add_columns(Alert.id, Alert.sensor, Alert.limit)
+        .add_columns(Alert.id, Alert.sensor, Alert.limit, Alert.ends_at)
         .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
         .where(Alert.turbine_id.in_(alerts), ~Alert.withdrawn)
         .where(
@@ -136,41 +132,6 @@ def _logbooks(session: Session, turbine_ids: Collection[int]) -> dict[int, list[
     for entry in session.scalars(own.order_by(LogbookEntry.logged_at)):
         entries[entry.turbine_id].append(entry)
     return entries
-
-
-def _problems(
-    context: ScoringContext,
-    neighbourhood: Neighbourhood,
-    findings: list[Finding],
-    alerts: list[Any],
-    repairs: list[Repair],
-    failures: Failures,
-    earlier: list[Problem],
-) -> list[Problem]:
-    assert context.mark is not None and context.fit is not None
-    model_from = step_at(context.mark.scored_from)
-    first = min([model_from, *(each.finding.starts - _BEFORE_AN_ALERT for each in earlier)]) // BLOCK_STEPS
-    stop = max(settled_blocks(step_at(context.mark.scored_until)), first)
-    return find_problems(
-        context.setup,
-        findings,
-        Record(
-            context.fit.models,
-            neighbourhood.blocks(context.turbine.id, first, stop),
-            north=context.turbine.north_offsets,
-        ),
-        neighbourhood.around(context.turbine, first, stop),
-        repairs=repairs,
-        limits=[
-            Limit(each.sensor, each.limit, step_at(each.starts_at))
-            for each in alerts
-            if each.limit is not None
-        ],
-        earlier=earlier,
-        model_from=model_from,
-        standalone={alert.episode.partition(":")[2] for alert in alerts if alert.standalone},
-        failures=failures,
-    )
 
 
 def _drafts(
@@ -213,15 +174,23 @@ def _store(session: Session, reviews: Mapping[int, _Review]) -> dict[int, int]:
     for turbine in turbines:
         review, mark = reviews[turbine.id], by_turbine.get(turbine.id)
         if mark is not None and (mark.runs, farms[turbine.farm_id].timezone) == (review.runs, review.zone):
+            judged = review.judged
             given_up = {f"{model_id}:": since for model_id, since in abandoned[mark.model_id].items()}
             span = Span(
-                mark.scored_from, mark.scored_from, True, given_up, basis=f"{mark.model_id}:{methods()}"
+                mark.scored_from,
+                mark.scored_from,
+                True,
+                given_up,
+                basis=f"{mark.model_id}:{methods()}",
+                settled_before=None if judged.settled_before is None else time_of(judged.settled_before),
+                is_partial=judged.is_partial,
             )
             store_earlier_alerts(session, review.earlier, span.basis)
             # A detector that has failed says nothing, so its alerts stay as they are.
-            sources = [each.source for each in detectors() if each.source not in review.failures]
+            sources = [each.source for each in detectors() if each.source not in judged.failures]
             raised[turbine.id] = reconcile(session, turbine, review.drafts, span, sources=sources)
-    for each in raised:
-        by_turbine[each].review_due, by_turbine[each].compared_with = False, reviews[each].compared_with
-        by_turbine[each].review_failures = reviews[each].failures
+    for mark, review in ((by_turbine[each], reviews[each]) for each in raised):
+        mark.review_due, mark.compared_with = False, review.compared_with
+        mark.settled_with, mark.recent_problems = review.settled_with, review.judged.recent
+        mark.review_failures = review.judged.failures
     return raised

@@ -6,7 +6,7 @@ queries would cost more than the detectors do.
 """
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -30,15 +30,19 @@ from app.fleet.tables import Farm, Turbine
 from app.grid import day_of, first_step_of, step_at, time_of
 from app.monitoring.scoring.checkpoints import (
     checkpoint_steps,
+    is_stored,
     pack_state,
     read_checkpoints,
+    rejoining_step,
     replace_checkpoints,
+    replace_lasting,
 )
 from app.monitoring.scoring.contexts import ScoringContext, read_contexts
 from app.monitoring.scoring.days import read_begun_days, replace_days, summarise_days
 from app.monitoring.scoring.due import scoring_fingerprint
 from app.monitoring.scoring.rebasing import update_baselines
 from app.monitoring.scoring.review import review_turbines
+from app.monitoring.scoring.settled import changes_the_past
 from app.monitoring.scoring.stored_findings import Found, replace_findings
 from app.monitoring.scoring.summaries import replace_blocks
 from app.monitoring.tables import ModelVersion, TurbineDay
@@ -84,6 +88,7 @@ class _Run:
     silent_until: int = 0  # `now`, or earlier while the turbine's next rows are not overdue
     first: int = 0
     afresh: bool = True
+    rejoins: bool = False  # it stops some months after a correction, where the earlier scoring may hold again
     can_wait: bool = False  # its review, for which there is nothing new but three more hours to compare
     findings: list[Found] = field(default_factory=list)
     blocks: list[Blocks] = field(default_factory=list)
@@ -168,16 +173,22 @@ def _reach_back(rows: int) -> bool:
 def _score_rows(
     database: Database, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
 ) -> dict[int, _Done]:
-    done = dict[int, _Done]()
+    done, rows, may_rejoin = dict[int, _Done](), Counter[int](), start is None and end is None
     while turbine_ids:
         with in_turn(), database.reading() as session:
-            runs = _plan(session, turbine_ids, start, end)
+            runs = _plan(session, turbine_ids, start, end, may_rejoin=may_rejoin)
             for steps, _, alike in _alike(runs):
                 _advance(session, alike, steps)
+            whole = {
+                each: run
+                for each, run in runs.items()
+                if not run.rejoins or is_stored(session, each, run.stop, run.checkpoints[run.stop])
+            }
         with database.writing() as session:
-            stored = _store(session, runs)
-        done |= {each: _Done(run.stop - run.first, run.can_wait) for each, run in stored.items()}
-        turbine_ids = runs.keys() - done.keys()
+            stored = _store(session, whole)
+        rows.update({each: run.stop - run.first for each, run in stored.items()})
+        done |= {each: _Done(rows[each], run.can_wait) for each, run in stored.items() if not run.rejoins}
+        turbine_ids, may_rejoin = runs.keys() - done.keys(), False
     return done
 
 
@@ -193,7 +204,12 @@ def _alike(runs: _Runs) -> Iterator[tuple[range, bool, _Runs]]:
 
 
 def _plan(
-    session: Session, turbine_ids: Collection[int], start: datetime | None, end: datetime | None
+    session: Session,
+    turbine_ids: Collection[int],
+    start: datetime | None,
+    end: datetime | None,
+    *,
+    may_rejoin: bool,
 ) -> _Runs:
     contexts = read_contexts(session, turbine_ids)
     times = {farm: farm_now(session, farm) for farm in {each.farm for each in contexts}}
@@ -212,6 +228,11 @@ def _plan(
         run.silent_until = min(run.now, step_at(overdue[turbine_id])) if turbine_id in overdue else run.now
         run.first = run.runner.position
         run.stop = max(run.stop, run.first)
+        turbine, mark = run.context.turbine, run.context.mark
+        if may_rejoin and mark and run.resumes_by and turbine.changed_from and turbine.changed_until:
+            changed_until = max(step_at(turbine.changed_until), run.first)
+            if step := rejoining_step(changed_until, min(step_at(mark.scored_until), run.stop)):
+                run.stop, run.rejoins = step, True
     return runs
 
 
@@ -295,9 +316,25 @@ def _store(session: Session, runs: _Runs) -> _Runs:
             store_fit(session, run.context.loaded.version, run.refit)
         if run.afresh:  # also those of earlier models, which no review writes again
             reword_alerts(session, session.get_one(Farm, run.context.farm.id), run.context.turbine)
-    for steps, afresh, alike in _alike(stored):
+        if run.rejoins:
+            _store_rejoined(session, run, marks[run.context.turbine.id])
+    for steps, afresh, alike in _alike({each: run for each, run in stored.items() if not run.rejoins}):
         _store_alike(session, alike, marks, steps, afresh=afresh)
     return stored
+
+
+def _store_rejoined(session: Session, run: _Run, mark: ScoringMark | None) -> None:
+    """Replace the months that it went over, and keep what follows."""
+    assert mark is not None
+    each, ended = mark.turbine_id, [(finding, step) for finding, step in run.findings if step is not None]
+    replace_findings(session, {each: ended}, after=run.first, until=run.stop)
+    changed = replace_blocks(session, {each: run.blocks}, run.first // BLOCK_STEPS, run.stop // BLOCK_STEPS)
+    replace_days(session, {(each, run.basis.model_id): run.days}, run.first, run.stop)
+    replace_lasting(session, each, run.checkpoints)
+    mark.review_due, mark.rebased_with = True, _NOT_COMPARED
+    mark.runs += 1
+    mark.past_revision += 1
+    mark.summaries_revision += bool(changed)
 
 
 def _drop_abandoned(session: Session, runs: _Runs) -> None:
@@ -325,7 +362,9 @@ def _store_alike(
     replace_days(session, {(each, run.basis.model_id): run.days for each, run in runs.items()}, steps.start)
     replace_checkpoints(session, {each: run.checkpoints for each, run in runs.items()}, steps, afresh=afresh)
     for each, run in runs.items():
-        mark = marks[each] or ScoringMark(turbine_id=each, review_due=False, summaries_revision=0)
+        mark = marks[each] or ScoringMark(
+            turbine_id=each, review_due=False, summaries_revision=0, past_revision=0
+        )
         mark.review_due |= each in news | redone
         if settled_blocks(run.stop) != settled_blocks(before[each]):
             is_routine = not mark.review_due and not _reach_back(len(steps))
@@ -337,6 +376,7 @@ def _store_alike(
         # Until it was fitted again, its neighbours could not be compared with it, even if its summaries stay.
         too_late = each in changed and changed[each] < settled_blocks(run.now)
         mark.summaries_revision += too_late or run.refit is not None
+        mark.past_revision += changes_the_past(steps.start, run.now)
         mark.review_due |= (mark.scoring_failures or {}) != run.runner.failures
         mark.model_id, runs_before, mark.sensitivity = run.basis
         mark.conditions = scoring_fingerprint(run.context.fit_fingerprint, run.context.farm.standstill_hours)

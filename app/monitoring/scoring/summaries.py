@@ -29,10 +29,16 @@ def read_blocks(session: Session, turbine_id: int, first: int, stop: int) -> Blo
     return join(_read(session, [turbine_id], first // _CHUNK, (stop - 1) // _CHUNK)[turbine_id], first, stop)
 
 
-def replace_blocks(session: Session, pieces: Mapping[int, Sequence[Blocks]], first: int) -> dict[int, int]:
-    """By turbine, all from block `first` on gives way to the pieces. Returns the first that is now different."""
+def replace_blocks(
+    session: Session, pieces: Mapping[int, Sequence[Blocks]], first: int, until: int | None = None
+) -> dict[int, int]:
+    """By turbine, all from block `first` on gives way to the pieces. Returns the first that is now different.
+
+    With `until`, a block at which a stored row begins, all from there on stays.
+    """
+    high = _LAST_CHUNK if until is None else until // _CHUNK - 1
     changed, rows, low = {}, [], first - first % _CHUNK
-    for turbine_id, stored in (_read(session, pieces, low // _CHUNK, _LAST_CHUNK) if pieces else {}).items():
+    for turbine_id, stored in (_read(session, pieces, low // _CHUNK, high) if pieces else {}).items():
         stop = max([first, *(piece.stop for piece in (*stored, *pieces[turbine_id]))])
         old = join(stored, low, stop)
         new = join([old.between(low, first), *pieces[turbine_id]], low, stop)
@@ -42,7 +48,7 @@ def replace_blocks(session: Session, pieces: Mapping[int, Sequence[Blocks]], fir
             changed[turbine_id] = first + int(differs.argmax())
             rows += [row | {"turbine_id": turbine_id} for row in _chunks(new)]
     if changed:
-        later = BlockSummary.turbine_id.in_(changed), BlockSummary.chunk >= low // _CHUNK
+        later = BlockSummary.turbine_id.in_(changed), BlockSummary.chunk.between(low // _CHUNK, high)
         session.connection().execute(delete(BlockSummary).where(*later))
     if rows:
         session.connection().execute(insert(BlockSummary), rows)

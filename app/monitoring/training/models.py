@@ -103,7 +103,7 @@ def activate(session: Session, turbine: Turbine, number: int) -> ModelVersion:
         raise NotFoundError(f"{turbine.name} has no model version {number}. Its versions: {known}.")
     own = update(ModelVersion).where(ModelVersion.turbine_id == turbine.id)
     if not versions[number].active:  # so that workers see it at their next look
-        turbine.changed_from = turbine.changed_from or turbine.last_stamp
+        turbine.changed_from, turbine.changed_until = turbine.changed_from or turbine.last_stamp, None
     session.execute(
         own.where(ModelVersion.active, ModelVersion.number != number).values(retired_at=wall_clock())
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from app.analysis.blocks import Blocks, median_across
 from app.analysis.detection.episodes import AUTOENCODER_SOURCE
 from app.analysis.detection.findings import Deviation, Finding
-from app.analysis.drifts import find_drifts, find_end
+from app.analysis.drifts import find_end, first_drift
 from app.analysis.kinds.behaviour.parameters import PARAMETERS
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.residuals import BIAS
@@ -45,14 +45,15 @@ def _rises(levels: np.ndarray, first_block: int, sensor: int, accepted: Collecti
             before[lately], median_across(levels[known[known < block][-PARAMETERS.least_blocks :]])
         )
     rises = levels - before
-    while drifts := find_drifts(rises, cusum):
-        onset, alarm = drifts[0].blocks[0], drifts[0].alarm
-        later = known[known > alarm]
+    first: int | None = 0
+    while first is not None and (drift := first_drift(rises, cusum, first)):
+        onset, alarm = drift.blocks[0], drift.alarm
+        later = known[np.searchsorted(known, alarm, "right") :]
         ended = find_end(levels[later] - before[onset], cusum, np.ones(len(later)))
         ends_by = [block for block in accepted if block > alarm] + (
             [] if ended is None else [int(later[ended])]
         )
-        drift = replace(drifts[0], end=min(ends_by, default=None))
+        drift = replace(drift, end=min(ends_by, default=None))
         starts, raised, ends = drift.times(first_block)
         level = float(np.nanmedian(levels[onset : alarm + 1]) - before[onset])
         key = f"further:{starts}:{sensor}"
@@ -68,5 +69,5 @@ def _rises(levels: np.ndarray, first_block: int, sensor: int, accepted: Collecti
                 milestones={FURTHER: starts},
             )
         )
-        rises[: drift.end] = np.nan
+        first = drift.end
     return findings

@@ -97,18 +97,22 @@ def find_baselines(
     excess: Excess,
     repairs: Mapping[str, Sequence[int]],
     undone: Collection[tuple[str, int]] = (),
+    *,
+    since: int = 0,
+    earlier: Sequence[Baseline] = (),
 ) -> list[Baseline]:
     """The baselines that the blocks give. `repairs` has the steps of the logbook's entries, by sensor.
 
-    `undone` has the component and the beginning of each that a person has rejected.
+    `undone` has the component and the beginning of each that a person has rejected. Only those from step
+    `since` on are looked for, starting from the levels of the `earlier` ones.
     """
     sensors, residuals = excess.model.sensors, unshifted_excess(excess)
-    found = []
+    found, levels = [], {shift.sensor: np.array(shift.sizes) for shift in shifts_of(earlier)}
     for component in dict.fromkeys(map(setup.component_of, sensors)):
         places = [place for place, name in enumerate(sensors) if setup.component_of(name) == component]
-        part = _Component(component, excess, residuals, places)
-        logged = {step for place in places for step in repairs.get(sensors[place], ())}
-        found += part.follow(sorted(logged), [step for name, step in undone if name == component])
+        part = _Component(component, excess, residuals, places, levels)
+        logged = {step for place in places for step in repairs.get(sensors[place], ()) if step >= since}
+        found += part.follow(sorted(logged), [step for name, step in undone if name == component], since)
     return sorted(found, key=lambda each: (each.began, each.component))
 
 
@@ -124,15 +128,24 @@ def unshifted_excess(excess: Excess) -> np.ndarray:
 class _Component:
     """Goes through one component's repairs and steps, in the order in which they can be decided."""
 
-    def __init__(self, name: str, excess: Excess, residuals: np.ndarray, places: list[int]) -> None:
+    def __init__(
+        self,
+        name: str,
+        excess: Excess,
+        residuals: np.ndarray,
+        places: list[int],
+        levels: Mapping[str, np.ndarray],
+    ) -> None:
         self._name, self._excess, self._residuals, self._places = name, excess, residuals, places
         self._running = np.flatnonzero(np.isfinite(residuals[:, places]).any(axis=1))
-        self._levels = {place: np.zeros(len(HEAT.load_bands)) for place in places}
+        self._levels = {
+            place: levels.get(excess.model.sensors[place], np.zeros(len(HEAT.load_bands))) for place in places
+        }
         self._before_repair: dict[int, dict[int, np.ndarray]] = {}  # the levels, by the repair's step
 
-    def follow(self, repairs: Sequence[int], undone: Sequence[int]) -> list[Baseline]:
+    def follow(self, repairs: Sequence[int], undone: Sequence[int], since: int) -> list[Baseline]:
         def is_wanted(began: int) -> bool:
-            return all(abs(began - step) > PARAMETERS.same_event for step in undone)
+            return began >= since and all(abs(began - step) > PARAMETERS.same_event for step in undone)
 
         found: dict[tuple[int, Cause], Baseline] = {}
         looks: list[tuple[int, int, int | None]] = [

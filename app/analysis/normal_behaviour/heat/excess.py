@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from app.analysis.blocks import BLOCK_STEPS, Blocks, median_across, shared_part
+from app.analysis.blocks import BLOCK_STEPS, BLOCKS_PER_DAY, Blocks, median_across, shared_part
 from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.normal_behaviour.heat.model import Heat, HeatModel
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS
@@ -13,6 +13,7 @@ from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.units import PER_KELVIN
 
 LOAD, AIR = "thermal load", "thermal air"
+_COLD_BEFORE = 120 * BLOCKS_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Excess:
         # The model knows little of a cold turbine, so that is held against the cold spells before.
         cold = self.own.column(cold_column_of(self.model.sensors[sensor]))
         low = self.values[lately, sensor][self.load[lately] < PARAMETERS.load_bands[1] / 2]
-        series = {"at_low_load": low, "when_cold": cold[lately] - median_across(cold[:first])}
+        series = {"at_low_load": low, "when_cold": cold[lately] - median_across(cold[:first][-_COLD_BEFORE:])}
         return {
             name: float(median_across(values))
             for name, values in series.items()

@@ -168,6 +168,8 @@ class _Batch:
         before = np.where(was_reset, 0, before)
         state.streak_since[kind, busy[before == 0]] = began[first + tail.argmax(axis=1)][before == 0]
         state.streak[kind, busy] = before + tail.sum(axis=1)
+        # What is over leaves no trace, so that two scorings' states can be compared.
+        state.streak_since[kind, state.streak[kind] == 0] = 0
 
     def _latch(
         self,
@@ -186,7 +188,7 @@ class _Batch:
         self.codes[sensors] = np.where(is_open, kind, self.codes[sensors])
         self.since[sensors] = np.where(is_open, since, self.since[sensors])
         state.signs_of_life[kind, sensors] = np.minimum(signs[:, -1], recovery)
-        state.defect_since[kind, sensors] = since[:, -1]
+        state.defect_since[kind, sensors] = since[:, -1] * is_open[:, -1]
 
 
 def _follow_flatness(
