@@ -18,6 +18,7 @@ NAMES = (
     "offshore",
     "fleet",
     "scaling",
+    "years",
     "detection",
     "peers",
     "renewal",
@@ -35,7 +36,7 @@ def runs_of(name: str, rival: Path, postgresql: str | None) -> list[list[str]]:
     """The arguments of each run of one benchmark."""
     if name in ("speed", "detection"):
         return [["--rival-environment", str(rival)]]
-    if name in ("offshore", "crowd", "heavy_requests", "fault_run") and postgresql:
+    if name in ("offshore", "years", "crowd", "heavy_requests", "fault_run") and postgresql:
         return [[], ["--postgresql", postgresql]]
     if name == "fleet":
         return [["--postgresql", postgresql]] if postgresql else []

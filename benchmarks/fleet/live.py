@@ -14,6 +14,7 @@ from sqlalchemy import func, select, text
 from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Turbine
+from app.jobs.production import LEAST_LIVE_REST
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
 from app.monitoring.scoring.due import changed_farms, due_turbines
@@ -38,6 +39,7 @@ class Fleet:
     def __init__(self, service: Service, portfolio: Portfolio, pids: list[int]) -> None:
         self.service, self.portfolio, self.pids = service, portfolio, [service.pid, *pids]
         self.compared_after: list[float] = []
+        self.began = 0.0  # of the latest push
 
     def push(self, meanwhile: Callable[[], None] = lambda: None) -> float:
         """Seconds from the first request until every turbine is scored, and the alerts from its row are stored.
@@ -51,7 +53,7 @@ class Fleet:
             with closing(Client(self.service)) as client:
                 client.ask(f"/api/v1/farms/{name.replace(' ', '%20')}/rows", posting=rows)
 
-        began = time.perf_counter()
+        began = self.began = time.perf_counter()
         with ThreadPoolExecutor(PUSHES_AT_ONCE) as pool:
             pushes = pool.map(push_farm, self.portfolio.farm_names)
             meanwhile()
@@ -124,6 +126,17 @@ def measure_live(fleet: Fleet, setting: str) -> Iterator[Row]:
         f"{slowest:.1f} s",
         f"{MAX_SECONDS} s",
         slowest <= MAX_SECONDS,
+    )
+    fleet.settle()
+    time.sleep(LEAST_LIVE_REST.total_seconds())  # as between real samples, so that no account is put off
+    fleet.push()
+    fleet.settle()
+    whole = time.perf_counter() - fleet.began
+    yield Row(
+        "A further sample, until its ledger is done too",
+        f"{whole:.1f} s",
+        f"{MAX_SECONDS} s",
+        whole <= MAX_SECONDS,
     )
     own, database = max(memory, key=sum)
     measured = f"{own:,.0f} MB, and {database:,.0f} MB for PostgreSQL"
