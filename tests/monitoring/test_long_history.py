@@ -116,7 +116,7 @@ def test_faults_come_and_go_as_a_review_of_the_whole_history_has_them(farm, tmp_
     (ended,), (new,) = heat_of(farm, BEARING), heat_of(farm, BEARING, "WT02")
     assert (ended.id, ended.starts_at) == (lasting.id, lasting.starts_at)
     assert abs(ended.ends_at - day(TODAY + 2)) < timedelta(days=2)
-    assert abs(new.starts_at - day(TODAY + 9)) < timedelta(days=1)
+    assert day(TODAY + 9) <= new.starts_at <= day(TODAY + 12)  # its first three days are calm
 
 
 @pytest.mark.parametrize(("turbine_id", "days"), [(1, 390), (2, 270)])
