@@ -73,13 +73,11 @@ class Turbine(Base):
     confirmed_until: Mapped[datetime | None]
     changed_from: Mapped[datetime | None]  # the earliest data that has changed since the last scoring
     unaccounted_from: Mapped[datetime | None]  # the same, for the production account
-    changed_until: Mapped[
-        datetime | None
-    ]  # where those changes end; None if all later data counts as changed
+    # Where those changes end. None if all later data counts as changed
+    changed_until: Mapped[datetime | None]
     unaccounted_until: Mapped[datetime | None]
-    unchecked_from: Mapped[
-        datetime | None
-    ]  # the span of signals that have changed since the rules were applied
+    # The span of signals that have changed since the rules were applied
+    unchecked_from: Mapped[datetime | None]
     unchecked_until: Mapped[datetime | None]
     revision: Mapped[int] = mapped_column(default=0)  # counts changes, so scoring can tell that it raced one
 

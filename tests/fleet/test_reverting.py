@@ -16,7 +16,9 @@ from app.monitoring.upkeep.farm_settings import configure_farm
 from app.vocabulary import OperatingMode, SensorRole
 from tests.fleet.samples import DAY, at, log, signals, states
 
-BOOKKEEPING = ("id", "changed_from", "unaccounted_from", "unchecked_from", "unchecked_until", "revision")
+DUE = [f"{work}_{end}" for work in ("changed", "unaccounted", "unchecked") for end in ("from", "until")]
+LAST_BATCH = ("batch_from", "batch_until", "confirmed_until")  # only read as far as the turbine has rows
+BOOKKEEPING = ("id", "revision", *DUE, *LAST_BATCH)
 
 
 def test_reverting_puts_back_all_that_an_import_changed(each_site):
