@@ -1,8 +1,7 @@
 """Keeping the ledger and the alerts' lost energy up to date, and mailing its reports, without being asked."""
 
-from collections.abc import Collection, Iterator
-from datetime import timedelta
-from itertools import islice
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime, timedelta
 
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
@@ -11,7 +10,7 @@ from app.alerts.lost_energy import is_due, update_lost_energy
 from app.database.connection import Database
 from app.fleet.tables import Farm, Turbine
 from app.jobs.kinds import Outcome, Task
-from app.jobs.requests import list_jobs, request_job
+from app.jobs.requests import request_job
 from app.jobs.rounds import Rounds
 from app.jobs.tables import UNFINISHED, Job, JobState
 from app.ledger.months import open_ledger
@@ -26,7 +25,6 @@ LEAST_LIVE_REST = timedelta(minutes=1)
 _LONGEST_REST_UNLESS_LIVE = timedelta(seconds=5)  # there a change is a correction, which somebody waits for
 _ROUND_SECONDS = 9.0  # for each farm
 _LONGEST_WAIT_FOR_SCORING = timedelta(minutes=5)  # a stream of rows must not hold up the ledger for good
-_FARMS_AT_ONCE = 4
 _CHANGED = (
     select(Turbine.farm_id)
     .where(Turbine.unaccounted_from.is_not(None))
@@ -40,31 +38,39 @@ class LedgerPoller:
 
     def __init__(self, database: Database) -> None:
         self._database, self._rounds = database, Rounds(_ROUND_SECONDS)
-        self._caught_up_at = wall_clock()
+        self._waiting_since: dict[int, datetime] = {}
 
     def look(self) -> None:
         with self._database.autocommit_reading() as session:
-            changed, due = list(session.scalars(_CHANGED)), list[int]()
-            if not (changed and self._must_wait(session)):
-                farm_ids = [*self._rounds.next_farms(session).difference(changed), *changed]
-                due = list(islice(_due_accounts(session, farm_ids), _FARMS_AT_ONCE))
-                if len(due) < _FARMS_AT_ONCE:
-                    self._caught_up_at = wall_clock()
+            changed = list(session.scalars(_CHANGED))
+            farm_ids = [
+                *self._rounds.next_farms(session).difference(changed),
+                *self._scored(session, changed),
+            ]
+            due = list(_due_accounts(session, farm_ids))
         _request(self._database, due)
 
-    def _must_wait(self, session: Session) -> bool:
-        """Whether to leave the workers to scoring: a long queue of accounts would hold up the next live sample."""
-        if list_jobs(session, kind=KIND, states=[JobState.WAITING], limit=1):
-            return True
-        return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(changed_farms(session))
+    def _scored(self, session: Session, farm_ids: Sequence[int]) -> list[int]:
+        """Leave out the farms whose new rows are still being scored, since their alerts go into the account."""
+        now, scoring = wall_clock(), changed_farms(session).intersection(farm_ids) if farm_ids else set()
+        self._waiting_since = {each: self._waiting_since.get(each, now) for each in scoring}
+        return [
+            each
+            for each in farm_ids
+            if each not in scoring or now - self._waiting_since[each] >= _LONGEST_WAIT_FOR_SCORING
+        ]
 
 
-def _due_accounts(session: Session, farm_ids: Collection[int]) -> Iterator[int]:
-    reporting = {due.farm.id for due in due_reports(session)} if farm_ids else set()
-    for farm in filter(None, (session.get(Farm, each) for each in farm_ids)):
-        if _has_rested(session, farm) and (
-            farm.id in reporting or is_due(session, open_ledger(session, farm))
-        ):
+def _due_accounts(session: Session, farm_ids: Sequence[int]) -> Iterator[int]:
+    if not farm_ids:
+        return
+    farms = session.scalars(select(Farm).where(Farm.id.in_(farm_ids)))
+    latest = select(func.max(Job.id)).where(Job.kind == KIND, Job.farm_id.in_(farm_ids)).group_by(Job.farm_id)
+    jobs = {job.farm_id: job for job in session.scalars(select(Job).where(Job.id.in_(latest)))}
+    rested = {farm.id: farm for farm in farms if _has_rested(farm, jobs.get(farm.id))}
+    reporting = {due.farm.id for due in due_reports(session)} if rested else set()
+    for farm in filter(None, map(rested.get, farm_ids)):
+        if farm.id in reporting or is_due(session, open_ledger(session, farm)):
             yield farm.id
 
 
@@ -88,17 +94,15 @@ def account(task: Task) -> Outcome:
     return Outcome(f"Accounted for {months} month{'s' * (months != 1)}.{sent}", {"months": months})
 
 
-def _has_rested(session: Session, farm: Farm) -> bool:
-    for job in list_jobs(session, kind=KIND, farm_id=farm.id, limit=1):
-        if job.state in UNFINISHED or job.finished_at is None:
-            return False
-        rest = PAUSE_AFTER_FAILURE
-        if job.state is JobState.DONE and job.started_at:
-            earned = (job.finished_at - job.started_at) * REST_PER_WORK
-            rest = (
-                min(max(earned, LEAST_LIVE_REST), rest)
-                if farm.live
-                else min(earned, _LONGEST_REST_UNLESS_LIVE)
-            )
-        return wall_clock() >= job.finished_at + rest
-    return True
+def _has_rested(farm: Farm, latest: Job | None) -> bool:
+    if latest is None:
+        return True
+    if latest.state in UNFINISHED or latest.finished_at is None:
+        return False
+    rest = PAUSE_AFTER_FAILURE
+    if latest.state is JobState.DONE and latest.started_at:
+        earned = (latest.finished_at - latest.started_at) * REST_PER_WORK
+        rest = (
+            min(max(earned, LEAST_LIVE_REST), rest) if farm.live else min(earned, _LONGEST_REST_UNLESS_LIVE)
+        )
+    return wall_clock() >= latest.finished_at + rest

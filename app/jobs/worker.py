@@ -107,7 +107,7 @@ class _Worker:
                 self._repeat(self._cover_if_needed, 2 * pulse),
                 self._repeat(self._tidy, TIDY_SECONDS),
                 self._repeat(partial(digest.send_due_digests, self.database), TIDY_SECONDS),
-                self._repeat(production.LedgerPoller(self.database).look, WATCH_SECONDS),
+                self._repeat(production.LedgerPoller(self.database).look, LOOK_SECONDS),
                 repeat(
                     partial(peers.request_due_comparisons, self.database),
                     TIDY_SECONDS,
