@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from app.alerts.tables import ScoringMark
 from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.detector import Record
+from app.analysis.detection.findings import Repair
 from app.analysis.judging.baselines import baselines_of
 from app.analysis.judging.problems import settled_blocks
 from app.analysis.judging.stretches import LEAD_IN
@@ -35,28 +36,35 @@ def update_baselines(database: Database, turbine_ids: Collection[int]) -> set[in
     if not due:
         return set()
     with in_turn(), database.reading() as session:
-        contexts = read_contexts(session, due, as_scored=True)
+        contexts = [each for each in read_contexts(session, due, as_scored=True) if each.mark]
         around = {farm.id: Neighbourhood(session, farm.id) for farm in {each.farm for each in contexts}}
-        settled = read_settled(session, contexts)
-        found = {
-            each.turbine.id: (
+        for farm_id, neighbourhood in around.items():
+            neighbourhood.prepare(each.turbine for each in contexts if each.farm.id == farm_id)
+        settled, repairs = read_settled(session, contexts), read_repairs(session, due)
+        stored, found = _stored(session, due), {}
+        for each in sorted(contexts, key=lambda each: each.turbine.name):
+            assert each.mark is not None
+            key = each.turbine.id
+            found[key] = (
                 each.mark.runs,
-                _find(session, each, around[each.farm.id], settled.get(each.turbine.id)),
+                _find(each, around[each.farm.id], settled.get(key), stored[key], repairs[key]),
             )
-            for each in sorted(contexts, key=lambda each: each.turbine.name)
-            if each.mark
-        }
     changed = set()
     with database.writing() as session:
         locked = (
             select(Turbine).where(Turbine.id.in_(found)).order_by(Turbine.id).with_for_update(key_share=True)
         )
         turbines = {each.id: each for each in session.scalars(locked)}
+        stored = _stored(session, turbines)
         for mark in session.scalars(select(ScoringMark).where(ScoringMark.turbine_id.in_(turbines))).all():
             runs, baselines = found[mark.turbine_id]
             if mark.runs == runs:
                 mark.rebased_with = due[mark.turbine_id]
-                shifts = () if baselines is None else _store(session, mark.model_id, baselines)
+                shifts = (
+                    ()
+                    if baselines is None
+                    else _store(session, mark.model_id, stored[mark.turbine_id], baselines)
+                )
                 if score_again_with(turbines[mark.turbine_id], mark, shifts):
                     changed.add(mark.turbine_id)
     return changed
@@ -74,15 +82,28 @@ def score_again_with(turbine: Turbine, mark: ScoringMark, shifts: Iterable[Shift
     return True
 
 
+def _stored(session: Session, turbine_ids: Collection[int]) -> dict[int, list[StoredBaseline]]:
+    """By turbine, those of the model that it was scored with."""
+    stored: dict[int, list[StoredBaseline]] = {each: [] for each in turbine_ids}
+    query = select(ScoringMark.turbine_id, StoredBaseline).join(
+        StoredBaseline, StoredBaseline.model_id == ScoringMark.model_id
+    )
+    for turbine_id, row in session.execute(query.where(ScoringMark.turbine_id.in_(stored))):
+        stored[turbine_id].append(row)
+    return stored
+
+
 def _find(
-    session: Session, context: ScoringContext, neighbourhood: Neighbourhood, settled: Settled | None
+    context: ScoringContext,
+    neighbourhood: Neighbourhood,
+    settled: Settled | None,
+    rows: Sequence[StoredBaseline],
+    repairs: Sequence[Repair],
 ) -> list[Baseline] | None:
     """None where the stored ones stay as they are. The whole history is read only if the last months have news."""
     turbine, mark, fit = context.turbine, context.mark, context.fit
     if mark is None or fit is None or fit.models.heat is None or not context.farm.adapts:
         return None
-    rows = session.scalars(select(StoredBaseline).filter_by(model_id=mark.model_id)).all()
-    repairs = read_repairs(session, [turbine.id])[turbine.id]
 
     def find(first_step: int, since: int = 0, earlier: Sequence[Baseline] = ()) -> list[Baseline]:
         first = first_step // BLOCK_STEPS
@@ -105,9 +126,11 @@ def _find(
     return find(step_at(mark.scored_from))
 
 
-def _store(session: Session, model_id: int, baselines: Sequence[Baseline]) -> set[Shift]:
+def _store(
+    session: Session, model_id: int, known: Sequence[StoredBaseline], baselines: Sequence[Baseline]
+) -> set[Shift]:
     """Returns the shifts that have come or gone. A baseline keeps its id while it keeps its beginning."""
-    rows = session.scalars(select(StoredBaseline).filter_by(model_id=model_id, undone=False)).all()
+    rows = [each for each in known if not each.undone]
     stored = {(each.component, step_at(each.began_at), each.cause): each for each in rows}
     before = {shift for each in rows for shift in as_baseline(each).shifts}
     for each in baselines:
