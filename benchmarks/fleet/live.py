@@ -9,12 +9,12 @@ from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import func, select, text
+from sqlalchemy import exists, func, select, text
 
 from app.alerts.tables import ScoringMark
 from app.database.connection import Database
 from app.fleet.tables import Turbine
-from app.jobs.production import LEAST_LIVE_REST
+from app.jobs.production import KIND
 from app.jobs.requests import list_jobs
 from app.jobs.tables import UNFINISHED
 from app.monitoring.scoring.due import changed_farms, due_turbines
@@ -30,6 +30,7 @@ MAX_MEGABYTES = 4000
 MAX_IDLE_SHARE = 0.05
 SAMPLES = 12  # 23:00 to 00:50: the end of a day, and the review that comes every three hours
 IDLE_SECONDS = 60
+REST_SECONDS = 6  # longer than the ledger of a farm that is not marked as live ever rests
 PUSHES_AT_ONCE = 2
 
 
@@ -38,7 +39,6 @@ class Fleet:
 
     def __init__(self, service: Service, portfolio: Portfolio, pids: list[int]) -> None:
         self.service, self.portfolio, self.pids = service, portfolio, [service.pid, *pids]
-        self.compared_after: list[float] = []
         self.began = 0.0  # of the latest push
 
     def push(self, meanwhile: Callable[[], None] = lambda: None) -> float:
@@ -60,9 +60,14 @@ class Fleet:
             list(pushes)
         wait_until(lambda: self._is_scored(stamp))
         seconds = time.perf_counter() - began
-        if self.service.wait_until_compared():
-            self.compared_after.append(time.perf_counter() - began)
+        self.service.wait_until_compared()
         return seconds
+
+    def is_accounted(self) -> bool:
+        # A job takes the turbines' changes when it starts, so they are read first.
+        with self.service.database.autocommit_reading() as session:
+            changed = session.scalar(select(exists().where(Turbine.unaccounted_from.is_not(None))))
+            return not (changed or list_jobs(session, kind=KIND, states=UNFINISHED, limit=1))
 
     def last_stamp(self) -> datetime:
         with self.service.database.reading() as session:
@@ -108,36 +113,22 @@ class Fleet:
 
 
 def measure_live(fleet: Fleet, setting: str) -> Iterator[Row]:
-    """Each sample follows the one before at once."""
-    seconds, memory = [], []
+    """Samples follow each other after a short rest, which stands for the ten minutes between real ones."""
+    scored, whole, memory = [], [], []
     for _ in range(SAMPLES):
-        seconds.append(fleet.push())
+        scored.append(fleet.push())
+        wait_until(fleet.is_accounted)
+        whole.append(time.perf_counter() - fleet.began)
         memory.append(fleet.megabytes())
-    each = ", ".join(f"{value:.1f}" for value in seconds)
-    yield Row(
-        f"A live sample from all {fleet.portfolio.turbines:,} turbines, {setting}",
-        f"{max(seconds):.1f} s for the slowest; median {statistics.median(seconds):.1f} s ({each})",
-        f"{MAX_SECONDS} s",
-        max(seconds) <= MAX_SECONDS,
-    )
-    slowest = max(fleet.compared_after)
-    yield Row(
-        "Until the three-hourly comparison is done too",
-        f"{slowest:.1f} s",
-        f"{MAX_SECONDS} s",
-        slowest <= MAX_SECONDS,
-    )
-    fleet.settle()
-    time.sleep(LEAST_LIVE_REST.total_seconds())  # as between real samples, so that no account is put off
-    fleet.push()
-    fleet.settle()
-    whole = time.perf_counter() - fleet.began
-    yield Row(
-        "A further sample, until its ledger is done too",
-        f"{whole:.1f} s",
-        f"{MAX_SECONDS} s",
-        whole <= MAX_SECONDS,
-    )
+        time.sleep(REST_SECONDS)
+    for title, seconds in (
+        (f"A live sample from all {fleet.portfolio.turbines:,} turbines, {setting}", scored),
+        ("Until the comparison and the ledger are done too", whole),
+    ):
+        each = ", ".join(f"{value:.1f}" for value in seconds)
+        figures = f"median {statistics.median(seconds):.1f} s, mean {statistics.mean(seconds):.1f} s"
+        measured = f"{max(seconds):.1f} s for the slowest; {figures} ({each})"
+        yield Row(title, measured, f"{MAX_SECONDS} s", max(seconds) <= MAX_SECONDS)
     own, database = max(memory, key=sum)
     measured = f"{own:,.0f} MB, and {database:,.0f} MB for PostgreSQL"
     yield Row("Memory after a sample, at most", measured, "4 GB", own + database < MAX_MEGABYTES)
