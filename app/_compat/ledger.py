@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.analysis.production import losses, potential
+from app.fleet.status_log.modes import read_claims
 from app.fleet.tables import Turbine
 from app.ledger import account, logged_causes, months, sensors
 from app.ledger import potential_rows as rows
@@ -27,7 +28,7 @@ def read_ledger(session: Session, turbine_id: int, month: date) -> np.ndarray:
 
 def read_logged_causes(session: Session, turbine: Turbine, steps: range) -> tuple[np.ndarray, np.ndarray]:
     """Each row's `Loss`, and the `code_number` of the event that claims it."""
-    return logged_causes.read_status_causes(session, turbine, steps)[:2]
+    return logged_causes.status_causes(read_claims(session, turbine, steps.start, steps.stop), steps)[:2]
 
 
 def _function(new: Callable[..., Any], **new_names: str) -> Callable[..., Any]:

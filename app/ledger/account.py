@@ -25,6 +25,7 @@ from app.analysis.production.ledger import (
     in_present_layout,
     joined,
     moved,
+    rows_without_data,
     spells_of,
     sums_of,
 )
@@ -213,8 +214,7 @@ def _rows_to_cut(
 
 def read_rows(session: Session, turbine_id: int, steps: range) -> np.ndarray:
     """Return a stored `ROW` for each step. One that has not been accounted has no data."""
-    rows = np.zeros(len(steps), ROW)
-    rows["power"] = np.nan
+    rows = rows_without_data(len(steps))
     query = select(TurbineMonth.first_step, TurbineMonth.rows).where(
         TurbineMonth.turbine_id == turbine_id,
         TurbineMonth.first_step < steps.stop,

@@ -12,7 +12,7 @@ from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.analysis.production.categories import Observed
-from app.analysis.production.ledger import LossType, ledger_rows, spells_of, sums_of
+from app.analysis.production.ledger import LossType, ledger_rows, rows_without_data, spells_of, sums_of
 from app.analysis.production.losses import Detected
 from app.analysis.production.parameters import PARAMETERS
 from app.analysis.production.reference import (
@@ -42,7 +42,7 @@ from app.ledger.months import (
     parts_within,
     with_margins,
 )
-from app.ledger.sensors import LedgerSensors, read_readings
+from app.ledger.sensors import LedgerSensors, read_readings, read_readings_of
 from app.ledger.tables import FarmMonth, StoredReference, TurbineMonth
 from app.vocabulary import STEPS_PER_DAY
 
@@ -181,14 +181,11 @@ def _packed_reference(session: Session, ledger: Ledger, month: Month) -> tuple[b
 def _month_rows(
     session: Session, ledger: Ledger, month: Month, reference: Reference
 ) -> dict[int, np.ndarray]:
-    window = with_margins(month.steps)
+    window = month.window
     site = existing_farm(session, ledger.farm.id)  # while it is held, no turbine's reading has to fetch it
     alarms = read_alarms(session, read_codes(session, site.id), ledger.sensors, window)
-    readings = {
-        turbine.id: read_readings(session, turbine, sensors, window, alarms[turbine.id])
-        for turbine in ledger.turbines
-        if (sensors := ledger.sensors.get(turbine.id))
-    }
+    metered = [each for each in ledger.turbines if each.id in ledger.sensors]
+    readings = read_readings_of(session, metered, ledger.sensors, window, alarms)
     detected: dict[int, Detected] = {}
     for key, first, stop, loss_type in month.detected:
         if loss_type == FAULT:
@@ -198,7 +195,7 @@ def _month_rows(
         mask[first - window.start : stop - window.start] = True
     margin, found, farm = month.steps.start - window.start, {}, {}
     faults = [span for each in ledger.months for span in each.detected if span.loss_type == FAULT]
-    for turbine in (each for each in ledger.turbines if each.id in readings):
+    for turbine in metered:
         own, spans = readings[turbine.id].rows, [each for each in faults if each.turbine_id == turbine.id]
         observed = _with_faults(own.observed, spans, window)
         rated = reference[turbine.id].curve.rated if turbine.id in reference else 0
@@ -210,7 +207,8 @@ def _month_rows(
             observed = replace(observed, earlier=earlier)
         farm[turbine.id] = replace(own, observed=observed)
     for key, losses in farm_losses(farm, reference, detected).items():
-        rows = ledger_rows(readings[key].power, readings[key].wind, losses)
+        rows = rows_without_data(len(with_margins(month.steps)))
+        rows[: len(window)] = ledger_rows(readings[key].power, readings[key].wind, losses)
         rows = spread_slow_rows(rows, window.start)
         name_stops(rows, window.start, alarms[key])
         found[key] = rows[margin:-margin]

@@ -2,18 +2,18 @@
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.analysis.production.categories import Loss
 from app.analysis.stoppages import LAG_ROWS, Alarm
 from app.fleet.status_log.mode_words import propose_mode
-from app.fleet.status_log.modes import read_claims
+from app.fleet.status_log.modes import Claim
 from app.fleet.tables import LogbookEntry, Turbine
 from app.grid import step_of, time_of
 from app.ingest.lexicon.words import any_of, plain_words
@@ -72,14 +72,6 @@ _DAMAGE = any_of(
 _NOTHING_FOUND = re.compile(
     rf"\b(no|without|keine?|ohne)( (or|and|{_DAMAGE.pattern}|(fault|error|failure)s?|fehler)\b)+"
 )
-# Built once, since a live sample asks it of every turbine.
-_ENTRIES = select(
-    LogbookEntry.logged_at, LogbookEntry.component, LogbookEntry.remarks, LogbookEntry.repair
-).where(
-    LogbookEntry.turbine_id == bindparam("turbine_id"),
-    LogbookEntry.logged_at >= bindparam("start"),
-    LogbookEntry.logged_at < bindparam("end"),
-)
 
 
 class LoggedCauses(NamedTuple):
@@ -95,11 +87,11 @@ def code_number(code: str) -> int:
     return zlib.crc32(code.encode()) or 1
 
 
-def read_status_causes(session: Session, turbine: Turbine, steps: range) -> LoggedCauses:
+def status_causes(claims: Iterable[Claim], steps: range) -> LoggedCauses:
     """Return each row's `Loss` by the status log, the `code_number` that claims it, and the rows of trips."""
     ranks, codes = np.zeros(len(steps), np.uint8), np.zeros(len(steps), np.uint32)
     faults, work_ends = [], time_of(steps.start)
-    for event, first, modes in read_claims(session, turbine, steps.start, steps.stop):
+    for event, first, modes in claims:
         if event.mode is OperatingMode.PRODUCING:
             continue
         rows = first - steps.start + np.flatnonzero(modes == MODE_NUMBERS[event.mode])
@@ -119,13 +111,18 @@ def read_status_causes(session: Session, turbine: Turbine, steps: range) -> Logg
     return LoggedCauses(logged, codes, trips)
 
 
-def read_noted_causes(session: Session, turbine: Turbine, steps: range) -> np.ndarray:
-    """Return for each step the `Loss` that a logbook entry of that time tells of. A failure comes first."""
-    noted = np.zeros(len(steps), np.uint8)
-    wanted = {"turbine_id": turbine.id, "start": time_of(steps.start), "end": time_of(steps.stop)}
-    for logged_at, component, remarks, is_repair in session.execute(_ENTRIES, wanted):
-        row, loss = step_of(logged_at) - steps.start, loss_of_entry(f"{component} {remarks}", is_repair)
-        noted[row] = max(Loss(noted[row]), loss, key=_PRIORITIES.index)
+def read_noted_causes(session: Session, turbines: Sequence[Turbine], steps: range) -> dict[int, np.ndarray]:
+    """Return by turbine id, for each step, the `Loss` that a logbook entry tells of. A failure comes first."""
+    noted = {turbine.id: np.zeros(len(steps), np.uint8) for turbine in turbines}
+    entries = select(LogbookEntry).where(
+        LogbookEntry.turbine_id.in_(noted),
+        LogbookEntry.logged_at >= time_of(steps.start),
+        LogbookEntry.logged_at < time_of(steps.stop),
+    )
+    for entry in session.scalars(entries):
+        own, row = noted[entry.turbine_id], step_of(entry.logged_at) - steps.start
+        loss = loss_of_entry(f"{entry.component} {entry.remarks}", entry.repair)
+        own[row] = max(Loss(own[row]), loss, key=_PRIORITIES.index)
     return noted
 
 

@@ -1,5 +1,6 @@
 """A farm's months, what each one's account rests on, and which of them are out of date."""
 
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +15,11 @@ from app.analysis.production.parameters import PARAMETERS
 from app.fingerprints import fingerprint
 from app.fleet.farms import list_turbines
 from app.fleet.tables import Farm, Turbine
-from app.grid import step_at
+from app.grid import first_step_of, step_at
 from app.ledger.sensors import LedgerSensors, choose_sensors
 from app.ledger.tables import FarmMonth
 from app.times import local_day, midnight
-from app.vocabulary import STEP
+from app.vocabulary import STEP, STEPS_PER_DAY
 
 METHOD = 4  # raise it to have every stored account worked out again
 MARGIN = timedelta(days=7)  # read on either side of a month, so that a stop does not end with it
@@ -49,10 +50,17 @@ class Month:
     accounted: str = ""  # the `fingerprint` that it had when it was last accounted
     detected: tuple[DetectedSpan, ...] = ()  # within the month and its margins
     unlearned: tuple[DetectedSpan, ...] = ()  # within its reference, which leaves them out
+    data_stop: int = sys.maxsize  # a step from which on the farm has no rows
 
     @cached_property
     def steps(self) -> range:
         return range(step_at(self.start), step_at(self.end))
+
+    @property
+    def window(self) -> range:
+        """The steps that its account reads: its own and its margins, as far as the farm has rows."""
+        steps = with_margins(self.steps)
+        return range(steps.start, min(steps.stop, self.data_stop))
 
     def overlaps(self, start: datetime | None, end: datetime | None) -> bool:
         return (start is None or start < self.end) and (end is None or self.start < end)
@@ -140,6 +148,7 @@ def _ledger(
         return Ledger(farm, turbines, sensors, [])
     zone = farm.timezone
     first, last = month_of(min(stamps), zone), month_of(max(stamps), zone)
+    data_stop = first_step_of(max(stamps).date()) + STEPS_PER_DAY  # it moves only once a day
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
     setup = fingerprint(METHOD, PARAMETERS, zone, sorted(sensors.items()))
     spans = {day: tuple(DetectedSpan(**each) for each in own.detected) for day, own in stored.items()}
@@ -164,6 +173,8 @@ def _ledger(
         if any(span.loss_type == FAULT for span in detected):  # a stop that it explains may last for months
             faults = fingerprint(faults, [span for span in detected if span.loss_type == FAULT])
         current = fingerprint(basis, own and own.nearby_changes, detected, faults)
+        if data_stop < step_at(end + MARGIN):
+            current = fingerprint(current, data_stop)
         touched = uncounted is not None and uncounted < max(end + MARGIN, month_span(until, zone)[0])
         accounted = own.accounted if own else ""
         months.append(
@@ -179,6 +190,7 @@ def _ledger(
                 accounted,
                 detected,
                 unlearned,
+                data_stop,
             )
         )
         day = months_after(day, 1)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import zip_longest
@@ -20,12 +20,13 @@ from app.analysis.production.potential import rated_power, sectors_of
 from app.analysis.production.reference import TurbineRows
 from app.analysis.stoppages import Alarm
 from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES, air_in_celsius, wind_in_standard_air
-from app.fleet.store.signals import read_values
+from app.fleet.status_log.modes import read_claims_of
+from app.fleet.store.signals import read_values_of
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
 from app.ingest.lexicon.traits import primary_sensor
 from app.ingest.lexicon.words import plain_words
-from app.ledger.logged_causes import read_noted_causes, read_status_causes, rows_after_alarms
+from app.ledger.logged_causes import LoggedCauses, read_noted_causes, rows_after_alarms, status_causes
 from app.vocabulary import SensorRole, SensorTraits, Statistic
 
 _MAX_DIRECTIONS = 4
@@ -115,13 +116,51 @@ def read_readings(
     session: Session, turbine: Turbine, sensors: LedgerSensors, steps: range, alarms: Iterable[Alarm] = ()
 ) -> Readings:
     """Return a turbine's power, wind and logged causes for each of the steps."""
+    return read_readings_of(session, [turbine], {turbine.id: sensors}, steps, {turbine.id: alarms})[
+        turbine.id
+    ]
+
+
+def read_readings_of(
+    session: Session,
+    turbines: Sequence[Turbine],
+    sensors: Mapping[int, LedgerSensors],
+    steps: range,
+    alarms: Mapping[int, Iterable[Alarm]],
+) -> dict[int, Readings]:
+    """The same for several turbines, which share each query. All mappings are by turbine id."""
+    claims = read_claims_of(session, turbines, steps.start, steps.stop)
+    noted = read_noted_causes(session, turbines, steps)
+    slots = {each.id: _slots(sensors[each.id]) for each in turbines}
+    return {
+        key: _readings(
+            sensors[key], values, steps, status_causes(claims[key], steps), noted[key], alarms[key]
+        )
+        for key, values in read_values_of(session, slots, steps.start, steps.stop)
+    }
+
+
+def _telling_slots(sensors: LedgerSensors) -> list[int]:
+    """Those in which a dead link shows."""
     wanted = [sensors.power, sensors.wind, sensors.air, *sensors.directions, *sensors.others]
-    slots = [slot for slot in wanted if slot is not None]
-    telling = len(slots)
+    return [slot for slot in wanted if slot is not None]
+
+
+def _slots(sensors: LedgerSensors) -> list[int]:
+    slots = _telling_slots(sensors)
     of_controller = [*(each[0] for each in (sensors.possible, sensors.limit) if each), sensors.curtailed]
-    slots += [slot for slot in of_controller if slot is not None and slot not in slots]
-    values = read_values(session, turbine.id, slots, steps.start, steps.stop)
-    columns: dict[int | None, np.ndarray] = dict(zip(slots, values.T, strict=True))
+    return slots + [slot for slot in of_controller if slot is not None and slot not in slots]
+
+
+def _readings(
+    sensors: LedgerSensors,
+    values: np.ndarray,
+    steps: range,
+    causes: LoggedCauses,
+    noted: np.ndarray,
+    alarms: Iterable[Alarm],
+) -> Readings:
+    columns: dict[int | None, np.ndarray] = dict(zip(_slots(sensors), values.T, strict=True))
     columns[None] = np.full(len(steps), np.nan)
     power, wind = (
         columns[sensors.power] * sensors.kilowatts,
@@ -129,13 +168,13 @@ def read_readings(
     )
     power[~np.isfinite(power)] = np.nan
     wind[~((wind >= 0) & (wind < PARAMETERS.highest_wind))] = np.nan
-    doubtful = dead_link_rows(values[:, :telling], wind) | _impossible(power)
+    doubtful = dead_link_rows(values[:, : len(_telling_slots(sensors))], wind) | _impossible(power)
     air = air_in_celsius(columns[sensors.air], sensors.air_unit)
     fresh = np.where(doubtful, np.nan, power)
     possible, limit = (
         columns[each[0]] * each[1] if each else None for each in (sensors.possible, sensors.limit)
     )
-    logged, codes, trips = read_status_causes(session, turbine, steps)
+    logged, codes, trips = causes
     if (limit is not None or sensors.curtailed is not None) and (rated := rated_power(fresh, sensors.rated)):
         limited = flagged_rows(fresh, columns[sensors.curtailed], rated)
         if limit is not None:  # a month under one limit never shows the rated power, but the set point may
@@ -148,7 +187,7 @@ def read_readings(
         codes,
         after_alarm=rows_after_alarms(alarms, steps),
         trips=trips,
-        noted=read_noted_causes(session, turbine, steps),
+        noted=noted,
         air=air,
         possible=possible,
     )

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from app.database.connection import open_database
 from app.errors import NotEnoughDataError
 from app.fleet.farms import get_farm, get_turbine
-from app.ledger.account import read_account
+from app.grid import time_of
+from app.ledger.account import read_account, read_rows
 from app.ledger.accounting import update_account
 from app.ledger.decisions import move_stop, undo_move
 from app.ledger.months import open_ledger
@@ -222,6 +223,22 @@ def test_late_and_corrected_data_give_what_one_import_gives_and_a_move_outlasts_
     assert update_account(database, farm.id) == 0
     load(database, tmp_path, {"A": healthy("2024-05-20", 1)["A"]})
     assert update_account(database, farm.id) == 1
+
+
+def test_the_running_month_is_worked_out_only_as_far_as_there_are_rows(database, tmp_path):
+    frames = healthy(days=10)
+    lost = stop(frames["A"], "2024-03-09", "2024-03-11")
+    load(database, tmp_path, frames)
+    assert report_on(database).total.total_lost_mwh == pytest.approx(lost, rel=0.05)
+    with database.reading() as session:
+        (march,) = open_ledger(session, farm := get_farm(session, FARM)).months
+        rows = read_rows(session, get_turbine(session, farm, "A").id, march.steps)
+    assert time_of(march.window.stop) == at("2024-03-11")
+    assert np.isnan(rows["power"][10 * 144 :]).all() and not rows["category"][10 * 144 :].any()
+    load(database, tmp_path, healthy("2024-06-01", days=1))
+    with database.reading() as session:
+        march = open_ledger(session, get_farm(session, FARM)).months[0]
+    assert time_of(march.window.stop) == at("2024-04-08") and not march.is_current
 
 
 def test_a_few_rows_of_power_alone_are_summed_and_a_farm_without_power_is_refused(database, tmp_path):

@@ -79,6 +79,12 @@ def in_present_layout(sums: bytes, spells: bytes) -> tuple[bytes, bytes]:
     return sums.ljust(SUMS.itemsize, b"\0"), longer.tobytes()
 
 
+def rows_without_data(count: int) -> np.ndarray:
+    rows = np.zeros(count, ROW)
+    rows["power"] = rows["wind"] = np.nan
+    return rows
+
+
 def ledger_rows(power: np.ndarray, wind: np.ndarray, losses: Losses) -> np.ndarray:
     rows = np.empty(len(power), ROW)
     rows["power"], rows["wind"], rows["lost"], rows["code"] = power, wind, losses.lost, losses.codes

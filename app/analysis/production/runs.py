@@ -30,8 +30,9 @@ def following(mask: np.ndarray) -> np.ndarray:
 
 def centred_sums(values: np.ndarray, rows: int) -> np.ndarray:
     """Over an odd number of rows around each one."""
-    sums, places = np.append(0, np.cumsum(values, dtype=float)), np.arange(len(values))
-    return sums[np.minimum(places + rows // 2 + 1, len(values))] - sums[np.maximum(places - rows // 2, 0)]
+    half = rows // 2
+    sums = np.concatenate([np.zeros(half + 1), values, np.zeros(half)]).cumsum()
+    return sums[2 * half + 1 :] - sums[: len(values)]
 
 
 def netted(short: np.ndarray, spell: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ from sqlalchemy import Executable, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.fleet.status_log.clocks import log_clock
-from app.fleet.status_log.production import read_load, sensor_for
+from app.fleet.status_log.production import read_load, sensors_for
 from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
-from app.fleet.tables import EventTiming, StatusCode, StatusEvent, Turbine
+from app.fleet.tables import EventTiming, Sensor, StatusCode, StatusEvent, Turbine
 from app.grid import step_at, step_of, time_of
 from app.ingest.lexicon.templates import find_set_point
 from app.vocabulary import MODE_NUMBERS, STEP, STEPS_PER_DAY, UNKNOWN_MODE, OperatingMode, SensorRole
@@ -92,28 +92,43 @@ def read_modes_of(
     session: Session, turbines: Sequence[Turbine], first: int, stop: int
 ) -> dict[int, np.ndarray]:
     """The same for several turbines, by their ids."""
-    events = _events(session, turbines, first, stop)
-    return {each.id: _modes(session, each, events[each.id], first, stop)[0] for each in turbines}
+    claims = read_claims_of(session, turbines, first, stop)
+    return {each: _modes(own, first, stop)[0] for each, own in claims.items()}
 
 
 def read_modes_with_codes(
     session: Session, turbine: Turbine, first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Also, for each step, the place in the list of the code that first claimed its mode, or -1."""
-    return _modes(session, turbine, _events(session, [turbine], first, stop)[turbine.id], first, stop)
+    return _modes(read_claims(session, turbine, first, stop), first, stop)
 
 
 def read_claims(session: Session, turbine: Turbine, first: int, stop: int) -> Iterator[Claim]:
     """Yield what each event claims of `first <= step < stop`, the oldest first."""
-    return _claims(session, turbine, _events(session, [turbine], first, stop)[turbine.id], first, stop)
+    return read_claims_of(session, [turbine], first, stop)[turbine.id]
 
 
-def _modes(
-    session: Session, turbine: Turbine, events: list[_Event], first: int, stop: int
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def read_claims_of(
+    session: Session, turbines: Sequence[Turbine], first: int, stop: int
+) -> dict[int, Iterator[Claim]]:
+    """The same for several turbines, by their ids."""
+    events = _events(session, turbines, first, stop)
+    held_up = [
+        each
+        for each in turbines
+        if any(event.mode is not OperatingMode.PRODUCING for event in events[each.id])
+    ]
+    powers = sensors_for(session, held_up, SensorRole.POWER)
+    return {
+        each.id: _claims(session, each, powers.get(each.id), events[each.id], first, stop)
+        for each in turbines
+    }
+
+
+def _modes(claims: Iterable[Claim], first: int, stop: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
     modes = np.full(max(stop - first, 0), UNKNOWN_MODE, np.uint8)
     places, codes = np.full(len(modes), -1), dict[str, int]()
-    for event, low, claimed in _claims(session, turbine, events, first, stop):
+    for event, low, claimed in claims:
         rows = slice(low - first, low - first + len(claimed))
         places[rows][claimed > modes[rows]] = codes.setdefault(event.code, len(codes))
         np.maximum(modes[rows], claimed, out=modes[rows])
@@ -121,12 +136,10 @@ def _modes(
 
 
 def _claims(
-    session: Session, turbine: Turbine, events: list[_Event], first: int, stop: int
+    session: Session, turbine: Turbine, power: Sensor | None, events: list[_Event], first: int, stop: int
 ) -> Iterator[Claim]:
     if not events or stop <= first:
         return
-    needs_power = any(event.mode is not OperatingMode.PRODUCING for event in events)
-    power = sensor_for(session, turbine, SensorRole.POWER) if needs_power else None
     spans = [
         (event, ends_at)
         for event, ends_at in zip(events, _latest_ends(events, has_power=power is not None), strict=True)

@@ -1,5 +1,7 @@
 """How much a turbine produced, as a check on what its status log claims."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -17,10 +19,23 @@ ASSUMED_RATED_KW = 2000.0
 
 def sensor_for(session: Session, turbine: Turbine, role: SensorRole) -> Sensor | None:
     """The turbine's sensor that best stands for a role."""
-    with_role = session.scalars(select(Sensor).where(Sensor.farm_id == turbine.farm_id, Sensor.role == role))
-    sensors = {sensor.name: sensor for sensor in with_role if sensor.slot in turbine.slots}
-    name = primary_sensor({name: sensor.traits for name, sensor in sensors.items()}, role)
-    return None if name is None else sensors[name]
+    return sensors_for(session, [turbine], role).get(turbine.id)
+
+
+def sensors_for(session: Session, turbines: Sequence[Turbine], role: SensorRole) -> dict[int, Sensor]:
+    """The same by turbine id, for those that have one."""
+    farm_ids, chosen = {turbine.farm_id for turbine in turbines}, {}
+    query = select(Sensor).where(Sensor.farm_id.in_(farm_ids), Sensor.role == role)
+    with_role = session.scalars(query).all() if turbines else []
+    for turbine in turbines:
+        own = {
+            each.name: each
+            for each in with_role
+            if each.farm_id == turbine.farm_id and each.slot in turbine.slots
+        }
+        if (name := primary_sensor({name: sensor.traits for name, sensor in own.items()}, role)) is not None:
+            chosen[turbine.id] = own[name]
+    return chosen
 
 
 def read_load(session: Session, turbine: Turbine, power: Sensor, first: int, stop: int) -> np.ndarray:
