@@ -1,6 +1,7 @@
 """What people do with an alert. Doing again what is already done changes nothing, so clients can retry."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from sqlalchemy import select, update
@@ -11,8 +12,8 @@ from app.alerts.changes import next_change, record_change
 from app.alerts.tables import Alert, AlertEvent, AlertEventKind
 from app.analysis.registry import kind_named
 from app.database.connection import Database
-from app.errors import ConflictError, InvalidInputError, LimitExceededError
-from app.fleet.logbook import add_entry, edit_entry, review_alerts
+from app.errors import ConflictError, InvalidInputError, LimitExceededError, about_field
+from app.fleet.logbook import add_entry, delete_entry, edit_entry, review_alerts
 from app.fleet.tables import LogbookEntry, Turbine
 from app.text import is_one_line
 from app.times import format_time, wall_clock
@@ -117,7 +118,7 @@ def close(
     _hold(session, alert)
     if alert.status is AlertStatus.CLOSED and alert.closing_reason is reason:
         if reason is ClosingReason.REPAIRED and repaired_at is not None:
-            _correct_repair(session, alert, author, repaired_at)
+            _move_repair(session, alert, author, repaired_at)
         _keep_note(session, alert, author, note)
         return
     if reason is ClosingReason.NEW_NORMAL and not kind_named(alert.kind).acceptable:
@@ -129,22 +130,37 @@ def close(
         _log_repair(session, alert, author, note, repaired_at)
     else:
         _forget_repairs(session, alert)
-    _set_closing_reason(session, alert, reason)
-    alert.status, alert.reason = AlertStatus.CLOSED, alert.reason if alert.withdrawn else ""
-    alert.snoozed_until = None
-    label = reason.replace("_", " ").capitalize()
-    _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
+    _mark_closed(session, alert, author, reason, note)
 
 
-def reopen(session: Session, alert: Alert, *, author: str, note: str = "") -> None:
+def time_of_repair(session: Session, alert: Alert) -> datetime | None:
+    """Of the logbook entry that closing the alert has made, unless a person has reopened it since."""
+    return max((each.logged_at for each in _repairs(session, alert)), default=None)
+
+
+def correct_repair(session: Session, alert: Alert, *, author: str, repaired_at: datetime) -> None:
+    """Move the alert's repair to another time. If the wrong time had brought the alert back, it is closed again."""
     _hold(session, alert)
-    if alert.status is AlertStatus.CLOSED:
-        _forget_repairs(session, alert)
-        _set_closing_reason(session, alert, None)
-        alert.status = AlertStatus.ACKNOWLEDGED
-        _record(session, alert, AlertEventKind.REOPENED, author, _checked(note))
-    else:
+    if not _repairs(session, alert):
+        raise ConflictError(f"No repair has been logged for alert {alert.id}. Close it as repaired first.")
+    if _move_repair(session, alert, author, repaired_at) and alert.status is not AlertStatus.CLOSED:
+        _mark_closed(session, alert, author, ClosingReason.REPAIRED, "")
+
+
+def reopen(session: Session, alert: Alert, *, author: str, note: str = "", undo_repair: bool = False) -> None:
+    """With `undo_repair`, a repair that closing has logged is taken out of the logbook, as one that was never made."""
+    _hold(session, alert)
+    if alert.status is not AlertStatus.CLOSED:
         _keep_note(session, alert, author, note)
+        return
+    for entry in _repairs(session, alert) if undo_repair else ():
+        text = f"The repair at {format_time(entry.logged_at)} is taken out of the logbook."
+        delete_entry(session, entry)
+        _record(session, alert, AlertEventKind.COMMENTED, author, text)
+    _forget_repairs(session, alert)
+    _set_closing_reason(session, alert, None)
+    alert.status = AlertStatus.ACKNOWLEDGED
+    _record(session, alert, AlertEventKind.REOPENED, author, _checked(note))
 
 
 def bring_back(session: Session, alert: Alert, reason: str, *, unless_changed_since: int) -> None:
@@ -176,6 +192,14 @@ def _hold(session: Session, alert: Alert) -> None:
     session.refresh(alert)
 
 
+def _mark_closed(session: Session, alert: Alert, author: str, reason: ClosingReason, note: str) -> None:
+    _set_closing_reason(session, alert, reason)
+    alert.status, alert.reason = AlertStatus.CLOSED, alert.reason if alert.withdrawn else ""
+    alert.snoozed_until = None
+    label = reason.replace("_", " ").capitalize()
+    _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
+
+
 def _set_closing_reason(session: Session, alert: Alert, reason: ClosingReason | None) -> None:
     if reason is ClosingReason.NEW_NORMAL:
         new_normal.accept_new_normal(session, alert)
@@ -188,22 +212,25 @@ def _log_repair(session: Session, alert: Alert, author: str, note: str, repaired
     turbine = session.get_one(Turbine, alert.turbine_id, populate_existing=True)
     _require_begun(alert, repaired_at)
     _forget_repairs(session, alert)
-    add_entry(
-        session,
-        turbine,
-        logged_at=repaired_at or max((turbine.last_stamp or alert.raised_at) + STEP, alert.raised_at),
-        component=alert.component or "Turbine",
-        remarks=note or f"Repaired: {alert.title or alert.summary}",
-        repair=True,
-        author=author,
-        alert_id=alert.id,
-    )
+    with about_field("repaired_at"):
+        add_entry(
+            session,
+            turbine,
+            logged_at=repaired_at or max((turbine.last_stamp or alert.raised_at) + STEP, alert.raised_at),
+            component=alert.component or "Turbine",
+            remarks=note or f"Repaired: {alert.title or alert.summary}",
+            repair=True,
+            author=author,
+            alert_id=alert.id,
+        )
 
 
-def _correct_repair(session: Session, alert: Alert, author: str, repaired_at: datetime) -> None:
+def _move_repair(session: Session, alert: Alert, author: str, repaired_at: datetime) -> bool:
+    """Returns whether it was at another time."""
     _require_begun(alert, repaired_at)
-    for entry in session.scalars(select(LogbookEntry).filter_by(alert_id=alert.id)).all():
-        if entry.logged_at != repaired_at:
+    moved = [each for each in _repairs(session, alert) if each.logged_at != repaired_at]
+    for entry in moved:
+        with about_field("repaired_at"):
             edit_entry(
                 session,
                 entry,
@@ -212,13 +239,16 @@ def _correct_repair(session: Session, alert: Alert, author: str, repaired_at: da
                 remarks=entry.remarks,
                 repair=True,
             )
-            _record(
-                session,
-                alert,
-                AlertEventKind.COMMENTED,
-                author,
-                f"The repair was at {format_time(repaired_at)}.",
-            )
+        _record(
+            session, alert, AlertEventKind.COMMENTED, author, f"The repair was at {format_time(repaired_at)}."
+        )
+    return bool(moved)
+
+
+def _repairs(session: Session, alert: Alert) -> Sequence[LogbookEntry]:
+    return session.scalars(
+        select(LogbookEntry).filter_by(turbine_id=alert.turbine_id, alert_id=alert.id)
+    ).all()
 
 
 def _forget_repairs(session: Session, alert: Alert) -> None:

@@ -13,10 +13,12 @@ from app.alerts.notifications.tables import Delivery, TargetKind
 from app.alerts.tables import Alert, AlertEvent
 from app.analysis.judging import problems
 from app.errors import NotEnoughDataError
+from app.fleet.logbook import add_entry
 from app.fleet.tables import LogbookEntry
 from app.monitoring.repairs import judge_repair
 from app.monitoring.training import models
 from app.monitoring.training.train import train_turbine
+from app.times import format_time
 from app.vocabulary import ClosingReason
 from tests.monitoring.small_farm import BEARING, alerts, day, feed, rows, score_due, turbine_named
 
@@ -127,6 +129,50 @@ def test_a_repair_that_worked_ends_the_alert_and_its_verdict_follows_the_date_an
         handling.reopen(session, session.get(Alert, 1), author="ann")
         assert session.scalars(select(LogbookEntry.logged_at)).all() == [day(10)]
     assert verdict(farm, 1) is None
+
+
+def test_a_repair_gets_no_credit_for_the_next_one(farm, tmp_path):
+    go_on(farm, tmp_path, 20, 26)
+    close(farm, 1, ClosingReason.REPAIRED, repaired_at=day(18))
+
+    def log(moment):
+        with farm.writing() as session:
+            add_entry(session, turbine_named(session, "WT01"), logged_at=moment, component="GENERATOR")
+        score_due(farm)
+        return verdict(farm, 1)
+
+    assert log(day(18.5)).outcome == "worked"  # the same work, and the alert was over within three days
+    assert log(day(19.9)).outcome == "did_not_work"
+
+
+def test_a_repair_after_the_end_of_the_data_says_so(farm, tmp_path):
+    go_on(farm, tmp_path, 20, 24)
+    close(farm, 1, ClosingReason.REPAIRED, repaired_at=day(300))
+    assert verdict(farm, 1).outcome == "too_early"
+    assert f"data ends before it, at {format_time(day(24))}" in verdict(farm, 1).summary
+
+
+def test_a_wrong_time_that_brought_the_alert_back_is_corrected_and_a_repair_can_be_undone(farm, tmp_path):
+    close(farm, 1, ClosingReason.REPAIRED, repaired_at=day(10))
+    (alert,) = go_on(farm, tmp_path, 20, 21.5, hot=(20, 20.01))
+    assert (alert.state, alert.status) == ("firing", "new")
+    with farm.writing() as session:
+        handling.correct_repair(session, session.get(Alert, 1), author="ann", repaired_at=day(20))
+        assert session.scalars(select(LogbookEntry.logged_at)).all() == [day(20)]
+    assert verdict(farm, 1).outcome == "too_early"
+    score_due(farm)
+    (alert,) = alerts(farm)
+    assert (alert.ends_at, alert.status, alert.reason, verdict(farm, 1).outcome) == (
+        day(20),
+        "closed",
+        "",
+        "worked",
+    )
+    with farm.writing() as session:
+        handling.reopen(session, session.get(Alert, 1), author="ann", undo_repair=True)
+        assert session.scalars(select(LogbookEntry)).all() == []
+    score_due(farm)
+    assert alerts(farm)[0].state == "firing"
 
 
 def test_a_limit_that_the_part_has_reached_makes_its_alert_critical(open_copy, tmp_path):

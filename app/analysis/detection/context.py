@@ -64,11 +64,7 @@ class Context:
     def repairs_of(self, sensor: str) -> list[int]:
         """The steps of the logbook's entries on the sensor's component."""
         component = self.setup.component_of(sensor)
-        return [
-            each.step
-            for each in self.repairs
-            if each.component.casefold() == component or each.sensor == sensor
-        ]
+        return [each.step for each in self.repairs if each.is_of(component, sensor)]
 
     def limit_of(self, finding: Finding) -> float | None:
         own = [

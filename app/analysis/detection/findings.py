@@ -74,6 +74,10 @@ class Finding:
         episodes = (*self.episodes[:-1], (starts, raised, ends)) if self.episodes else ()
         return replace(self, ends=ends, episodes=episodes)
 
+    def episode_at(self, step: int) -> int:
+        """The place among `spans` of the last one that had begun by this step, or else of the first."""
+        return sum(starts < step for starts, _, _ in self.spans[1:])
+
     def overlaps(self, other: "Finding", slack: int = 0) -> bool:
         return max(self.starts, other.starts) <= min(self.until, other.until) + slack
 
@@ -119,7 +123,8 @@ class Problem:
     finding: Finding  # all of its findings as one
     severity: Severity
     sources: tuple[str, ...]
-    critical_from: int | None = None
+    critical_from: int | None = None  # in its last critical episode
+    critical_steps: tuple[int, ...] = ()  # the same for each such episode, if it has several episodes
 
 
 @dataclass(frozen=True)
@@ -138,3 +143,7 @@ class Repair:
     step: int
     component: str
     sensor: str = ""  # of the alert that it closed, if any
+
+    def is_of(self, component: str, sensor: str) -> bool:
+        """Whether it bears on that sensor of that component."""
+        return self.component.casefold() == component.casefold() or self.sensor == sensor

@@ -75,6 +75,8 @@ class Verdict:
     outcome: Outcome
     reason: str  # a clause, such as "the alert is over"
     deviation: float | None = None  # of the first cause since the repair
+    is_final: bool = False  # of `TOO_EARLY`: further rows will not tell either
+    was_mended: bool = False  # the deviation did go, so judging the alert again may end it at the repair
 
 
 def by_row(rows: Rows, window: Window, **columns: np.ndarray) -> pd.DataFrame:
@@ -91,7 +93,7 @@ def power_against_wind(facts: Facts, history: History, window: Window) -> Proof:
     series = by_row(
         rows,
         window,
-        measured=output.load * curve.rated,
+        measured=rows.readings([curve.power])[:, 0],
         expected=output.offered * curve.rated,
         wind=output.wind,
     )

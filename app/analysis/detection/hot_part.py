@@ -7,26 +7,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from app.analysis.blocks import BLOCK_STEPS, median_across
+from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.context import PARAMETERS, Context
-from app.analysis.detection.facts import CauseOut, Facts
+from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import SHARED, Finding, Problem
 from app.analysis.detection.heat_risk import RUNAWAY, HeatFigures, grade_heat
-from app.analysis.detection.history import History, Outcome, Proof, Verdict, Window
+from app.analysis.detection.history import History, Proof, Verdict, Window
 from app.analysis.detection.kind import LEARNED, Kind, spanning
 from app.analysis.detection.measuring import heat_figures, measured
-from app.analysis.detection.words import signed
+from app.analysis.detection.verdicts import judge_by_residuals
 from app.analysis.drifts import find_end
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.normal_behaviour.inputs import Setup
-from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
-from app.analysis.normal_behaviour.residuals import Residual
 from app.analysis.units import PER_KELVIN
 from app.grid import index_of, step_at
-from app.vocabulary import STEP, AlertKind, SensorRole, Severity
+from app.vocabulary import AlertKind, SensorRole, Severity
 
 _STILL_SHOWS = 0.3  # of an earlier model's worst size
-_BEFORE_AND_AFTER = RESIDUALS.before * BLOCK_STEPS * STEP
 
 
 class HotPart(Kind):
@@ -45,7 +42,7 @@ class HotPart(Kind):
         figures = HeatFigures.read(facts.figures)
         if figures.peak is None or figures.highest_known is None:
             return None
-        return "Highest reading", figures.peak, figures.highest_known
+        return "Peak during the alert", figures.peak, figures.highest_known
 
     def merge(self, members: Sequence[Finding], context: Context) -> Finding:
         """Spikes name the problem if one is a runaway, or if no heat lasts for a week beside them."""
@@ -143,57 +140,8 @@ class HotPart(Kind):
         )
 
     def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
-        """By the deviation just before the repair and just after it, at the same loads.
-
-        Of a component's sensors, the one that showed it most clearly decides.
-        """
-        verdict = super().judge_repair(facts, history, since)
-        window = since[0] - _BEFORE_AND_AFTER, since[1]
-        if not facts.causes or (residual := history.residual(facts.causes[0].sensor, window)) is None:
-            return verdict
-        first = facts.causes[0]
-        repair, starts, sign = step_at(since[0]), step_at(facts.start), np.sign(first.deviation)
-        if (sizes := residual.around(repair, starts, sign)) is None:
-            has_run = len(residual.known(repair, None)) >= RESIDUALS.compared
-            if (verdict.outcome is Outcome.WORKED and has_run) or (not self.drifts and facts.end is None):
-                return verdict
-            if verdict.outcome is Outcome.DID_NOT_WORK and facts.end is not None:
-                return verdict
-            return Verdict(
-                Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed"
-            )
-        if not self.drifts:
-            return replace(verdict, deviation=sizes[1])
-        cause, residual = _clearest(facts, history, window, repair) or (first, residual)
-        before, after = (signed(size, cause.unit) for size in residual.around(repair, starts, sign) or sizes)
-        where = "" if cause is first else f" of {cause.sensor}"
-        compared = f"the deviation{where} was {before} just before it, and {after} after it at the same loads"
-        if not residual.is_mended(repair, starts, sign):
-            outcome = Outcome.WORKED if verdict.outcome is Outcome.WORKED else Outcome.DID_NOT_WORK
-            return Verdict(outcome, compared, sizes[1])
-        if facts.end is not None:
-            return Verdict(Outcome.WORKED, compared, sizes[1])
-        return Verdict(verdict.outcome, f"{compared}, but the alert is firing", sizes[1])
-
-
-def _clearest(
-    facts: Facts, history: History, window: Window, repair: int
-) -> tuple[CauseOut, Residual] | None:
-    """The hot sensor of the alert's component that lay most model errors over its model just before the repair."""
-    starts, found = step_at(facts.start), []
-    for cause in facts.causes:
-        is_alike = (
-            cause.component == facts.causes[0].component
-            and min(cause.deviation, facts.causes[0].deviation) > 0
-        )
-        if is_alike and (residual := history.residual(cause.sensor, window)):
-            sizes, error = (
-                residual.around(repair, starts, 1),
-                median_across(residual.limits[residual.known(starts, repair)]),
-            )
-            if sizes and error > 0:
-                found.append((sizes[0] / error, cause, residual))
-    return max(found, key=lambda each: each[0])[1:] if found else None
+        plain = super().judge_repair(facts, history, since)
+        return judge_by_residuals(plain, facts, history, since, is_lasting=self.drifts)
 
 
 def _level(finding: Finding) -> float:

@@ -23,7 +23,7 @@ CARRIED = {each: f"was {each}" for each in Severity}  # milestones of a problem 
 LEARNED = "learned"  # its figure: the share of the present model's reference period that lay under it
 _STILL_THERE = timedelta(days=3)
 _STILL_STANDS = timedelta(days=1)
-_RUNNING = 0.02  # of rated power
+RUNNING = 0.02  # of rated power
 
 
 class Kind:
@@ -172,7 +172,7 @@ class Kind:
         since = max(finding.spans[-1][0], context.model_from) // BLOCK_STEPS - context.own.first
         load = context.own.column(LOAD)[max(since, 0) :]
         needed = 1 if self.halts else self.found_again_within
-        if np.count_nonzero(np.isfinite(load) if self.silences else load > _RUNNING) < needed:
+        if np.count_nonzero(np.isfinite(load) if self.silences else load > RUNNING) < needed:
             return finding
         return finding.ended(context.model_from) if finding.raised <= context.model_from else None
 
@@ -183,7 +183,10 @@ class Kind:
         return None
 
     def judge_repair(self, facts: Facts, history: History, since: Window) -> Verdict:
-        """`since` runs from the repair to the end of the scored data. It has not worked while the alert fires."""
+        """`since` runs from the repair to the end of the scored data, or to the next repair of the component.
+
+        It has not worked while the alert fires.
+        """
         seen_until = facts.end or min(facts.evidence_until or since[1], since[1])
         if facts.end is None and (self.drifts or facts.figures.get("episodes")):
             seen_until = since[1]  # its evidence is that of its worst time

@@ -14,7 +14,7 @@ from app.analysis.normal_behaviour.heat.excess import Excess
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.power import LOAD
 from app.analysis.parameters import parameter
-from app.vocabulary import Trend
+from app.vocabulary import STEPS_PER_DAY, Trend
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,13 @@ class Residual:
 
     def less(self, level: float) -> "Residual":
         return replace(self, values=self.values - level)
+
+    def before(self, step: int | None) -> "Residual":
+        """Without values from the block of this step on. None leaves them all."""
+        if step is None:
+            return self
+        is_earlier = self.first + np.arange(len(self.values)) < step // BLOCK_STEPS
+        return replace(self, values=np.where(is_earlier, self.values, np.nan))
 
     def span(self, starts: int, ends: int | None) -> slice:
         """The blocks that these steps touch."""
@@ -146,7 +153,13 @@ class Residual:
 
         It is gone when it no longer shows at the loads at which it did, or after a repair that has worked.
         """
-        mended = {step for step in repairs if step >= raised and self.is_mended(step, starts, sign)}
+        running = (self.first + self.known(starts, None)) * BLOCK_STEPS
+        mended = {
+            step
+            for step in repairs
+            if step >= raised
+            and self.before(next_repair(step, repairs, running)).is_mended(step, starts, sign)
+        }
         spans: list[tuple[int, int, int | None]] = [(starts, raised, None)]
         lately: list[deque[float]] = [deque(maxlen=PARAMETERS.stretch) for _ in range(3)]
         blocks, count, since = self.known(starts, ends), 0, 0
@@ -183,6 +196,18 @@ class Residual:
 
     def _bands(self) -> np.ndarray:
         return np.digitize(np.nan_to_num(self.load), PARAMETERS.load_bands)
+
+
+def next_repair(step: int, repairs: Sequence[int], running: np.ndarray) -> int | None:
+    """The first of a component's `repairs` after the one at `step`. The rows from then on say nothing of this one.
+
+    Entries within a day, or within one stop, tell of the same work. `running` has the first step of each block in
+    which the turbine ran, in order.
+    """
+    if not len(since := running[running >= step]):
+        return None
+    earliest = max(step + STEPS_PER_DAY, int(since[0]) + BLOCK_STEPS)
+    return min((each for each in repairs if each > earliest), default=None)
 
 
 def summarise_sensors(rows: Rows) -> dict[str, np.ndarray]:

@@ -58,6 +58,13 @@ class Closing(Note):
     )
 
 
+class Reopening(Note):
+    undo_repair: bool = Field(
+        False,
+        description="Take the repair that closing has logged out of the logbook, since it was never made.",
+    )
+
+
 class Comment(_Body):
     text: str
 
@@ -179,11 +186,16 @@ def close_alert(
 
 @router.post("/{alert_id}/reopen")
 def reopen_alert(
-    alert_id: int, session: Writing, principal: CurrentPrincipal, base_url: BaseUrl, body: Note | None = None
+    alert_id: int,
+    session: Writing,
+    principal: CurrentPrincipal,
+    base_url: BaseUrl,
+    body: Reopening | None = None,
 ) -> AlertDetail:
     """Open a closed alert again, as acknowledged. That undoes what its closing reason did."""
     found = get_alert(session, alert_id)
-    handling.reopen(session, found.alert, author=principal.name, note=body.note if body else "")
+    note, undo_repair = body.note if body else "", isinstance(body, Reopening) and body.undo_repair
+    handling.reopen(session, found.alert, author=principal.name, note=note, undo_repair=undo_repair)
     return _detail(session, found, base_url)
 
 

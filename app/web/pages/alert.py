@@ -13,7 +13,7 @@ from app.alerts.queries import alert_history, group_members
 from app.alerts.schemas import describe_alert
 from app.alerts.tables import Alert, AlertEventKind
 from app.analysis.registry import kind_named
-from app.errors import NotEnoughDataError
+from app.errors import InvalidInputError, NotEnoughDataError
 from app.fleet.farms import turbine_sensors
 from app.fleet.status_log.notable_events import events_near, logbook_entries
 from app.fleet.tables import Farm
@@ -120,13 +120,33 @@ def close_alert(
     return redirect(f"/alerts/{alert_id}", "The alert is closed.")
 
 
+@router.post("/repair")
+def correct_repair_time(
+    session: Writing, principal: CurrentPrincipal, alert_id: Id, repaired_at: Text = "", seen: Seen = ""
+) -> RedirectResponse:
+    farm, _, alert = find_alert(session, alert_id)
+    logged = handling.time_of_repair(session, alert)
+    standing = (
+        f"The repair is logged at {when(logged, farm.timezone)}." if logged else "The alert has no repair."
+    )
+    require_unchanged(seen, [logged], standing)
+    if (moment := parse_local(repaired_at, farm.timezone, "repaired_at")) is None:
+        raise InvalidInputError("Enter when the repair was done.", field="repaired_at")
+    handling.correct_repair(session, alert, author=principal.name, repaired_at=moment)
+    return redirect(f"/alerts/{alert_id}", f"The repair is logged at {when(moment, farm.timezone)}.")
+
+
 @router.post("/reopen")
 def reopen_alert(
-    session: Writing, principal: CurrentPrincipal, alert_id: Id, seen: Seen = ""
+    session: Writing,
+    principal: CurrentPrincipal,
+    alert_id: Id,
+    seen: Seen = "",
+    undo_repair: Annotated[bool, Form()] = False,
 ) -> RedirectResponse:
     alert = find_alert(session, alert_id)[2]
     require_unchanged(seen, [alert.closing_reason], _standing(session, alert))
-    handling.reopen(session, alert, author=principal.name)
+    handling.reopen(session, alert, author=principal.name, undo_repair=undo_repair)
     return redirect(f"/alerts/{alert_id}", "The alert is open again.")
 
 

@@ -58,6 +58,8 @@ def furnish(database, settings, folder):
         add_rule(session, farm, "Storm", RuleSettings("wind_speed > 30"))
         closed = add_alert(session, farm=FARM, turbine=second.name)
         handling.close(session, closed, author="kim", reason=ClosingReason.FALSE_ALARM)
+        repaired = add_alert(session, farm=FARM, turbine=second.name)
+        handling.close(session, repaired, author="kim", reason=ClosingReason.REPAIRED)
         began = SPEC.start + timedelta(days=3)
         accepted = {"sensor": names[0], "deviation": 1.0, "began_at": began, "accepted_at": began}
         session.add(AcceptedDeviation(turbine_id=second.id, alert_id=closed.id, **accepted))

@@ -124,3 +124,8 @@ def test_an_alert_is_closed_as_repaired_and_then_says_that_the_repair_worked(pag
     assert_accessible(page)
     page.get_by_role("link", name="Did it work?").click()
     expect(page.locator("#repair")).to_contain_text("The repair worked")
+    page.get_by_label("Repaired at").fill(f"{SPEC.end + timedelta(days=30):%Y-%m-%dT%H:%M}")
+    page.get_by_role("button", name="Correct the time").click()
+    expect(page.locator("#repair")).to_contain_text("data ends before it")
+    page.get_by_role("button", name="Reopen").click()
+    expect(page.locator("#history")).to_contain_text("is taken out of the logbook")

@@ -1,0 +1,113 @@
+"""The verdict on the repair of a sensor's deviation: by its size just before and just after, at the same loads."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from app.analysis.blocks import BLOCK_STEPS, median_across
+from app.analysis.detection.facts import CauseOut, Facts
+from app.analysis.detection.history import History, Outcome, Verdict, Window
+from app.analysis.detection.words import signed
+from app.analysis.normal_behaviour.residuals import PARAMETERS, Residual
+from app.grid import step_at
+from app.vocabulary import STEP
+
+_BEFORE = PARAMETERS.before * BLOCK_STEPS * STEP
+_MUST_RUN = Verdict(Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed")
+_HAD_GONE = "the deviation did not show just before it. If the work was done earlier, correct its time"
+
+
+@dataclass(frozen=True)
+class _Course:
+    """One cause's residual around a repair. Times are steps."""
+
+    cause: CauseOut
+    residual: Residual
+    starts: int
+    repair: int
+
+    @property
+    def sign(self) -> float:
+        return float(np.sign(self.cause.deviation))
+
+    @property
+    def sizes(self) -> tuple[float, float] | None:
+        return self.residual.around(self.repair, self.starts, self.sign)
+
+    @property
+    def error(self) -> float:
+        """The model's usual error before the repair. NaN if unknown."""
+        return float(median_across(self.residual.limits[self.residual.known(self.starts, self.repair)]))
+
+    @property
+    def least(self) -> float:
+        """The size from which the deviation counts as there."""
+        return float(np.fmin(self.error, PARAMETERS.left * abs(self.cause.deviation)))
+
+    def is_back(self, ends: int | None) -> bool:
+        spans = self.residual.showing(self.starts, self.starts, ends, self.sign, [self.repair])
+        return spans[-1][0] >= self.repair and len(spans) > 1
+
+    def shows_lately(self) -> bool:
+        size = self.residual.size(self.repair, None, self.sign)
+        return size is not None and self.sign * size.latest >= self.least
+
+
+def judge_by_residuals(
+    plain: Verdict, facts: Facts, history: History, since: Window, *, is_lasting: bool
+) -> Verdict:
+    """Refine the `plain` verdict, which goes by the alert's end alone. Spikes have no lasting size to compare."""
+    if not facts.causes or (first := _course(facts.causes[0], facts, history, since)) is None:
+        return plain
+    if (sizes := first.sizes) is None:
+        has_run = len(first.residual.known(first.repair, None)) >= PARAMETERS.compared
+        if facts.end is None:
+            return _MUST_RUN if is_lasting else plain
+        return plain if has_run or plain.outcome is Outcome.DID_NOT_WORK else _MUST_RUN
+    if is_lasting:
+        also_hot = (each for each in facts.causes[1:] if min(each.deviation, first.cause.deviation) > 0)
+        others = filter(None, (_course(each, facts, history, since) for each in also_hot))
+        plain = _compare(plain, facts, [first, *others], since[1])
+    return replace(plain, deviation=sizes[1])
+
+
+def _course(cause: CauseOut, facts: Facts, history: History, since: Window) -> _Course | None:
+    residual = history.residual(cause.sensor, (since[0] - _BEFORE, since[1]))
+    return None if residual is None else _Course(cause, residual, step_at(facts.start), step_at(since[0]))
+
+
+def _compare(plain: Verdict, facts: Facts, courses: list[_Course], until: datetime) -> Verdict:
+    """Sizes are quoted only where they bear the verdict out."""
+    clearest, (before, after) = _clearest(courses)
+    if clearest.sign * before < PARAMETERS.left * clearest.least:
+        is_unproven = plain.outcome is Outcome.WORKED
+        return Verdict(Outcome.TOO_EARLY, _HAD_GONE, is_final=True) if is_unproven else plain
+    where, unit = "" if clearest is courses[0] else f" of {clearest.cause.sensor}", clearest.cause.unit
+    compared = (
+        f"the deviation{where} was {signed(before, unit)} just before it, "
+        f"and {signed(after, unit)} after it at the same loads"
+    )
+    if not clearest.residual.is_mended(clearest.repair, clearest.starts, clearest.sign):
+        went_soon = plain.outcome is Outcome.WORKED and facts.end is not None and facts.end < until
+        return plain if went_soon else Verdict(Outcome.DID_NOT_WORK, compared)
+    ends = None if facts.end is None else step_at(facts.end)
+    if plain.outcome is not Outcome.WORKED and clearest.is_back(ends):
+        return Verdict(Outcome.DID_NOT_WORK, f"{compared}, but it came back", was_mended=True)
+    if facts.end is not None:
+        return Verdict(Outcome.WORKED, compared)
+    if lingering := next((each for each in courses if each.shows_lately()), None):
+        return Verdict(
+            plain.outcome, f"{compared}, but {lingering.cause.sensor} still deviates", was_mended=True
+        )
+    return Verdict(Outcome.TOO_EARLY, f"{compared}, but the alert has not ended yet")
+
+
+def _clearest(courses: list[_Course]) -> tuple[_Course, tuple[float, float]]:
+    """The sensor of the alert's component that lay most model errors over its model before, with its sizes."""
+    own = [
+        (each, sizes)
+        for each in courses
+        if each.cause.component == courses[0].cause.component and (sizes := each.sizes)
+    ]
+    return max(own, key=lambda pair: pair[1][0] / pair[0].error if pair[0].error > 0 else -np.inf)
