@@ -194,7 +194,9 @@ def _pair(
     matches: dict[str, Alert] = {}
     for finding in findings:
         own = [by_id[finding.alert_id]] if finding.alert_id in by_id else []
-        if same := [each for each in (*own, *named[finding.episode]) if _same_subject(finding, each)]:
+        alike = [each for each in named[finding.episode] if _keeps_meaning(finding, each, findings)]
+        alike.sort(key=lambda each: not _is_led_by(finding, each.sensor))
+        if same := [each for each in (*own, *alike) if _same_subject(finding, each)]:
             matches[finding.episode] = same[0]
     free = [
         alert
@@ -202,7 +204,12 @@ def _pair(
         if alert not in matches.values() and (alert.raised_at > span.start or _inherited(alert, span))
     ]
     unnamed = [finding for finding in findings if finding.episode not in matches]
-    candidates = [(finding, alert) for finding in unnamed for alert in free if _same_cause(finding, alert)]
+    candidates = [
+        (finding, alert)
+        for finding in unnamed
+        for alert in free
+        if _same_cause(finding, alert) and _keeps_meaning(finding, alert, findings)
+    ]
     # An alert that someone has worked on is the one to keep.
     candidates.sort(
         key=lambda pair: (
@@ -238,6 +245,26 @@ def _same_subject(finding: AlertDraft, alert: Alert) -> bool:
         return False
     has_no_direction = kind_named(finding.kind).breaks_sensor or kind_named(alert.kind).breaks_sensor
     return has_no_direction or finding.causes[0].deviation * alert.causes[0]["deviation"] >= 0
+
+
+def _keeps_meaning(finding: AlertDraft, alert: Alert, findings: Sequence[AlertDraft]) -> bool:
+    """Whether the finding may take over an alert that another sensor of its component has led so far.
+
+    It may if it has outgrown that sensor, or still names it. But an id follows its own sensor's problem, if another
+    of the `findings` goes on with that.
+    """
+    if not (finding.causes and alert.causes and kind_named(alert.kind).forewarns):
+        return True
+    if _is_led_by(finding, alert.sensor) or abs(finding.causes[0].deviation) >= abs(
+        alert.causes[0]["deviation"]
+    ):
+        return True
+    goes_on = any(_is_led_by(each, alert.sensor) and _same_cause(each, alert) for each in findings)
+    return not goes_on and any(cause.sensor == alert.sensor for cause in finding.causes)
+
+
+def _is_led_by(finding: AlertDraft, sensor: str) -> bool:
+    return bool(finding.causes) and finding.causes[0].sensor == sensor
 
 
 def _same_cause(finding: AlertDraft, alert: Alert) -> bool:

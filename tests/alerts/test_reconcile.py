@@ -31,8 +31,11 @@ def draft(
     kind=AlertKind.BEHAVIOUR,
     severity=Severity.WARNING,
     source="autoencoder",
+    size=5,
+    beside=(),
 ):
-    causes = [CauseOut(sensor=sensor, importance=1, deviation=5, unit="°C")] if sensor else []
+    names = [sensor, *beside] if sensor else []
+    causes = [CauseOut(sensor=name, importance=1, deviation=size, unit="°C") for name in names]
     times = at(starts), at(ends), at(starts + 0.25), None
     return AlertDraft(
         key, kind, severity, *times, "A sentence.", causes, Trend.STEADY, None, None, source=source
@@ -87,6 +90,27 @@ def test_under_another_key_it_is_the_same_alert_if_it_is_within_three_days_and_o
         (4, at(14.1), at(15), False),
         (5, at(20), at(21), False),
     ]
+
+
+def sensors(session):
+    return [(each.sensor, each.withdrawn) for each in session.scalars(select(Alert).order_by(Alert.id))]
+
+
+def test_a_sensor_that_outgrows_the_first_takes_the_alert_over_but_a_lesser_one_does_not(session):
+    judge(session, draft("a", 1, sensor="ring", size=3))
+    judge(session, hot := draft("a", 1, sensor="bearing", size=14))
+    assert sensors(session) == [("bearing", False)]
+    judge(session, draft("a", 1, sensor="ring", size=3))
+    assert sensors(session) == [("bearing", True), ("ring", False)]
+    judge(session, hot)
+    assert sensors(session) == [("bearing", False), ("ring", True)]
+
+
+def test_an_id_follows_its_sensor_when_a_problem_turns_out_to_be_two(session):
+    judge(session, draft("a", 1, sensor="bearing", size=14, beside=["ring"]))
+    ring = draft("a", 1, sensor="ring", size=3, beside=["bearing"])
+    judge(session, ring, draft("b", 2, sensor="bearing", size=14))
+    assert sensors(session) == [("bearing", False), ("ring", False)]
 
 
 def test_a_new_model_inherits_what_it_still_finds_and_resolves_the_rest_where_it_takes_over(session):
