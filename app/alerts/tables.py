@@ -58,7 +58,9 @@ class Alert(Base):
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime | None]
     raised_at: Mapped[datetime]
-    critical_from: Mapped[datetime | None]  # when it first was, so that a replay need not show it so sooner
+    critical_from: Mapped[
+        datetime | None
+    ]  # so that a replay need not show it so sooner. See `critical_times`
     summary: Mapped[str]
     title: Mapped[str] = mapped_column(default="")
     checks: Mapped[list[str]] = mapped_column(default=list)
@@ -129,6 +131,15 @@ def spans_of(alert: Any) -> list[tuple[datetime, datetime, datetime | None]]:
     spans = [(each.starts_at, each.raised_at, each.ends_at) for each in episodes]
     starts, raised = spans[-1][:2] if spans else (alert.starts_at, alert.raised_at)
     return [*spans[:-1], (starts, raised, alert.ends_at)]
+
+
+def critical_times(alert: Any) -> list[datetime | None]:
+    """For each of its spans, from when the alert counts as critical in it. Any row will do that has its columns."""
+    own = [EpisodeOut.model_validate(each).critical_from for each in alert.episodes or ()]
+    if any(own):
+        return own
+    since = (alert.critical_from or alert.raised_at) if alert.severity is Severity.CRITICAL else None
+    return [since] * max(len(own), 1)
 
 
 class AlertEventKind(StrEnum):

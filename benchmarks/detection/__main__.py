@@ -11,7 +11,7 @@ from sqlalchemy import select
 
 from app.database.connection import Database
 from app.fleet.tables import LogbookEntry, Turbine
-from benchmarks.detection import components, repairs, report, untouched
+from benchmarks.detection import components, farm_shifts, repairs, report, untouched
 from benchmarks.detection.care import care_scores
 from benchmarks.detection.component_faults import SUDDEN
 from benchmarks.detection.faults import draw_faults, inject, listed_faults
@@ -23,7 +23,7 @@ from benchmarks.rival.environment import DEFAULT_FOLDER, rival_python
 from benchmarks.trained_farm import DATA, EDP_TRAINED_UNTIL, TrainedTurbine, edp_files, imported, train_all
 
 ALERT_BUDGET = 30
-PARTS = ("sensors", "components", "repairs", "untouched", "other-farms")
+PARTS = ("sensors", "components", "repairs", "shifts", "untouched", "other-farms")
 
 
 def main() -> None:
@@ -60,6 +60,8 @@ def main() -> None:
         measure_component_faults(edp, python, options.seed)
     if "repairs" in options.parts:
         print(repairs.repairs_table(repairs.repair_trials(edp, options.seed, 40)), flush=True)
+    if "shifts" in options.parts:
+        print(farm_shifts.shifts_table(edp, farm_shifts.draw_shifts(edp, options.seed)), flush=True)
     if "untouched" in options.parts:
         seeds = range(options.training_seed + 1, options.training_seed + 1 + options.other_seeds)
         print(measure_untouched(edp, seeds), flush=True)

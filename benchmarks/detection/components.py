@@ -189,7 +189,8 @@ def _known_from(problem: Problem, added: Added) -> int:
     first = step_at(added.start)
     raised = next(raised for _, raised, ends in problem.finding.spans if ends is None or ends > first)
     is_joined = added.name == AlertKind.OVERHEATING and raised < first
-    return problem.critical_from or raised if is_joined else raised
+    critical_from = next((step for step in problem.critical_steps if step >= first), problem.critical_from)
+    return critical_from or raised if is_joined else raised
 
 
 def rival_finds(python: Path, trials: Sequence[Trial]) -> set[Trial]:

@@ -4,6 +4,7 @@ import pytest
 import zstandard
 
 from app.alerts.tables import ScoringMark
+from app.analysis.detection.facts import EpisodeOut
 from app.fleet.farms import turbines_by_farm
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.scoring.days import empty_rows
@@ -152,6 +153,18 @@ def test_replay_and_history_show_an_alert_from_when_it_was_known_until_it_ended(
     assert history.anomalous[0, -1] == 0.25
 
 
+def test_each_episode_keeps_its_own_severity_in_the_replay_and_the_history(session, farm):
+    grave = EpisodeOut(starts_at=march(5), raised_at=march(5), ends_at=march(7), critical_from=march(6, 1))
+    mild = EpisodeOut(starts_at=march(9), raised_at=march(9), ends_at=None)
+    episodes = [each.model_dump(mode="json") for each in (grave, mild)]
+    add_alert(session, starts_at=march(5), raised_at=march(5), episodes=episodes)
+    days = [date(2024, 3, day) for day in range(5, 11)]
+    expected = [Health.WARNING, Health.CRITICAL, *[Health.NORMAL] * 2, *[Health.WARNING] * 2]
+    assert [healths(session, farm, day=day)[0] for day in days] == expected
+    history = health_history(session, farm, first=days[0], last=days[-1])
+    assert history.ranks[0].tolist() == [health.rank for health in expected]
+
+
 def test_an_alert_falls_on_the_day_of_the_zone(session, farm):
     add_alert(session, starts_at=march(6, 2), raised_at=march(6, 2), ends_at=march(6, 4))
     days = [date(2024, 3, day) for day in (5, 6)]
@@ -162,6 +175,13 @@ def test_an_alert_falls_on_the_day_of_the_zone(session, farm):
         assert [healths(session, farm, day=day, zone=zone)[0] for day in days] == expected
         history = health_history(session, farm, first=days[0], last=days[1], zone=zone)
         assert history.ranks[0].tolist() == [health.rank for health in expected]
+
+
+def test_an_alert_that_the_last_row_raises_is_on_the_last_day_as_it_is_on_the_map(session, farm):
+    add_alert(session, starts_at=march(6), raised_at=march(11))
+    history = health_history(session, farm, first=date(2024, 3, 9), last=date(2024, 3, 10))
+    assert healths(session, farm) == [Health.WARNING]
+    assert history.ranks[0].tolist() == [Health.NORMAL.rank, Health.WARNING.rank]
 
 
 def test_stored_days_are_cut_at_the_midnight_of_the_zone(session, farm):

@@ -39,6 +39,7 @@ class EpisodeOut(BaseModel):
     starts_at: datetime
     raised_at: datetime
     ends_at: datetime | None
+    critical_from: datetime | None = Field(default=None, description="When it became critical, if it did.")
 
 
 class Circumstance(BaseModel):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.analysis.blocks import median_across
+from app.analysis.blocks import BLOCKS_PER_DAY, median_across
 from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Figures, Finding
 from app.analysis.parameters import parameter
@@ -72,7 +72,7 @@ def grade_heat(finding: Finding, sources: Sequence[str], context: Context) -> tu
     figures, sensor = HeatFigures.read(finding.figures), finding.sensors[0]
     kelvin, limit = PER_KELVIN[context.setup.traits_of(sensor).unit], context.limit_of(finding)
     under_limit = np.nan if limit is None or figures.peak is None else (limit - figures.peak) / kelvin
-    urgency = _urgency(finding, len(sources), context)
+    urgency = _urgency(finding, len(sources), context) if _is_told_from_error(finding, context) else 0.0
     critical = [finding.milestones.get(name) for name in (RUNAWAY, FAR_OVER)]
     if limit is not None:
         critical.append(_when_reading(finding, context, limit))
@@ -127,6 +127,17 @@ def _has_stayed(finding: Finding, context: Context, least: float) -> bool:
     if residual is None or len(residual.known(finding.starts, finding.ends)) < PARAMETERS.stays:
         return False
     return bool(np.nanmax(residual.running_median(finding.starts, finding.ends, PARAMETERS.stays)) >= least)
+
+
+def _is_told_from_error(finding: Finding, context: Context) -> bool:
+    """Whether the excess is more than the model's own error could give in so short a time.
+
+    Over one day of running that takes its usual error, and over n days that divided by √n.
+    """
+    residual, lasting = context.residual(finding.sensors[0]), HeatFigures.read(finding.figures).lasting
+    if residual is None or lasting is None or not len(blocks := residual.known(finding.starts, finding.ends)):
+        return True
+    return not lasting * np.sqrt(len(blocks) / BLOCKS_PER_DAY) < np.median(residual.limits[blocks])
 
 
 def _is_beyond_doubt(finding: Finding, context: Context) -> bool:

@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.analysis.blocks import median_across
 from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Finding
-from app.analysis.normal_behaviour.residuals import apart_from_neighbours, residual_of
+from app.analysis.normal_behaviour.heat.excess import column_of
+from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
+from app.analysis.normal_behaviour.residuals import Residual, apart_from_neighbours, residual_of
 
 _MOSTLY = 0.5  # of its size
 _LEAST_BLOCKS = 2
@@ -43,11 +47,45 @@ def stays_with_neighbours(finding: Finding, size: float, context: Context) -> bo
     return bool(max(finding.sign * found.typical + doubt, finding.sign * found.worst / 2) < _MOSTLY * size)
 
 
+def farms_rise(sensor: str, step: int, context: Context) -> float:
+    """How far the neighbours ran over their heat models before this step, in the sensor's unit. 0 if too small to tell.
+
+    It is that of their last three hours or of their last day of running, whichever is more. A change may have come
+    while they stood, so after a calm their next day of running counts too, once it is known.
+    """
+    excess = context.excess
+    if excess is None or sensor not in excess.model.sensors or not (block := excess.place(step)):
+        return 0.0
+    place, day = excess.model.sensors.index(sensor), RESIDUALS.stretch
+    near = slice(max(block - RESIDUALS.before, 0), block + RESIDUALS.before)
+    running = sum(np.isfinite(each.column(column_of(sensor))[near]) for each in context.neighbours)
+    ran = near.start + np.flatnonzero(2 * running > len(context.neighbours))
+    spans = [np.array([block - 1]), ran[ran < block][-day:]]
+    if block - 1 not in ran and len(after := ran[ran > block][:day]) == day:
+        spans.append(after)
+    rise = float(np.fmax.reduce([median_across(excess.common[each, place]) for each in spans]))
+    return rise if rise >= HEAT.least_rise * excess.kelvin[place] else 0.0
+
+
 def as_notice(finding: Finding, context: Context, detail: str) -> Finding:
     """The finding as one of the farm's, with the size that the turbine and its neighbours have together."""
     first = finding.causes[0]
     if (residual := context.residual(first.sensor)) is not None:
+        finding = replace(finding, starts=_farms_onset(finding, residual))
         whole = replace(residual, values=residual.values + residual.shared)
         if (size := whole.size(finding.starts, finding.ends, finding.sign)) and size.worst * first.size > 0:
             first = replace(first, size=size.worst, typical=size.typical, margin=size.margin)
     return replace(finding, causes=(first, *finding.causes[1:]), detail=detail, figures={})
+
+
+def _farms_onset(finding: Finding, residual: Residual) -> int:
+    """The finding's start, or the step from which the neighbours showed the change if that was clearly earlier."""
+    shared, span = finding.sign * residual.shared, residual.span(finding.starts, finding.raised)
+    first = max(span.start - RESIDUALS.before, 0)
+    size, before = median_across(shared[span]), shared[first : span.start]
+    if not (len(before) and size >= _MOSTLY * abs(finding.causes[0].size) / 2):
+        return finding.starts
+    gains = np.cumsum(np.nan_to_num(before / size - _MOSTLY).clip(-1, 1)[::-1])[::-1]
+    onset = int(gains.argmax())
+    is_clear = onset > 0 and gains[onset] >= _MOSTLY * RESIDUALS.stretch
+    return residual.step(first + onset) if is_clear else finding.starts

@@ -50,6 +50,17 @@ def is_carried(finding: Finding) -> bool:
     return any(name in finding.milestones for name in CARRIED.values())
 
 
+def goes_on_with(earlier: Finding, later: Finding, context: Context) -> bool:
+    """Whether a finding of the present model is part of a carried one. It may see that on another of its sensors."""
+    if not is_carried(earlier):
+        return False
+    if not (context.is_hot(earlier) and context.is_hot(later)) or is_carried(later):
+        return is_alike(earlier, later)
+    first, other, component = earlier.sensors[0], later.sensors[0], context.setup.component_of
+    is_named = other in earlier.sensors and component(other) == component(first)
+    return is_named and earlier.kind == later.kind and earlier.overlaps(later)
+
+
 def is_alike(earlier: Finding, later: Finding) -> bool:
     """Whether both are of one kind, sensor and direction, at the same time."""
     if earlier.kind != later.kind or earlier.sensors[:1] != later.sensors[:1] or not earlier.overlaps(later):

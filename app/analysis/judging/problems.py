@@ -16,7 +16,8 @@ from app.analysis.detection.failures import Failures, isolating
 from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Repair, checked
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
 from app.analysis.fitted_models import FittedModels
-from app.analysis.judging.carrying import carried, is_alike, is_carried, taken_over
+from app.analysis.judging.carrying import carried, goes_on_with, taken_over
+from app.analysis.judging.ranking import rank_findings
 from app.analysis.judging.stretches import Stretches
 from app.analysis.normal_behaviour.heat.excess import Excess, excess_of
 from app.analysis.normal_behaviour.inputs import Setup
@@ -26,7 +27,7 @@ from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
 _BACK = 0.7  # of its size before a repair
-_VERSION = 4  # raise it when the method changes, to have all findings judged again
+_VERSION = 5  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:
@@ -120,8 +121,7 @@ def find_problems(
                 continue
             kind = context.leading_kind(members)
             with isolating(next(each.source for each in members if each.kind == kind.name), failures):
-                finding = replace(kind.merge(members, context), key=key)
-                problems.append(kind_named(finding.kind).rank(finding, members, context))
+                problems.append(rank_findings(members, key, context))
     problems = [each for each in problems if each.finding.source not in failures]
     return sorted(problems, key=lambda problem: _order(problem.finding))
 
@@ -185,8 +185,11 @@ def _with_recurrences(
         with isolating(finding.source, failures):
             finding = kind.merge(cluster, context)
         way = kind.breaks_sensor or finding.sign
-        subject = finding.sensors[0], kind.may_become or kind.name, way, finding.detail == SHARED
-        earlier, members = latest.get(subject, (None, cluster))
+        subjects = [
+            (sensor, kind.may_become or kind.name, way, finding.detail == SHARED)
+            for sensor in _known_by(finding, context)
+        ]
+        earlier, members = next((latest[each] for each in subjects if each in latest), (None, cluster))
         if (
             earlier
             and earlier.overlaps(finding, PARAMETERS.recurs_within)
@@ -196,8 +199,17 @@ def _with_recurrences(
             finding = max(earlier, finding, key=lambda each: each.until)
         else:
             joined.append(members := cluster)
-        latest[subject] = finding, members
+        latest |= dict.fromkeys(subjects, (finding, members))
     return joined
+
+
+def _known_by(finding: Finding, context: Context) -> list[str]:
+    """Its first sensor, and any of that component that has run hotter still without taking the lead."""
+    first, component = finding.causes[0], context.setup.component_of
+    hotter = [
+        each.sensor for each in finding.causes[1:] if each.size > first.size and context.is_hot(finding)
+    ]
+    return [first.sensor, *(each for each in hotter if component(each) == component(first.sensor))]
 
 
 def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
@@ -221,7 +233,7 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
 
 
 def _related(earlier: Finding, later: Finding, context: Context, failures: Failures) -> bool:
-    if is_carried(earlier) and is_alike(earlier, later):
+    if goes_on_with(earlier, later, context):
         return True
     if kind_named(earlier.kind).recurs and _is_new_problem(earlier, later, context):
         return False

@@ -10,7 +10,7 @@ from sqlalchemy import Text, cast, select
 from sqlalchemy.orm import Session
 
 from app.alerts.sentences import facts_of
-from app.alerts.tables import DISMISSED, Alert, ScoringMark
+from app.alerts.tables import DISMISSED, Alert, ScoringMark, critical_times
 from app.analysis.detection.context import PARAMETERS
 from app.analysis.detection.findings import Deviation, Finding, Problem, Span
 from app.analysis.detection.kind import LEARNED
@@ -126,8 +126,8 @@ def _as_problem(alert: Alert, spans: list[Span], version: ModelVersion) -> Probl
     )
     if alert.severity is not Severity.INFO and (learned := _learned_share(alert, version)):
         finding = replace(finding, figures=finding.figures | {LEARNED: learned})
-    critical_from = _step(alert.critical_from)
-    return Problem(finding, alert.severity, tuple(alert.sources), critical_from)
+    steps = sorted({step_at(each) for each in critical_times(alert) if each}) if finding.episodes else ()
+    return Problem(finding, alert.severity, tuple(alert.sources), _step(alert.critical_from), tuple(steps))
 
 
 def _step(moment: datetime | None) -> int | None:

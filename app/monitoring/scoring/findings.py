@@ -40,6 +40,7 @@ def draft_alert(
         circumstances,
         finding.source,
     )
+    critical = {finding.episode_at(step): time_of(step) for step in problem.critical_steps}
     return AlertDraft(
         episode=prefix + finding.key,
         kind=finding.kind,
@@ -62,8 +63,9 @@ def draft_alert(
                 starts_at=time_of(starts),
                 raised_at=time_of(raised),
                 ends_at=None if ends is None else time_of(ends),
+                critical_from=critical.get(place),
             )
-            for starts, raised, ends in finding.episodes
+            for place, (starts, raised, ends) in enumerate(finding.episodes)
         ],
         energy_lost_mwh=None if finding.energy_lost_mwh is None else round(finding.energy_lost_mwh, 1),
         **write_sentences(facts, zone),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, is_snoozed
+from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, critical_times, is_snoozed
 from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.tables import Farm, Turbine
@@ -218,9 +218,13 @@ def alert_health(kind: str, severity: Severity) -> Health:
 
 
 def severity_at(alert: Alert, at: datetime | None) -> Severity:
-    """An alert that has become critical was a warning before. None stands for now."""
-    not_yet = at is not None and alert.critical_from is not None and at <= alert.critical_from
-    return Severity.WARNING if not_yet and alert.severity is Severity.CRITICAL else alert.severity
+    """In each episode, an alert is a warning until it becomes critical. None stands for now."""
+    if at is None:
+        return alert.severity
+    since = critical_times(alert)[sum(raised < at for _, raised, _ in alert.spans[1:])]
+    if since is not None and since < at:
+        return Severity.CRITICAL
+    return Severity.WARNING if alert.severity is Severity.CRITICAL else alert.severity
 
 
 def last_day_before(moment: datetime, zone: str = "UTC") -> date:

@@ -1,13 +1,13 @@
 """Each turbine's health on each day of a range."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert, ScoringMark, spans_of
+from app.alerts.tables import Alert, ScoringMark, critical_times, spans_of
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.tables import Farm, Turbine
@@ -84,20 +84,30 @@ def health_history(
         *(Alert.starts_at, Alert.raised_at, Alert.ends_at, Alert.episodes),
     ).where(
         Alert.turbine_id.in_(rows),
-        Alert.raised_at < end,
+        Alert.raised_at <= end,
         Alert.ends_at.is_(None) | (Alert.ends_at > start) | (Alert.raised_at >= start),
         COUNTS_AGAINST_HEALTH,
         true() if farm.colour_info else Alert.severity != Severity.INFO,
     )
     now = farm_now(session, farm)
-    episodes = ((*alert[:4], *span[1:]) for alert in session.execute(alerts) for span in spans_of(alert))
-    for turbine_id, kind, severity, critical_from, raised_at, ends_at in episodes:
-        until = max(last_day_before(ends_at or now or raised_at, zone), local_day(raised_at, zone))
-        stages = [(raised_at, severity)]
-        if severity is Severity.CRITICAL and critical_from is not None:
-            stages = [(raised_at, Severity.WARNING), (max(critical_from, raised_at), severity)]
+
+    def day_known(moment: datetime) -> date:
+        """What the farm's last row has raised belongs to that row's day, as on the map."""
+        return last_day_before(moment, zone) if moment == now else local_day(moment, zone)
+
+    episodes = (
+        (*alert[:3], *span[1:], critical_from)
+        for alert in session.execute(alerts)
+        for span, critical_from in zip(spans_of(alert), critical_times(alert), strict=True)
+    )
+    for turbine_id, kind, severity, raised_at, ends_at, critical_from in episodes:
+        until = max(last_day_before(ends_at or now or raised_at, zone), day_known(raised_at))
+        at_first = Severity.WARNING if severity is Severity.CRITICAL else severity
+        stages: list[tuple[datetime, Severity]] = [(raised_at, at_first)]
+        if critical_from is not None:
+            stages.append((max(critical_from, raised_at), Severity.CRITICAL))
         for since, level in stages:
-            cells = ranks[rows[turbine_id], columns(local_day(since, zone), until)]
+            cells = ranks[rows[turbine_id], columns(day_known(since), until)]
             np.minimum(cells, alert_health(kind, level).rank, out=cells)
     days = [first + timedelta(days=day) for day in range(length)]
     return HealthHistory(turbines, days, ranks, anomalous, zone)

@@ -104,4 +104,4 @@ def _ceiling(proof: Proof, zone: str) -> list[Figure]:
     if not proof.highest:
         return []
     ceiling = pd.Series(proof.highest, pd.DatetimeIndex(proof.window))
-    return [line(ceiling, zone, "Highest in the reference period", proof.unit, "var(--critical)", 1)]
+    return [line(ceiling, zone, "Highest known when healthy", proof.unit, "var(--critical)", 1)]

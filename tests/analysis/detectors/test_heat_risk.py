@@ -45,3 +45,8 @@ def test_a_reading_over_the_highest_does_not_count_as_far_as_the_whole_farm_has_
 @pytest.mark.parametrize(("days", "expected"), [(0.25, "warning"), (1, "critical")])
 def test_much_heat_under_the_highest_is_critical_after_a_day_of_running(days, expected):
     assert severity(45, days) == expected
+
+
+@pytest.mark.parametrize(("days", "expected"), [(1, "info"), (4, "warning")])
+def test_heat_within_the_models_error_takes_days_to_become_a_warning(days, expected):
+    assert severity(16, days, error=25) == expected

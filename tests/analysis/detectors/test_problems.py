@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.analysis import blocks
-from app.analysis.detection.findings import Repair
+from app.analysis.detection.facts import CauseOut, Facts
+from app.analysis.detection.findings import Deviation, Finding, Problem, Repair
+from app.analysis.detection.history import power_against_wind
 from app.analysis.fitted_models import FittedModels, fit_models
 from app.analysis.judging.in_memory import score_in_memory
+from app.analysis.judging.problems import find_problems
+from app.analysis.normal_behaviour.following import follow_rows
 from app.analysis.normal_behaviour.inputs import AcceptedBias, Setup
 from app.analysis.running import Runner
 from app.demo.sensors import sensor_traits
 from app.demo.simulation import simulate_turbine
 from app.demo.spec import FarmSpec
-from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity
+from app.vocabulary import MODE_NUMBERS, OperatingMode, Severity, Trend
 from tests.analysis.detectors.turbine import BEARING, FIRST, SPEC, TRANSFORMER, day_of, days, history, later
 
 POWER, WIND, AIR = "active_power", "wind_speed", "ambient_temperature"
@@ -462,6 +467,14 @@ def test_a_fault_beside_a_bearing_that_comes_and_goes_is_a_problem_of_its_own(pr
     assert [each.finding.sensors for each in problems(signals)] == [[BEARING], [winding]]
 
 
+def test_heat_that_comes_back_on_the_hotter_of_two_sensors_is_the_same_problem(problems):
+    signals, one, other = later(), "generator_winding_1_temperature", "generator_winding_2_temperature"
+    signals.loc[days(2, 12), one] += 10
+    signals.loc[days(3, 12), other] += 12
+    signals.loc[days(35, 42), other] += 12
+    assert [(each.finding.sensors[0], len(each.finding.spans)) for each in problems(signals)] == [(one, 2)]
+
+
 def test_an_export_without_idle_rows_has_no_gap_in_a_calm_but_one_in_wind(setup, neighbours):
     producing = history().where(history()[POWER] > 150)
     learned, signals = learn(setup, producing), producing[SPEC.train_until :].copy()
@@ -490,6 +503,42 @@ def test_half_an_hour_just_over_the_highest_is_a_warning_and_a_runaway_is_critic
     (problem,) = problems(signals)
     assert (problem.severity, len(problem.finding.episodes)) == (Severity.CRITICAL, 2)
     assert 30 < day_of(problem.critical_from) <= 30.125
+
+
+def test_a_mild_recurrence_is_no_longer_critical_and_a_second_runaway_is_so_anew(problems):
+    signals = later()
+    signals.loc[days(10, 10.125), BEARING] += np.linspace(2, 40, 18)
+    signals.loc[days(35), BEARING] += 5
+    (problem,) = problems(signals)
+    assert (problem.severity, problem.finding.ends, problem.critical_from) == (Severity.WARNING, None, None)
+    signals.loc[days(45, 45.125), BEARING] += np.linspace(2, 45, 18)
+    (problem,) = problems(signals)
+    assert (problem.severity, int(day_of(problem.critical_from))) == (Severity.CRITICAL, 45)
+    assert [int(day_of(step)) for step in problem.critical_steps] == [10, 45]
+
+
+def test_a_warning_of_an_earlier_model_takes_in_what_the_new_one_sees_on_its_other_sensor(setup, knowledge):
+    one, other = "generator_winding_1_temperature", "generator_winding_2_temperature"
+    signals = later()
+    signals.loc[days(12, 20), other] += 9
+    scored = score_in_memory(setup, knowledge, signals, no_modes())
+    times = FIRST - 20 * 144, FIRST - 19 * 144, FIRST + 30 * 144
+    was = Finding("autoencoder", "alert:1", "behaviour", *times, (Deviation(one, 12), Deviation(other, 9)))
+    earlier = [Problem(was, Severity.WARNING, ("autoencoder",))]
+    found = find_problems(setup, scored.findings, scored.record, [], earlier=earlier, model_from=FIRST)
+    assert [each.finding.key for each in found if other in each.finding.sensors] == ["alert:1"]
+
+
+def test_a_stop_shows_what_the_power_meter_read_and_not_what_the_other_sensors_imply(setup, knowledge):
+    signals = stopped(0, 1)[days(0, 1)]
+    signals[POWER] += 150
+    setup = knowledge.applied_to(setup)
+    sensors = knowledge.sensors(setup)
+    rows = follow_rows(setup, FIRST + np.arange(144), sensors, signals[sensors].to_numpy(), no_modes()[:144])
+    cause = CauseOut(sensor=POWER, importance=1, deviation=-900, unit="kW")
+    facts = Facts("standstill", "", [cause], Trend.STEADY, {}, SPEC.train_until, None)
+    proof = power_against_wind(facts, SimpleNamespace(rows=lambda _: rows), tuple(signals.index[[0, -1]]))
+    assert proof.series["measured"].tolist() == signals[POWER].tolist()
 
 
 def test_an_accepted_deviation_ends_what_the_heat_model_finds_too(problems):

@@ -85,8 +85,9 @@ class BehaviourKind(HotPart):
             and figures.peak > figures.highest_known
         ):
             peak, highest = (f"{each:,.0f} {first.unit}" for each in (figures.peak, figures.highest_known))
+            reached = facts.tense("has reached", "reached")
             sentence += (
-                f" It {facts.tense('has reached', 'reached')} {peak}; the highest known was {highest}."
+                f" During the alert it {reached} {peak}; the highest known when healthy was {highest}."
             )
         sentence += also_shown_by(facts)
         if first.alternatives and figures.highest_known is None:  # the heat model can

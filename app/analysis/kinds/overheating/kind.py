@@ -18,6 +18,7 @@ from app.analysis.detection.history import (
     by_row,
 )
 from app.analysis.detection.hot_part import HotPart
+from app.analysis.detection.neighbours import farms_rise
 from app.analysis.detection.words import (
     also_shown_by,
     amount,
@@ -30,7 +31,6 @@ from app.analysis.detection.words import (
 )
 from app.analysis.kinds.overheating.detector import PARAMETERS, OverheatingDetector
 from app.analysis.kinds.overheating.plain_detector import OVER_LIMIT, RAPID, PlainHeatDetector
-from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.units import PER_KELVIN
 from app.vocabulary import STEPS_PER_DAY, AlertKind
 
@@ -68,7 +68,7 @@ class OverheatingKind(HotPart):
             f"{named(first)} {reached}{spikes} {period(facts, zone, with_time=True)}{in_episodes(facts)}"
         )
         if figures.highest_known is not None:
-            sentence += f"; the highest known was {figures.highest_known:,.0f} {first.unit}"
+            sentence += f"; the highest known when healthy was {figures.highest_known:,.0f} {first.unit}"
         if facts.detail in _WITHOUT_A_MODEL:
             return f"{sentence}. {_WITHOUT_A_MODEL[facts.detail].format(amount(first.deviation, first.unit))}"
         sentence += f". It was up to {amount(first.deviation, first.unit)} hotter than expected"
@@ -80,20 +80,21 @@ class OverheatingKind(HotPart):
         return ["Consider stopping or limiting the turbine until it has been seen to.", *for_part]
 
     def screen(self, finding: Finding, context: Context) -> Finding | None:
-        """Judge the spikes again, less the rise that the neighbours already had before them."""
+        """Judge the spikes again, less the lasting rise that the neighbours have too."""
         figures, first = HeatFigures.read(finding.figures), finding.causes[0]
         if figures.rise is None or figures.peak is None or figures.highest_known is None:
             return finding
         kelvin = PER_KELVIN[context.setup.traits_of(first.sensor).unit]
         rise, over = figures.rise, figures.peak - figures.highest_known
         recent_error = max(first.size - rise, 0)  # it is taken off already, and holds what is shared
+        most = PARAMETERS.excess * kelvin  # more is dangerous on any number of turbines
 
         def own_at(step: int) -> tuple[float, float]:
             """The turbine's own rise, and its own part of the reading over the highest known, in kelvin."""
-            shared = _farms_rise(first.sensor, step, context)
+            shared = min(farms_rise(first.sensor, step, context), most)
             return (rise - max(shared - recent_error, 0)) / kelvin, (over - shared) / kelvin
 
-        if _farms_rise(first.sensor, finding.starts, context):
+        if farms_rise(first.sensor, finding.starts, context):
             own_rise, own_over = own_at(finding.starts)
             least = PARAMETERS.excess if own_over > 0 else PARAMETERS.certain
             if own_rise * context.setup.sensitivity <= least:
@@ -153,17 +154,3 @@ class OverheatingKind(HotPart):
         if max(facts.end or since[0], facts.evidence_until or since[0]) > since[0] + _COOLING_DOWN:
             return Verdict(Outcome.DID_NOT_WORK, "it has overheated again since", verdict.deviation)
         return verdict
-
-
-def _farms_rise(sensor: str, step: int, context: Context) -> float:
-    """How far the neighbours ran over their models in the three hours before the step's own, in the sensor's unit.
-
-    It is 0 for a rise too small to tell. It is at most the excess that makes a spike, since more is dangerous on
-    any number of turbines.
-    """
-    excess = context.excess
-    if excess is None or sensor not in excess.model.sensors or not (block := excess.place(step)):
-        return 0.0
-    place = excess.model.sensors.index(sensor)
-    rise, kelvin = float(excess.common[block - 1, place]), float(excess.kelvin[place])
-    return min(rise, PARAMETERS.excess * kelvin) if rise >= HEAT.least_rise * kelvin else 0.0
