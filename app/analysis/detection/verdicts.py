@@ -45,9 +45,13 @@ class _Course:
         """The size from which the deviation counts as there."""
         return float(np.fmin(self.error, PARAMETERS.left * abs(self.cause.deviation)))
 
-    def is_back(self, ends: int | None) -> bool:
-        spans = self.residual.showing(self.starts, self.starts, ends, self.sign, [self.repair])
-        return spans[-1][0] >= self.repair and len(spans) > 1
+    def is_back(self, before: float, ends: int | None) -> bool:
+        """Whether it has shown again since the repair, about as large as `before` it."""
+        spans = self.residual.showing(self.starts, self.starts, ends, self.sign, [self.repair])[1:]
+        sizes = (
+            self.residual.size(began, until, self.sign) for began, _, until in spans if began >= self.repair
+        )
+        return any(size and size.typical / before >= PARAMETERS.as_large for size in sizes)
 
     def shows_lately(self) -> bool:
         size = self.residual.size(self.repair, None, self.sign)
@@ -80,7 +84,7 @@ def _course(cause: CauseOut, facts: Facts, history: History, since: Window) -> _
 def _compare(plain: Verdict, facts: Facts, courses: list[_Course], until: datetime) -> Verdict:
     """Sizes are quoted only where they bear the verdict out."""
     clearest, (before, after) = _clearest(courses)
-    if clearest.sign * before < PARAMETERS.left * clearest.least:
+    if clearest.sign * before <= PARAMETERS.left * clearest.least:
         is_unproven = plain.outcome is Outcome.WORKED
         return Verdict(Outcome.TOO_EARLY, _HAD_GONE, is_final=True) if is_unproven else plain
     where, unit = "" if clearest is courses[0] else f" of {clearest.cause.sensor}", clearest.cause.unit
@@ -92,15 +96,13 @@ def _compare(plain: Verdict, facts: Facts, courses: list[_Course], until: dateti
         went_soon = plain.outcome is Outcome.WORKED and facts.end is not None and facts.end < until
         return plain if went_soon else Verdict(Outcome.DID_NOT_WORK, compared)
     ends = None if facts.end is None else step_at(facts.end)
-    if plain.outcome is not Outcome.WORKED and clearest.is_back(ends):
+    if plain.outcome is not Outcome.WORKED and clearest.is_back(before, ends):
         return Verdict(Outcome.DID_NOT_WORK, f"{compared}, but it came back", was_mended=True)
     if facts.end is not None:
         return Verdict(Outcome.WORKED, compared)
-    if lingering := next((each for each in courses if each.shows_lately()), None):
-        return Verdict(
-            plain.outcome, f"{compared}, but {lingering.cause.sensor} still deviates", was_mended=True
-        )
-    return Verdict(Outcome.TOO_EARLY, f"{compared}, but the alert has not ended yet")
+    lingering = next((each.cause.sensor for each in courses if each.shows_lately()), None)
+    remains = f"{lingering} still deviates" if lingering else "the alert is firing"
+    return Verdict(plain.outcome, f"{compared}, but {remains}", was_mended=True)
 
 
 def _clearest(courses: list[_Course]) -> tuple[_Course, tuple[float, float]]:

@@ -26,7 +26,6 @@ from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
-_BACK = 0.7  # of its size before a repair
 _VERSION = 5  # raise it when the method changes, to have all findings judged again
 
 
@@ -229,7 +228,7 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
     residual = context.residual(sensor)
     sizes = residual and residual.around(repair, earlier.starts, earlier.sign)
     again = residual and residual.size(later.starts, later.ends, earlier.sign)
-    return bool(sizes and again and earlier.sign * (again.typical - _BACK * sizes[0]) < 0)
+    return bool(sizes and again and earlier.sign * (again.typical - RESIDUALS.as_large * sizes[0]) < 0)
 
 
 def _related(earlier: Finding, later: Finding, context: Context, failures: Failures) -> bool:

@@ -32,6 +32,7 @@ class Parameters:
     compared: int = parameter(6, "blocks", "on either side of a repair, at loads at which the fault showed")
     before: int = parameter(168, "blocks", "three weeks, from which a sensor's earlier level is taken")
     after_repair: int = parameter(168, "blocks", "three weeks; what comes back later is a new problem")
+    as_large: float = parameter(0.7, "share", "of its size before a repair, from which a deviation is back")
 
 
 PARAMETERS = Parameters()

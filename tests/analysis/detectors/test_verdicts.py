@@ -54,8 +54,7 @@ def test_a_deviation_that_had_gone_before_the_repair_proves_nothing():
     assert (verdict.outcome, verdict.is_final, "°C" in verdict.reason) == ("too_early", True, False)
 
 
-def test_a_mended_part_is_no_failed_repair_while_its_alert_waits_to_be_judged_again():
-    assert judged({"bearing": residual(9, 0.5, error=2)}, end=None).outcome == "too_early"
+def test_the_verdict_names_the_sensor_that_keeps_a_repaired_alert_firing():
     verdict = judged({"bearing": residual(9, 0.5, error=2), "winding": residual(6, 6, error=2)}, end=None)
     assert verdict.outcome == "did_not_work" and verdict.reason.endswith("but winding still deviates")
 
