@@ -74,6 +74,7 @@ def whole_run(files: list[Path]) -> float:
     with scratch_settings() as settings:
         command = [sys.executable, "-m", "app", "run", *map(str, files), "--farm", "edp"]
         environment = os.environ | {"ROTORWATCH_HOME": str(settings.home), "ROTORWATCH_DATABASE_URL": ""}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program is compiled only once
         subprocess.run(
             [*command, "--train-until", "2017-06-01"], env=environment, check=True, capture_output=True
         )
@@ -114,12 +115,13 @@ def main() -> None:
     out = call_rival(rival_python(options.rival_environment), "speed", frames, power=power, events_timed=2)
     their_training, their_scoring, their_explaining = out["seconds"]
     their_alerting = their_scoring + int(out["events"]) * their_explaining
+    whole = float(np.median([whole_run(files) for _ in range(3)]))
     rows = [
         ("Train the autoencoder, with its calibration", training, their_training),
         ("Score each row of seven months", scoring, their_scoring),
         ("Explain a window", explaining, their_explaining),
         ("Seven months to explained alerts", alerting, their_alerting),
-        ("Files to explained alerts, whole process", whole_run(files), their_training + their_alerting),
+        ("Files to explained alerts, whole process", whole, their_training + their_alerting),
     ]
     header = ["Work", "Rotorwatch", "energy-fault-detector", "Ratio"]
     print(
