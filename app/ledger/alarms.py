@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from app.analysis.production.categories import Loss
 from app.analysis.production.ledger import spells_of, stops_among
 from app.analysis.stoppages import Alarm, alarms_by_stop
+from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.tables import EventOutcome, EventTiming, StatusCode, StatusEvent, Turbine
 from app.grid import time_of
@@ -54,7 +55,7 @@ def read_alarms(
         StatusEvent.timing,
     ).where(
         StatusEvent.turbine_id.in_(turbine_ids),
-        StatusEvent.code.in_(stopping) | (StatusEvent.code.in_(pausing) & in_wind),
+        unindexed.CODE.in_(stopping) | (unindexed.CODE.in_(pausing) & in_wind),
     )
     usage = query.with_only_columns(StatusEvent.code, func.count()).group_by(StatusEvent.code)
     if steps is None:
@@ -64,9 +65,7 @@ def read_alarms(
         events = [
             *session.execute(query.where(StatusEvent.starts_at >= since, StatusEvent.starts_at < until))
         ]
-        # The function hides the index of starts, by which SQLite would read the whole log.
-        began_before = func.coalesce(StatusEvent.starts_at, StatusEvent.ends_at) < since
-        events += session.execute(query.where(StatusEvent.ends_at > since, began_before))
+        events += session.execute(query.where(StatusEvent.ends_at > since, since > unindexed.STARTS_AT))
         usage = usage.where(StatusEvent.starts_at >= since - _RARITY_LOOKBACK, StatusEvent.starts_at < until)
     counts = {code: count for code, count in session.execute(usage)}  # noqa: C416
     alarms = defaultdict(list)

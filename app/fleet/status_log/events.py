@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, delete, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.fleet.farms import mark_changed
+from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.store.journal import Event, EventChange
 from app.fleet.tables import EventTiming, StatusEvent, Turbine
@@ -99,9 +100,9 @@ def _stored_around(
         before = session.scalar(select(func.max(start)).where(own, is_state, start < first))
         after = session.scalar(select(func.min(start)).where(own, is_state, start > last))
         events = read(start.between(before or first, after or last))
-    # The function hides the index of starts, by which SQLite would read the whole log.
-    began_before = func.coalesce(start, StatusEvent.ends_at) < first
-    events |= read(StatusEvent.timing == EventTiming.SAMPLED, StatusEvent.ends_at >= first, began_before)
+    events |= read(
+        StatusEvent.timing == EventTiming.SAMPLED, StatusEvent.ends_at >= first, first > unindexed.STARTS_AT
+    )
     return {_key(event): id_ for id_, event in events.items()}, {
         _key(event): event for event in events.values()
     }

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.tables import EventOutcome, StatusCode, StatusEvent
 from app.ingest.lexicon.traits import infer_traits
@@ -63,7 +64,7 @@ def read_faults(
         StatusEvent.outcome,
     ).where(
         StatusEvent.turbine_id.in_(turbine_ids),
-        StatusEvent.code.in_(parts),
+        (StatusEvent.code if between is None else unindexed.CODE).in_(parts),
         StatusEvent.outcome.is_(None) | StatusEvent.outcome.not_in(_NO_STOP),
     )
     if between is not None:

@@ -4,14 +4,15 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Executable, bindparam, func, select
+from sqlalchemy import Executable, bindparam, select
 from sqlalchemy.orm import Session
 
+from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.production import read_load, sensors_for
 from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
@@ -28,31 +29,29 @@ UNCHECKED_OPEN_STEPS = STEPS_PER_DAY  # the same, where nothing would show that 
 _RUNNING = (OperatingMode.PRODUCING, OperatingMode.CURTAILED)
 
 # Built once, since a view of a farm and a live sample ask them of every turbine.
-_WITH_A_MODE = (
-    select(
-        StatusEvent.turbine_id,
-        StatusEvent.starts_at,
-        StatusEvent.ends_at,
-        StatusEvent.code,
-        StatusEvent.timing,
-        StatusCode.mode,
-        StatusCode.corrected,
-        StatusEvent.message,
-        StatusCode.full_power_kw,
-        StatusEvent.category,
-    )
-    .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == bindparam("farm_id")))
-    .where(StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)), StatusCode.mode.is_not(None))
+_CODES = select(StatusCode.code, StatusCode.mode, StatusCode.corrected, StatusCode.full_power_kw).where(
+    StatusCode.farm_id == bindparam("farm_id"), StatusCode.mode.is_not(None)
+)
+_WITH_A_MODE = select(
+    StatusEvent.turbine_id,
+    StatusEvent.starts_at,
+    StatusEvent.ends_at,
+    StatusEvent.code,
+    StatusEvent.timing,
+    StatusEvent.message,
+    StatusEvent.category,
+).where(
+    StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
+    unindexed.CODE.in_(bindparam("codes", expanding=True)),
 )
 _STILL_OPEN = _WITH_A_MODE.where(
-    StatusEvent.ends_at.is_(None),
+    unindexed.ENDS_AT.is_(None),
     StatusEvent.starts_at >= bindparam("since"),
     StatusEvent.starts_at < bindparam("before"),
 )
-# Every event has a start. The function hides its index, by which SQLite would read the whole log for a live row.
 _ENDED = _WITH_A_MODE.where(
     StatusEvent.ends_at >= bindparam("since"),
-    func.coalesce(StatusEvent.starts_at, StatusEvent.ends_at) < bindparam("before"),
+    bindparam("before") > unindexed.STARTS_AT,
 )
 
 
@@ -222,30 +221,41 @@ def _events(session: Session, turbines: Sequence[Turbine], first: int, stop: int
     Their times are lined up with the signals.
     """
     session.flush()
-    events: dict[int, list[_Event]] = {turbine.id: [] for turbine in turbines}
+    events: dict[int, list[_Event]] = {}
+    for farm_id in {turbine.farm_id for turbine in turbines}:
+        own = [turbine.id for turbine in turbines if turbine.farm_id == farm_id]
+        events |= _farms_events(session, farm_id, own, first, stop)
+    return events
 
-    clocks = {farm_id: log_clock(session, farm_id) for farm_id in {turbine.farm_id for turbine in turbines}}
-    reach = max((clock.reach for clock in clocks.values()), default=timedelta(0))
 
-    def add(query: Executable, since: Callable[[Turbine], datetime], **times: datetime) -> None:
-        alike = defaultdict(list)
-        for turbine in turbines:
-            alike[turbine.farm_id, since(turbine)].append(turbine.id)
-        for (farm_id, moment), ids in alike.items():
-            wanted = {"turbine_ids": ids, "farm_id": farm_id, "since": moment - reach, **times}
-            for turbine_id, start, end, code, timing, *rest in (
-                session.connection().execute(query, wanted).all()
-            ):
-                span = (start, end) if timing is EventTiming.SAMPLED else clocks[farm_id].lined_up(start, end)
-                events[turbine_id].append(_Event._make((*span, code, timing, *rest)))
-
-    def first_open(turbine: Turbine) -> datetime:
-        return min([time_of(first), *(event.starts_at for event in events[turbine.id])])
-
+def _farms_events(
+    session: Session, farm_id: int, turbine_ids: list[int], first: int, stop: int
+) -> dict[int, list[_Event]]:
+    events: dict[int, list[_Event]] = {each: [] for each in turbine_ids}
+    codes = {row.code: row for row in session.connection().execute(_CODES, {"farm_id": farm_id})}
+    if not codes:
+        return events
+    clock = log_clock(session, farm_id)
     # The first step past the range tells whether an open event covers the range's last step as a whole.
-    before = time_of(stop + 1) + reach
-    add(_STILL_OPEN, lambda _: time_of(first - OPEN_STEPS), before=before)
-    add(_ENDED, first_open, before=before)
+    before = time_of(stop + 1) + clock.reach
+
+    def add(query: Executable, ids: list[int], since: datetime) -> None:
+        wanted = {"turbine_ids": ids, "codes": list(codes), "since": since - clock.reach, "before": before}
+        for key, start, end, code, timing, message, category in (
+            session.connection().execute(query, wanted).all()
+        ):
+            start, end = (start, end) if timing is EventTiming.SAMPLED else clock.lined_up(start, end)
+            _, mode, corrected, full_power_kw = codes[code]
+            events[key].append(
+                _Event(start, end, code, timing, mode, corrected, message, full_power_kw, category)
+            )
+
+    add(_STILL_OPEN, turbine_ids, time_of(first - OPEN_STEPS))
+    by_first_open = defaultdict(list)
+    for each, own in events.items():
+        by_first_open[min([time_of(first), *(event.starts_at for event in own)])].append(each)
+    for since, ids in by_first_open.items():
+        add(_ENDED, ids, since)
     return {
         each: sorted(own, key=lambda event: (event.starts_at, event.code)) for each, own in events.items()
     }

@@ -7,6 +7,7 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, func, select, true
 from sqlalchemy.orm import Session
 
+from app.fleet.status_log import unindexed
 from app.fleet.status_log.modes import event_mode
 from app.fleet.tables import CodeEffect, LogbookEntry, StatusCode, StatusEvent, Turbine
 from app.times import require_order
@@ -77,7 +78,7 @@ def _read(
     }
     query = (
         select(StatusEvent.code, StatusEvent.message, StatusEvent.starts_at, StatusEvent.ends_at)
-        .join(StatusCode, (StatusCode.code == StatusEvent.code) & (StatusCode.farm_id == turbine.farm_id))
+        .join(StatusCode, (StatusCode.code == unindexed.CODE) & (StatusCode.farm_id == turbine.farm_id))
         .where(StatusEvent.turbine_id == turbine.id, wanted)
         .where(
             StatusEvent.starts_at >= start if start else true(),

@@ -16,6 +16,7 @@ import numpy as np
 from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
+from app.fleet.status_log import unindexed
 from app.fleet.store.editing import erase_values
 from app.fleet.store.samples import Rows
 from app.fleet.store.signals import read_values
@@ -173,7 +174,7 @@ class _Feed:
             StatusEvent.turbine_id == turbine.id,
             StatusEvent.timing == EventTiming.SAMPLED,
             StatusEvent.ends_at > moment,
-            StatusEvent.starts_at <= moment,
+            moment >= unindexed.STARTS_AT,
         )
         states = dict(enumerate(self._session.connection().scalars(state.limit(1))))
         slots = np.array(sorted(turbine.slots), np.int64)
