@@ -14,7 +14,7 @@ from app.vocabulary import STEPS_PER_DAY
 from benchmarks.installation import scratch_settings
 from benchmarks.offshore.report import HEADER, Row
 from benchmarks.offshore.service import vacuum
-from benchmarks.years.history import History, live_samples
+from benchmarks.years.history import LAST_YEAR, THIRD_YEAR, History, live_samples
 from benchmarks.years.live import correct_old_day, take_sample
 from benchmarks.years.stopwatch import Stopwatch
 
@@ -61,6 +61,8 @@ def measure(server: str | None, years: int, days: int) -> Iterator[Row]:
             yield Row(
                 f"{work}, whole history", _compared(short, long), f"{growth:g} times", long <= growth * short
             )
+        if LAST_YEAR in (own := seconds[old]):
+            yield Row("Account, the third year and the last", _compared(own[THIRD_YEAR], own[LAST_YEAR]))
         yield from measure_live(watches[young], watches[old], days)
         short, long = (correct_old_day(watches[each], each) for each in (young, old))
         yield Row("A correction of a day in the third scored month", _compared(short, long))

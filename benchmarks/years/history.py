@@ -21,6 +21,8 @@ from benchmarks.trained_farm import DATA, FARM
 from benchmarks.years.stopwatch import Stopwatch
 
 TURBINES = ("T01", "T06", "T07")
+THIRD_YEAR, LAST_YEAR = "Account for the third year", "Account for the last year"
+_YEAR = pd.Timedelta(days=365)
 _PERIOD = pd.Timedelta(weeks=17)  # the log covers September to December
 _SPRING, _AUTUMN = pd.Timestamp("2017-02-02", tz="UTC"), pd.Timestamp("2017-09-02", tz="UTC")
 _LIVE_FROM = pd.Timestamp("2025-03-15", tz="UTC")  # the middle of a month is the ledger's usual work
@@ -37,7 +39,7 @@ class History:
 
     @property
     def autumns(self) -> int:
-        return round(pd.Timedelta(days=365 * self.years) / _PERIOD) - 1
+        return round(self.years * _YEAR / _PERIOD) - 1
 
     @property
     def scored_from(self) -> pd.Timestamp:
@@ -60,6 +62,14 @@ class History:
             for each in ids:
                 finish_scoring(database, each, rows[each])
         with watch.timing("Account"):
+            # The first year is no measure for later ones, which each learn a reference every quarter.
+            if self.years > 3:
+                for work, start in (
+                    (THIRD_YEAR, self.scored_from + 2 * _YEAR),
+                    (LAST_YEAR, _LIVE_FROM - _YEAR),
+                ):
+                    with watch.timing(work):
+                        update_lost_energy(database, farm.id, start=start, end=start + _YEAR)
             update_lost_energy(database, farm.id)
 
     def _write(self, folder: Path) -> list[Path]:
