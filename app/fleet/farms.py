@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import fields
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.errors import InvalidInputError, NotFoundError
+from app.fleet.silence import BATCH_COLUMNS, confirmed_end
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.text import is_one_line
 from app.times import wall_clock
@@ -98,18 +100,20 @@ def get_sensor(session: Session, farm: Farm, name: str) -> Sensor:
 
 def farm_now(session: Session, farm: Farm) -> datetime | None:
     """Where the farm's newest row ends, so that history reads as it did then. A live farm keeps real time."""
-    newest = session.scalar(select(func.max(Turbine.last_stamp)).where(Turbine.farm_id == farm.id))
-    return newest and now_after(newest, live=farm.live)
+    return now_among(farm, session.execute(select(*BATCH_COLUMNS).filter_by(farm_id=farm.id)).all())
 
 
 def now_after(newest: datetime, *, live: bool) -> datetime:
     return max(newest + STEP, wall_clock()) if live else newest + STEP
 
 
-def now_among(farm: Farm, turbines: Iterable[Turbine]) -> datetime | None:
-    """`farm_now`, for a caller that has read the farm's turbines."""
-    newest = max((each.last_stamp for each in turbines if each.last_stamp), default=None)
-    return newest and now_after(newest, live=farm.live)
+def now_among(farm: Farm, turbines: Iterable[Any]) -> datetime | None:
+    """`farm_now`, for a caller that has read the farm's turbines, or their `BATCH_COLUMNS`."""
+    # A stream of rows can show that the server's clock is behind. A single row from the future cannot.
+    stamps = [
+        confirmed_end(each) - STEP if farm.live else each.last_stamp for each in turbines if each.last_stamp
+    ]
+    return now_after(max(stamps), live=farm.live) if stamps else None
 
 
 def mark_changed(turbine: Turbine, *, since: datetime, until: datetime | None = None) -> None:

@@ -28,7 +28,7 @@ BATCH_COLUMNS = (Turbine.last_stamp, Turbine.batch_from, Turbine.batch_until, Tu
 
 def note_batch(turbine: Turbine, start: datetime, end: datetime) -> None:
     """Take in that rows from `start` to `end` have come. Call it before `last_stamp` is moved."""
-    confirmed, reached = _confirmed(turbine), _within_data(turbine, turbine.batch_until)
+    confirmed, reached = confirmed_end(turbine), _within_data(turbine, turbine.batch_until)
     if end <= confirmed or end == reached:  # a correction, or further sensors
         return
     before = reached if end > reached else confirmed  # or else the last batch had a wrong stamp
@@ -49,7 +49,7 @@ def silence_times(turbines: Iterable[Any], *, live: bool) -> dict[int, datetime]
     if not turbines:
         return {}
     newest = wall_clock() if live else max(each.last_stamp for each in turbines) + STEP
-    confirmed = newest if live else max(map(_confirmed, turbines))
+    confirmed = newest if live else max(map(confirmed_end, turbines))
     return {
         each.id: max(each.last_stamp + STEP, min(confirmed, newest - _usual_delay(each))) for each in turbines
     }
@@ -69,7 +69,8 @@ def _usual_delay(turbine: Turbine) -> timedelta:
     return length - PROMPT if PROMPT < length <= _LONGEST_HABIT else timedelta()
 
 
-def _confirmed(turbine: Turbine) -> datetime:
+def confirmed_end(turbine: Turbine) -> datetime:
+    """How far its rows prove that the farm's time has come."""
     return _within_data(turbine, turbine.confirmed_until)
 
 

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
 
 from app.fleet.configuration import LAYOUT_RANGES
 from app.fleet.farms import list_turbines, sensor_rows
+from app.fleet.silence import PROMPT
 from app.fleet.tables import Farm, SettingChange, SettingOwner
 from app.imports.report import TurbineReport, counted
 from app.ingest.lexicon.traits import primary_sensor
 from app.ingest.messages import listed
-from app.vocabulary import SensorRole
+from app.times import format_time
+from app.vocabulary import STEP, SensorRole
 
 KEY_ROLES = (SensorRole.POWER, SensorRole.WIND_SPEED, SensorRole.AMBIENT_TEMPERATURE)
+_LONGEST_PAUSE = timedelta(days=7)
 
 _KeySensors = Mapping[tuple[int, SensorRole], str | None]  # by turbine id and role
 
@@ -26,6 +30,20 @@ def key_sensors(session: Session, farm: Farm) -> _KeySensors:
         own = {name: traits for name, (slot, traits) in rows.items() if slot in turbine.slots}
         found |= {(turbine.id, role): primary_sensor(own, role) for role in KEY_ROLES}
     return found
+
+
+def describe_leaps(farm: Farm, turbines: Iterable[TurbineReport], now: datetime | None) -> Iterator[str]:
+    """A sentence for each turbine whose pushed rows lie far ahead of the time that the farm had before them."""
+    for each in turbines:
+        if now is None or each.last_stamp is None or not each.values_added:
+            continue
+        ahead = each.last_stamp - now
+        if ahead > PROMPT if farm.live else ahead - each.rows * STEP > _LONGEST_PAUSE:
+            of = "the clock" if farm.live else f"the farm's other rows, which end at {format_time(now)}"
+            yield (
+                f"Turbine {each.turbine} has a row stamped {format_time(each.last_stamp)}, far ahead of {of}. "
+                "If the stamp is wrong, revert this import."
+            )
 
 
 def describe_demotions(session: Session, farm: Farm, before: _KeySensors) -> Iterator[str]:

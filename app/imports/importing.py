@@ -12,12 +12,18 @@ from sqlalchemy.orm import Session
 
 from app.database.connection import Database
 from app.errors import InvalidInputError
-from app.fleet.farms import find_farm, lock_farm_name, name_key, valid_name
+from app.fleet.farms import farm_now, find_farm, lock_farm_name, name_key, valid_name
 from app.fleet.setting_changes import recording
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.journal import REVERTIBLE_IMPORTS, forget_undo
 from app.fleet.tables import Farm, Import, Sensor, Turbine
-from app.imports.consequences import KEY_ROLES, describe_demotions, describe_replacements, key_sensors
+from app.imports.consequences import (
+    KEY_ROLES,
+    describe_demotions,
+    describe_leaps,
+    describe_replacements,
+    key_sensors,
+)
 from app.imports.harmonising import FarmUnits, Harmoniser
 from app.imports.remembering import remembered
 from app.imports.report import CodeReport, ImportReport, SensorReport, summarise
@@ -173,6 +179,7 @@ def _store(
         # A feed's next row is spared the look at every sensor.
         is_routine = is_live and not staged.new_sensors and not _states_anything_new(farm, staged)
         key_sensors_before = {} if is_routine else key_sensors(session, farm)
+        now = farm_now(session, farm) if is_live else None
         storing = Storing(session, farm, staged, record.id)
         with recording(session, record.id) as settings:
             storing.run()
@@ -181,6 +188,7 @@ def _store(
         storing.journal.new_farm = known is None
         warnings = (
             *storing.checks.warnings,
+            *describe_leaps(farm, storing.turbines, now),
             *describe_demotions(session, farm, key_sensors_before),
             *describe_replacements(session, farm, storing.turbines, settings),
         )

@@ -10,6 +10,7 @@ from sqlalchemy import select, update
 from app.alerts.notifications.tables import Delivery
 from app.fleet import farms, silence
 from app.fleet.tables import Farm
+from app.monitoring.scoring.due import due_turbines
 from app.settings import Settings
 from tests.alerts.test_notifications import add_target
 from tests.conftest import application_for
@@ -80,3 +81,19 @@ def test_a_live_farm_goes_by_the_clock_and_waits_for_a_turbines_usual_batch(feed
     feed.push("WT01", 32, 32.1)
     assert at(16.5) == []
     assert at(17) == [("WT02", "alert.raised")]
+
+
+def test_on_a_live_farm_a_row_from_tomorrow_ends_no_gap_and_moves_no_clock(feed, monkeypatch):
+    with feed.database.writing() as session:
+        session.execute(update(Farm).values(live=True))
+    for hour in range(10):
+        for module in (farms, silence):
+            monkeypatch.setattr(module, "wall_clock", lambda hour=hour: day(20) + (hour + 1) * HOUR)
+        feed.push("WT01", hour, hour + 1)
+    for turbine in ("WT01", "WT02"):
+        feed.push(turbine, 30, 30.1)
+    assert feed.told_of_gaps() == [("WT02", "alert.raised")]
+    assert [each.ends_at for each in alerts(feed.database, "data_gap")] == [None]
+    with feed.database.reading() as session:
+        assert farms.farm_now(session, farms.get_farm(session, "sim")) == day(20) + 10 * HOUR
+        assert due_turbines(session) == []

@@ -14,6 +14,7 @@ from app.alerts.tables import ScoringMark
 from app.analysis.judging.problems import judging_fingerprint
 from app.analysis.registry import detectors
 from app.fingerprints import fingerprint, fingerprint_number
+from app.fleet.farms import now_among
 from app.fleet.silence import BATCH_COLUMNS, silence_times
 from app.fleet.tables import Farm, Turbine
 from app.monitoring.tables import ModelVersion
@@ -116,7 +117,7 @@ def due_in(session: Session, farm_ids: Collection[int] | None) -> list[Due]:
 
 def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
     times, trained = silence_times(rows, live=rows[0].live), [row for row in rows if row.active_id]
-    if not (times and trained):
+    if not trained or (now := now_among(rows[0], rows)) is None:
         return []
     sensors, due = FarmSensors.read(session, rows[0].farm_id), []
     silences = {int(steps) * STEP for each in detectors() for steps in np.ravel(each.silence or ())}
@@ -133,8 +134,8 @@ def _due_in_farm(session: Session, rows: list[Any]) -> list[Due]:
         elif (
             row.changed_from is not None
             or row.review_due
-            or (row.last_stamp is not None and row.last_stamp >= row.scored_until)
-            or (row.id in times and _silence_is_due(row, times[row.id], silences))
+            or (row.last_stamp is not None and row.scored_until <= row.last_stamp and row.scored_until < now)
+            or (row.id in times and _silence_is_due(row, min(times[row.id], now), silences))
         ):
             since = min(row.scored_until, row.changed_from or row.scored_until)
             due.append(Due(row.id, row.farm_id, row.last_stamp and row.last_stamp - since))
