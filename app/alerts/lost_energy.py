@@ -11,16 +11,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
 from app.alerts.notifications.outbox import refresh_unsent
+from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.alerts.sentences import sentences_of
-from app.alerts.tables import Alert
+from app.alerts.tables import Alert, critical_times, spans_of
 from app.analysis.detection.facts import Circumstance
 from app.analysis.production.categories import Basis
 from app.analysis.production.ledger import MWH_PER_KW, LossType, are_of_type, spells_of
@@ -103,6 +105,22 @@ def update_lost_energy(
     return months
 
 
+def account_for_messages(database: Database, target_id: int) -> None:
+    """Bring the lost energy up to date in the messages that wait for their first attempt to reach a target."""
+    query = (
+        select(Turbine.farm_id, func.min(Alert.starts_at))
+        .join(Alert, Alert.turbine_id == Turbine.id)
+        .join(Delivery, Delivery.alert_id == Alert.id)
+        .where(Delivery.target_id == target_id, Delivery.state == DeliveryState.PENDING)
+        .where(Delivery.attempted_at.is_(None), Alert.kind.in_(loss_types()), ~Alert.withdrawn)
+        .group_by(Turbine.farm_id)
+    )
+    with database.reading() as session:
+        waiting = session.execute(query).all()
+    for farm_id, start in waiting:
+        update_lost_energy(database, farm_id, start=start)
+
+
 def is_due(
     session: Session, ledger: Ledger, start: datetime | None = None, end: datetime | None = None
 ) -> bool:
@@ -135,21 +153,25 @@ def read_alert_loss(session: Session, turbine: Turbine, alert: Alert) -> AlertLo
     return loss
 
 
-def fault_spans(session: Session, farm_id: int) -> dict[int, DetectedSpan]:
-    """Return, by id, when each alert about a part explains a stop: while it is critical, or a new warning."""
+def fault_spans(session: Session, farm_id: int) -> dict[int, list[DetectedSpan]]:
+    """Return, by id, when each alert about a part explains a stop: while an episode is critical, or new."""
     query = (
-        select(Alert.id, Alert.turbine_id, Alert.starts_at, Alert.ends_at, Alert.severity)
+        select(Alert.id, Alert.turbine_id, Alert.starts_at, Alert.raised_at, Alert.ends_at)
+        .add_columns(Alert.severity, Alert.critical_from, Alert.episodes)
         .join(Turbine)
         .where(Turbine.farm_id == farm_id, Alert.kind.in_(FAULT_KINDS))
         .where(Alert.severity != Severity.INFO, ~Alert.withdrawn)
         .where(Alert.closing_reason.is_(None) | Alert.closing_reason.in_(_TRUE_FAULTS))
     )
-    spans = {}
-    for key, turbine_id, starts_at, ends_at, severity in session.execute(query):
-        stop = sys.maxsize if ends_at is None else step_at(ends_at) + 1
-        if severity is not Severity.CRITICAL:
-            stop = min(stop, step_at(starts_at + _NEW_WARNING))
-        spans[key] = DetectedSpan(turbine_id, step_of(starts_at), stop, FAULT)
+    spans: dict[int, list[DetectedSpan]] = defaultdict(list)
+    for alert in session.execute(query):
+        for (starts_at, _, ends_at), critical_from in zip(
+            spans_of(alert), critical_times(alert), strict=True
+        ):
+            stop = sys.maxsize if ends_at is None else step_at(ends_at) + 1
+            if critical_from is None:
+                stop = min(stop, step_at(starts_at + _NEW_WARNING))
+            spans[alert.id].append(DetectedSpan(alert.turbine_id, step_of(starts_at), stop, FAULT))
     return spans
 
 
@@ -196,7 +218,7 @@ def _costly_alerts(session: Session, farm_id: int) -> list[_CostlyAlert]:
 
 def _spans(session: Session, farm_id: int, costly: Sequence[_CostlyAlert]) -> list[DetectedSpan]:
     losses = [each.span for each in costly if each.loss_type is not LossType.STOP]
-    return [*losses, *fault_spans(session, farm_id).values()]
+    return [*losses, *chain.from_iterable(fault_spans(session, farm_id).values())]
 
 
 def _due(

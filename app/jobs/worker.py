@@ -18,6 +18,7 @@ from importlib import import_module
 from sqlalchemy import bindparam, delete, exists, select
 
 from app.alerts.handling import wake_due_alerts
+from app.alerts.lost_energy import account_for_messages
 from app.alerts.notifications import digest, sending
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.database.connection import Database, open_database
@@ -155,10 +156,14 @@ class _Worker:
             log_failure("Not all models could be loaded ahead", error)
 
     def _notify(self, target_ids: list[int]) -> None:
-        while sending.send_next(
-            self.database, target_ids[0], base_url=self.settings.public_url, stopping=self.stopping
-        ):
-            if self.stopping.is_set():
+        while not self.stopping.is_set():
+            try:
+                account_for_messages(self.database, target_ids[0])
+            except Exception as error:  # a warning with an older figure is better than none
+                log_failure("The lost energy of a message could not be brought up to date", error)
+            if not sending.send_next(
+                self.database, target_ids[0], base_url=self.settings.public_url, stopping=self.stopping
+            ):
                 return
 
     def _repeat(self, task: Callable[[], object], seconds: float) -> threading.Thread:

@@ -151,9 +151,9 @@ def describe_stops(session: Session, account: Account, spells: np.ndarray) -> li
                         of_type[loss_types()[alert.kind]][place] and (ends is None or ends > start)
                         if alert.kind in loss_types()
                         else is_unlogged_fault
-                        and alert.id in faults
-                        and faults[alert.id].first <= spell["first"] + 1
-                        and spell["first"] <= faults[alert.id].stop
+                        and any(
+                            each.first - 1 <= spell["first"] <= each.stop for each in faults.get(alert.id, ())
+                        )
                     )
                 ],
             )

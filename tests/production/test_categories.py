@@ -180,6 +180,23 @@ def test_a_logbook_entry_or_a_new_alert_explains_a_stop_for_as_long_as_it_is_the
     assert categories_of_stops(report_on(each_database))[0] == ("A", "unexplained")
 
 
+def test_a_warning_explains_a_stop_in_the_first_week_of_each_episode_and_none_between(database, tmp_path):
+    frames = healthy(days=30)
+    for day in ("03-06", "03-22"):
+        stop(frames["A"], f"2024-{day}", f"2024-{day} 20:00")
+    load(database, tmp_path, frames)
+    episodes = [
+        {"starts_at": "2024-03-02T00:00Z", "raised_at": "2024-03-03T00:00Z", "ends_at": "2024-03-04T00:00Z"},
+        {"starts_at": "2024-03-20T00:00Z", "raised_at": "2024-03-21T00:00Z", "ends_at": None},
+    ]
+    with database.writing() as session:
+        since = at("2024-03-02")
+        add_alert(
+            session, farm=FARM, turbine="A", starts_at=since, severity=Severity.WARNING, episodes=episodes
+        )
+    assert categories_of_stops(report_on(database)) == [("A", "unexplained"), ("A", "forced_outage")]
+
+
 @pytest.mark.parametrize(
     ("text", "is_repair", "loss"),
     [

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import load_workbook
 from sqlalchemy import select
 
-from app.alerts.lost_energy import is_due, update_lost_energy
+from app.alerts.lost_energy import account_for_messages, is_due, update_lost_energy
 from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import Delivery, TargetKind
 from app.alerts.reconcile import AlertDraft, Span, reconcile
@@ -152,6 +152,23 @@ def test_a_later_review_leaves_the_ledgers_figure_and_cause_and_changes_nothing(
             after.energy_lost_mwh,
             after.summary,
         )
+
+
+def test_a_message_has_the_loss_of_the_rows_that_brought_it_about(database, tmp_path, monkeypatch):
+    frames = healthy(days=30)
+    removed = stop(frames["A"], "2024-03-28", "2024-03-30 12:00")
+    load(database, tmp_path, {name: frame[:"2024-03-28"] for name, frame in frames.items()})
+    monkeypatch.setattr(outbox, "wall_clock", lambda: at("2024-03-29"))
+    with receiving() as receiver, database.writing() as session:
+        target = targets.create_target(session, name="hook", kind=TargetKind.WEBHOOK, url=receiver.url)
+    review(database, "A", [draft(AlertKind.STANDSTILL, "2024-03-28", None)])
+    assert accounted(database)[0] < 0.8 * removed
+    load(database, tmp_path, frames)
+    review(database, "A", [draft(AlertKind.STANDSTILL, "2024-03-28", "2024-03-30 12:00")])
+    account_for_messages(database, target.id)
+    with database.reading() as session:
+        last = session.scalars(select(Delivery).order_by(Delivery.id)).all()[-1]
+    assert (last.event, last.alert["energy_lost_mwh"]) == ("alert.resolved", pytest.approx(removed, rel=0.05))
 
 
 def test_no_loss_is_in_two_alerts_and_a_hot_bearing_has_none(database, client, tmp_path):
