@@ -28,6 +28,22 @@ class Advice:
                 choices = [f"{flag} {value}" for value in self.values]
         return self.sentence(f"pass {' or '.join(choices) or flag}")
 
+    def for_a_query(self) -> str:
+        """The same for a request to the API."""
+        match self.option:
+            case "day_first":
+                choices = [
+                    f"day_first={str(first == 'day').lower()}" for first in self.values or ("day", "month")
+                ]
+            case "columns":
+                choices = [f"column=NAME={meaning}" for meaning in self.values]
+            case _:
+                is_switch = self.option in ("any_time", "new_turbines", "whole_farm")
+                choices = [
+                    f"{self.option}={value}" for value in self.values or ["true" if is_switch else "…"]
+                ]
+        return self.sentence(f"add {' or '.join(choices)} to the query")
+
     def sentence(self, order: str) -> str:
         order += ", say" * self.is_example
         return f"{self.condition}, {order}." if self.condition else f"{order[0].upper()}{order[1:]}."

@@ -21,6 +21,7 @@ from app.errors import (
     NotFoundError,
     RotorwatchError,
 )
+from app.ingest.messages import AdvisedError
 from app.web.formats import in_zone
 from app.web.forms.sending import sent_by_script
 from app.web.pages.lookup import zone_of_address
@@ -85,11 +86,11 @@ def answer_error(request: Request, error: Exception) -> Response:
         return problem_response(request, error.status_code, detail, headers=error.headers)
     if isinstance(error, RequestValidationError):
         errors = [_field_problem(item["loc"], item["msg"]) for item in error.errors()[:20]]
-        detail = "; ".join(f"{item.field}: {item.detail}" for item in errors)
+        detail = _unreadable_body(error) or "; ".join(f"{item.field}: {item.detail}" for item in errors)
         return problem_response(request, 422, detail, errors=errors)
     if isinstance(error, RotorwatchError):
         headers = {"Retry-After": str(error.wait_seconds)} if isinstance(error, TooManyAttemptsError) else {}
-        detail = _in_zone_of_page(request, str(error))
+        detail = _in_zone_of_page(request, _message(request, error))
         blamed = [FieldProblem(field=_valid(error.field), detail=_valid(detail))] if error.field else None
         return problem_response(request, status_of(error), detail, headers=headers, errors=blamed)
     if isinstance(error, ClientDisconnect):
@@ -115,6 +116,23 @@ def answer_errors_with_problems(application: FastAPI) -> None:
     """What these handlers do not take reaches the guard, which also calls `answer_error`."""
     for kind in (HTTPException, RequestValidationError, RotorwatchError):
         application.add_exception_handler(kind, answer_error)
+
+
+def _unreadable_body(error: RequestValidationError) -> str | None:
+    """The cause, where the body as a whole is at fault and a list of its fields would hide that."""
+    first = error.errors()[0]
+    if first["type"] == "json_invalid":
+        return f"The body is not one JSON value. At character {first['loc'][-1]}: {first['ctx']['error']}."
+    if isinstance(error.body, bytes) and first["loc"][0] == "body":
+        return "The body must be JSON, sent with the header Content-Type: application/json."
+    return None
+
+
+def _message(request: Request, error: RotorwatchError) -> str:
+    """Advice about a file names a command's flags. The API takes the same options in the query."""
+    if not (isinstance(error, AdvisedError) and request.url.path.startswith("/api/")):
+        return str(error)
+    return " ".join([error.advised.fact, *(each.for_a_query() for each in error.advised.advice)])
 
 
 def _in_zone_of_page(request: Request, message: str) -> str:

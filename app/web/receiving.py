@@ -7,6 +7,7 @@ from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, BinaryIO
 
 from fastapi import Depends, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
@@ -23,6 +24,7 @@ from app.web.guards.bodies import JSON, MAX_PARSED_BYTES, count_values
 from app.web.guards.large_bodies import LARGE_BYTES
 
 _BEGINS_WITH_NO_ROW = re.compile(rb'\s*(\{\s*"(rows|metrics)"\s*:\s*)?\[\s*[^\s{\]]')
+_NO_LIST = 'Send the rows as a list, even a single one. The list may stand in an object, under "rows".'
 
 
 class CappedRoute(APIRoute):
@@ -45,7 +47,12 @@ class CappedRoute(APIRoute):
                 return message
 
             capped = Request(request.scope, receive)
-            return await handle(await _unpacked(capped) if _is_packed_json(request) else capped)
+            try:
+                return await handle(await _unpacked(capped) if _is_packed_json(request) else capped)
+            except RequestValidationError as error:
+                if isinstance(error.body, dict) and not error.body.keys() & {"rows", "metrics"}:
+                    raise HTTPException(422, _NO_LIST) from None
+                raise
 
         return handle_capped
 

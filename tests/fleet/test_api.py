@@ -72,6 +72,32 @@ def test_live_rows_are_stored_all_or_nothing_and_a_retry_is_safe(client, site):
     assert site.values() == {"x": [0.1, 1.1]}
 
 
+def test_a_push_in_the_wrong_form_is_told_what_to_change(client):
+    def refusal(**request):
+        answer = client.post(f"{FARM}/rows", **request)
+        assert answer.status_code == 422
+        return answer.json()["detail"]
+
+    row, as_json = {"turbine": "A", "timestamp": at(0), "x": 1}, {"Content-Type": "application/json"}
+    assert "Content-Type: application/json" in refusal(content="turbine,timestamp,x")
+    assert "as a list" in refusal(json=row)
+    assert "not one JSON value. At character 3" in refusal(content="{}\n{}", headers=as_json)
+    assert "add any_time=true to the query" in refusal(json=[row | {"timestamp": "1970-01-01T00:00Z"}])
+
+
+def test_a_pushed_row_years_ahead_is_warned_of_and_can_be_reverted(client, site):
+    site.load(signals(x=[1, 2]))
+    plain, ahead = (
+        client.post(f"{FARM}/rows", json=[{"turbine": "A", "timestamp": stamp, "x": 3}]).json()
+        for stamp in (at(20), "2026-03-01T00:00Z")
+    )
+    assert (plain["warnings"], plain["import_id"]) == ([], None)
+    assert "2026-03-01T00:00:00Z, far ahead of the farm's other rows" in ahead["warnings"][0]
+    client.post(f"{FARM}/rows", json=[{"turbine": "A", "timestamp": at(30), "x": 4}])
+    client.post(f"{FARM}/imports/{ahead['import_id']}/revert").raise_for_status()
+    assert site.values() == {"x": [1, 2, 3, 4]}
+
+
 def test_the_demo_takes_no_real_data(client, database):
     with database.writing() as session:
         session.add(Farm(name="demo", simulated=True))

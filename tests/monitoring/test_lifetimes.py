@@ -175,6 +175,7 @@ def test_the_api_previews_without_saving_and_records_who_saved(database, setting
     assert with_token(application, "analyst").patch(address, json={"models": 1}).status_code == 403
     assert "14 to 36,500 days" in admin.patch(address, json={"audit_entries": 13}).json()["detail"]
     assert admin.patch(address, json={"alerts": 1}).status_code == 422
+    assert admin.patch(address, json={"deliveries": True}).status_code == 422
     admin.patch(address, json={"audit_entries": 90})
     assert entries(admin.patch(address, json={"models": 1})) == entries(admin.get(address)) == (90, 1)
     assert entries(admin.patch(address, json={"audit_entries": None})) == (None, 0)

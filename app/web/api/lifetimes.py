@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from app.monitoring.upkeep import lifetimes
 from app.monitoring.upkeep.lifetimes import Days, LifetimeOut
@@ -24,6 +24,13 @@ class LifetimesIn(BaseModel):
     audit_entries: int | None = None
     checkpoints: int | None = None
     models: int | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans(cls, value: object) -> object:
+        if isinstance(value, bool):  # true would count as one day
+            raise ValueError("give a number of days, or null")
+        return value
 
     def days(self) -> Days:
         return {RecordKind(kind): days for kind, days in self.model_dump(exclude_unset=True).items()}
