@@ -36,7 +36,8 @@ class Track:
     sign: int
     since: int
     since_window: int
-    evidence: float = 0.0  # the cumulative sum
+    # The cumulative sum, until it is confirmed. Summing on would carry a corrected day into all later checkpoints.
+    evidence: float = 0.0
     episode: str | None = None
     confirmed_window: int = 0
     quiet_windows: int = 0
@@ -48,7 +49,8 @@ class Track:
         excess = level - PARAMETERS.reference_value
         # Much heat is urgent, whereas the odd half-day of another sensor is often large too.
         urgency = level if window.is_temperature(self.sensor) else 1.0
-        self.evidence += excess * urgency * float(window.pace[self.sensor]) if excess > 0 else excess
+        if self.episode is None:
+            self.evidence += excess * urgency * float(window.pace[self.sensor]) if excess > 0 else excess
         if level < PARAMETERS.lasting_level:
             self.quiet_windows += 1
             return

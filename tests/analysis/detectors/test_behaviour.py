@@ -11,8 +11,8 @@ PARTS = np.array([0, 0, 1, 1, 2])
 PACE = np.array([PARAMETERS.thermal_weight] * 4 + [PARAMETERS.other_weight])
 
 
-def episodes_of(*stretches):
-    """Each stretch is its producing days and its levels. Gives the sensors of each episode, and its first day."""
+def followed(*stretches):
+    """Each stretch is its producing days and its levels. Gives the state at the end, and the ended episodes."""
     behaviour, ended = Behaviour(), []
     for days, named in stretches:
         levels = np.array([named.get(sensor, 0.0) for sensor in SENSORS])
@@ -27,6 +27,12 @@ def episodes_of(*stretches):
                 lambda _, at=now: at,
             )
             ended += behaviour.observe(window, PARTS)
+    return behaviour, ended
+
+
+def episodes_of(*stretches):
+    """The sensors of each episode, and its first day."""
+    behaviour, ended = followed(*stretches)
     episodes = sorted([*ended, *behaviour.episodes], key=lambda episode: episode.raised)
     return [({SENSORS[sensor] for sensor in each.sensors}, each.raised // 144) for each in episodes]
 
@@ -36,6 +42,14 @@ def test_sensors_that_go_on_without_the_first_cause_share_one_new_episode():
     first, second = episodes_of((3, {"front_bearing": 3, **rest}), (5, rest))
     assert "front_bearing" in first[0]
     assert second == ({"converter", "choke"}, 5)
+
+
+def test_a_corrected_day_within_a_long_episode_leaves_no_trace_months_later():
+    first, second = (
+        followed((5, {"converter": 3}), (1, {"converter": level}), (90, {"converter": 4}))[0]
+        for level in (3, 2)
+    )
+    assert first.episodes and first == second
 
 
 def test_a_cause_that_comes_back_within_a_week_keeps_its_episode():
