@@ -6,7 +6,7 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Executable, bindparam, select
@@ -232,7 +232,9 @@ def _farms_events(
     session: Session, farm_id: int, turbine_ids: list[int], first: int, stop: int
 ) -> dict[int, list[_Event]]:
     events: dict[int, list[_Event]] = {each: [] for each in turbine_ids}
-    codes = {row.code: row for row in session.connection().execute(_CODES, {"farm_id": farm_id})}
+    codes: dict[str, Any] = {
+        row.code: row for row in session.connection().execute(_CODES, {"farm_id": farm_id})
+    }
     if not codes:
         return events
     clock = log_clock(session, farm_id)
