@@ -1,7 +1,7 @@
 """Keeping the ledger and the alerts' lost energy up to date, and mailing its reports, without being asked."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
@@ -38,27 +38,22 @@ class LedgerPoller:
 
     def __init__(self, database: Database) -> None:
         self._database, self._rounds = database, Rounds(_ROUND_SECONDS)
-        self._waiting_since: dict[int, datetime] = {}
+        self._caught_up_at = wall_clock()
 
     def look(self) -> None:
         with self._database.autocommit_reading() as session:
             changed = list(session.scalars(_CHANGED))
-            farm_ids = [
-                *self._rounds.next_farms(session).difference(changed),
-                *self._scored(session, changed),
-            ]
-            due = list(_due_accounts(session, farm_ids))
+            if changed and self._must_wait(session):
+                return
+            due = list(
+                _due_accounts(session, [*self._rounds.next_farms(session).difference(changed), *changed])
+            )
+        self._caught_up_at = wall_clock()
         _request(self._database, due)
 
-    def _scored(self, session: Session, farm_ids: Sequence[int]) -> list[int]:
-        """Leave out the farms whose new rows are still being scored, since their alerts go into the account."""
-        now, scoring = wall_clock(), changed_farms(session).intersection(farm_ids) if farm_ids else set()
-        self._waiting_since = {each: self._waiting_since.get(each, now) for each in scoring}
-        return [
-            each
-            for each in farm_ids
-            if each not in scoring or now - self._waiting_since[each] >= _LONGEST_WAIT_FOR_SCORING
-        ]
+    def _must_wait(self, session: Session) -> bool:
+        """Whether to leave the cores to scoring. Accounts that run beside it hold up the alerts."""
+        return wall_clock() - self._caught_up_at < _LONGEST_WAIT_FOR_SCORING and bool(changed_farms(session))
 
 
 def _due_accounts(session: Session, farm_ids: Sequence[int]) -> Iterator[int]:

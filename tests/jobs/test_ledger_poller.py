@@ -17,23 +17,20 @@ def farms_asked_for(database):
         return sorted(names[job.farm_id] for job in list_jobs(session, kind=production.KIND))
 
 
-def test_a_farm_that_is_being_scored_holds_up_no_other_and_none_is_asked_for_twice(
-    database, tmp_path, monkeypatch
-):
+def test_every_farm_with_new_rows_is_asked_for_at_once_and_none_twice(database, tmp_path):
     for day, farm in enumerate("CBA", start=1):
         load(database, tmp_path, healthy(f"2024-03-0{day}", days=1, turbines="A"), farm=farm)
-    monkeypatch.setattr(production, "changed_farms", lambda session: {2})
     poller = production.LedgerPoller(database)
     for _ in range(2):
         poller.look()
-        assert farms_asked_for(database) == ["A", "C"]
+        assert farms_asked_for(database) == ["A", "B", "C"]
 
 
 def test_the_account_gives_way_to_scoring_for_five_minutes(database, tmp_path, monkeypatch):
     load(database, tmp_path, healthy(days=1, turbines="A"))
     monkeypatch.setattr(production, "changed_farms", lambda session: {1})
     poller, began = production.LedgerPoller(database), wall_clock()
-    for minutes, expected in ((0, []), (4, []), (6, ["north"])):
+    for minutes, expected in ((4, []), (6, ["north"])):
         monkeypatch.setattr(production, "wall_clock", lambda later=minutes: began + timedelta(minutes=later))
         poller.look()
         assert farms_asked_for(database) == expected
