@@ -21,6 +21,7 @@ from app.analysis.production.reference import TurbineRows
 from app.analysis.stoppages import Alarm
 from app.analysis.units import KILOWATTS, METRES_PER_SECOND, SHARES, air_in_celsius, wind_in_standard_air
 from app.fleet.status_log.modes import read_claims_of
+from app.fleet.status_log.production import KnownPower
 from app.fleet.store.signals import read_values_of
 from app.fleet.store.tiles import SLOTS_PER_TILE
 from app.fleet.tables import Sensor, Turbine
@@ -129,14 +130,17 @@ def read_readings_of(
     alarms: Mapping[int, Iterable[Alarm]],
 ) -> dict[int, Readings]:
     """The same for several turbines, which share each query. All mappings are by turbine id."""
-    claims = read_claims_of(session, turbines, steps.start, steps.stop)
-    noted = read_noted_causes(session, turbines, steps)
     slots = {each.id: _slots(sensors[each.id]) for each in turbines}
+    # The log's claims are checked against the power, from one step earlier.
+    values = dict(read_values_of(session, slots, steps.start - 1, steps.stop))
+    powers = {key: KnownPower(sensors[key].power, steps.start - 1, own[:, 0]) for key, own in values.items()}
+    claims = read_claims_of(session, turbines, steps.start, steps.stop, known=powers)
+    noted = read_noted_causes(session, turbines, steps)
     return {
         key: _readings(
-            sensors[key], values, steps, status_causes(claims[key], steps), noted[key], alarms[key]
+            sensors[key], own[1:], steps, status_causes(claims[key], steps), noted[key], alarms[key]
         )
-        for key, values in read_values_of(session, slots, steps.start, steps.stop)
+        for key, own in values.items()
     }
 
 
@@ -192,7 +196,9 @@ def _readings(
         possible=possible,
     )
     directions = tuple(
-        columns[slot] - north_offsets(np.array(steps), offsets) if offsets else columns[slot]
+        columns[slot] - north_offsets(np.arange(steps.start, steps.stop), offsets)
+        if offsets
+        else columns[slot]
         for slot, offsets in zip_longest(sensors.directions, sensors.north)
     )
     sectors = np.array([sectors_of(each) for each in directions], np.uint8)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import centred_sums, run_sums
+from app.analysis.production.runs import centred_sums, or_zero, run_sums
 from app.vocabulary import STEPS_PER_DAY
 
 
@@ -24,7 +24,7 @@ class Estimate:
 def calibrated(estimate: np.ndarray, power: np.ndarray, free: np.ndarray, rated: float) -> Estimate:
     """Remove an estimate's bias against `power` in the `free` rows: by load, and then over the nearest days."""
     used = free & (np.abs(power - estimate) < 2 * P.outlier_load * rated)
-    place = np.sqrt(np.clip(np.nan_to_num(estimate) / rated, 0, 1)) * (P.load_bins - 1)
+    place = np.sqrt(np.clip(or_zero(estimate) / rated, 0, 1)) * (P.load_bins - 1)
     bins, knots = np.rint(place[used]).astype(int), np.arange(P.load_bins)
     rows = np.bincount(bins, minlength=P.load_bins) + P.prior_rows
     corrected = estimate + np.interp(
@@ -32,7 +32,7 @@ def calibrated(estimate: np.ndarray, power: np.ndarray, free: np.ndarray, rated:
     )
 
     # An error in the wind matters most where the curve is steepest.
-    load = np.clip(np.nan_to_num(corrected) / rated, 0, 1)
+    load = np.clip(or_zero(corrected) / rated, 0, 1)
     slope, error = load * (1 - load**2), np.where(used, power - corrected, 0)
     evidence = centred_sums(slope**2 * used, P.calibration_rows) + 0.1 * P.prior_rows
     corrected += slope * centred_sums(slope * error, P.calibration_rows) / evidence
@@ -60,5 +60,5 @@ def blended(neighbours: Estimate, own: Estimate, use_own: np.ndarray) -> Estimat
     share = np.where(
         has_neighbours, use_own * neighbours.scatter**2 / (neighbours.scatter**2 + own.scatter**2), 1
     )
-    power = np.where(share > 0, share * own.power, 0) + (1 - share) * np.nan_to_num(neighbours.power)
+    power = np.where(share > 0, share * own.power, 0) + (1 - share) * or_zero(neighbours.power)
     return Estimate(power, np.hypot(share * own.scatter, (1 - share) * neighbours.scatter))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import following, lasting, previous, run_sums
+from app.analysis.production.runs import following, lasting, or_zero, previous, run_sums
 
 
 def flat_tops(power: np.ndarray, rated: float) -> np.ndarray:
@@ -20,7 +20,7 @@ def find_caps(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarr
     Steady wind also gives level rows, but the power then soon rises above them with the wind. A cap is a ceiling.
     """
     flat = flat_tops(power, rated)
-    sure = flat & (run_sums(flat, np.nan_to_num(expected - power) - P.cap_shortfall * rated) > 0)
+    sure = flat & (run_sums(flat, or_zero(expected - power) - P.cap_shortfall * rated) > 0)
     caps, places = np.full(len(power), np.nan), np.arange(len(power))
     if not sure.any():
         return caps

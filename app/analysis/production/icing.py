@@ -47,7 +47,7 @@ def find_icing(
         return iced, np.full(len(power), np.nan)
     clean = np.interp(wind, curve.speeds, curve.medians, left=0)
     judged = np.flatnonzero((power > 0) & (clean > P.faint_stop_load * rated) & np.isfinite(air))
-    if not len(judged):
+    if not (air[judged] < P.icing_celsius).any():
         return iced, clean
     power, air, expected = power[judged], air[judged], clean[judged]
     low = power < np.interp(wind[judged], curve.speeds, curve.lows)

@@ -6,8 +6,10 @@ from enum import StrEnum
 
 import numpy as np
 
+from app.analysis.normal_behaviour.operation import is_among
 from app.analysis.production.categories import Basis, Loss
 from app.analysis.production.losses import Losses
+from app.analysis.production.runs import or_zero
 from app.analysis.units import HOURS_PER_ROW
 
 # These layouts are stored. Raise `app.ledger.months.METHOD` with any change, and see `in_present_layout`.
@@ -94,7 +96,7 @@ def ledger_rows(power: np.ndarray, wind: np.ndarray, losses: Losses) -> np.ndarr
 
 def sums_of(rows: np.ndarray) -> np.ndarray:
     """Add up `ROW`s to an array of one `SUMS`."""
-    power, basis, wind = np.nan_to_num(rows["power"]), rows["basis"], rows["wind"]
+    power, basis, wind = or_zero(rows["power"]), rows["basis"], rows["wind"]
     known = basis != Basis.NO_DATA
     doubtful = ~known & ~np.isnan(rows["power"])
     # Without wind or a neighbour, an idle turbine may be waiting or broken.
@@ -154,7 +156,7 @@ def are_of_type(spells: np.ndarray, loss_type: LossType) -> np.ndarray:
 
 def stops_among(spells: np.ndarray) -> np.ndarray:
     """Return the spells that are stops, with those that are shorter than a row."""
-    is_limit = np.isin(
+    is_limit = is_among(
         spells["category"], (Loss.CURTAILMENT, Loss.DERATING, Loss.UNDERPERFORMANCE, Loss.ICING)
     )
     return spells[(spells["stopped_rows"] > 0) | (~is_limit & (spells["lost"] > 0))]

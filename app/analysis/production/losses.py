@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.analysis.normal_behaviour.operation import is_among
 from app.analysis.normal_behaviour.sensor_health.streaks import frozen_rows
-from app.analysis.production.blending import blended, calibrated, wind_is_credible
+from app.analysis.production.blending import Estimate, blended, calibrated, wind_is_credible
 from app.analysis.production.caps import find_caps, may_be_held
 from app.analysis.production.categories import Basis, Loss, Observed
 from app.analysis.production.controller import credible_possible_power
 from app.analysis.production.icing import IceFreeCurve, find_icing
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import following, lasting, netted, previous, run_numbers, run_sums
+from app.analysis.production.runs import following, lasting, netted, or_zero, previous, run_numbers, run_sums
 from app.analysis.production.stops import add_stop_edges, find_stops
 from app.analysis.production.underperformance import find_underperformance, with_own_standing
 
@@ -49,6 +50,8 @@ class Detected:
 def dead_link_rows(values: np.ndarray, wind: np.ndarray) -> np.ndarray:
     """Mark the `frozen_rows` of a (rows, sensors) array. With few sensors, a repeat must also last, in wind."""
     repeats = frozen_rows(values, min_sensors=1)
+    if not repeats.any():
+        return repeats
     # A few coarse sensors repeat by chance, and for hours in a calm.
     is_rare = repeats.sum() < 0.5 * np.count_nonzero(~np.isnan(values).all(axis=1))
     lasts = is_rare & lasting(repeats, P.repeat_rows) & (wind > 1)
@@ -63,25 +66,24 @@ def assign_losses(
     known, level = ~np.isnan(rows.power), np.where(np.isnan(neighbours), own, neighbours)
     if rows.possible is not None:
         level = np.where(np.isnan(level) & (rows.possible > 0), rows.possible, level)
-    unlimited = np.where(np.isin(rows.logged, (Loss.NONE, Loss.WEATHER)), rows.power, np.nan)
+    unlimited = np.where(is_among(rows.logged, (Loss.NONE, Loss.WEATHER)), rows.power, np.nan)
     iced, clean = find_icing(unlimited, rows.wind, rows.air, potential.ice_free, rated)
     category, codes = find_stops(rows, level, own, rated, iced)
     stopped = category != Loss.NONE
     add_stop_edges(rows, np.fmin(level, own), category, codes, stopped)
     down = category != Loss.NONE
-    curtailed = _bridged(~down & (rows.logged == Loss.CURTAILMENT), known)
-    category[curtailed], codes[curtailed] = (
-        Loss.CURTAILMENT,
-        rows.codes[np.maximum(previous(known), 0)][curtailed],
-    )
+    before, after = previous(known), following(known)
+    curtailed = _bridged(~down & (rows.logged == Loss.CURTAILMENT), before, after)
+    category[curtailed], codes[curtailed] = Loss.CURTAILMENT, rows.codes[before[curtailed]]
     caps = find_caps(np.where(down, np.nan, rows.power), np.fmin(level, own), rated)
     held = ~down & ~np.isnan(level) & (np.abs(rows.power - caps) < P.cap_band * rated)
-    # A cap that the log announces also ends when the log says so.
-    under_cap = ~np.isnan(caps)
-    held &= curtailed | (run_sums(under_cap, held & ~curtailed) > run_sums(under_cap, held & curtailed))
-    category[_spell_of(held & ~curtailed, under_cap) & (category == Loss.NONE)] = Loss.DERATING
+    if held.any():
+        # A cap that the log announces also ends when the log says so.
+        under_cap = ~np.isnan(caps)
+        held &= curtailed | (run_sums(under_cap, held & ~curtailed) > run_sums(under_cap, held & curtailed))
+        category[_spell_of(held & ~curtailed, under_cap) & (category == Loss.NONE)] = Loss.DERATING
 
-    iced = _bridged(iced, known) & (category == Loss.NONE)
+    iced = _bridged(iced, before, after) & (category == Loss.NONE)
     category[iced] = Loss.ICING
 
     free = category == Loss.NONE
@@ -94,22 +96,26 @@ def assign_losses(
         rated,
         potential.own_today,
     )
-    weak = _bridged(weak, known) & ~(down | curtailed | held | iced)
+    weak = _bridged(weak, before, after) & ~(down | curtailed | held | iced)
     by_neighbours, by_own = (
         calibrated(each, rows.power, telling & ~weak, rated) for each in (neighbours, potential.own_today)
     )
     use_own = wind_is_credible(by_neighbours.power, by_own.power, category) & ~free
     estimate = blended(by_neighbours, by_own, use_own)
     at_cap = held & (np.abs(rows.power - caps) < P.flat_load * rated)
-    expected = np.minimum(np.where(at_cap, estimate.given_at_least(rows.power), estimate.power), rated)
+    expected = estimate.power.copy()
+    expected[at_cap] = Estimate(estimate.power[at_cap], estimate.scatter[at_cap]).given_at_least(
+        rows.power[at_cap]
+    )
+    expected = np.minimum(expected, rated)
     held_back = np.select([down, curtailed, held], [1, 2, 3])
     reckoned = np.where(np.isnan(neighbours) & np.isnan(own), np.nan, expected)
     possible = credible_possible_power(rows.possible, rows.power, reckoned, held_back, rated)
     expected = np.where(np.isnan(possible), expected, possible)
-    short = np.nan_to_num(expected - rows.power)
+    short = or_zero(expected - rows.power)
     lost = np.where(down | at_cap, np.maximum(short, 0), 0)
     lost += netted(short, (curtailed | held) & ~at_cap)
-    lost += netted(np.nan_to_num(clean - rows.power), iced)
+    lost += netted(or_zero(clean - rows.power), iced)
     category[weak & free] = Loss.UNDERPERFORMANCE
     if detected is not None:
         curve = np.where(np.isnan(own), neighbours, own)
@@ -119,11 +125,12 @@ def assign_losses(
         weak |= detected.underperformance & unbooked
         category[detected.underperformance & unbooked] = Loss.UNDERPERFORMANCE
         only_derated = detected.derating & ~detected.underperformance
-        category[capped | (only_derated & np.isin(category, (Loss.NONE, Loss.UNDERPERFORMANCE)))] = (
+        category[capped | (only_derated & is_among(category, (Loss.NONE, Loss.UNDERPERFORMANCE)))] = (
             Loss.DERATING
         )
-    due = with_own_standing(due, np.where(telling, rows.power, np.nan), weak, rated)
-    lost += netted(np.nan_to_num(due - rows.power) * (rows.power > 0), weak)
+    if weak.any():
+        due = with_own_standing(due, np.where(telling, rows.power, np.nan), weak, rated)
+        lost += netted(or_zero(due - rows.power) * (rows.power > 0), weak)
     basis = np.select(
         [~known, ~np.isnan(possible), np.isnan(reckoned), np.isnan(neighbours) | iced, use_own],
         [Basis.NO_DATA, Basis.CONTROLLER, Basis.NONE, Basis.OWN_CURVE, Basis.NEIGHBOURS_AND_WIND],
@@ -144,6 +151,7 @@ def _spell_of(held: np.ndarray, under_cap: np.ndarray) -> np.ndarray:
     return (stretch[previous(held)] == stretch[:-1]) & (stretch[following(held)] == stretch[:-1])
 
 
-def _bridged(mask: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _bridged(mask: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Mark the rows for which the known rows `before` and `after` are both in `mask`."""
     padded = np.append(mask, False)
-    return padded[previous(known)] & padded[following(known)]
+    return padded[before] & padded[after]

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.analysis.production.caps import find_caps, flat_tops, may_be_held
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import centred_sums
+from app.analysis.production.runs import centred_sums, or_zero
 from app.errors import NotEnoughDataError
 
 BIN_WIDTH = 0.5  # m/s, as in IEC 61400-12-1
@@ -62,7 +62,7 @@ class ReferenceLoad:
 
 def sectors_of(degrees: np.ndarray) -> np.ndarray:
     known = np.abs(degrees) <= 720
-    sector = np.floor(np.where(known, degrees, 0) % 360 / 360 * P.sectors) % P.sectors
+    sector = np.floor(np.where(known, degrees, 0) % 360 / 360 * P.sectors).astype(np.int16) % P.sectors
     return np.where(known, sector, P.sectors).astype(np.uint8)
 
 
@@ -143,7 +143,7 @@ def reference_load(rows: FreeRunning, curve: PowerCurve) -> ReferenceLoad:
     held = (short > P.outlier_load) | may_be_held(rows.power, expected, caps, curve.rated)
     idle_in_wind = (rows.power <= 0) & ~(short < P.faint_stop_load)
     load = np.where(held | idle_in_wind, np.nan, rows.power / curve.rated).astype(np.float32)
-    place = np.sqrt(np.clip(np.nan_to_num(load), 0, 0.9999)) * (P.load_bins - 1)
+    place = np.sqrt(np.clip(or_zero(load), 0, 0.9999)) * (P.load_bins - 1)
     below = place.astype(np.int16)
     return ReferenceLoad(load, rows.sector, rows.sector.astype(np.int16) * P.load_bins + below, place - below)
 
@@ -175,9 +175,10 @@ def load_from_neighbours(
         if (seen := references.get(key)) is None:
             continue
         table = transfer.excess.ravel()
-        load = seen.load + table[seen.cell] * (1 - seen.fraction) + table[seen.cell + 1] * seen.fraction
-        weight = np.where(np.isnan(load), 0, transfer.weight[seen.sector])
-        total += weight * np.nan_to_num(load)
+        below, above = table.take(seen.cell), table[1:].take(seen.cell)
+        load = seen.load + below * (1 - seen.fraction) + above * seen.fraction
+        weight = transfer.weight.take(seen.sector) * ~np.isnan(load)
+        total += weight * or_zero(load)
         weights += weight
     return np.clip(np.divide(total, weights, out=np.full(rows, np.nan), where=weights > 0), 0, None)
 

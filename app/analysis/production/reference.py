@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from safetensors import numpy as safetensors
 
+from app.analysis.normal_behaviour.operation import is_among
 from app.analysis.production import potential
 from app.analysis.production.caps import find_caps, may_be_held
 from app.analysis.production.categories import Loss, Observed
@@ -25,7 +26,7 @@ class TurbineRows:
     def free_running(self, compass: int) -> FreeRunning:
         power, logged = self.observed.power, self.observed.logged
         # A log calls waiting for wind a stop for the weather. The turbine's own curve tells the two apart later.
-        free = (logged == Loss.NONE) | (np.isin(logged, (Loss.WEATHER, Loss.STANDBY)) & (power <= 0))
+        free = (logged == Loss.NONE) | (is_among(logged, (Loss.WEATHER, Loss.STANDBY)) & (power <= 0))
         sector = self.sectors[compass] if len(self.sectors) else np.full(len(power), P.sectors, np.uint8)
         return FreeRunning(np.where(free, np.maximum(power, 0), np.nan), self.observed.wind, sector)
 
@@ -159,10 +160,15 @@ def _without_weak_spells(farm: FarmRows, reference: Reference) -> dict[int, Turb
 
 def _borrowed_references(farm: FarmRows, reference: Reference) -> dict[int, TurbineReference]:
     """Give each turbine that has run too little its peers' curve, and take its load to be theirs."""
-    peers = [key for key in reference if not _has_run_too_little(key, farm[key], reference)]
+    if not reference:
+        return {}
+    best = max(reference.values(), key=lambda each: (each.curve.powers.max(initial=0), len(each.transfers)))
+    peers = [
+        key for key, own in reference.items() if own is best or not _has_run_too_little(own, farm[key], best)
+    ]
     same_load = Transfer(np.zeros((P.sectors + 1, P.load_bins)), np.ones(P.sectors + 1))
     borrowed = {}
-    for key in farm.keys() - peers if peers else ():
+    for key in farm.keys() - peers:
         rated = farm[key].stated_rated
         alike = [each for each in peers if farm[each].stated_rated == rated] or peers
         # A stated rating that the peers share is no better than what they are seen to make.
@@ -173,11 +179,8 @@ def _borrowed_references(farm: FarmRows, reference: Reference) -> dict[int, Turb
     return borrowed
 
 
-def _has_run_too_little(key: int, rows: TurbineRows, reference: Reference) -> bool:
+def _has_run_too_little(own: TurbineReference, rows: TurbineRows, best: TurbineReference) -> bool:
     """Whether a turbine's own curve is missing, or is only the foot of the farm's highest."""
-    best = max(reference.values(), key=lambda each: (each.curve.powers.max(initial=0), len(each.transfers)))
-    if (own := reference[key]) is best:
-        return False
     if own.curve.rated != rows.stated_rated and own.curve.rated < P.faint_stop_load * best.curve.rated:
         return True  # what it reads while it stands is no rated power
     if not len(own.curve.speeds):

@@ -10,8 +10,10 @@ def run_numbers(labels: np.ndarray) -> np.ndarray:
 
 def run_sums(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each row, the sum of the values over its run."""
-    runs = run_numbers(labels)
-    return np.bincount(runs, values)[runs]
+    is_edge = np.ones(len(labels) + 1, bool)
+    is_edge[1:-1] = labels[1:] != labels[:-1]
+    edges = is_edge.nonzero()[0]
+    return np.add.reduceat(values, edges[:-1], dtype=float).repeat(edges[1:] - edges[:-1])
 
 
 def lasting(mask: np.ndarray, rows: int) -> np.ndarray:
@@ -35,8 +37,15 @@ def centred_sums(values: np.ndarray, rows: int) -> np.ndarray:
     return sums[2 * half + 1 :] - sums[: len(values)]
 
 
+def or_zero(values: np.ndarray) -> np.ndarray:
+    """Put 0 for NaN. `np.nan_to_num` takes three times as long, since it also looks for infinities."""
+    return np.where(np.isnan(values), 0, values)
+
+
 def netted(short: np.ndarray, spell: np.ndarray) -> np.ndarray:
     """Each spell's net shortfall, shared among its short rows. Counting those alone would count noise as loss."""
+    if not spell.any():
+        return np.zeros(len(short))
     gross = np.where(spell, np.maximum(short, 0), 0)
     total, net = run_sums(spell, gross), np.maximum(run_sums(spell, np.where(spell, short, 0)), 0)
     return gross * np.divide(net, total, out=np.zeros(len(short)), where=total > 0)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from app.analysis.normal_behaviour.operation import is_among
 from app.analysis.production.categories import Loss, Observed
 from app.analysis.production.parameters import PARAMETERS as P
 from app.analysis.production.runs import following, lasting, previous, run_numbers, run_sums
@@ -33,7 +34,7 @@ def find_stops(
     )
     # Neighbours can have a breeze that this turbine lacks. An anemometer without power reads zero, though.
     becalmed = (own <= 0) & (rows.wind > 0.5) & (level < 3 * P.stop_load * rated)
-    shown = idle & ((windy & ~becalmed) | np.isin(rows.logged, _DOWN_IN_ANY_WIND))
+    shown = idle & ((windy & ~becalmed) | is_among(rows.logged, _DOWN_IN_ANY_WIND))
     stretch = np.append(run_numbers(idle | ~known), -1)  # an index just outside the rows finds the -1
     down = (stretch[previous(shown)] == stretch[:-1]) & (stretch[following(shown)] == stretch[:-1])
 
@@ -52,11 +53,11 @@ def _causes(rows: Observed, rated: float) -> tuple[np.ndarray, np.ndarray, np.nd
     stands, places = ~(rows.power > P.idle_load * rated), np.arange(len(rows.power))
     began = previous(np.append(True, stands[1:] != stands[:-1]))
     since, length = np.maximum(began - 1, 0), run_sums(stands, stands)
-    outranks = np.isin(rows.logged, _ABOVE_A_FAULT)
+    outranks = is_among(rows.logged, _ABOVE_A_FAULT)
 
     # Many logs give only the moment of an event. Its cause holds until another is logged or the turbine restarts.
     last = previous((rows.logged != Loss.NONE) & ~outranks)
-    source = np.where((last >= since) & np.isin(rows.logged[last], _UNTIL_RESTART) & ~outranks, last, places)
+    source = np.where((last >= since) & is_among(rows.logged[last], _UNTIL_RESTART) & ~outranks, last, places)
     # Switching a failed turbine to service mode does not end the outage.
     trip = following(rows.logged == Loss.FORCED_OUTAGE if rows.trips is None else rows.trips)[since]
     tripped = (trip <= places) & ~outranks
@@ -68,7 +69,7 @@ def _causes(rows: Observed, rated: float) -> tuple[np.ndarray, np.ndarray, np.nd
     is_near = entry < began + np.minimum(length, P.logbook_rows[1])
     told = np.where(is_near, np.append(noted, Loss.NONE)[entry], Loss.NONE)
     had_failed = (told == Loss.FORCED_OUTAGE) & (category[began] == Loss.NONE)
-    is_repair = np.isin(category, _WORK) & np.isin(told, (Loss.FORCED_OUTAGE, Loss.CORRECTIVE_ACTION))
+    is_repair = is_among(category, _WORK) & is_among(told, (Loss.FORCED_OUTAGE, Loss.CORRECTIVE_ACTION))
     # A controller may lower its own set point when it trips.
     is_open = (category == Loss.NONE) | ((category == Loss.CURTAILMENT) & (codes == 0))
     category = np.select(
@@ -104,7 +105,7 @@ def add_stop_edges(
         if rows.after_alarm is None
         else np.where(rows.logged == Loss.NONE, rows.after_alarm, rows.logged)
     )
-    logged = dipped & ~np.isin(claimed, (Loss.NONE, Loss.CURTAILMENT, Loss.UNEXPLAINED))
+    logged = dipped & ~is_among(claimed, (Loss.NONE, Loss.CURTAILMENT, Loss.UNEXPLAINED))
     category[logged], codes[logged] = claimed[logged], rows.codes[logged]
     for edge, inside in ((slice(1, None), slice(None, -1)), (slice(None, -1), slice(1, None))):
         beside = dipped[edge] & stopped[inside]

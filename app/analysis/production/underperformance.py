@@ -9,20 +9,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from app.analysis.production.parameters import PARAMETERS as P
-from app.analysis.production.runs import centred_sums, run_sums
+from app.analysis.production.runs import centred_sums, or_zero, run_sums
 from app.vocabulary import STEPS_PER_DAY
 
 
 def shortfalls(power: np.ndarray, expected: np.ndarray, rated: float) -> np.ndarray:
     """For each window and row: the share of the expected energy that is missing, or NaN if too little was."""
+    return np.array([_shortfall(power, expected, rated, window) for window, _, _ in P.shortfalls])
+
+
+def _shortfall(power: np.ndarray, expected: np.ndarray, rated: float, window: int) -> np.ndarray:
     used = (power > 0) & (expected < P.partial_load * rated)
-    shares = np.full((len(P.shortfalls), len(power)), np.nan)
-    for share, (window, _, _) in zip(shares, P.shortfalls, strict=True):
-        potential, actual = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
-        np.divide(
-            potential - actual, potential, out=share, where=potential > P.least_mean_load * rated * window
-        )
-    return shares
+    potential, actual = (centred_sums(np.where(used, each, 0), window) for each in (expected, power))
+    is_enough = potential > P.least_mean_load * rated * window
+    return (potential - actual) / np.where(is_enough, potential, np.nan)
 
 
 def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
@@ -32,10 +32,11 @@ def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
     ordered = np.sort(np.array(list(own.values())), axis=0)  # NaN comes last
     ordered = np.append(ordered, np.full_like(ordered[:1], np.nan), axis=0)
     count, usual = np.isfinite(ordered).sum(axis=0), {}
+    cells = np.arange(count.size).reshape(count.shape)
     for key, shares in own.items():
         others, middle = count - np.isfinite(shares), []
         for place in (np.maximum(others - 1, 0) // 2, others // 2):
-            this, following = (np.take_along_axis(ordered, each[None], 0)[0] for each in (place, place + 1))
+            this, following = (ordered.take(each * count.size + cells) for each in (place, place + 1))
             middle.append(np.where(shares <= this, following, this))  # step over the turbine's own value
         usual[key] = (middle[0] + middle[1]) / 2
     return usual
@@ -44,7 +45,7 @@ def usual_shortfalls(own: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
 def expected_in_season(curve: np.ndarray, usual: np.ndarray, rated: float) -> np.ndarray:
     """Lower the power by a turbine's `curve`, at part load, by the share that the farm usually falls short."""
     is_iced = usual[0] > P.shortfalls[0][2] / 2  # the farm's shortfall is then a loss, and not the season
-    season = np.where(is_iced | (curve >= P.partial_load * rated), 0, np.nan_to_num(usual[-1]))
+    season = np.where(is_iced | (curve >= P.partial_load * rated), 0, or_zero(usual[-1]))
     return np.minimum(curve * (1 - season), rated)
 
 
@@ -65,17 +66,19 @@ def find_underperformance(
     due = np.where(np.isnan(own), neighbours, due if own_today is None else (due + own_today) / 2)
     for place, (window, limit, own_limit) in enumerate(P.shortfalls):
         rest = np.where(weak, np.nan, power)  # or a few bad days would darken the weeks around them
-        by_neighbours, by_own = (shortfalls(rest, each, rated)[place] for each in (neighbours, own))
+        by_neighbours, by_own = (_shortfall(rest, each, rated, window) for each in (neighbours, own))
         by_farm = usual[place]
+        compared = np.where(np.isnan(own), by_neighbours * limit / own_limit, by_own - by_farm)
+        if not ((compared > limit) | (by_own > own_limit)).any():
+            continue
         is_alone = centred_sums(~np.isnan(neighbours), window) < window / 10
         # The whole farm can be short at once, and a single turbine has only its curve.
         on_its_curve = np.where(np.isnan(by_farm), is_alone, by_farm > own_limit / 2)
-        compared = np.where(np.isnan(own), by_neighbours * limit / own_limit, by_own - by_farm)
         around = compared > limit / 2  # a window is half in the spell at the spell's edge
         # The neighbours' power errs more, so it need only confirm a part: enough to clear the anemometer.
-        unconfirmed = np.nan_to_num((compared - P.unconfirmed_shortfall) * P.confirmed_share - by_neighbours)
+        unconfirmed = or_zero((compared - P.unconfirmed_shortfall) * P.confirmed_share - by_neighbours)
         spell = reaching(compared, limit) & (run_sums(around, unconfirmed) <= 0) & ~np.isnan(by_neighbours)
-        spell = _trimmed(spell, np.nan_to_num(due * (1 - limit / 2) - rest) * (rest > 0), window // 2)
+        spell = _trimmed(spell, or_zero(due * (1 - limit / 2) - rest) * (rest > 0), window // 2)
         alone = reaching(np.where(on_its_curve, by_own, np.nan), own_limit)
         due = np.where(alone & ~weak & ~np.isnan(own), own, due)
         weak |= spell | alone

@@ -4,7 +4,7 @@ A step's mode depends neither on the range that is asked for, nor on any later s
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
-from app.fleet.status_log.production import read_load, sensors_for
+from app.fleet.status_log.production import KnownPower, read_load, sensors_for
 from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
 from app.fleet.tables import EventTiming, Sensor, StatusCode, StatusEvent, Turbine
 from app.grid import step_at, step_of, time_of
@@ -108,9 +108,14 @@ def read_claims(session: Session, turbine: Turbine, first: int, stop: int) -> It
 
 
 def read_claims_of(
-    session: Session, turbines: Sequence[Turbine], first: int, stop: int
+    session: Session,
+    turbines: Sequence[Turbine],
+    first: int,
+    stop: int,
+    *,
+    known: Mapping[int, KnownPower] | None = None,
 ) -> dict[int, Iterator[Claim]]:
-    """The same for several turbines, by their ids."""
+    """The same for several turbines, by their ids. Power that is `known` is not read again."""
     events = _events(session, turbines, first, stop)
     held_up = [
         each
@@ -119,7 +124,9 @@ def read_claims_of(
     ]
     powers = sensors_for(session, held_up, SensorRole.POWER)
     return {
-        each.id: _claims(session, each, powers.get(each.id), events[each.id], first, stop)
+        each.id: _claims(
+            session, each, powers.get(each.id), events[each.id], first, stop, (known or {}).get(each.id)
+        )
         for each in turbines
     }
 
@@ -135,17 +142,28 @@ def _modes(claims: Iterable[Claim], first: int, stop: int) -> tuple[np.ndarray, 
 
 
 def _claims(
-    session: Session, turbine: Turbine, power: Sensor | None, events: list[_Event], first: int, stop: int
+    session: Session,
+    turbine: Turbine,
+    power: Sensor | None,
+    events: list[_Event],
+    first: int,
+    stop: int,
+    known: KnownPower | None,
 ) -> Iterator[Claim]:
     if not events or stop <= first:
         return
+    since = time_of(first)
     spans = [
         (event, ends_at)
         for event, ends_at in zip(events, _latest_ends(events, has_power=power is not None), strict=True)
-        if ends_at >= time_of(first) and event_mode(event.mode, event.message, turbine, event.full_power_kw)
+        if ends_at >= since and event_mode(event.mode, event.message, turbine, event.full_power_kw)
     ]
     origin = min([first, *(step_of(event.starts_at) for event, _ in spans if event.ends_at is None)]) - 1
-    load = read_load(session, turbine, power, origin, stop) if power else np.full(stop - origin, np.nan)
+    load = (
+        read_load(session, turbine, power, origin, stop, known=known)
+        if power
+        else np.full(stop - origin, np.nan)
+    )
     producing = load >= PRODUCING_LOAD
     steady = producing & np.append(False, producing[:-1] & (load[1:] >= STEADY_RATIO * load[:-1]))
     rated_is_known = power is not None and (bool(turbine.rated_power_kw) or power.unit in ("p.u.", "%"))

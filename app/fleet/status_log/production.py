@@ -1,6 +1,7 @@
 """How much a turbine produced, as a check on what its status log claims."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import select
@@ -15,6 +16,14 @@ from app.vocabulary import SensorRole
 
 # A row's mode must not depend on later rows, so a rated power that is learned from them cannot stand in.
 ASSUMED_RATED_KW = 2000.0
+
+
+class KnownPower(NamedTuple):
+    """A sensor's values from step `first` on, in its own unit."""
+
+    slot: int
+    first: int
+    values: np.ndarray
 
 
 def sensor_for(session: Session, turbine: Turbine, role: SensorRole) -> Sensor | None:
@@ -38,9 +47,25 @@ def sensors_for(session: Session, turbines: Sequence[Turbine], role: SensorRole)
     return chosen
 
 
-def read_load(session: Session, turbine: Turbine, power: Sensor, first: int, stop: int) -> np.ndarray:
+def read_load(
+    session: Session,
+    turbine: Turbine,
+    power: Sensor,
+    first: int,
+    stop: int,
+    *,
+    known: KnownPower | None = None,
+) -> np.ndarray:
     """Power as a share of rated power, which is assumed where no layout gives it."""
-    values = read_values(session, turbine.id, [power.slot], first, stop)[:, 0]
+    if (
+        known
+        and known.slot == power.slot
+        and known.first <= first
+        and stop <= known.first + len(known.values)
+    ):
+        values = known.values[first - known.first : stop - known.first]
+    else:
+        values = read_values(session, turbine.id, [power.slot], first, stop)[:, 0]
     return as_load(values, power.unit, turbine.rated_power_kw)
 
 
