@@ -15,7 +15,7 @@ from app.settings import Settings
 
 
 class Lane(StrEnum):
-    """A worker runs one job of each lane at a time, so no lane holds up another."""
+    """A worker runs the jobs of each lane in processes of their own, so no lane holds up another."""
 
     TRAINING = "training"
     SCORING = "scoring"

@@ -14,6 +14,7 @@ from contextlib import closing
 from datetime import timedelta
 from functools import partial
 from importlib import import_module
+from queue import LifoQueue
 
 from sqlalchemy import bindparam, delete, exists, select
 
@@ -49,6 +50,7 @@ WATCH_SECONDS = 5.0
 TIDY_SECONDS = 60.0
 SHUTDOWN_PATIENCE_SECONDS = 10
 JOB_RETENTION = timedelta(days=30)
+_JOBS_AT_ONCE = {Lane.PRODUCTION: 2}  # a live sample makes the account of every farm due together
 _WAITING_JOBS = select(Job.id, Job.kind).where(Job.state == JobState.WAITING).order_by(Job.id)
 _ANY_WAITS = select(
     exists().where(Job.state == JobState.WAITING)
@@ -90,7 +92,11 @@ class _Worker:
         self.database, self.settings, self.stopping = database, settings, stopping
         self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
         self.heartbeat = Heartbeat(self.name)
-        self.runners = {lane: Runner(database, settings, self.name, stopping) for lane in Lane}
+        self.lanes = {
+            lane: [Runner(database, settings, self.name, stopping) for _ in range(_JOBS_AT_ONCE.get(lane, 1))]
+            for lane in Lane
+        }
+        self.runners = [runner for runners in self.lanes.values() for runner in runners]
 
     def run(self) -> None:
         self._beat()
@@ -140,7 +146,7 @@ class _Worker:
     def _queues(self) -> dict[str, Queue]:
         score = partial(live_scoring.score_live, self.database, self.stopping)
         compare = partial(live_scoring.compare_live, self.database, self.stopping)
-        lanes = {str(lane): Queue(partial(_run_job, runner)) for lane, runner in self.runners.items()}
+        lanes = {str(lane): _lane_queue(runners) for lane, runners in self.lanes.items()}
         return lanes | {
             live_scoring.QUEUE: Queue(score, at_once=2, own=True),
             live_scoring.COMPARISONS: Queue(compare, at_once=2, own=True),
@@ -172,12 +178,12 @@ class _Worker:
     def _beat(self) -> None:
         with self.database.writing() as session:
             self.heartbeat.beat(session)
-            for runner in self.runners.values():
+            for runner in self.runners:
                 runner.store_progress(session)
             # A job that is ours but not under way: the database was away when it ended.
             own = select(Job).filter_by(state=JobState.RUNNING, worker=self.name).with_for_update()
             for job in session.scalars(own):
-                if all(runner.job_id != job.id for runner in self.runners.values()):
+                if all(runner.job_id != job.id for runner in self.runners):
                     hand_back(job, "Its result was lost.")
 
     def _enqueue(self) -> None:
@@ -207,7 +213,7 @@ class _Worker:
         queues.drop_stuck(self.name)
 
     def _tidy(self) -> None:
-        for runner in self.runners.values():
+        for runner in self.runners:
             runner.rest_if_idle()
         self._cover()
         queues.drop_finished()
@@ -220,12 +226,24 @@ class _Worker:
         for thread in threads:
             thread.join(2)
         queues.close_queues(patience=SHUTDOWN_PATIENCE_SECONDS)
-        for runner in self.runners.values():
+        for runner in self.runners:
             runner.rest_if_idle(0)
         with self.database.writing() as session:
             self.heartbeat.leave(session)
         log.info("Worker %s has stopped", self.name)
 
 
-def _run_job(runner: Runner, job_ids: list[int]) -> None:
-    runner.run(job_ids[0])
+def _lane_queue(runners: list[Runner]) -> Queue:
+    """Each job takes the runner that was free last, so a second process starts only when jobs overlap."""
+    free = LifoQueue[Runner]()
+    for runner in runners:
+        free.put(runner)
+
+    def run(job_ids: list[int]) -> None:
+        runner = free.get()
+        try:
+            runner.run(job_ids[0])
+        finally:
+            free.put(runner)
+
+    return Queue(run, at_once=len(runners))

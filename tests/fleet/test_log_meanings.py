@@ -82,6 +82,14 @@ def test_a_set_point_under_rated_power_curtails_until_the_next_through_a_restart
     ]
 
 
+def test_the_first_of_many_set_points_at_full_power_ends_each_limit(site):
+    levels = [2000, 2000, 600, 2000, 2000, 2000, 600, 900, 2000, 2000]
+    log = messages(*((10 * row, None, f"Power ref.: {level}kW") for row, level in enumerate(levels)))
+    # The wind is too weak for full power after each limit, so only the log can end it.
+    site.load(signals(power=[2000, 1990, 600, 500, 400, 500, 600, 900, 700, 800]), log)
+    assert site.modes(10) == "..C...CC.."
+
+
 def test_events_of_no_turbine_are_a_question_and_then_those_of_all(site):
     site.load(signals("A", x=[1]), signals("B", x=[1]))
     (path := site.folder / "grid orders.csv").write_text(f"Von;Bis;Grund\n{at(0)};{at(30)};Abregelung\n")

@@ -3,22 +3,18 @@
 A step's mode depends neither on the range that is asked for, nor on any later step's signals.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Executable, bindparam, select
 from sqlalchemy.orm import Session
 
-from app.fleet.status_log import unindexed
-from app.fleet.status_log.clocks import log_clock
+from app.fleet.status_log.mode_events import ModeEvent, read_mode_events
 from app.fleet.status_log.production import KnownPower, read_load, sensors_for
 from app.fleet.status_log.proposals import FULL_LOAD, lifts_the_limit
-from app.fleet.tables import EventTiming, Sensor, StatusCode, StatusEvent, Turbine
+from app.fleet.tables import EventTiming, Sensor, Turbine
 from app.grid import step_at, step_of, time_of
-from app.ingest.lexicon.templates import find_set_point
 from app.vocabulary import MODE_NUMBERS, STEP, STEPS_PER_DAY, UNKNOWN_MODE, OperatingMode, SensorRole
 
 PRODUCING_LOAD = 0.05  # of rated power; an idling turbine stays far below
@@ -28,53 +24,11 @@ UNCHECKED_OPEN_STEPS = STEPS_PER_DAY  # the same, where nothing would show that 
 
 _RUNNING = (OperatingMode.PRODUCING, OperatingMode.CURTAILED)
 
-# Built once, since a view of a farm and a live sample ask them of every turbine.
-_CODES = select(StatusCode.code, StatusCode.mode, StatusCode.corrected, StatusCode.full_power_kw).where(
-    StatusCode.farm_id == bindparam("farm_id"), StatusCode.mode.is_not(None)
-)
-_WITH_A_MODE = select(
-    StatusEvent.turbine_id,
-    StatusEvent.starts_at,
-    StatusEvent.ends_at,
-    StatusEvent.code,
-    StatusEvent.timing,
-    StatusEvent.message,
-    StatusEvent.category,
-).where(
-    StatusEvent.turbine_id.in_(bindparam("turbine_ids", expanding=True)),
-    unindexed.CODE.in_(bindparam("codes", expanding=True)),
-)
-_STILL_OPEN = _WITH_A_MODE.where(
-    unindexed.ENDS_AT.is_(None),
-    StatusEvent.starts_at >= bindparam("since"),
-    StatusEvent.starts_at < bindparam("before"),
-)
-_ENDED = _WITH_A_MODE.where(
-    StatusEvent.ends_at >= bindparam("since"),
-    bindparam("before") > unindexed.STARTS_AT,
-)
-
-
-class _Event(NamedTuple):
-    starts_at: datetime
-    ends_at: datetime | None
-    code: str
-    timing: EventTiming
-    mode: OperatingMode
-    corrected: bool
-    message: str
-    full_power_kw: float | None
-    category: str
-
-    @property
-    def is_set_point(self) -> bool:
-        return self.mode is OperatingMode.CURTAILED and find_set_point(self.message) is not None
-
 
 class Claim(NamedTuple):
     """An event, and the steps from `first` on that it covers."""
 
-    event: _Event
+    event: ModeEvent
     first: int
     modes: np.ndarray  # the event's mode, or producing where the power contradicts it
 
@@ -116,7 +70,7 @@ def read_claims_of(
     known: Mapping[int, KnownPower] | None = None,
 ) -> dict[int, Iterator[Claim]]:
     """The same for several turbines, by their ids. Power that is `known` is not read again."""
-    events = _events(session, turbines, first, stop)
+    events = read_mode_events(session, turbines, range(first, stop), open_steps=OPEN_STEPS)
     held_up = [
         each
         for each in turbines
@@ -145,7 +99,7 @@ def _claims(
     session: Session,
     turbine: Turbine,
     power: Sensor | None,
-    events: list[_Event],
+    events: list[ModeEvent],
     first: int,
     stop: int,
     known: KnownPower | None,
@@ -209,7 +163,7 @@ def _spare_edges(
             wrong[edge] = steady[edge] and not begins_a_long_stop
 
 
-def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
+def _latest_ends(events: list[ModeEvent], *, has_power: bool) -> list[datetime]:
     """An open event is over at the latest when its code comes again or the log says that production resumed.
 
     A set point holds through stops and starts, until the next one.
@@ -231,51 +185,3 @@ def _latest_ends(events: list[_Event], *, has_power: bool) -> list[datetime]:
         if event.mode is OperatingMode.PRODUCING:
             resumptions.append(event.starts_at)
     return ends[::-1]
-
-
-def _events(session: Session, turbines: Sequence[Turbine], first: int, stop: int) -> dict[int, list[_Event]]:
-    """By turbine, oldest first: those that may touch the range, and those that may end an open one.
-
-    Their times are lined up with the signals.
-    """
-    session.flush()
-    events: dict[int, list[_Event]] = {}
-    for farm_id in {turbine.farm_id for turbine in turbines}:
-        own = [turbine.id for turbine in turbines if turbine.farm_id == farm_id]
-        events |= _farms_events(session, farm_id, own, first, stop)
-    return events
-
-
-def _farms_events(
-    session: Session, farm_id: int, turbine_ids: list[int], first: int, stop: int
-) -> dict[int, list[_Event]]:
-    events: dict[int, list[_Event]] = {each: [] for each in turbine_ids}
-    codes: dict[str, Any] = {
-        row.code: row for row in session.connection().execute(_CODES, {"farm_id": farm_id})
-    }
-    if not codes:
-        return events
-    clock = log_clock(session, farm_id)
-    # The first step past the range tells whether an open event covers the range's last step as a whole.
-    before = time_of(stop + 1) + clock.reach
-
-    def add(query: Executable, ids: list[int], since: datetime) -> None:
-        wanted = {"turbine_ids": ids, "codes": list(codes), "since": since - clock.reach, "before": before}
-        for key, start, end, code, timing, message, category in (
-            session.connection().execute(query, wanted).all()
-        ):
-            start, end = (start, end) if timing is EventTiming.SAMPLED else clock.lined_up(start, end)
-            _, mode, corrected, full_power_kw = codes[code]
-            events[key].append(
-                _Event(start, end, code, timing, mode, corrected, message, full_power_kw, category)
-            )
-
-    add(_STILL_OPEN, turbine_ids, time_of(first - OPEN_STEPS))
-    by_first_open = defaultdict(list)
-    for each, own in events.items():
-        by_first_open[min([time_of(first), *(event.starts_at for event in own)])].append(each)
-    for since, ids in by_first_open.items():
-        add(_ENDED, ids, since)
-    return {
-        each: sorted(own, key=lambda event: (event.starts_at, event.code)) for each, own in events.items()
-    }

@@ -1,10 +1,10 @@
 """The status events and logbook entries of a stretch of a turbine's time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, func, select, true
+from sqlalchemy import select, true
 from sqlalchemy.orm import Session
 
 from app.fleet.status_log import unindexed
@@ -37,11 +37,9 @@ class EventOut:
 
 def notable_events(session: Session, turbine: Turbine, start: datetime, end: datetime) -> list[NotableEvent]:
     """Those that begin in the range, in order, without the routine of producing, waiting for wind and fans."""
-    is_chatter = StatusCode.mode.is_(None) & (StatusCode.effect == CodeEffect.ROUTINE)
-    is_usual = func.coalesce(is_chatter, False) | func.coalesce(StatusCode.mode.in_(_USUAL_MODES), False)
     return [
         NotableEvent(event.starts_at, event.ends_at, event.code, event.message, event.mode)
-        for event, is_routine in _read(session, turbine, start, end, ~is_usual)
+        for event, is_routine in _read(session, turbine, start, end, _is_unusual)
         if event.mode is not None or not is_routine
     ]
 
@@ -59,10 +57,14 @@ def list_events(
     events = [
         event
         for turbine in turbines
-        for event, is_routine in _read(session, turbine, start, end, true())
+        for event, is_routine in _read(session, turbine, start, end, lambda _code: True)
         if routine or not is_routine or event.mode is OperatingMode.CURTAILED
     ]
     return sorted(events, key=lambda event: (event.starts_at, event.turbine, event.code))
+
+
+def _is_unusual(code: StatusCode) -> bool:
+    return code.effect is not CodeEffect.ROUTINE if code.mode is None else code.mode not in _USUAL_MODES
 
 
 def _read(
@@ -70,7 +72,7 @@ def _read(
     turbine: Turbine,
     start: datetime | None,
     end: datetime | None,
-    wanted: ColumnElement[bool],
+    is_wanted: Callable[[StatusCode], bool],
 ) -> Iterator[tuple[EventOut, bool]]:
     """Each with whether its code is routine."""
     codes = {
@@ -78,8 +80,8 @@ def _read(
     }
     query = (
         select(StatusEvent.code, StatusEvent.message, StatusEvent.starts_at, StatusEvent.ends_at)
-        .join(StatusCode, (StatusCode.code == unindexed.CODE) & (StatusCode.farm_id == turbine.farm_id))
-        .where(StatusEvent.turbine_id == turbine.id, wanted)
+        .where(StatusEvent.turbine_id == turbine.id)
+        .where(unindexed.CODE.not_in([code for code, known in codes.items() if not is_wanted(known)]))
         .where(
             StatusEvent.starts_at >= start if start else true(),
             StatusEvent.starts_at < end if end else true(),
