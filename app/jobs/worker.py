@@ -13,7 +13,6 @@ from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
 from functools import partial
-from importlib import import_module
 from queue import LifoQueue
 
 from sqlalchemy import bindparam, delete, exists, select
@@ -104,7 +103,6 @@ class _Worker:
         threads = [self._repeat(self._beat, pulse)]
         try:
             queues.open_queues(self.database, self.name, self._queues())
-            import_module("scipy.signal")  # or the first live sample would wait for it
             watchdog = Watchdog(self.database, self.settings, self.stopping)
             threads += [
                 self._repeat(live_scoring.ScoringPoller(self.database, self.name).look, LIVE_LOOK_SECONDS),

@@ -10,7 +10,7 @@ from app.analysis.detection.findings import Deviation, Finding
 from app.analysis.detection.heat_risk import FAR_OVER, RUNAWAY, HeatFigures
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT
 from app.analysis.detection.spells import Rule, Spell, Spells
-from app.analysis.normal_behaviour.heat.model import Heat
+from app.analysis.normal_behaviour.heat.model import Heat, smooth
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.parameters import parameter
 from app.analysis.units import PER_KELVIN
@@ -210,8 +210,6 @@ def _habitual_spikes(reference: Rows, residuals: np.ndarray) -> np.ndarray:
 
 def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Mark the rows that are far too hot. Also return each row's rise over the model and its recent error."""
-    from scipy.signal import lfilter  # slow to import, and only scoring needs it
-
     residuals = rows.sound(learned.sensors) - heat.expected
     # The recent error is that of the steady rows alone, each taken before it counts in.
     kept, steady = 0.5 ** (1 / PARAMETERS.memory), np.flatnonzero(heat.steady)
@@ -219,9 +217,7 @@ def _hot_rows(learned: Ceilings, state: Watch, heat: Heat, rows: Rows) -> tuple[
     is_borrowed = not rows.setup.model.has_autoencoder
     least = learned.certain if is_borrowed else learned.excess
     bounded = np.clip(np.nan_to_num(residuals[steady]), -learned.certain, learned.certain)
-    errors = state.error[None]
-    if len(steady):
-        errors = np.vstack([errors, lfilter([1 - kept], [1, -kept], bounded, axis=0, zi=kept * errors)[0]])
+    errors = np.vstack([state.error, smooth(bounded, PARAMETERS.memory, state.error)])
     recent, state.error = errors[np.cumsum(heat.steady) - heat.steady], errors[-1]
     seen_rows, state.steady_rows = (
         state.steady_rows + np.cumsum(heat.steady) - heat.steady,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.lapack import dtbtrs
 
 from app.analysis import blocks
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS
@@ -217,7 +218,10 @@ def _fit(design: np.ndarray, measured: np.ndarray) -> np.ndarray:
 
 def smooth(values: np.ndarray, half_life: int, before: np.ndarray) -> np.ndarray:
     """Exponential means down the rows, which go on from `before`."""
-    from scipy.signal import lfilter  # slow to import, and only scoring needs it
-
     kept = 0.5 ** (1 / half_life)
-    return lfilter([1 - kept], [1, -kept], values, axis=0, zi=kept * before[None])[0]
+    # mean[i] - kept * mean[i - 1] = (1 - kept) * values[i] is a bidiagonal system. scipy.signal is slow to import.
+    bands = np.full((2, len(values) + 1), -kept, order="F")
+    given = np.empty((len(values) + 1, *values.shape[1:]), order="F")
+    given[0], given[1:] = before, values
+    given[1:] *= 1 - kept
+    return dtbtrs(bands, given, uplo="L", diag="U", overwrite_b=True)[0][1:] if given.size else given[1:]
