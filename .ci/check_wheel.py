@@ -15,6 +15,10 @@ import httpx
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 EDP = Path(os.environ.get("ROTORWATCH_TEST_DATA", CHECKOUT.parent / "shared/data")).resolve() / "edp"
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}  # idle ones spin, and slow the tests beside us
 
 
 def install_wheel(folder: Path) -> Path:
@@ -34,7 +38,7 @@ def install_wheel(folder: Path) -> Path:
 
 
 def check(command: Path, folder: Path) -> None:
-    environment = {"PATH": os.environ["PATH"], "ROTORWATCH_HOME": str(folder / "home")}
+    environment = {"PATH": os.environ["PATH"], "ROTORWATCH_HOME": str(folder / "home"), **ONE_THREAD}
 
     def run(*arguments: object) -> str:
         words = [command, *map(str, arguments)]
@@ -82,7 +86,12 @@ assert heatmap.data[0].type == "heatmap" and list(bars.data[0].y) == list(causes
 print(*model.explain(signals["2017-08-16":"2017-08-19"])["sensor"])
 """
     done = subprocess.run(
-        [python, "-c", example + checks], cwd=folder, env={}, check=True, stdout=subprocess.PIPE, text=True
+        [python, "-c", example + checks],
+        cwd=folder,
+        env=ONE_THREAD,
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
     )
     return done.stdout.splitlines()[-1].split()
 

@@ -106,7 +106,7 @@ def import_command(
         new_turbines=new_turbines,
         any_time=any_time,
     )
-    gc.freeze()  # spares full collections, and the exit, a walk through every library
+    gc.freeze()  # spares full collections a walk through every library
     sys.setswitchinterval(0.0002)  # the threads that parse, pack and store need the GIL often, for a moment
     report = run_import(open_database(), sources, farm=farm, dry_run=dry_run)
     if as_json:

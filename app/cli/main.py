@@ -85,6 +85,8 @@ def main() -> None:
         if (message := _message_for_user(error)) is None:
             raise
         sys.exit(f"Error: {message}")
+    finally:
+        gc.freeze()  # spares the exit a walk through every library
 
 
 def _message_for_user(error: Exception) -> str | None:

@@ -1,6 +1,5 @@
 """Training, scoring, alerts and explanations."""
 
-import gc
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
@@ -70,8 +69,6 @@ def run(
     importing.print_import_report(report, as_progress=True)
     train_and_score(database, farm, turbine, until=train_until, seed=seed)
     _print_alerts(database, farm, turbine, as_json=as_json, only_firing=not (train_until or as_json))
-    database.close()
-    gc.freeze()  # spares the exit a walk through torch and every other library
 
 
 def train(

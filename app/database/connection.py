@@ -1,11 +1,13 @@
 """Opening the database, and its transactions."""
 
+import atexit
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
+from weakref import WeakSet
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -37,6 +39,14 @@ _PAUSE_AFTER_SILENCE_SECONDS = 2
 
 _Wrapper = Callable[[Session], AbstractContextManager[object]]
 _wrapper: ContextVar[_Wrapper] = ContextVar("around_writes", default=nullcontext)
+_engines = WeakSet[Engine]()
+
+
+@atexit.register
+def _close_engines() -> None:
+    """Closing its last connection makes SQLite move its log into the database's file."""
+    for engine in list(_engines):
+        engine.dispose()
 
 
 @contextmanager
@@ -56,6 +66,7 @@ class Database:
         """Without `keys`, passwords are encrypted with those of the environment's settings."""
         self.url = url
         self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
+        _engines.add(self.engine)
         enforce_farm_limits(self.engine)
         if keys is not None:
             use_keys(self.engine.dialect, keys)
