@@ -37,6 +37,7 @@ _STATUSES = {
     NotFoundError: 404,
     ConflictError: 409,
 }
+_NOTHING_HERE = "There is nothing at this address."
 _UNSTORABLE = (DataError, OverflowError, UnicodeEncodeError)
 
 log = logging.getLogger(__name__)
@@ -82,9 +83,11 @@ def problem_response(
 
 def answer_error(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        detail = "There is nothing at this address." if error.detail == "Not Found" else str(error.detail)
+        detail = _NOTHING_HERE if error.detail == "Not Found" else str(error.detail)
         return problem_response(request, error.status_code, detail, headers=error.headers)
     if isinstance(error, RequestValidationError):
+        if wants_page(request) and error.errors()[0]["loc"][0] == "path":  # such as a name in place of an id
+            return problem_response(request, 404, _NOTHING_HERE)
         errors = [_field_problem(item["loc"], item["msg"]) for item in error.errors()[:20]]
         detail = _unreadable_body(error) or "; ".join(f"{item.field}: {item.detail}" for item in errors)
         return problem_response(request, 422, detail, errors=errors)

@@ -33,6 +33,11 @@ def listed(client, path="/alerts", **query):
     return [int(number) for number in re.findall(r'name="alert" value="(\d+)"', read(client, path, **query))]
 
 
+def test_a_name_in_place_of_an_id_is_a_page_that_does_not_exist(client):
+    answer = client.get("/farms/North/production", headers={"Accept": "text/html"})
+    assert answer.status_code == 404 and "nothing at this address" in answer.text
+
+
 def test_the_inbox_filters_searches_and_pages(client, database):
     with database.writing() as session:
         ids = [add_alert(session, state=AlertState.RESOLVED).id for _ in range(55)]
