@@ -11,6 +11,7 @@ from app.alerts.notifications.tables import Delivery
 from app.fleet import farms, silence
 from app.fleet.tables import Farm
 from app.monitoring.scoring.due import due_turbines
+from app.monitoring.views.health import Doubt, farm_health, fleet_health
 from app.settings import Settings
 from tests.alerts.test_notifications import add_target
 from tests.conftest import application_for
@@ -33,6 +34,18 @@ class Feed:
         body = json.loads(table.to_json(orient="records", date_format="iso"))
         self.client.post("/api/v1/farms/sim/rows", json=body).raise_for_status()
         score_due(self.database)
+
+    def stale(self):
+        """The turbines that the farm's map shows without data. The portfolio must agree."""
+        with self.database.reading() as session:
+            fleet = farms.turbines_by_farm(session)
+            healths = farm_health(session, next(iter(fleet))), *fleet_health(session, fleet)
+        on_map, in_portfolio = (
+            [each.turbine.name for each in health.turbines if each.doubt is Doubt.NO_DATA]
+            for health in healths
+        )
+        assert on_map == in_portfolio
+        return on_map
 
     def told_of_gaps(self):
         with self.database.reading() as session:
@@ -58,10 +71,12 @@ def test_batches_of_six_hours_in_turn_are_no_gap_but_a_missed_batch_is(feed):
 
 def test_a_stamp_20_hours_ahead_is_no_gap_elsewhere_and_hides_none(feed):
     feed.push("WT01", 20, 20.1)
+    assert feed.stale() == []
     for hour in range(5):
         feed.push("WT01", hour, hour + 1)
     assert feed.told_of_gaps() == []
     feed.push("WT01", 5, 6)
+    assert feed.stale() == ["WT02"]
     assert feed.told_of_gaps() == [("WT02", "alert.raised")]
 
 

@@ -14,6 +14,7 @@ from sqlalchemy.orm import Session
 from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, critical_times, is_snoozed
 from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
+from app.fleet.silence import read_silence_times, silence_times
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
 from app.monitoring.tables import COVERS, ModelVersion
@@ -178,7 +179,8 @@ def farm_health(
     alerts = _by_turbine(found, at if replayed else None)
     days = _telling_days(turbines, at, zone)
     (counts,) = count_ranges(session, [days], enough=MIN_ASSESSED_ROWS)
-    doubts = _doubts(turbines, at, _scored_spans(session, ModelVersion.turbine_id.in_(own)), counts)
+    scored = _scored_spans(session, ModelVersion.turbine_id.in_(own))
+    doubts = _doubts(turbines, at, read_silence_times(session, farm), scored, counts)
     modes = mode_shares(session, turbines, shown, zone, until=at)
     entries = [
         _turbine_health(farm, turbine, doubt, alerts[turbine.id], shares, at if replayed else None)
@@ -205,9 +207,10 @@ def fleet_health(session: Session, fleet: Mapping[Farm, Sequence[Turbine]]) -> l
         if (now := nows[farm]) is None:
             healths.append(_without_signals(farm, turbines, farm.timezone))
             continue
+        doubts = _doubts(turbines, now, silence_times(turbines, live=farm.live), scored, counts[farm])
         entries = [
             _turbine_health(farm, turbine, doubt, alerts[turbine.id], {}, None)
-            for turbine, doubt in zip(turbines, _doubts(turbines, now, scored, counts[farm]), strict=True)
+            for turbine, doubt in zip(turbines, doubts, strict=True)
         ]
         healths.append(FarmHealth(farm, now, False, entries, farm.timezone))
     return healths
@@ -302,12 +305,20 @@ def _urgency(alert: Alert, at: datetime | None) -> tuple[bool, int, bool, bool, 
 
 
 def _doubts(
-    turbines: Sequence[Turbine], at: datetime, scored: Mapping[int, _Span | None], counts: DayCounts
+    turbines: Sequence[Turbine],
+    at: datetime,
+    due: Mapping[int, datetime],
+    scored: Mapping[int, _Span | None],
+    counts: DayCounts,
 ) -> list[Doubt | None]:
+    """`due` has the `silence_times`, so that one turbine's batch or wrong stamp makes no other late."""
     rows = zip(
         turbines, counts.present.sum(axis=1).tolist(), counts.assessed.sum(axis=1).tolist(), strict=True
     )
-    return [_doubt(turbine, at, scored, present, assessed) for turbine, present, assessed in rows]
+    return [
+        _doubt(turbine, min(at, due.get(turbine.id, at)), scored, present, assessed)
+        for turbine, present, assessed in rows
+    ]
 
 
 def _doubt(
