@@ -38,7 +38,7 @@ _STILL_OPEN = _WITH_A_MODE.where(
     StatusEvent.starts_at < bindparam("before"),
 )
 _WORDINGS = _STILL_OPEN.with_only_columns(unindexed.CODE, StatusEvent.message).distinct().limit(1000)
-# Some controllers repeat a set point at full power every few minutes. It matters only where it ends a lower one.
+# Some controllers repeat a set point at full power many times a day. It matters only where it ends a lower one.
 _IS_LIFT = tuple_(unindexed.CODE, StatusEvent.message).in_(bindparam("lifts", expanding=True))
 _WITHOUT_LIFTS = _STILL_OPEN.where(~_IS_LIFT)
 _LATER = aliased(StatusEvent)
