@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.analysis.blocks import median_across
+from app.analysis.blocks import BLOCK_STEPS, median_across
 from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Finding
 from app.analysis.normal_behaviour.heat.excess import column_of
 from app.analysis.normal_behaviour.heat.parameters import PARAMETERS as HEAT
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
-from app.analysis.normal_behaviour.residuals import Residual, apart_from_neighbours, residual_of
+from app.analysis.normal_behaviour.residuals import Residual, apart_from_neighbours, readings_of, residual_of
+from app.vocabulary import STEPS_PER_DAY
 
 _MOSTLY = 0.5  # of its size
 _LEAST_BLOCKS = 2
+_LASTING = 120 * STEPS_PER_DAY  # over which the farm's level is the median, so that no heat wave sets it
 
 
 def is_shared(finding: Finding, context: Context) -> bool:
@@ -45,6 +47,46 @@ def stays_with_neighbours(finding: Finding, size: float, context: Context) -> bo
     assert found is not None
     doubt = np.std(apart.values[blocks]) + np.median(apart.limits[blocks])
     return bool(max(finding.sign * found.typical + doubt, finding.sign * found.worst / 2) < _MOSTLY * size)
+
+
+def unless_resting(finding: Finding, context: Context) -> Finding | None:
+    """A stuck sensor's finding from when the neighbours no longer read about the same. None until then.
+
+    A sensor such as the power factor rests at one value for days, and a new setting or scaling moves that value on
+    the whole farm. So this applies only to such a sensor, and only at a value at which a neighbour has rested too.
+    """
+    model, sensor = context.setup.model, finding.sensors[0]
+    place = context.setup.columns.index(sensor)
+    if context.own is None or not context.neighbours or np.isnan(model.habits.rest_value[place]):
+        return finding
+    readings = readings_of(sensor, [context.own, *context.neighbours])
+    own, theirs = readings[0], readings[1:]
+    first = max(-(-finding.starts // BLOCK_STEPS) - context.own.first, 0)
+    known = first + np.flatnonzero(np.isfinite(own[first : finding.until // BLOCK_STEPS - context.own.first]))
+    if not len(known):
+        return finding
+    value, flat = own[known[0]], known[own[known] == own[known[0]]]
+    decided = max(finding.raised // BLOCK_STEPS - context.own.first, known[0]) + 1
+    if not (theirs[:, max(first - RESIDUALS.before, 0) : decided] == value).any():
+        return finding
+    is_alike = np.abs(theirs[:, flat] - value) < _MOSTLY * model.scaling.spread[place]
+    if len(alone := flat[~is_alike.any(axis=0)]) < _LEAST_BLOCKS:
+        return None
+    parted = (context.own.first + int(alone[_LEAST_BLOCKS - 1]) + 1) * BLOCK_STEPS
+    return replace(finding, raised=max(finding.raised, parted))
+
+
+def is_left_behind(finding: Finding, context: Context) -> bool:
+    """Whether a part looks hot only because its neighbours have cooled, after the whole farm had lastingly risen."""
+    residual = context.residual(finding.sensors[0]) if context.is_hot(finding) else None
+    if residual is None or not len(before := residual.known(finding.starts - _LASTING, finding.starts)):
+        return False
+    whole = replace(residual, values=residual.values + residual.shared)
+    level = np.minimum(np.median(residual.shared[before]), whole.level_before(finding.starts))
+    if not level >= np.median(residual.limits[before]):
+        return False
+    apart, risen = (each.size(finding.starts, finding.ends, 1) for each in (residual, whole.less(level)))
+    return bool(apart and risen and risen.worst < _MOSTLY * apart.worst)
 
 
 def farms_rise(sensor: str, step: int, context: Context) -> float:

@@ -26,7 +26,7 @@ from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
-_VERSION = 5  # raise it when the method changes, to have all findings judged again
+_VERSION = 6  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:

@@ -252,11 +252,15 @@ def residual_of(
     )
 
 
+def readings_of(sensor: str, turbines: Sequence[Blocks]) -> np.ndarray:
+    """Turbines by blocks: the mean reading in normal production. All NaN for a part's temperature."""
+    readings = np.array([each.column(_READING + sensor) for each in turbines])
+    return np.where(np.abs(readings) < LARGEST, readings, np.nan)
+
+
 def apart_from_neighbours(sensor: str, own: Blocks, neighbours: Sequence[Blocks]) -> Residual:
     """The plain reading, less the median of the neighbours' readings. Its `limits` are its resolution."""
-    name, unknown = _READING + sensor, np.full(len(own), np.nan)
-    readings = np.array([each.column(name) for each in (own, *neighbours)])
-    readings[np.abs(readings) >= LARGEST] = np.nan
+    readings, unknown = readings_of(sensor, [own, *neighbours]), np.full(len(own), np.nan)
     usual, resolution = median_across(readings[1:]), np.abs(readings[0]) * np.finfo(np.float16).eps
     return Residual(own.first, readings[0] - usual, usual, own.column(LOAD), resolution, unknown)
 

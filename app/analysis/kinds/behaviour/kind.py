@@ -16,7 +16,7 @@ from app.analysis.detection.findings import SHARED, Finding, Problem
 from app.analysis.detection.heat_risk import HeatFigures
 from app.analysis.detection.hot_part import HotPart
 from app.analysis.detection.measuring import measured
-from app.analysis.detection.neighbours import as_notice, is_shared
+from app.analysis.detection.neighbours import as_notice, is_left_behind, is_shared
 from app.analysis.detection.words import (
     ON_MOST_OF_THE_FARM,
     also_shown_by,
@@ -117,20 +117,24 @@ class BehaviourKind(HotPart):
     def screen(self, finding: Finding, context: Context) -> Finding | None:
         excess, stays = context.excess, finding.key in context.standalone
         if finding.source == HEAT_SOURCE:
-            return None if _is_heat_model_in_doubt(finding, context) else _while_it_shows(finding, context)
+            is_unfounded = _is_heat_model_in_doubt(finding, context) or is_left_behind(finding, context)
+            return None if is_unfounded else _while_it_shows(finding, context)
         if finding.source != AUTOENCODER_SOURCE:
             return finding
         if not stays and _cooled_by_repair(finding, context):
             return None
         has_own_heat = any(
-            each.source == HEAT_SOURCE and each.sensors == finding.sensors[:1] and each.overlaps(finding)
+            each.overlaps(finding) and not is_left_behind(each, context)
             for each in context.findings
+            if each.source == HEAT_SOURCE and each.sensors == finding.sensors[:1]
         )
         if not has_own_heat and is_shared(finding, context):
             return None if FURTHER in finding.milestones else as_notice(finding, context, SHARED)
         if excess is not None and finding.sensors[0] in excess.model.sensors:
             confirmed = corroborate(finding, excess.beyond(context.setup), raised_already=stays)
-            return confirmed and _while_it_shows(confirmed, context)
+            if confirmed is None or (not stays and is_left_behind(confirmed, context)):
+                return None
+            return _while_it_shows(confirmed, context)
         if context.neighbours and not stays:  # it waits for the neighbours' word
             raised = (finding.raised // BLOCK_STEPS + 1) * BLOCK_STEPS
             if raised > context.now:

@@ -8,7 +8,7 @@ from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import SHARED, Deviation, Figures, Finding
 from app.analysis.detection.heat_risk import HeatFigures
 from app.analysis.detection.kind import Kind
-from app.analysis.detection.neighbours import stays_with_neighbours
+from app.analysis.detection.neighbours import stays_with_neighbours, unless_resting
 from app.analysis.detection.words import (
     in_episodes,
     named,
@@ -95,9 +95,13 @@ class SensorDefectKind(Kind):
         ]
 
     def screen(self, finding: Finding, context: Context) -> Finding | None:
-        """A reading that has left its range together with the neighbours' is no fault of the sensor."""
+        """A reading that has left its range together with the neighbours', or rests with theirs, is no fault of the sensor."""
         columns, sensor = context.setup.columns, finding.sensors[0] if finding.causes else ""
-        if finding.detail != "out_of_range" or sensor not in columns[: context.setup.model.inputs]:
+        if sensor not in columns[: context.setup.model.inputs]:
+            return finding
+        if finding.detail == "stuck" and len(finding.causes) == 1:
+            return unless_resting(finding, context)
+        if finding.detail != "out_of_range":
             return finding
         margin = float(context.setup.model.scaling.spread[columns.index(sensor)]) * _FAR_OUT
         sides = (replace(finding, causes=(Deviation(sensor, sign),)) for sign in (1, -1))

@@ -12,6 +12,7 @@ from app.analysis.kinds.underperformance.parameters import PARAMETERS
 Spans = Sequence[
     tuple[Blocks, Blocks]
 ]  # each turbine's reference and scored blocks, the one in question first
+COMPASS, SECOND_COMPASS = ("north", "east"), ("second north", "second east")  # columns: a cosine and a sine
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,41 @@ def unexplained(quantity: Callable[[Blocks], np.ndarray], turbines: Spans) -> Un
         median_across(after - weights @ _conditions(present).T),
         median_across(theirs),
     )
+
+
+def by_better_compass(turbines: Spans) -> Spans:
+    """Where the first turbine's two compasses have parted, go by the one whose wakes have lately fitted better.
+
+    A compass that is turned on all turbines alike gets no north correction, and would put every wake in a wrong place.
+    """
+    (past, present), *others = turbines
+    gaps = [_heading(each, SECOND_COMPASS) * _heading(each, COMPASS).conj() for each in (past, present)]
+    usual = np.nansum(gaps[0][np.isfinite(past.column("offered"))])
+    gap = np.angle(gaps[1] * usual.conj())
+    if not (others and usual and len(known := np.flatnonzero(np.isfinite(gap + present.column("offered"))))):
+        return turbines
+    is_apart, count = np.abs(gap[known]) > np.radians(PARAMETERS.compasses_apart), PARAMETERS.apart_blocks
+    if not len(parted := known[np.convolve(is_apart, np.ones(count))[: len(known)] == count]):
+        return turbines
+    first, second = (
+        np.abs(unexplained(own_loss, [(past, each), *others]).scored[parted])
+        for each in (present, turned(present, gap))
+    )
+    gains = np.convolve(np.nan_to_num(first - second), np.ones(PARAMETERS.compass_blocks))[: len(first)]
+    turns = np.zeros(len(present))
+    turns[parted] = gap[parted] * (gains > 0)
+    return [(past, turned(present, turns)), *others]
+
+
+def turned(blocks: Blocks, radians: np.ndarray, compass: tuple[str, str] = COMPASS) -> Blocks:
+    """With that compass turned clockwise by an angle for each block."""
+    heading, values = _heading(blocks, compass) * np.exp(1j * radians), blocks.values.copy()
+    values[:, list(map(blocks.names.index, compass))] = np.c_[heading.real, heading.imag]
+    return replace(blocks, values=values)
+
+
+def _heading(blocks: Blocks, compass: tuple[str, str]) -> np.ndarray:
+    return blocks.column(compass[0]) + 1j * blocks.column(compass[1])
 
 
 def _robust_fits(design: np.ndarray, targets: np.ndarray) -> np.ndarray:

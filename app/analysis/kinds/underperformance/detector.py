@@ -12,11 +12,15 @@ from app.analysis.detection.findings import Deviation, Finding
 from app.analysis.detection.power_loss import LossFigures
 from app.analysis.drifts import Drift, find_drifts, trend_of
 from app.analysis.kinds.underperformance.comparison import (
+    COMPASS,
+    SECOND_COMPASS,
     Spans,
     anemometer_odds,
+    by_better_compass,
     lasting_losses,
     log_wind,
     own_loss,
+    turned,
     unexplained,
 )
 from app.analysis.kinds.underperformance.parameters import PARAMETERS
@@ -34,6 +38,7 @@ class Yardstick:
     direction: str  # the sensor that says where the wind comes from, or an empty name
     reference: Blocks  # the summaries of the reference period
     is_lent: bool = False  # mostly a peer's, so it does not tell how this turbine stands with its neighbours
+    second_direction: str = ""  # another compass, such as the nacelle's, or an empty name
 
 
 class UnderperformanceDetector(Detector[Yardstick, None]):
@@ -42,18 +47,19 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
     learned_type = Yardstick
 
     def learn(self, reference: Rows, normal: np.ndarray) -> Yardstick:
-        direction = _direction(reference)
+        first, second, *_ = *_compasses(reference), "", ""
         return Yardstick(
-            direction,
-            blocks.average(reference.steps, _summarise(direction, reference, ~normal)),
+            first,
+            blocks.average(reference.steps, _summarise(first, second, reference, ~normal)),
             reference.setup.has_lent_rows,
+            second,
         )
 
     def sensors(self, learned: Yardstick) -> Sequence[str]:
-        return [learned.direction] if learned.direction else []
+        return [name for name in (learned.direction, learned.second_direction) if name]
 
     def advance(self, learned: Yardstick, state: None, rows: Rows) -> Progress:
-        return Progress(summaries=_summarise(learned.direction, rows, rows.held))
+        return Progress(summaries=_summarise(learned.direction, learned.second_direction, rows, rows.held))
 
     def compare(
         self, setup: Setup, own: Record[Yardstick], neighbours: Sequence[Record[Yardstick]]
@@ -68,7 +74,7 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
         accepted = setup.accepted_of(setup.model.require_power().curve.power, own.blocks)
         for since, size in accepted.items():
             excused[since:] -= min(size, 0) / _usual_power(setup, own.learned)
-        turbines = list(map(facing_north, (own, *(each for each in neighbours if not each.learned.is_lent))))
+        turbines = compared_spans([own, *(each for each in neighbours if not each.learned.is_lent)])
         among = unexplained(own_loss, turbines)
         for drift, loss, compared in lasting_losses(
             own.blocks, among, excused, setup.sensitivity, list(accepted)
@@ -104,17 +110,19 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
         )
 
 
+def compared_spans(records: Sequence[Record[Yardstick]]) -> Spans:
+    """Each turbine's summaries, with the first turbine's wind direction from the compass that fits its wakes."""
+    return by_better_compass(list(map(facing_north, records)))
+
+
 def facing_north(record: Record[Yardstick]) -> tuple[Blocks, Blocks]:
     """The summaries of its reference period and of its scored time, with their directions corrected."""
-    offsets, spans = record.north.get(record.learned.direction), []
-    for span in (record.learned.reference, record.blocks):
-        if offsets and "north" in span.names:
-            turn = np.radians(north_offsets(np.arange(span.first, span.stop) * BLOCK_STEPS, offsets))
-            heading = (span.column("north") + 1j * span.column("east")) * np.exp(-1j * turn)
-            span = replace(span, values=span.values.copy())
-            span.values[:, [span.names.index("north"), span.names.index("east")]] = np.c_[
-                heading.real, heading.imag
-            ]
+    learned, spans = record.learned, []
+    for span in (learned.reference, record.blocks):
+        for sensor, columns in ((learned.direction, COMPASS), (learned.second_direction, SECOND_COMPASS)):
+            if (offsets := record.north.get(sensor)) and columns[0] in span.names:
+                steps = np.arange(span.first, span.stop) * BLOCK_STEPS
+                span = turned(span, -np.radians(north_offsets(steps, offsets)), columns)
         spans.append(span)
     return spans[0], spans[1]
 
@@ -147,7 +155,7 @@ def _weigh_anemometer(
     return replace(as_defect, causes=(Deviation(curve.wind, size),), figures={"gain": gain})
 
 
-def _summarise(direction: str, rows: Rows, left_out: np.ndarray) -> dict[str, np.ndarray]:
+def _summarise(direction: str, second: str, rows: Rows, left_out: np.ndarray) -> dict[str, np.ndarray]:
     """Rows are chosen by the wind, since choosing them by the power would hide a loss."""
     output, (low, high) = rows.output, PARAMETERS.part_load
     power = rows.sound([rows.setup.model.require_power().curve.power])[:, 0]
@@ -159,15 +167,16 @@ def _summarise(direction: str, rows: Rows, left_out: np.ndarray) -> dict[str, np
         & (output.offered < high)
         & (output.load > PARAMETERS.least_share * output.offered)
     )
-    angle = np.radians(rows.readings([direction])[:, 0])
+    angles = np.radians(rows.readings([direction, second]))
     columns = {"offered": output.offered, "given": output.load, "air": output.air, "wind": output.wind}
     summaries = {name: np.where(chosen, values, np.nan) for name, values in columns.items()}
     summaries["free wind"] = np.where(free & (output.load > 0), output.wind, np.nan)
-    return summaries | {"part load": chosen, "north": np.cos(angle), "east": np.sin(angle)}
+    summaries["part load"] = chosen
+    for (north, east), angle in zip((COMPASS, SECOND_COMPASS)[: 1 + bool(second)], angles.T, strict=False):
+        summaries |= {north: np.cos(angle), east: np.sin(angle)}
+    return summaries
 
 
-def _direction(reference: Rows) -> str:
-    """Of the directions that go round the compass, the most complete. A nacelle's does as well as the wind's."""
-    return next(
-        iter(find_compasses(reference.setup.traits, lambda name: reference.readings([name])[:, 0])), ""
-    )
+def _compasses(reference: Rows) -> list[str]:
+    """The directions that go round the compass, the most complete first. A nacelle's does as well as the wind's."""
+    return find_compasses(reference.setup.traits, lambda name: reference.readings([name])[:, 0])

@@ -17,7 +17,7 @@ from app.analysis.kinds.underperformance.comparison import own_loss, unexplained
 from app.analysis.kinds.underperformance.detector import (
     ANEMOMETER_CLEARED,
     UnderperformanceDetector,
-    facing_north,
+    compared_spans,
 )
 from app.vocabulary import AlertKind, SensorRole
 
@@ -73,7 +73,7 @@ class UnderperformanceKind(PowerLoss):
         if facts.detail in _REMARKS:
             loss = own_loss(records[0].blocks)
         else:
-            loss = unexplained(own_loss, list(map(facing_north, records))).scored
+            loss = unexplained(own_loss, compared_spans(records)).scored
             title, note = f"{title} and its neighbours'", f"{note} and the wind's direction"
         series = by_block(records[0].blocks, difference=-100 * loss)
         return Proof(title, f"{note}.", series, "%", window, label="Power")

@@ -40,6 +40,9 @@ class Parameters:
     share_of_shared: float = parameter(
         0.3, "share", "of the neighbours' own loss or gain; the seasons' 10 % stay under `loss`"
     )
+    compasses_apart: float = parameter(12.0, "°", "half a wake; two compasses seldom differ by more")
+    apart_blocks: int = parameter(4, "blocks", "in succession, which no turn of the wind lasts")
+    compass_blocks: int = parameter(56, "blocks", "a week of part load, over which their fits are compared")
 
 
 PARAMETERS = Parameters()
