@@ -62,8 +62,8 @@ def unless_resting(finding: Finding, context: Context) -> Finding | None:
     readings = readings_of(sensor, [context.own, *context.neighbours])
     own, theirs = readings[0], readings[1:]
     first = max(-(-finding.starts // BLOCK_STEPS) - context.own.first, 0)
-    known = first + np.flatnonzero(np.isfinite(own[first : finding.until // BLOCK_STEPS - context.own.first]))
-    if not len(known):
+    stop = max(finding.until // BLOCK_STEPS - context.own.first, 0)
+    if not len(known := first + np.flatnonzero(np.isfinite(own[first:stop]))):
         return finding
     value, flat = own[known[0]], known[own[known] == own[known[0]]]
     decided = max(finding.raised // BLOCK_STEPS - context.own.first, known[0]) + 1

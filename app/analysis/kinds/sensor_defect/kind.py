@@ -95,7 +95,7 @@ class SensorDefectKind(Kind):
         ]
 
     def screen(self, finding: Finding, context: Context) -> Finding | None:
-        """A reading that has left its range together with the neighbours', or rests with theirs, is no fault of the sensor."""
+        """A reading that leaves its range, or rests, together with the neighbours' is no fault of the sensor."""
         columns, sensor = context.setup.columns, finding.sensors[0] if finding.causes else ""
         if sensor not in columns[: context.setup.model.inputs]:
             return finding

@@ -13,6 +13,7 @@ Spans = Sequence[
     tuple[Blocks, Blocks]
 ]  # each turbine's reference and scored blocks, the one in question first
 COMPASS, SECOND_COMPASS = ("north", "east"), ("second north", "second east")  # columns: a cosine and a sine
+_WILD = 0.25  # of the wind speed: no block counts for a greater difference from the neighbours
 
 
 @dataclass(frozen=True)
@@ -136,16 +137,41 @@ def lasting_losses(
         ordinary[drift.blocks], first = np.nan, drift.end
 
 
-def anemometer_odds(wind: Unexplained, blocks: np.ndarray, gain: float) -> float:
-    """The log odds, by the neighbours' wind, that the anemometer reads high by `gain` rather than right."""
-    shown, usual = (each[np.isfinite(each)] for each in (wind.scored[blocks], wind.reference))
-    span = min(len(shown), len(usual) // 8)
-    if not span:
+def anemometer_odds(
+    wind: Unexplained,
+    blocks: np.ndarray,
+    gain: float,
+    *,
+    own: tuple[Blocks, Blocks] | None = None,
+    onset: int = 0,
+) -> float:
+    """The log odds, by the neighbours' wind, that the anemometer reads high by `gain` rather than right.
+
+    Given the turbine's `own` spans, a block counts by its time at part load, since light wind differs most from
+    place to place. Anemometers drift against each other with the seasons, so a part of how this one stood before
+    the block `onset` is taken off. The same contrast, anywhere in the reference period, gives the scatter.
+    """
+    series = wind.reference, wind.scored
+    loads = [np.nan_to_num(each.column("part load")) for each in own] if own else [1.0, 1.0]
+    past, present = (np.isfinite(each) * load for each, load in zip(series, loads, strict=True))
+    usual, shown = np.flatnonzero(past), blocks[present[blocks] > 0]
+    if not (span := min(len(shown), len(usual) // 8)):
         return 0.0
-    scatter = max(
-        float(np.convolve(usual, np.ones(span) / span, "valid").std()), PARAMETERS.least_wind_scatter
-    )
-    return float(np.log1p(gain) * (shown.mean() - np.log1p(gain) / 2) / scatter**2)
+    before, after = (np.nan_to_num(each).clip(-_WILD, _WILD) for each in series)
+    sums, counts = (np.convolve(each[usual], np.ones(span), "valid") for each in (before * past, past))
+    contrasts = sums / counts - _wind_standing(before, past)[usual[: len(sums)]]
+    scatter = max(float(contrasts.std()), PARAMETERS.least_wind_scatter)
+    rise = np.average(after[shown], weights=present[shown]) - _wind_standing(after, present)[onset]
+    return float(np.log1p(gain) * (rise - np.log1p(gain) / 2) / scatter**2)
+
+
+def _wind_standing(wind: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each block, as much of the weighted mean of the weeks before it as is expected to last."""
+    stops = np.arange(len(wind))
+    firsts = np.maximum(stops - PARAMETERS.wind_memory * BLOCKS_PER_DAY, 0)
+    sums, counts = (np.append(0, np.cumsum(each, dtype=np.float64)) for each in (wind * weights, weights))
+    means = (sums[stops] - sums[firsts]) / (counts[stops] - counts[firsts] + BLOCKS_PER_DAY)
+    return PARAMETERS.wind_lasts * means
 
 
 def _conditions(blocks: Blocks) -> np.ndarray:

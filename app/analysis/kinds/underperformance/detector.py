@@ -144,7 +144,9 @@ def _weigh_anemometer(
     wind, gains = own.blocks.column("wind")[shown], np.linspace(0, 1, 201)
     offered = np.interp(wind / (1 + gains[:, None]), curve.speeds, curve.loads, left=0).sum(axis=1)
     gain = float(np.interp(share, 1 - offered / offered[0], gains))
-    odds = anemometer_odds(unexplained(log_wind, turbines), shown, gain)
+    odds = anemometer_odds(
+        unexplained(log_wind, turbines), shown, gain, own=turbines[0], onset=int(drift.blocks[0])
+    )
     if odds < PARAMETERS.odds:
         cleared = odds < -PARAMETERS.clearing_odds
         return replace(finding, milestones={ANEMOMETER_CLEARED: finding.raised} if cleared else {})

@@ -29,7 +29,7 @@ class Parameters:
     least_blocks: int = parameter(60, "blocks", "shared with the neighbours in the reference period")
     ridge: float = parameter(10.0, "blocks", "so that a rare direction counts as an ordinary one")
     least_wind_scatter: float = parameter(0.005, "share", "no two anemometers keep closer over weeks")
-    odds: float = parameter(1.5, "log odds", "to blame the anemometer: a loss that is missed costs more")
+    odds: float = parameter(3.0, "log odds", "20 to 1 to blame the anemometer: a missed loss costs more")
     clearing_odds: float = parameter(4.0, "log odds", "to overrule the autoencoder, when that blames it")
     freezing: float = parameter(3.0, "°C", "at the nacelle, with the blade tips colder (IEA Wind Task 19)")
     ice_loss: float = parameter(0.25, "share", "beyond what the air's stability does to a curve")
@@ -43,6 +43,8 @@ class Parameters:
     compasses_apart: float = parameter(12.0, "°", "half a wake; two compasses seldom differ by more")
     apart_blocks: int = parameter(4, "blocks", "in succession, which no turn of the wind lasts")
     compass_blocks: int = parameter(56, "blocks", "a week of part load, over which their fits are compared")
+    wind_memory: int = parameter(60, "days", "that say how its anemometer stands with the neighbours'")
+    wind_lasts: float = parameter(0.5, "share", "of that standing, which is still there in the next weeks")
 
 
 PARAMETERS = Parameters()
