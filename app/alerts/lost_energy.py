@@ -22,7 +22,7 @@ from app.alerts.changes import next_change, record_change
 from app.alerts.notifications.outbox import refresh_unsent
 from app.alerts.notifications.tables import Delivery, DeliveryState
 from app.alerts.sentences import sentences_of
-from app.alerts.tables import Alert, critical_times, spans_of
+from app.alerts.tables import Alert, graded_spans
 from app.analysis.detection.facts import Circumstance
 from app.analysis.production.categories import Basis
 from app.analysis.production.ledger import MWH_PER_KW, LossType, are_of_type, spells_of
@@ -165,9 +165,7 @@ def fault_spans(session: Session, farm_id: int) -> dict[int, list[DetectedSpan]]
     )
     spans: dict[int, list[DetectedSpan]] = defaultdict(list)
     for alert in session.execute(query):
-        for (starts_at, _, ends_at), critical_from in zip(
-            spans_of(alert), critical_times(alert), strict=True
-        ):
+        for starts_at, _, ends_at, critical_from in graded_spans(alert):
             stop = sys.maxsize if ends_at is None else step_at(ends_at) + 1
             if critical_from is None:
                 stop = min(stop, step_at(starts_at + _NEW_WARNING))

@@ -310,8 +310,9 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> d
 
 
 def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraft]) -> dict[str, Any]:
-    def resolved(end: datetime) -> dict[str, Any]:
-        sentences = {} if end == alert.ends_at else sentences_of(alert, end, zone)
+    def resolved(end: datetime, *, withdrawn: bool = False) -> dict[str, Any]:
+        is_same = end == alert.ends_at and not (withdrawn and kind_named(alert.kind).silences)
+        sentences = {} if is_same else sentences_of(alert, end, zone, withdrawn=withdrawn)
         return {"state": AlertState.RESOLVED, "ends_at": end} | sentences
 
     if alert.withdrawn:
@@ -320,7 +321,7 @@ def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraf
         # Another alert may now be charged with its loss.
         withdrawn = {"withdrawn": True, "energy_lost_mwh": None, "energy_fingerprint": ""}
         return (
-            resolved(alert.ends_at or alert.raised_at)
+            resolved(alert.ends_at or alert.raised_at, withdrawn=True)
             | withdrawn
             | {"reason": _why_withdrawn(alert, span, findings)}
         )

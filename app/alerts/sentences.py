@@ -44,12 +44,14 @@ def facts_of(alert: Alert) -> Facts:
         alert.source,
         alert.evidence_until,
         alert.condition or "",
+        bool(alert.withdrawn),
     )
 
 
-def sentences_of(alert: Alert, end: datetime | None, zone: str) -> dict[str, Any]:
-    """As they would be with that end."""
-    return _rewritten(replace(facts_of(alert), end=end), zone)
+def sentences_of(alert: Alert, end: datetime | None, zone: str, *, withdrawn: bool = False) -> dict[str, Any]:
+    """As they would be with that end, and if it were being withdrawn."""
+    facts = facts_of(alert)
+    return _rewritten(replace(facts, end=end, withdrawn=withdrawn or facts.withdrawn), zone)
 
 
 def reword_alerts(session: Session, farm: Farm, turbine: Turbine | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import BigInteger, Dialect, ForeignKey, Index, String, TypeDecorator
 from sqlalchemy.orm import Mapped, mapped_column
@@ -140,6 +140,21 @@ def critical_times(alert: Any) -> list[datetime | None]:
         return own
     since = (alert.critical_from or alert.raised_at) if alert.severity is Severity.CRITICAL else None
     return [since] * max(len(own), 1)
+
+
+class GradedSpan(NamedTuple):
+    """One episode of an alert, and from when the alert counts as critical in it."""
+
+    starts_at: datetime
+    raised_at: datetime
+    ends_at: datetime | None
+    critical_from: datetime | None
+
+
+def graded_spans(alert: Any) -> list[GradedSpan]:
+    """An alert's episodes in order, at least one. Any row will do that has its times, episodes and severity."""
+    pairs = zip(spans_of(alert), critical_times(alert), strict=True)
+    return [GradedSpan(*span, critical_from) for span, critical_from in pairs]
 
 
 class AlertEventKind(StrEnum):

@@ -130,6 +130,14 @@ def groups(session):
     return session.scalars(select(Alert.group).order_by(Alert.id)).all()
 
 
+def test_a_withdrawn_gap_is_given_no_length(session):
+    judge(session, gap(0.1))
+    judge(session)
+    alert = session.scalars(select(Alert)).one()
+    began = f"{at(0.1).day} {at(0.1):%b %Y %H:%M} UTC"
+    assert alert.withdrawn and alert.summary == f"The turbine had seemed to send no fresh data since {began}."
+
+
 def test_two_of_four_turbines_that_change_are_chance_and_three_are_a_group(session):
     judge(session, draft("a", 2), turbine="1")
     judge(session, draft("a", 4), turbine="2")

@@ -22,7 +22,7 @@ from app.times import format_time
 from app.vocabulary import ClosingReason
 from tests.monitoring.small_farm import BEARING, alerts, day, feed, rows, score_due, turbine_named
 
-OIL = "gearbox_oil_temperature"
+OIL, WINDING = "gearbox_oil_temperature", "generator_winding_1_temperature"
 
 
 def go_on(database, folder, first, last, *, hot=None, by=8):
@@ -108,6 +108,21 @@ def test_a_further_fault_on_the_part_is_announced(farm, tmp_path, told):
     assert told() == []
     (alert,) = go_on(farm, tmp_path, 23, 27, hot=(23, 27), by=17)
     assert (alert.id, alert.severity) == (before.id, "critical") and told() == ["alert.escalated"]
+
+
+def test_an_id_follows_its_sensor_when_corrected_rows_part_a_problem_in_two(farm, tmp_path):
+    def correct(bearing_from):
+        signals = rows("WT01", 0, 20, hot=(bearing_from, 20))
+        signals.loc[day(3) :, WINDING] += 4.5
+        feed(farm, tmp_path, "WT01", signals)
+        score_due(farm)
+        return {each.id: [cause.sensor for cause in each.causes] for each in alerts(farm, "behaviour")}
+
+    (bearing,) = alerts(farm)
+    close(farm, bearing.id, ClosingReason.CONFIRMED_FAULT, note="The bearing is noisy.")
+    assert correct(bearing_from=5) == {bearing.id: [BEARING, WINDING]}
+    parted = correct(bearing_from=11)
+    assert parted.pop(bearing.id)[0] == BEARING and [each[0] for each in parted.values()] == [WINDING]
 
 
 def test_a_repair_that_did_not_work_comes_back_to_the_inbox_and_notifies(farm, tmp_path, told):

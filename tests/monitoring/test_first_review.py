@@ -166,18 +166,23 @@ def test_the_review_page_lists_a_difference_for_which_no_alert_fires(reviewed):
     assert 'href="/farms/1/review"' in client.get("/farms/1/models").text
 
 
-def test_a_standstill_does_not_share_its_cause_with_an_outlier(reviewed):
+def test_an_outlier_shares_its_cause_only_with_a_deviation_in_the_same_direction(reviewed):
     database, _ = reviewed
     with database.writing() as session:
         outlier = session.scalars(select(Alert).filter_by(kind=AlertKind.OUTLIER)).one()
         other = session.scalars(select(Alert).where(Alert.id != outlier.id)).first()
         other.sensor, turbine = outlier.sensor, turbine_named(session, "WT03")
-        other.kind, other.raised_at = AlertKind.BEHAVIOUR, outlier.raised_at
-        session.flush()
-        assert other in [each for _, each in similar_alerts(session, turbine, outlier)]
-        other.kind = AlertKind.STANDSTILL
-        session.flush()
-        assert other not in [each for _, each in similar_alerts(session, turbine, outlier)]
+        other.raised_at, cause = outlier.raised_at, outlier.causes[0]
+        for kind, sign, is_alike in (
+            (AlertKind.BEHAVIOUR, 1, True),
+            (AlertKind.BEHAVIOUR, -1, False),
+            (AlertKind.SENSOR_DEFECT, 1, False),
+            (AlertKind.STANDSTILL, 1, False),
+        ):
+            other.kind, other.causes = kind, [cause | {"deviation": sign * cause["deviation"]}]
+            session.flush()
+            for alert, listed in ((outlier, other), (other, outlier)):
+                assert (listed in [each for _, each in similar_alerts(session, turbine, alert)]) is is_alike
 
 
 def test_a_low_curve_that_the_anemometer_may_explain_is_given_no_shortfall():

@@ -63,6 +63,7 @@ class Facts:
     source: str = ""
     evidence_until: datetime | None = None  # the end of the time on which the causes were measured
     condition: str = ""  # of the rule that raised it
+    withdrawn: bool = False  # scoring no longer finds it, so its end need not be that of anything real
 
     def tense(self, present: str, past: str) -> str:
         return present if self.end is None else past

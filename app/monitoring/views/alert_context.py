@@ -27,6 +27,7 @@ LEAD_IN = timedelta(days=14)
 LEAD_OUT = timedelta(days=3)
 LONGEST_VIEW = timedelta(days=90)
 MAX_SIMILAR = 8
+_MAX_COMPARED = 5 * MAX_SIMILAR
 MIN_SHARED_IMPORTANCE = 0.2
 _EXPLAINED_ROWS = 1500  # three for each point of a chart
 
@@ -141,7 +142,10 @@ def neighbours_readings(
 
 
 def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tuple[Turbine, Alert]]:
-    """Earlier alerts of the farm that were led by one of this one's main causes; the turbine's own come first."""
+    """Earlier alerts of the farm that were led by one of this one's main causes, in the same direction.
+
+    The turbine's own come first.
+    """
     main = {cause["sensor"] for cause in alert.causes if cause["importance"] >= MIN_SHARED_IMPORTANCE}
     query = (
         select(Turbine, Alert)
@@ -151,12 +155,18 @@ def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tup
         .order_by(Turbine.id != turbine.id, Alert.raised_at.desc())
     )
     if kind_named(alert.kind).is_users_own:
-        query = query.where(Alert.source == alert.source)
-    else:  # a rule that fires often would crowd out the rest
-        query = query.where(Alert.condition == "")
+        return list(session.execute(query.where(Alert.source == alert.source).limit(MAX_SIMILAR)).tuples())
     # A standstill or a derating names the power too, and has nothing to do with a low curve.
-    if kind_named(alert.kind).is_standing:
-        query = query.where(
-            Alert.kind.not_in([kind.name for kind in kinds() if kind.loses and not kind.acceptable])
-        )
-    return [(place, earlier) for place, earlier in session.execute(query.limit(MAX_SIMILAR))]
+    apart = [kind.name for kind in kinds() if kind.loses and not kind.acceptable]
+    query = query.where(Alert.kind == alert.kind if alert.kind in apart else Alert.kind.not_in(apart))
+    query = query.where(Alert.condition == "")  # a rule that fires often would crowd out the rest
+    found = session.execute(query.limit(_MAX_COMPARED))
+    return [(place, earlier) for place, earlier in found if _is_same_way(earlier, alert)][:MAX_SIMILAR]
+
+
+def _is_same_way(earlier: Alert, alert: Alert) -> bool:
+    """Whether the earlier alert's first sensor is too high in both, or too low in both. A defect has no direction."""
+    if not earlier.causes or any(kind_named(each.kind).breaks_sensor for each in (earlier, alert)):
+        return not any(kind_named(each.kind).is_standing for each in (earlier, alert))
+    own = (cause["deviation"] for cause in alert.causes if cause["sensor"] == earlier.sensor)
+    return all(deviation * earlier.causes[0]["deviation"] >= 0 for deviation in own)

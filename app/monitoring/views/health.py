@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, func, or_, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, critical_times, is_snoozed
+from app.alerts.tables import DISMISSED, Alert, AlertChangeCounter, ScoringMark, graded_spans, is_snoozed
 from app.analysis.registry import kind_named
 from app.fleet.farms import farm_now, list_turbines, now_among
 from app.fleet.silence import read_silence_times, silence_times
@@ -224,7 +224,8 @@ def severity_at(alert: Alert, at: datetime | None) -> Severity:
     """In each episode, an alert is a warning until it becomes critical. None stands for now."""
     if at is None:
         return alert.severity
-    since = critical_times(alert)[sum(raised < at for _, raised, _ in alert.spans[1:])]
+    spans = graded_spans(alert)
+    since = spans[sum(each.raised_at < at for each in spans[1:])].critical_from
     if since is not None and since < at:
         return Severity.CRITICAL
     return Severity.WARNING if alert.severity is Severity.CRITICAL else alert.severity

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
-from app.alerts.tables import Alert, ScoringMark, critical_times, spans_of
+from app.alerts.tables import Alert, ScoringMark, graded_spans
 from app.errors import InvalidInputError, LimitExceededError
 from app.fleet.farms import farm_now, list_turbines
 from app.fleet.tables import Farm, Turbine
@@ -95,11 +95,7 @@ def health_history(
         """What the farm's last row has raised belongs to that row's day, as on the map."""
         return last_day_before(moment, zone) if moment == now else local_day(moment, zone)
 
-    episodes = (
-        (*alert[:3], *span[1:], critical_from)
-        for alert in session.execute(alerts)
-        for span, critical_from in zip(spans_of(alert), critical_times(alert), strict=True)
-    )
+    episodes = ((*alert[:3], *span[1:]) for alert in session.execute(alerts) for span in graded_spans(alert))
     for turbine_id, kind, severity, raised_at, ends_at, critical_from in episodes:
         until = max(last_day_before(ends_at or now or raised_at, zone), day_known(raised_at))
         at_first = Severity.WARNING if severity is Severity.CRITICAL else severity

@@ -1,6 +1,7 @@
 """The words and severity of a data gap."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -31,9 +32,14 @@ class DataGapKind(Kind):
     alarm_lead = timedelta(minutes=30)
 
     def title(self, facts: Facts) -> str:
+        if facts.withdrawn:
+            return "No data seemed to come in"
         return facts.tense("No data is coming in", "No data came in")
 
     def sentence(self, facts: Facts, zone: str) -> str:
+        if facts.withdrawn:
+            since = period(replace(facts, end=None), zone, with_time=True)
+            return f"The turbine had seemed to send no fresh data {since}."
         sentence = f"{facts.tense(*GAPS[facts.detail or 'silent'])} {period(facts, zone, with_time=True)}."
         if facts.detail == NOT_PRODUCING:
             reason = "This is too long for a calm" if _is_long(facts) else "Its neighbours produced meanwhile"
