@@ -60,6 +60,11 @@ class TrainedTurbine:
     def untouched(self) -> ScoredRows:
         return self.run(self.signals, self.modes)
 
+    @cached_property
+    def usual_problems(self) -> list[Problem]:
+        """Those of the untouched signals."""
+        return self.problems(self.untouched)
+
     def run(self, signals: pd.DataFrame, modes: np.ndarray) -> ScoredRows:
         with single_threaded():
             return score_in_memory(self.setup, self.knowledge, signals, modes)

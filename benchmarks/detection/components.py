@@ -118,7 +118,7 @@ def _trials(
                 scored,
                 [Repair(step_at(each.start), each.component) for each in added if cooling_repair in adders],
             )
-        usual = turbine.problems(turbine.untouched)
+        usual = turbine.usual_problems
         trials += [
             _grade(turbine, signals, each, problems, usual) for each in added if each.deadline is not pd.NaT
         ]

@@ -45,7 +45,7 @@ def further_warnings(farm: Sequence[TrainedTurbine], shift: FarmShift) -> list[t
     scored = [_shifted(each, shift) for each in farm]
     further = []
     for turbine, own in zip(farm, scored, strict=True):
-        usual = turbine.problems(turbine.untouched)
+        usual = list(turbine.usual_problems)
         for problem in own.problems([each for each in scored if each is not own], turbine.repairs):
             if problem.severity is Severity.INFO:
                 continue

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from app.analysis.blocks import Blocks
 from app.analysis.detection.facts import Facts
 from app.analysis.detection.findings import Problem, Repair
 from app.analysis.detection.history import History, Outcome, Window
@@ -46,6 +47,9 @@ class _Residuals:
     own: ScoredRows
     neighbours: Sequence[ScoredRows]
 
+    def blocks(self, window: Window) -> Blocks:
+        return self.own.record.blocks
+
     def residual(self, sensor: str, window: Window) -> Residual | None:
         setup, own, others = self.own.setup, self.own.record, [each.record for each in self.neighbours]
         blocks = [each.blocks.between(own.blocks.first, own.blocks.stop) for each in others]
@@ -79,7 +83,9 @@ def _trial(turbine: TrainedTurbine, bench: Bench, added: Added, *, is_repaired: 
     rows = bench.clean.index.slice_indexer(added.start - _BEFORE, added.end)
     scored = turbine.run(bench.finished().iloc[rows], bench.modes[rows])
     neighbours = [other.untouched for other in turbine.farm if other is not turbine]
-    problems = turbine.problems(scored, [Repair(step_at(at), added.component)])
+    # As closing the alert logs it: on the alert's component.
+    component = added.component or kind_named(added.name).component or ""
+    problems = turbine.problems(scored, [Repair(step_at(at), component)])
     if not (own := [each for each in problems if _is_about(each, added, turbine, step_at(at))]):
         return None
     problem = max(own, key=lambda each: abs(each.finding.causes[0].size))

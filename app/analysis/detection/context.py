@@ -61,6 +61,12 @@ class Context:
                     found.peaks[found.span(each.starts, each.ends)] = np.nan
         return self._residuals.get(sensor)
 
+    def companions_of(self, sensor: str) -> list[Residual]:
+        """The residuals of the other temperatures of a part's component. Empty for any other sensor."""
+        parts, component = self.excess.model.sensors if self.excess else [], self.setup.component_of
+        others = (each for each in parts if each != sensor and component(each) == component(sensor))
+        return list(filter(None, map(self.residual, others))) if sensor in parts else []
+
     def repairs_of(self, sensor: str) -> list[int]:
         """The steps of the logbook's entries on the sensor's component."""
         component = self.setup.component_of(sensor)

@@ -49,6 +49,8 @@ class Kind:
     may_become: ClassVar[Sequence[str]] = ()  # other kinds that the same problem may be taken for
     alarm_lead: ClassVar[timedelta | None] = None  # how long before it a status event may have set it off
 
+    shows_at_once: ClassVar[bool] = False  # its evidence ends with the last row that showed it
+
     precedence: ClassVar[int] = 0  # of several kinds in one problem, the highest names it
     found_again_within: ClassVar[int] = 24  # three-hour blocks of running, by a new model
     critical_milestones: ClassVar[Sequence[str]] = ()  # they date the moment at which it became critical
@@ -190,7 +192,9 @@ class Kind:
         seen_until = facts.end or min(facts.evidence_until or since[1], since[1])
         if facts.end is None and (self.drifts or facts.figures.get("episodes")):
             seen_until = since[1]  # its evidence is that of its worst time
-        if seen_until > since[0] + (_STILL_STANDS if self.halts else _STILL_THERE):
+        if self.shows_at_once:  # its end may wait days for the wind that proves it
+            seen_until = min(seen_until, facts.evidence_until or seen_until)
+        if seen_until > since[0] + (_STILL_STANDS if self.halts or self.shows_at_once else _STILL_THERE):
             course = "is still firing" if facts.end is None else "went on"
             return Verdict(
                 Outcome.DID_NOT_WORK, f"the alert {course} {_days(seen_until - since[0])} after it"

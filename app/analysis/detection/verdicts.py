@@ -1,5 +1,6 @@
 """The verdict on the repair of a sensor's deviation: by its size just before and just after, at the same loads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -13,6 +14,7 @@ from app.analysis.normal_behaviour.residuals import PARAMETERS, Residual
 from app.grid import step_at
 from app.vocabulary import STEP
 
+_Reader = Callable[[str, Window], Residual | None]
 _BEFORE = PARAMETERS.before * BLOCK_STEPS * STEP
 _MUST_RUN = Verdict(Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed")
 _HAD_GONE = "the deviation did not show just before it. If the work was done earlier, correct its time"
@@ -59,25 +61,35 @@ class _Course:
 
 
 def judge_by_residuals(
-    plain: Verdict, facts: Facts, history: History, since: Window, *, is_lasting: bool
+    plain: Verdict,
+    facts: Facts,
+    history: History,
+    since: Window,
+    *,
+    is_lasting: bool,
+    read: _Reader | None = None,
 ) -> Verdict:
-    """Refine the `plain` verdict, which goes by the alert's end alone. Spikes have no lasting size to compare."""
-    if not facts.causes or (first := _course(facts.causes[0], facts, history, since)) is None:
+    """Refine the `plain` verdict, which goes by the alert's end alone. Spikes have no lasting size to compare.
+
+    `read` gives a sensor's residual in a window, if that is not the history's own.
+    """
+    read = read or history.residual
+    if not facts.causes or (first := _course(facts.causes[0], facts, read, since)) is None:
         return plain
     if (sizes := first.sizes) is None:
         has_run = len(first.residual.known(first.repair, None)) >= PARAMETERS.compared
         if facts.end is None:
-            return _MUST_RUN if is_lasting else plain
+            return _MUST_RUN if is_lasting and not (has_run and first.shows_lately()) else plain
         return plain if has_run or plain.outcome is Outcome.DID_NOT_WORK else _MUST_RUN
     if is_lasting:
         also_hot = (each for each in facts.causes[1:] if min(each.deviation, first.cause.deviation) > 0)
-        others = filter(None, (_course(each, facts, history, since) for each in also_hot))
+        others = filter(None, (_course(each, facts, read, since) for each in also_hot))
         plain = _compare(plain, facts, [first, *others], since[1])
     return replace(plain, deviation=sizes[1])
 
 
-def _course(cause: CauseOut, facts: Facts, history: History, since: Window) -> _Course | None:
-    residual = history.residual(cause.sensor, (since[0] - _BEFORE, since[1]))
+def _course(cause: CauseOut, facts: Facts, read: _Reader, since: Window) -> _Course | None:
+    residual = read(cause.sensor, (since[0] - _BEFORE, since[1]))
     return None if residual is None else _Course(cause, residual, step_at(facts.start), step_at(since[0]))
 
 

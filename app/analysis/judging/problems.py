@@ -225,7 +225,13 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
     if later.starts > max(repair, earlier.ends) + PARAMETERS.after_repair:
         return True
     # What is back so soon and so large shows that the repair has not worked.
-    residual = context.residual(sensor)
+    component = context.setup.component_of
+    own = (each for each in earlier.sensors if component(each) == component(sensor))
+    residual = max(
+        filter(None, map(context.residual, own)),
+        key=lambda each: each.clarity(repair, earlier.starts, earlier.sign),
+        default=None,
+    )
     sizes = residual and residual.around(repair, earlier.starts, earlier.sign)
     again = residual and residual.size(later.starts, later.ends, earlier.sign)
     return bool(sizes and again and earlier.sign * (again.typical - RESIDUALS.as_large * sizes[0]) < 0)

@@ -142,28 +142,41 @@ class Residual:
         )
 
     def is_mended(self, step: int, starts: int, sign: float) -> bool:
-        """Whether under half of the deviation is left after a repair, or no more than the model's usual error."""
+        """Whether under half of the deviation is left after a repair."""
         sizes = self.around(step, starts, sign)
-        usual = median_across(self.limits[self.known(step, None)[: PARAMETERS.lasting]])
-        return sizes is not None and bool(sign * sizes[1] < PARAMETERS.left * np.fmax(sign * sizes[0], usual))
+        return sizes is not None and bool(sign * sizes[1] < PARAMETERS.left * sign * sizes[0])
+
+    def clarity(self, step: int, starts: int, sign: float) -> float:
+        """The deviation just before a repair, in multiples of the model's usual error. 0 if either is unknown."""
+        sizes, errors = self.around(step, starts, sign), self.limits[self.known(starts, step)]
+        error = median_across(errors[-PARAMETERS.trend_blocks :])
+        return float(sign * sizes[0] / error) if sizes and error > 0 else 0.0
 
     def showing(
-        self, starts: int, raised: int, ends: int | None, sign: float, repairs: Sequence[int] = ()
+        self,
+        starts: int,
+        raised: int,
+        ends: int | None,
+        sign: float,
+        repairs: Sequence[int] = (),
+        *,
+        companions: Sequence["Residual"] = (),
     ) -> list[tuple[int, int, int | None]]:
         """When a deviation began, became known and was gone, each time that it showed between these steps.
 
         It is gone when it no longer shows at the loads at which it did, or after a repair that has worked.
+        `companions` are the residuals of the component's other sensors, which may show a repair more clearly.
         """
         running = (self.first + self.known(starts, None)) * BLOCK_STEPS
         mended = {
             step
             for step in repairs
-            if step >= raised
-            and self.before(next_repair(step, repairs, running)).is_mended(step, starts, sign)
+            if raised <= step < (ends or np.inf)
+            and self._ends_at(step, next_repair(step, repairs, running), starts, sign, companions)
         }
         spans: list[tuple[int, int, int | None]] = [(starts, raised, None)]
         lately: list[deque[float]] = [deque(maxlen=PARAMETERS.stretch) for _ in range(3)]
-        blocks, count, since = self.known(starts, ends), 0, 0
+        blocks, count, since, back = self.known(starts, ends), 0, 0, PARAMETERS.back
         columns = (sign * self.values, self.limits, self._bands())
         for block, value, limit, band in zip(
             blocks, *(each[blocks].tolist() for each in columns), strict=True
@@ -171,6 +184,7 @@ class Residual:
             step, is_on = self.step(block), spans[-1][2] is None
             if (repair := max((each for each in mended if each <= step), default=None)) is not None:
                 mended, count = {each for each in mended if each > step}, 0
+                back = PARAMETERS.gone  # the evidence from before the repair no longer counts
                 spans[-1], is_on = (*spans[-1][:2], max(repair, spans[-1][1])) if is_on else spans[-1], False
             usual = median(lately[band]) if len(lately[band]) > 2 else 0.0
             shows = value >= max(PARAMETERS.left * usual, limit)
@@ -185,7 +199,7 @@ class Residual:
                 count = max(count - 2, 0)
             if is_on and not is_missing:
                 lately[band].append(value)
-            if count >= (PARAMETERS.gone if is_on else PARAMETERS.back):
+            if count >= (PARAMETERS.gone if is_on else back):
                 count = 0
                 if is_on:
                     spans[-1] = (*spans[-1][:2], max(since, spans[-1][1]))
@@ -194,6 +208,23 @@ class Residual:
         if spans[-1][2] is None and ends is not None:
             spans[-1] = (*spans[-1][:2], max(ends, spans[-1][1]))
         return spans
+
+    def _ends_at(
+        self, step: int, until: int | None, starts: int, sign: float, companions: Sequence["Residual"]
+    ) -> bool:
+        """Whether this sensor is mended, or is within its model's error while a clearer one is mended."""
+        own = self.before(until)
+        if own.is_mended(step, starts, sign):
+            return True
+        if not companions or (sizes := own.around(step, starts, sign)) is None:
+            return False
+        clearest = max(
+            (each.before(until) for each in (own, *companions)),
+            key=lambda each: each.clarity(step, starts, sign),
+        )
+        usual = median_across(own.limits[own.known(step, None)[: PARAMETERS.lasting]])
+        is_clear = clearest.clarity(step, starts, sign) >= PARAMETERS.clear
+        return bool(sign * sizes[1] < usual) and is_clear and clearest.is_mended(step, starts, sign)
 
     def _bands(self) -> np.ndarray:
         return np.digitize(np.nan_to_num(self.load), PARAMETERS.load_bands)

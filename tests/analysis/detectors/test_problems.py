@@ -310,6 +310,14 @@ def test_a_yaw_error_is_one_misalignment_whatever_its_size(problems, angle):
     )
 
 
+def test_a_yaw_error_ends_at_a_repair_that_worked_and_keeps_its_size(problems):
+    signals, repair = later(), FIRST + 25 * 144
+    signals.loc[days(10, 25), "yaw_error"] += 15
+    signals.loc[days(25), "yaw_error"] += 5  # too much for the detector to let go
+    (problem,) = problems(signals, repairs=[Repair(repair, "Yaw")])
+    assert (problem.finding.ends, problem.finding.causes[0].size) == (repair, pytest.approx(15, abs=1))
+
+
 def test_runaway_heat_is_critical_before_its_three_hours_end_and_spikes_are_counted(problems):
     signals = later()
     for day in (10, 12, 15):

@@ -221,7 +221,12 @@ def _while_it_shows(finding: Finding, context: Context) -> Finding:
     size = abs(finding.figures.get("worst", first.size))
     limits = np.where(np.isnan(residual.limits), size / max(finding.level, 2), residual.limits)
     residual, repairs = replace(residual, limits=limits), context.repairs_of(first.sensor)
-    spans = [span for each in finding.spans for span in residual.showing(*each, finding.sign, repairs)]
+    companions = context.companions_of(first.sensor) if repairs else []
+    spans = [
+        span
+        for each in finding.spans
+        for span in residual.showing(*each, finding.sign, repairs, companions=companions)
+    ]
     return replace(finding, ends=spans[-1][2], episodes=tuple(spans) if len(spans) > 1 else ())
 
 

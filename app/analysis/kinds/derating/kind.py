@@ -32,6 +32,7 @@ class DeratingKind(PowerLoss):
     detectors = (DeratingDetector(),)
     loses = LossType.DERATING
     alarm_lead = timedelta(minutes=30)
+    shows_at_once = True
     precedence = 4
     explained_kinds = (AlertKind.UNDERPERFORMANCE,)
 

@@ -1,11 +1,11 @@
 """The mean angle between wind and nacelle, which the yaw drive should keep where it was."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.analysis.blocks import BLOCK_STEPS, shared_part
+from app.analysis.blocks import BLOCK_STEPS, Blocks, shared_part
 from app.analysis.detection.detector import Detector, Progress, Record
 from app.analysis.detection.findings import SHARED, Deviation, Finding
 from app.analysis.detection.power_loss import LossFigures
@@ -13,6 +13,7 @@ from app.analysis.drifts import Cusum, Drift, find_drifts
 from app.analysis.normal_behaviour.directions import find_vane, wrapped
 from app.analysis.normal_behaviour.inputs import Rows, Setup
 from app.analysis.normal_behaviour.power import LOAD
+from app.analysis.normal_behaviour.residuals import Residual
 from app.analysis.parameters import parameter
 from app.errors import NotEnoughDataError
 from app.vocabulary import STEPS_PER_DAY, AlertKind
@@ -84,28 +85,38 @@ class MisalignmentDetector(Detector[Vane, None]):
 
     def _finding(self, setup: Setup, own: Record[Vane], drift: Drift, shared: np.ndarray) -> Finding:
         starts, raised, ends = drift.times(own.blocks.first)
-        shown = drift.blocks[-PARAMETERS.size_blocks if ends is None else 0 :]
-        angle = float(np.median(own.blocks.column(YAW_ERROR)[shown]))
         typical = float(np.median(own.blocks.column(YAW_ERROR)[drift.blocks]))
-        share = 1 - np.cos(np.radians(angle)) ** PARAMETERS.exponent
-        load = own.blocks.column(LOAD)[drift.blocks]
-        below_rated = float(load[load < 0.9].sum(dtype=np.float64)) * BLOCK_STEPS
-        return Finding(
+        finding = Finding(
             source=self.source,
             key=f"yaw:{starts}",
             kind=AlertKind.MISALIGNMENT,
             starts=starts,
             raised=raised,
             ends=ends,
-            causes=(Deviation(own.learned.sensor, angle, typical=typical),),
+            causes=(Deviation(own.learned.sensor, typical),),
             detail=SHARED if np.median(shared[drift.blocks]) * typical > typical**2 / 2 else "",
-            evidence=(
-                (own.blocks.first + int(shown[0])) * BLOCK_STEPS,
-                (own.blocks.first + int(shown[-1]) + 1) * BLOCK_STEPS,
-            ),
-            level=abs(angle) / PARAMETERS.angle,
-            figures=LossFigures(float(share)).named(),
-            energy_lost_mwh=setup.model.require_power().curve.megawatt_hours(
-                below_rated * share / (1 - share)
-            ),
         )
+        return with_angle(finding, setup, own.blocks, drift.blocks)
+
+
+def with_angle(finding: Finding, setup: Setup, own: Blocks, blocks: np.ndarray) -> Finding:
+    """The finding with the size and the cost of the yaw error in these blocks, of which there is at least one."""
+    shown, angles = blocks[-PARAMETERS.size_blocks if finding.ends is None else 0 :], own.column(YAW_ERROR)
+    angle, typical = float(np.median(angles[shown])), float(np.median(angles[blocks]))
+    share = 1 - np.cos(np.radians(angle)) ** PARAMETERS.exponent
+    load = own.column(LOAD)[blocks]
+    below_rated = float(load[load < 0.9].sum(dtype=np.float64)) * BLOCK_STEPS
+    return replace(
+        finding,
+        causes=(Deviation(finding.sensors[0], angle, typical=typical),),
+        evidence=((own.first + int(shown[0])) * BLOCK_STEPS, (own.first + int(shown[-1]) + 1) * BLOCK_STEPS),
+        level=abs(angle) / PARAMETERS.angle,
+        figures=LossFigures(float(share)).named(),
+        energy_lost_mwh=setup.model.require_power().curve.megawatt_hours(below_rated * share / (1 - share)),
+    )
+
+
+def yaw_residual(own: Blocks) -> Residual:
+    """The vane's angle in degrees, less the one that it held in the reference period. All loads count as one."""
+    ones = np.ones(len(own))
+    return Residual(own.first, own.column(YAW_ERROR), 0 * ones, ones, PARAMETERS.angle * ones, np.nan * ones)
