@@ -37,7 +37,7 @@ from app.fleet.store.signals import stored_steps
 from app.fleet.tables import Farm, Sensor, Turbine
 from app.grid import step_at, step_of
 from app.ledger.account import read_rows
-from app.ledger.accounting import book_spans, existing_farm, unbooked_spans, update_account
+from app.ledger.accounting import account_for, book_spans, existing_farm, unbooked_spans
 from app.ledger.alarms import read_first_alarm
 from app.ledger.months import FAULT, MARGIN, DetectedSpan, Ledger, open_ledger, with_margins
 from app.vocabulary import STEP, AlertKind, ClosingReason, SensorRole, Severity
@@ -90,7 +90,8 @@ def update_lost_energy(
             lock_turbines(session, existing_farm(session, farm_id))
             ledger, costly = _open(session, farm_id)
             book_spans(session, ledger, _spans(session, farm_id, costly))
-    months = update_account(database, farm_id, start=start, end=end, report=report)
+            ledger = open_ledger(session, ledger.farm)
+    months = account_for(database, ledger, start, end, report)
     with database.reading() as session:
         ledger, costly = _open(session, farm_id)
         due = _due(session, ledger, costly, start, end)

@@ -44,7 +44,7 @@ from app.ledger.months import (
 )
 from app.ledger.sensors import LedgerSensors, read_readings, read_readings_of
 from app.ledger.tables import FarmMonth, StoredReference, TurbineMonth
-from app.vocabulary import STEPS_PER_DAY
+from app.vocabulary import STEP, STEPS_PER_DAY
 
 _LOOKBACK_DAYS = (45, 730)  # in which the start of a long stop is looked for: the second only if need be
 _BEARS_ON = timedelta(days=_LOOKBACK_DAYS[-1]) + MARGIN  # no month reads further back, nor does its reference
@@ -61,10 +61,22 @@ def update_account(
 ) -> int:
     """Account for the months of a period that are out of date, the latest first. Return how many there were."""
     with database.reading() as session:
-        if not open_ledger(session, existing_farm(session, farm_id)).out_of_date(start, end):
-            return 0
+        ledger = open_ledger(session, existing_farm(session, farm_id))
+    return account_for(database, ledger, start, end, report)
+
+
+def account_for(
+    database: Database,
+    ledger: Ledger,
+    start: datetime | None,
+    end: datetime | None,
+    report: Callable[[float, str], None],
+) -> int:
+    """The same for a ledger that has just been opened."""
+    if not ledger.out_of_date(start, end):
+        return 0
     with database.writing() as session:
-        ledger = _count_changes(session, existing_farm(session, farm_id))
+        ledger = _count_changes(session, existing_farm(session, ledger.farm.id))
     due = ledger.out_of_date(start, end)[::-1]
     references: dict[str, Reference] = {}
     for done, month in enumerate(due):
@@ -133,21 +145,25 @@ def existing_farm(session: Session, farm_id: int) -> Farm:
 def _count_changes(session: Session, farm: Farm) -> Ledger:
     """Count the turbines' changes against the months that they touch. A later change makes those due again."""
     turbines = lock_turbines(session, farm)
-    stored = {each.month: each for each in session.scalars(select(FarmMonth).filter_by(farm_id=farm.id))}
-    for month in open_ledger(session, farm).months:
-        if month.first_day not in stored:
-            session.add(FarmMonth(farm_id=farm.id, month=month.first_day))
+    own = FarmMonth.farm_id == farm.id
+    stored = set(session.scalars(select(FarmMonth.month).where(own)))
     if changed := [each for each in turbines if each.unaccounted_from]:
         since = min(each.unaccounted_from or _NEVER for each in changed)
         until = max(each.unaccounted_until or _NEVER for each in changed)
-        for each in stored.values():
-            start, end = month_span(each.month, farm.timezone)
-            if since < end + MARGIN and start - _BEARS_ON <= until:
-                each.changes += since < end
-                each.nearby_changes += 1
+        for day in stored:
+            start, end = month_span(day, farm.timezone)
+            if since - MARGIN < end and start - _BEARS_ON <= until:
+                counts = {
+                    "changes": FarmMonth.changes + int(since < end),
+                    "nearby_changes": FarmMonth.nearby_changes + 1,
+                }
+                session.execute(update(FarmMonth).where(own, FarmMonth.month == day).values(counts))
     for turbine in turbines:
         turbine.unaccounted_from = None
-    session.flush()
+    ledger = open_ledger(session, farm)
+    if not (new := [month.first_day for month in ledger.months if month.first_day not in stored]):
+        return ledger
+    session.add_all(FarmMonth(farm_id=farm.id, month=day) for day in new)
     return open_ledger(session, farm)
 
 
@@ -194,7 +210,8 @@ def _month_rows(
         mask = masks.derating if loss_type == LossType.DERATING else masks.underperformance
         mask[first - window.start : stop - window.start] = True
     margin, found, farm = month.steps.start - window.start, {}, {}
-    faults = [span for each in ledger.months for span in each.detected if span.loss_type == FAULT]
+    recent = ledger.months_near(window.start - _BEARS_ON // STEP, window.stop)
+    faults = [span for each in recent for span in each.detected if span.loss_type == FAULT]
     for turbine in metered:
         own, spans = readings[turbine.id].rows, [each for each in faults if each.turbine_id == turbine.id]
         observed = _with_faults(own.observed, spans, window)

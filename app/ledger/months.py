@@ -106,10 +106,12 @@ def with_margins(steps: range) -> range:
 
 def parts_within(spans: Iterable[DetectedSpan], steps: range) -> tuple[DetectedSpan, ...]:
     """Cut spans to a range of steps, and put them in order."""
-    parts = (
-        span._replace(first=max(span.first, steps.start), stop=min(span.stop, steps.stop)) for span in spans
-    )
-    return tuple(sorted({part for part in parts if part.first < part.stop}))
+    parts = {
+        DetectedSpan(turbine_id, max(first, steps.start), min(stop, steps.stop), loss_type)
+        for turbine_id, first, stop, loss_type in spans
+        if max(first, steps.start) < min(stop, steps.stop)
+    }
+    return tuple(sorted(parts))
 
 
 def open_ledger(session: Session, farm: Farm) -> Ledger:
@@ -152,14 +154,13 @@ def _ledger(
     uncounted = min((each.unaccounted_from for each in turbines if each.unaccounted_from), default=None)
     setup = fingerprint(METHOD, PARAMETERS, zone, sorted(sensors.items()))
     spans = {day: tuple(DetectedSpan(**each) for each in own.detected) for day, own in stored.items()}
+    losses = [(day, span) for day, own in spans.items() for span in own if span.loss_type != FAULT]
 
     @cache
     def reference_of(since: date, until: date) -> tuple[range, tuple[DetectedSpan, ...], str]:
         """Its steps, the spans that it leaves out, and its fingerprint."""
         steps = range(step_at(month_span(since, zone)[0]), step_at(month_span(until, zone)[0]))
-        days = (months_after(since, count) for count in range(REFERENCE_MONTHS))
-        detected = (span for each in days if each < until for span in spans.get(each, ()))
-        unlearned = parts_within((span for span in detected if span.loss_type != FAULT), steps)
+        unlearned = parts_within([span for day, span in losses if since <= day < until], steps)
         # A change counts against its month and the two years after, so the reference's last month speaks for all.
         closing = stored.get(months_after(until, -1))
         return steps, unlearned, fingerprint(setup, steps, closing and closing.changes, unlearned)
@@ -170,8 +171,8 @@ def _ledger(
         since, until = _reference_months(day, first, last)
         (reference, unlearned, basis), own = reference_of(since, until), stored.get(day)
         detected = spans.get(day, ())
-        if any(span.loss_type == FAULT for span in detected):  # a stop that it explains may last for months
-            faults = fingerprint(faults, [span for span in detected if span.loss_type == FAULT])
+        if explaining := [span for span in detected if span.loss_type == FAULT]:
+            faults = fingerprint(faults, explaining)  # a stop that one explains may last for months
         current = fingerprint(basis, own and own.nearby_changes, detected, faults)
         if data_stop < step_at(end + MARGIN):
             current = fingerprint(current, data_stop)

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
 from app.database.connection import open_database
+from app.monitoring.scoring.judged import LONG_ALERTS_EVERY
+from app.monitoring.scoring.settled import WHOLE_EVERY
 from app.vocabulary import STEPS_PER_DAY
 from benchmarks.installation import scratch_settings
 from benchmarks.offshore.report import HEADER, Row
@@ -22,7 +24,8 @@ MOST_LIVE_RATIO = 1.5
 _WARM_UP = 1  # the sample that loads the models
 
 
-def measure_live(young: Stopwatch, old: Stopwatch, days: int) -> Iterator[Row]:
+def measure_live(young: Stopwatch, old: Stopwatch, days: int, whole_review: float) -> Iterator[Row]:
+    """`whole_review` is the old farm's, in seconds. It recurs too seldom to show in a day, so its share is added."""
     count = days * STEPS_PER_DAY
     for number, (signals, events) in enumerate(live_samples(_WARM_UP + count)):
         for watch in (young, old):
@@ -32,7 +35,9 @@ def measure_live(young: Stopwatch, old: Stopwatch, days: int) -> Iterator[Row]:
     seconds = young.take(), old.take()
     for work in seconds[0]:
         yield Row(work, _compared(seconds[0][work] / count, seconds[1][work] / count))
-    short, long = (sum(each.values()) / count for each in seconds)
+    share = whole_review * (1 / LONG_ALERTS_EVERY + 1 / WHOLE_EVERY) / STEPS_PER_DAY
+    yield Row("Its share of the reviews of the whole history", f"{share:.3g} s")
+    short, long = sum(seconds[0].values()) / count, sum(seconds[1].values()) / count + share
     yield Row(
         "A live sample, in all",
         _compared(short, long),
@@ -63,7 +68,7 @@ def measure(server: str | None, years: int, days: int) -> Iterator[Row]:
             )
         if LAST_YEAR in (own := seconds[old]):
             yield Row("Account, the third year and the last", _compared(own[THIRD_YEAR], own[LAST_YEAR]))
-        yield from measure_live(watches[young], watches[old], days)
+        yield from measure_live(watches[young], watches[old], days, seconds[old]["Review"])
         short, long = (correct_old_day(watches[each], each) for each in (young, old))
         yield Row("A correction of a day in the third scored month", _compared(short, long))
 

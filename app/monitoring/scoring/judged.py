@@ -24,6 +24,7 @@ from app.monitoring.scoring.stored_findings import read_findings
 
 _BEFORE_AN_ALERT = RESIDUALS.before * BLOCK_STEPS
 _LONG = 2 * LEAD_IN  # before what is settled, which makes a year before now
+LONG_ALERTS_EVERY = 7  # days. A week hardly moves what is typical of over a year
 _NEWS_IN_SIZE = 1.2  # as a factor
 
 
@@ -58,7 +59,7 @@ def judge_whole(evidence: Evidence, findings: Sequence[Finding]) -> Judged:
 def judge_open(session: Session, evidence: Evidence, settled: Settled) -> Judged:
     """From the start of the oldest problem that is still open.
 
-    If that is over a year old, its figures are brought up to date once a day, and whenever the last months have news.
+    If that is over a year old, its figures are brought up to date once a week, and whenever the last months have news.
     """
     mark = evidence.context.mark
     assert mark is not None
@@ -72,7 +73,10 @@ def judge_open(session: Session, evidence: Evidence, settled: Settled) -> Judged
         return judged
     recent = _judge_from(evidence, findings, settled.before, settled)
     news = fingerprint_number(
-        own_day(evidence.context), len(findings), recent.failures, [_news(each) for each in recent.problems]
+        own_day(evidence.context) // LONG_ALERTS_EVERY,
+        len(findings),
+        recent.failures,
+        [_news(each) for each in recent.problems],
     )
     if is_known and news == mark.recent_problems:
         young = [each for each in recent.problems if each.finding.starts >= settled.before]
@@ -154,4 +158,5 @@ def _news(problem: Problem) -> tuple[object, ...]:
     """All of a problem that people may have to hear of."""
     finding = problem.finding
     size = round(math.log1p(abs(finding.causes[0].size)) / math.log(_NEWS_IN_SIZE)) if finding.causes else 0
-    return finding.key, finding.kind, finding.sensors, finding.spans, problem.severity, size
+    peak = finding.figures.get("peak")
+    return finding.key, finding.kind, finding.sensors, finding.spans, problem.severity, size, peak

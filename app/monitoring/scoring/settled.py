@@ -20,7 +20,7 @@ from app.monitoring.scoring.contexts import ScoringContext
 from app.monitoring.scoring.earlier_alerts import methods
 from app.vocabulary import STEPS_PER_DAY
 
-_WHOLE_EVERY = 28  # days
+WHOLE_EVERY = 28  # days
 _LATEST_CHANGE = 30 * STEPS_PER_DAY  # rows that change longer after their time make the whole history due
 # An alert that ended since then may still come back, also by such a late row.
 _STAYS_OPEN = PARAMETERS.recurs_within + _LATEST_CHANGE
@@ -73,7 +73,7 @@ def read_settled(session: Session, contexts: Sequence[ScoringContext]) -> dict[i
             fingerprint_number(
                 (methods(), each.loaded.version.id, each.farm.timezone, each.farm.adapts),
                 (farms[each.farm.id], repairs[key], wishes[key]),
-                own_day(each) // _WHOLE_EVERY,
+                own_day(each) // WHOLE_EVERY,
             ),
         )
         for key, (each, before) in long.items()
@@ -83,4 +83,4 @@ def read_settled(session: Session, contexts: Sequence[ScoringContext]) -> dict[i
 def _settled_before(mark: ScoringMark) -> int:
     """It moves on four weeks at a time."""
     step = settled_blocks(step_at(mark.scored_until)) * BLOCK_STEPS - _STAYS_OPEN
-    return step - step % (_WHOLE_EVERY * STEPS_PER_DAY)
+    return step - step % (WHOLE_EVERY * STEPS_PER_DAY)
