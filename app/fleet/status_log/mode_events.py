@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Executable, bindparam, select, tuple_
+from sqlalchemy import Executable, bindparam, func, select, tuple_
 from sqlalchemy.orm import Session, aliased
 
+from app.database.base import UtcDateTime
 from app.fleet.status_log import unindexed
 from app.fleet.status_log.clocks import log_clock
 from app.fleet.status_log.proposals import lifts_the_limit
@@ -41,22 +42,25 @@ _WORDINGS = _STILL_OPEN.with_only_columns(unindexed.CODE, StatusEvent.message).d
 # Some controllers repeat a set point at full power many times a day. It matters only where it ends a lower one.
 _IS_LIFT = tuple_(unindexed.CODE, StatusEvent.message).in_(bindparam("lifts", expanding=True))
 _WITHOUT_LIFTS = _STILL_OPEN.where(~_IS_LIFT)
+# Each limit's end is looked for only up to the next limit, so no plan can read an event twice.
+_NEXT_LIMIT = func.lead(StatusEvent.starts_at).over(
+    partition_by=(StatusEvent.turbine_id, unindexed.CODE), order_by=StatusEvent.starts_at
+)
+_LIMITS = _WITHOUT_LIFTS.add_columns(
+    func.coalesce(_NEXT_LIMIT, bindparam("before", type_=UtcDateTime)).label("until")
+).subquery()
 _LATER = aliased(StatusEvent)
 _NEXT_OF_ITS_CODE = (
     select(_LATER.id)
-    .where(_LATER.turbine_id == StatusEvent.turbine_id, _LATER.code + "" == unindexed.CODE)
-    .where(_LATER.starts_at > StatusEvent.starts_at, _LATER.starts_at < bindparam("before"))
+    .where(_LATER.turbine_id == _LIMITS.c.turbine_id, _LATER.code + "" == _LIMITS.c.code)
+    .where(_LATER.starts_at > _LIMITS.c.starts_at, _LATER.starts_at < _LIMITS.c.until)
     .order_by(_LATER.starts_at)
     .limit(1)
-    .correlate(StatusEvent)
+    .correlate(_LIMITS)
     .scalar_subquery()
 )
 _ENDING_LIFTS = select(*_WITH_A_MODE.selected_columns).where(
-    StatusEvent.id.in_(
-        _WITHOUT_LIFTS.with_only_columns(_NEXT_OF_ITS_CODE).select_from(StatusEvent).correlate(None)
-    ),
-    unindexed.ENDS_AT.is_(None),
-    _IS_LIFT,
+    StatusEvent.id.in_(select(_NEXT_OF_ITS_CODE).select_from(_LIMITS)), unindexed.ENDS_AT.is_(None)
 )
 _ENDED = _WITH_A_MODE.where(
     StatusEvent.ends_at >= bindparam("since"),
