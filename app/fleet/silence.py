@@ -61,6 +61,26 @@ def read_silence_times(session: Session, farm: Farm) -> dict[int, datetime]:
     )
 
 
+def reported_until(turbines: Iterable[Any]) -> datetime | None:
+    """Where a farm's latest batches end. A single row far ahead counts only once most turbines have sent one."""
+    turbines = [each for each in turbines if each.last_stamp]
+    leaping = [each for each in turbines if _has_leapt(each)]
+    doubted = leaping if 2 * len(leaping) <= len(turbines) else []
+    ends = (
+        confirmed_end(each) if each in doubted else _within_data(each, each.batch_until) for each in turbines
+    )
+    return max(ends, default=None)
+
+
+def _has_leapt(turbine: Turbine) -> bool:
+    """Whether its last batch was one row, long after those before."""
+    return (
+        turbine.batch_from is not None
+        and confirmed_end(turbine) < turbine.batch_from
+        and (turbine.batch_until == turbine.batch_from + STEP)
+    )
+
+
 def _usual_delay(turbine: Turbine) -> timedelta:
     """A turbine that sent six hours at once is expected to take about as long for its next batch."""
     if turbine.batch_from is None or turbine.batch_until is None:

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.analysis.production.availability import Figures
 from app.fleet.farms import farm_now, now_among
+from app.fleet.silence import reported_until
 from app.fleet.store.latest import read_latest
 from app.fleet.tables import Farm, Turbine
 from app.grid import step_at
@@ -54,6 +55,8 @@ def _glances(session: Session, moments: list[tuple[Ledger, datetime | None]]) ->
     totals = {account.farm.id: account.total for account in read_accounts(session, extracts)}
     wanted = {}
     for ledger, at in metered:
+        if not ledger.farm.live:  # where one wrong stamp has moved the present on
+            at = min(at, reported_until(ledger.turbines) or at)
         steps = range(step_at(at - RECENT), step_at(at))
         for key, sensors in ledger.sensors.items():
             wanted[key] = (sensors.power,) if sensors.wind is None else (sensors.power, sensors.wind), steps

@@ -10,6 +10,7 @@ from sqlalchemy import select, update
 from app.alerts.notifications.tables import Delivery
 from app.fleet import farms, silence
 from app.fleet.tables import Farm
+from app.ledger.glance import glance_at
 from app.monitoring.scoring.due import due_turbines
 from app.monitoring.views.health import Doubt, farm_health, fleet_health
 from app.settings import Settings
@@ -72,6 +73,8 @@ def test_batches_of_six_hours_in_turn_are_no_gap_but_a_missed_batch_is(feed):
 def test_a_stamp_20_hours_ahead_is_no_gap_elsewhere_and_hides_none(feed):
     feed.push("WT01", 20, 20.1)
     assert feed.stale() == []
+    with feed.database.reading() as session:
+        assert glance_at(session, farms.get_farm(session, "sim")).reporting == 2
     for hour in range(5):
         feed.push("WT01", hour, hour + 1)
     assert feed.told_of_gaps() == []
