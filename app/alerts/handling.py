@@ -150,13 +150,13 @@ def correct_repair(session: Session, alert: Alert, *, author: str, repaired_at: 
 def reopen(session: Session, alert: Alert, *, author: str, note: str = "", undo_repair: bool = False) -> None:
     """With `undo_repair`, a repair that closing has logged is taken out of the logbook, as one that was never made."""
     _hold(session, alert)
-    if alert.status is not AlertStatus.CLOSED:
-        _keep_note(session, alert, author, note)
-        return
-    for entry in _repairs(session, alert) if undo_repair else ():
+    for entry in _repairs(session, alert) if undo_repair else ():  # also of an alert that has come back
         text = f"The repair at {format_time(entry.logged_at)} is taken out of the logbook."
         delete_entry(session, entry)
         _record(session, alert, AlertEventKind.COMMENTED, author, text)
+    if alert.status is not AlertStatus.CLOSED:
+        _keep_note(session, alert, author, note)
+        return
     _forget_repairs(session, alert)
     _set_closing_reason(session, alert, None)
     alert.status = AlertStatus.ACKNOWLEDGED

@@ -21,6 +21,7 @@ from app.fleet.tables import Farm, Turbine
 from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity, Trend
 
 SAME_CAUSE_SLACK = timedelta(days=3)
+_LONG_BEFORE = timedelta(days=30)
 _MUCH_WORSE = 1.5  # times the deviation that people were last told of
 _NEVER = datetime.max.replace(tzinfo=UTC)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
@@ -251,13 +252,15 @@ def _keeps_meaning(finding: AlertDraft, alert: Alert, findings: Sequence[AlertDr
     """Whether the finding may take over an alert that another sensor of its component has led so far.
 
     It may if it has outgrown that sensor, or still names it. But an id follows its own sensor's problem, if another
-    of the `findings` goes on with that.
+    of the `findings` goes on with that. And a problem that began long before the alert has not grown out of it.
     """
     if not (finding.causes and alert.causes and kind_named(alert.kind).forewarns):
         return True
-    if _is_led_by(finding, alert.sensor) or abs(finding.causes[0].deviation) >= abs(
-        alert.causes[0]["deviation"]
-    ):
+    if _is_led_by(finding, alert.sensor):
+        return True
+    if finding.starts_at < alert.starts_at - _LONG_BEFORE:
+        return False
+    if abs(finding.causes[0].deviation) >= abs(alert.causes[0]["deviation"]):
         return True
     goes_on = any(_is_led_by(each, alert.sensor) and _same_cause(each, alert) for each in findings)
     return not goes_on and any(cause.sensor == alert.sensor for cause in finding.causes)
@@ -321,7 +324,7 @@ def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraf
         # Another alert may now be charged with its loss.
         withdrawn = {"withdrawn": True, "energy_lost_mwh": None, "energy_fingerprint": ""}
         return (
-            resolved(alert.ends_at or alert.raised_at, withdrawn=True)
+            resolved(alert.ends_at or alert.spans[-1][1], withdrawn=True)
             | withdrawn
             | {"reason": _why_withdrawn(alert, span, findings)}
         )

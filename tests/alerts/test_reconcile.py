@@ -1,5 +1,6 @@
 """What becomes of stored alerts, in cases small enough to follow by eye. Times are days."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -10,7 +11,7 @@ from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import AlertFilter, count_alerts
 from app.alerts.reconcile import AlertDraft, Span, reconcile
 from app.alerts.tables import Alert, AlertEvent
-from app.analysis.detection.facts import CauseOut
+from app.analysis.detection.facts import CauseOut, EpisodeOut
 from app.times import wall_clock
 from app.vocabulary import AlertKind, Severity, Trend
 from tests.alerts.samples import add_turbine
@@ -104,6 +105,22 @@ def test_a_sensor_that_outgrows_the_first_takes_the_alert_over_but_a_lesser_one_
     assert sensors(session) == [("bearing", True), ("ring", False)]
     judge(session, hot)
     assert sensors(session) == [("bearing", False), ("ring", True)]
+
+
+def test_a_larger_problem_that_began_long_before_does_not_take_over_an_id(session):
+    judge(session, draft("a", 100, sensor="bearing", size=3, beside=["winding"]))
+    judge(session, draft("b", 1, sensor="winding", size=30))
+    assert sensors(session) == [("bearing", True), ("winding", False)]
+
+
+def test_a_withdrawn_alert_ends_after_its_earlier_episodes(session):
+    episodes = [
+        EpisodeOut(starts_at=at(day), raised_at=at(day + 0.25), ends_at=at(end))
+        for day, end in ((1, 5), (20, None))
+    ]
+    judge(session, replace(draft("a", 1), episodes=episodes))
+    judge(session)
+    assert session.scalars(select(Alert.ends_at)).one() == at(20.25)
 
 
 def test_an_id_follows_its_sensor_when_a_problem_turns_out_to_be_two(session):

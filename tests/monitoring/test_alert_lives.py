@@ -190,6 +190,17 @@ def test_a_wrong_time_that_brought_the_alert_back_is_corrected_and_a_repair_can_
     assert alerts(farm)[0].state == "firing"
 
 
+def test_a_repair_that_brought_the_alert_back_can_be_undone(farm, tmp_path):
+    close(farm, 1, ClosingReason.REPAIRED, repaired_at=day(10))
+    score_due(farm)
+    with farm.writing() as session:
+        alert = session.get(Alert, 1)
+        assert alert.status == "new"
+        handling.reopen(session, alert, author="ann", undo_repair=True)
+        assert session.scalars(select(LogbookEntry)).all() == []
+    assert verdict(farm, 1) is None
+
+
 def test_a_limit_that_the_part_has_reached_makes_its_alert_critical(open_copy, tmp_path):
     farm = open_copy()
     (alert,) = go_on(farm, tmp_path, 0, 10, hot=(5, 10), by=4.5)

@@ -5,6 +5,7 @@ A changed threshold shows in that file's diff. To write it again, set ROTORWATCH
 
 import json
 import os
+import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from fastapi.testclient import TestClient
 from app.database.connection import open_database
 from app.settings import Settings
 from tests.conftest import application_for, run_command
+from tests.monitoring.small_farm import score_due
 
 RECORD = Path(__file__).with_name("recorded_edp.txt")
 FARM = ("--farm", "edp")
@@ -122,6 +124,28 @@ def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fai
     assert any(
         each["severity"] != "info" and each["raised_at"] < "2017-08-20T06" for each in of_bearing("T07")
     )
+
+
+@pytest.mark.parametrize("repaired_at", ["2017-11-13T12:00Z", "2017-12-13T12:00Z"])
+def test_a_repair_that_changed_nothing_leaves_the_rough_bearing_its_alert(
+    alerts, settings, tmp_path, repaired_at
+):
+    def firing(found):
+        own = (each for each in of_heat(found) if each["turbine"] == "T06" and not each["ends_at"])
+        return {each["id"]: each["status"] for each in own if "Bear2" in each["causes"][0]["sensor"]}
+
+    (rough,) = firing(alerts)
+    copy = Settings(home=shutil.copytree(settings.home, tmp_path / "home"), database_url=None)
+    with closing(open_database(copy)) as database:
+        client = TestClient(
+            application_for(database, copy, open_access=True), base_url="http://localhost/api/v1"
+        )
+        client.post(
+            f"/alerts/{rough}/close", json={"reason": "repaired", "repaired_at": repaired_at}
+        ).raise_for_status()
+        score_due(database)
+        assert client.get(f"/alerts/{rough}/repair").json()["outcome"] == "did_not_work"
+        assert firing(client.get("/alerts", params={"turbine": "T06"}).json()["items"]) == {rough: "new"}
 
 
 def test_the_alerts_and_the_ledger_of_edp_are_those_on_record(alerts, settings):

@@ -26,7 +26,7 @@ from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
-_VERSION = 6  # raise it when the method changes, to have all findings judged again
+_VERSION = 7  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:
@@ -222,9 +222,8 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
         repair := max((step for step in context.repairs_of(sensor) if step in between), default=None)
     ) is None:
         return False
-    if later.starts > max(repair, earlier.ends) + PARAMETERS.after_repair:
-        return True
-    # What is back so soon and so large shows that the repair has not worked.
+    if later.starts < repair:  # it has gone on through the repair
+        return False
     component = context.setup.component_of
     own = (each for each in earlier.sensors if component(each) == component(sensor))
     residual = max(
@@ -233,6 +232,16 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
         default=None,
     )
     sizes = residual and residual.around(repair, earlier.starts, earlier.sign)
+    if (
+        residual
+        and sizes
+        and earlier.ends > repair
+        and not residual.is_mended(repair, earlier.starts, earlier.sign)
+    ):
+        return False
+    if later.starts > max(repair, earlier.ends) + PARAMETERS.after_repair:
+        return True
+    # What is back so soon and so large shows that the repair has not worked.
     again = residual and residual.size(later.starts, later.ends, earlier.sign)
     return bool(sizes and again and earlier.sign * (again.typical - RESIDUALS.as_large * sizes[0]) < 0)
 

@@ -146,8 +146,9 @@ def reopen_alert(
 ) -> RedirectResponse:
     alert = find_alert(session, alert_id)[2]
     require_unchanged(seen, [alert.closing_reason], _standing(session, alert))
+    done = "The alert is open again." if alert.closing_reason else "The repair is taken out of the logbook."
     handling.reopen(session, alert, author=principal.name, undo_repair=undo_repair)
-    return redirect(f"/alerts/{alert_id}", "The alert is open again.")
+    return redirect(f"/alerts/{alert_id}", done if undo_repair else "The alert is open again.")
 
 
 @router.post("/comments")
