@@ -77,6 +77,8 @@ def test_the_explorer_keeps_each_views_choices_and_goes_back_a_step_at_a_time(pa
     page.goto(f"{site}/farms/1/explorer?{APRIL}&sensor=rotor_speed&sensor=active_power")
     ticked, views = page.locator("#sensors :checked"), page.get_by_role("navigation", name="View")
     views.get_by_role("link", name="Scatter").click()
+    page.wait_for_url(re.compile("view=scatter"))
+    expect(page.locator("#figure .js-plotly-plot")).to_be_visible()  # so its scripts are listening
     page.get_by_label("Horizontal axis").select_option("ambient_temperature")
     page.get_by_label("Vertical axis").select_option("nacelle_temperature")
     views.get_by_role("link", name="Over time").click()
