@@ -155,7 +155,8 @@ def similar_alerts(session: Session, turbine: Turbine, alert: Alert) -> list[tup
         .order_by(Turbine.id != turbine.id, Alert.raised_at.desc())
     )
     if kind_named(alert.kind).is_users_own:
-        return list(session.execute(query.where(Alert.source == alert.source).limit(MAX_SIMILAR)).tuples())
+        own = session.execute(query.where(Alert.source == alert.source).limit(MAX_SIMILAR))
+        return [(place, earlier) for place, earlier in own]
     # A standstill or a derating names the power too, and has nothing to do with a low curve.
     apart = [kind.name for kind in kinds() if kind.loses and not kind.acceptable]
     query = query.where(Alert.kind == alert.kind if alert.kind in apart else Alert.kind.not_in(apart))
