@@ -146,9 +146,10 @@ def reopen_alert(
 ) -> RedirectResponse:
     alert = find_alert(session, alert_id)[2]
     require_unchanged(seen, [alert.closing_reason], _standing(session, alert))
-    done = "The alert is open again." if alert.closing_reason else "The repair is taken out of the logbook."
+    only_undoes = undo_repair and alert.closing_reason is None
     handling.reopen(session, alert, author=principal.name, undo_repair=undo_repair)
-    return redirect(f"/alerts/{alert_id}", done if undo_repair else "The alert is open again.")
+    done = "The repair is taken out of the logbook." if only_undoes else "The alert is open again."
+    return redirect(f"/alerts/{alert_id}", done)
 
 
 @router.post("/comments")
