@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.alerts.reconcile import AlertDraft
+from app.alerts.drafts import AlertDraft
 from app.alerts.tables import Alert
 from app.analysis.autoencoder.episodes import Episode
 from app.analysis.detection.episodes import as_finding

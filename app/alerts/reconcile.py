@@ -1,27 +1,24 @@
 """Bringing stored alerts in line with what scoring found, so that ids and people's notes survive rescoring."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import bindparam, or_, select
 from sqlalchemy.orm import Session
 
 from app.alerts.changes import next_change, record_change
+from app.alerts.drafts import AlertDraft, Span
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.lost_energy import keep_ledgers_fields
 from app.alerts.notifications.outbox import BAD_NEWS
+from app.alerts.pairing import pair_drafts
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import DISMISSED, Alert, AlertEventKind
-from app.analysis.detection.facts import CauseOut, Circumstance, EpisodeOut
 from app.analysis.registry import kind_named
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity, Trend
+from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
 
-SAME_CAUSE_SLACK = timedelta(days=3)
-_LONG_BEFORE = timedelta(days=30)
 _MUCH_WORSE = 1.5  # times the deviation that people were last told of
 _NEVER = datetime.max.replace(tzinfo=UTC)
 _TRACKED = ("", "autoencoder", "sensor_checks", "data_link")
@@ -45,52 +42,6 @@ _IN_REACH = (
 )
 
 
-@dataclass(frozen=True)
-class AlertDraft:
-    """What the data says an alert should be."""
-
-    episode: str
-    kind: str
-    severity: Severity
-    starts_at: datetime
-    ends_at: datetime | None
-    raised_at: datetime
-    critical_from: datetime | None
-    summary: str
-    causes: list[CauseOut]
-    trend: Trend
-    evidence_from: datetime | None
-    evidence_until: datetime | None
-    source: str = ""
-    sources: list[str] = field(default_factory=list)
-    detail: str = ""
-    figures: dict[str, float] = field(default_factory=dict)
-    energy_lost_mwh: float | None = None  # an estimate, which stands until the ledger has the figure
-    title: str = ""
-    checks: list[str] = field(default_factory=list)
-    circumstances: list[Circumstance] = field(default_factory=list)
-    episodes: list[EpisodeOut] = field(default_factory=list)
-    alert_id: int | None = None  # of the stored alert that it carries on
-    hindsight: bool = False
-    condition: str = ""
-
-
-@dataclass(frozen=True)
-class Span:
-    """The findings are complete from `start` on, and include all that was open then."""
-
-    start: datetime
-    model_from: datetime  # where scoring with this model begins
-    afresh: bool  # begun without memory, so nothing counts as open at the start
-    # Models that were given up for this earlier one: how their episodes begin, and from when they scored.
-    abandoned: Mapping[str, datetime] = field(default_factory=dict, hash=False)
-    basis: str = ""  # the model and the methods
-    settled_before: datetime | None = (
-        None  # alerts that were over by then have no finding, and stay as they are
-    )
-    is_partial: bool = False  # the findings only bring some alerts' figures up to date
-
-
 def reconcile(
     session: Session,
     turbine: Turbine,
@@ -108,7 +59,7 @@ def reconcile(
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
     carried = {finding.alert_id for finding in findings} - {None, *(alert.id for alert in alerts)}
     alerts += session.scalars(select(Alert).where(Alert.id.in_(carried))) if carried else []
-    pairs = _pair(findings, alerts, span)
+    pairs = pair_drafts(findings, alerts, span)
     if span.is_partial:
         pairs, alerts = (
             [(draft, alert) for draft, alert in pairs if alert and alert.episode == draft.episode],
@@ -185,113 +136,13 @@ def _is_abandoned(alert: Alert, span: Span) -> bool:
     )
 
 
-def _pair(
-    findings: Sequence[AlertDraft], alerts: list[Alert], span: Span
-) -> list[tuple[AlertDraft, Alert | None]]:
-    """By the episode's name where the rows are the same, and otherwise by cause and time."""
-    by_id, named = {alert.id: alert for alert in alerts}, defaultdict(list)
-    for alert in sorted(alerts, key=lambda alert: alert.withdrawn):
-        named[alert.episode].append(alert)
-    matches: dict[str, Alert] = {}
-    for finding in findings:
-        own = [by_id[finding.alert_id]] if finding.alert_id in by_id else []
-        alike = [each for each in named[finding.episode] if _keeps_meaning(finding, each, findings)]
-        alike.sort(key=lambda each: not _is_led_by(finding, each.sensor))
-        if same := [each for each in (*own, *alike) if _same_subject(finding, each)]:
-            matches[finding.episode] = same[0]
-    free = [
-        alert
-        for alert in alerts
-        if alert not in matches.values() and (alert.raised_at > span.start or _inherited(alert, span))
-    ]
-    unnamed = [finding for finding in findings if finding.episode not in matches]
-    candidates = [
-        (finding, alert)
-        for finding in unnamed
-        for alert in free
-        if _same_cause(finding, alert) and _keeps_meaning(finding, alert, findings)
-    ]
-    # An alert that someone has worked on is the one to keep.
-    candidates.sort(
-        key=lambda pair: (
-            bool(pair[0].causes) and pair[0].causes[0].sensor != pair[1].sensor,
-            not pair[1].handled,
-            pair[1].withdrawn,
-            abs(pair[0].starts_at - pair[1].starts_at),
-        )
-    )
-    for finding, alert in candidates:
-        if finding.episode not in matches and alert in free:
-            matches[finding.episode] = alert
-            free.remove(alert)
-    return [(finding, matches.get(finding.episode)) for finding in findings]
-
-
-def _inherited(alert: Alert, span: Span) -> bool:
-    """Raised under an earlier model, and still firing when this one took over."""
-    return alert.raised_at <= span.model_from and (alert.ends_at is None or alert.ends_at >= span.model_from)
-
-
-def _component(finding: AlertDraft) -> str:
-    component = kind_named(finding.kind).component
-    return component if component is not None else finding.causes[0].component if finding.causes else ""
-
-
-def _same_subject(finding: AlertDraft, alert: Alert) -> bool:
-    """An id never comes to mean another component or another direction."""
-    if not (finding.causes and alert.causes):
-        return finding.kind == alert.kind
-    is_corrected = (finding.kind, finding.causes[0].sensor) == (alert.kind, alert.sensor)
-    if _component(finding) != alert.component and not is_corrected:
-        return False
-    has_no_direction = kind_named(finding.kind).breaks_sensor or kind_named(alert.kind).breaks_sensor
-    return has_no_direction or finding.causes[0].deviation * alert.causes[0]["deviation"] >= 0
-
-
-def _keeps_meaning(finding: AlertDraft, alert: Alert, findings: Sequence[AlertDraft]) -> bool:
-    """Whether the finding may take over an alert that another sensor of its component has led so far.
-
-    It may if it has outgrown that sensor, or still names it. But an id follows its own sensor's problem, if another
-    of the `findings` goes on with that. And a problem that began long before the alert has not grown out of it.
-    """
-    if not (finding.causes and alert.causes and kind_named(alert.kind).forewarns):
-        return True
-    if _is_led_by(finding, alert.sensor):
-        return True
-    if finding.starts_at < alert.starts_at - _LONG_BEFORE:
-        return False
-    if abs(finding.causes[0].deviation) >= abs(alert.causes[0]["deviation"]):
-        return True
-    goes_on = any(_is_led_by(each, alert.sensor) and _same_cause(each, alert) for each in findings)
-    return not goes_on and any(cause.sensor == alert.sensor for cause in finding.causes)
-
-
-def _is_led_by(finding: AlertDraft, sensor: str) -> bool:
-    return bool(finding.causes) and finding.causes[0].sensor == sensor
-
-
-def _same_cause(finding: AlertDraft, alert: Alert) -> bool:
-    kind = kind_named(alert.kind)
-    if finding.kind not in (alert.kind, *kind.may_become) or not _same_subject(finding, alert):
-        return False
-    slack = SAME_CAUSE_SLACK if kind.is_of_sensors else timedelta()
-    if alert.ends_at is not None and finding.starts_at > alert.ends_at + slack:
-        return False
-    if finding.ends_at is not None and alert.starts_at > finding.ends_at + slack:
-        return False
-    if not finding.causes:
-        return not alert.causes
-    stored = [cause["sensor"] for cause in alert.causes]
-    return finding.causes[0].sensor in stored or any(cause.sensor == alert.sensor for cause in finding.causes)
-
-
 def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> dict[str, Any]:
     first = finding.causes[0] if finding.causes else None
     values = vars(finding) | {
         "causes": [cause.model_dump(mode="json") for cause in finding.causes],
         "circumstances": [each.model_dump(mode="json") for each in finding.circumstances],
         "sensor": first.sensor if first else "",
-        "component": _component(finding),
+        "component": finding.component,
         "state": AlertState.FIRING if finding.ends_at is None else AlertState.RESOLVED,
         "withdrawn": False,
         "episodes": [each.model_dump(mode="json") for each in finding.episodes],

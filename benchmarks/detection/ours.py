@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from app.alerts.reconcile import AlertDraft
+from app.alerts.drafts import AlertDraft
 from app.analysis.sensor_models.divergence import measure_divergence
 from app.analysis.sensor_models.spells import find_spells
 from app.vocabulary import AlertKind, Assessment

@@ -6,10 +6,11 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import select
 
+from app.alerts.drafts import AlertDraft, Span
 from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import TargetKind
 from app.alerts.queries import AlertFilter, count_alerts
-from app.alerts.reconcile import AlertDraft, Span, reconcile
+from app.alerts.reconcile import reconcile
 from app.alerts.tables import Alert, AlertEvent
 from app.analysis.detection.facts import CauseOut, EpisodeOut
 from app.times import wall_clock

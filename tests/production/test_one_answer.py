@@ -8,10 +8,11 @@ import pytest
 from openpyxl import load_workbook
 from sqlalchemy import select
 
+from app.alerts.drafts import AlertDraft, Span
 from app.alerts.lost_energy import account_for_messages, is_due, update_lost_energy
 from app.alerts.notifications import outbox, targets
 from app.alerts.notifications.tables import Delivery, TargetKind
-from app.alerts.reconcile import AlertDraft, Span, reconcile
+from app.alerts.reconcile import reconcile
 from app.alerts.schemas import CauseOut, Circumstance
 from app.alerts.tables import Alert
 from app.fleet.farms import get_farm, get_turbine

@@ -13,7 +13,8 @@ import numpy as np
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from app.alerts.reconcile import Span, store_pairs
+from app.alerts.drafts import Span
+from app.alerts.reconcile import store_pairs
 from app.alerts.rules.definitions import list_rules, rows_needed
 from app.alerts.rules.drafts import draft_alert, pair_drafts
 from app.alerts.rules.tables import Rule, RuleCheckpoint, RuleMark

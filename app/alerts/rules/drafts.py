@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from app.alerts.drafts import AlertDraft
 from app.alerts.parts import located
-from app.alerts.reconcile import AlertDraft
 from app.alerts.rules.tables import Rule
 from app.alerts.sentences import write_sentences
 from app.alerts.tables import Alert

@@ -9,7 +9,8 @@ from pydantic import BaseModel, Field
 from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session
 
-from app.alerts.reconcile import Span, reconcile
+from app.alerts.drafts import Span
+from app.alerts.reconcile import reconcile
 from app.alerts.tables import ScoringMark
 from app.analysis.detection.words import signed
 from app.analysis.normal_behaviour.heat.baselines import Cause, Outcome

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from app.alerts.drafts import AlertDraft
 from app.alerts.parts import located
-from app.alerts.reconcile import AlertDraft
 from app.alerts.sentences import write_sentences
 from app.analysis.autoencoder.episodes import SensorBias
 from app.analysis.detection.episodes import in_units
