@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -105,6 +106,16 @@ def test_days_at_rated_speed_are_saturation_and_no_defect(habits, later, noise):
     rated = 14.9 + np.random.default_rng(0).normal(0, noise, 800)
     overwrite(later, "rotor_speed", rated, slice(ONSET, ONSET + 800))
     assert not judge(habits, later).codes.any()
+
+
+@pytest.mark.parametrize(("level", "is_defect"), [(14.9, False), (13.0, True)])
+def test_a_speed_with_only_slight_dips_is_no_defect_at_its_limit(habits, later, level, is_defect):
+    place, quiet_range = later.columns.get_loc("rotor_speed"), habits.quiet_range.copy()
+    quiet_range[place] = 0.5
+    speed = level + np.random.default_rng(0).normal(0, 0.002, 800)
+    speed[::30] -= 0.4
+    overwrite(later, "rotor_speed", speed, slice(ONSET, ONSET + 800))
+    assert judge(replace(habits, quiet_range=quiet_range), later).codes.any() == is_defect
 
 
 def test_a_dead_link_or_an_empty_stretch_blames_no_sensor(habits, later):

@@ -18,6 +18,7 @@ class DefectDetector(Detector[None, BrokenSensors]):
     """The sensors' baselines are a part of the turbine's model, since every detector must know what is broken."""
 
     source = "sensor_checks"
+    version = 2
     needs_training = False
     state_type = BrokenSensors
 

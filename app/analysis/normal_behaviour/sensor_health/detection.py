@@ -223,7 +223,8 @@ def _follow_variance(
         quiet[:, ends], lively[:, ends] = streaks.quiet_blocks(
             blocks, baseline.usual_range, baseline.quiet_range
         )
-        quiet[:, ends] &= ~baseline.saturated(blocks.lowest[:, : len(ends)])
+        for extremes in (blocks.lowest, blocks.highest):  # a gale keeps a speed just under its limit
+            quiet[:, ends] &= ~baseline.saturated(extremes[:, : len(ends)])
         began[ends] = block_since[: len(ends)]
         state.block_extremes[:] = blocks.lowest[:, -1], blocks.highest[:, -1]
         state.block_progress[:] = (rows_before + running.sum()) % PARAMETERS.block_rows, block_since[-1]
