@@ -34,6 +34,12 @@ function showTicked() {
   show(view);
 }
 
+// On a slow link, a choice can be made before this script has come.
+function wasChangedEarly() {
+  const boxes = [...form.querySelectorAll("input[name]")].some((box) => box.checked !== box.defaultChecked);
+  return boxes || [...form.querySelectorAll("option[selected]")].some((option) => !option.selected);
+}
+
 async function showTyped() {
   if (TIMES.some((name) => form[name]?.validity.badInput)) return;
   if (await isAccepted(form, chosen())) show(chosen());
@@ -77,4 +83,5 @@ if (form) {
   for (const name of TIMES) if (form[name]) whenEntered(form[name], showTyped);
   chart.addEventListener("chart:drawn", followFigure);
   onReturn(() => location.reload()); // only the server knows the defaults of an earlier view
+  if (wasChangedEarly()) showTicked();
 }

@@ -73,6 +73,16 @@ def test_a_double_click_in_the_chart_zooms_out_and_later_stops_at_the_end(page, 
     expect(page.get_by_label("Show from")).to_have_value("2025-04-24T05:30")
 
 
+def test_the_explorer_keeps_a_choice_that_was_made_before_its_script_had_come(page, site):
+    held = []
+    page.route("**/explorer.js", lambda route: held.append(route))
+    with page.expect_request("**/explorer.js"):
+        page.goto(f"{site}/farms/1/explorer?{APRIL}&sensor=rotor_speed", wait_until="commit")
+    page.get_by_role("checkbox", name="WT02").check()
+    held[0].continue_()
+    expect(page).to_have_url(re.compile("turbine=WT02"))
+
+
 def test_the_explorer_keeps_each_views_choices_and_goes_back_a_step_at_a_time(page, site):
     page.goto(f"{site}/farms/1/explorer?{APRIL}&sensor=rotor_speed&sensor=active_power")
     ticked, views = page.locator("#sensors :checked"), page.get_by_role("navigation", name="View")
