@@ -119,6 +119,20 @@ def test_faults_come_and_go_as_a_review_of_the_whole_history_has_them(farm, tmp_
     assert day(TODAY + 9) <= new.starts_at <= day(TODAY + 12)  # its first three days are calm
 
 
+def test_a_problem_of_many_episodes_comes_back_under_its_id_after_five_months(database, tmp_path):
+    signals = _simulated("WT01").copy()
+    for first in (60, 80, 100, 255, TODAY - 5):
+        signals.loc[day(first) : day(first + 10), OIL] += 8
+    feed(database, tmp_path, "WT01", signals[: day(TODAY - 6)])
+    train_turbine(database, 1, end=day(0))
+    score_due(database)
+    (before,) = heat_of(database, OIL)
+    feed(database, tmp_path, "WT01", signals[day(TODAY - 6) : day(TODAY)])
+    score_due(database)
+    (after,) = heat_of(database, OIL)
+    assert (after.id, len(before.episodes), len(after.episodes), after.ends_at) == (before.id, 4, 5, None)
+
+
 @pytest.mark.parametrize(("turbine_id", "days"), [(1, 390), (2, 270)])
 def test_a_review_without_news_leaves_the_first_months_unread(farm, reads, turbine_id, days):
     before = findings(farm)

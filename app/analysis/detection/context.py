@@ -27,11 +27,19 @@ class Parameters:
     costly_share: float = parameter(0.15, "share", "of the power lost, from which on it cannot wait")
     costly_hours: float = parameter(48.0, "full-load hours", "lost, from which on it cannot wait")
     recurs_within: int = parameter(12_960, "steps", "90 days: a fault may wait a season for its weather")
+    intermittent: int = parameter(3, "episodes", "from which a problem is known to come and go")
+    intermittent_within: int = parameter(25_920, "steps", "180 days: such a one may skip a season")
     after_repair: int = parameter(3024, "steps", "three weeks; what comes back later is a new problem")
+    outlasts: int = parameter(3024, "steps", "three weeks of heat without a spike are no longer overheating")
     at_once: int = parameter(18, "steps", "three hours: too close for chance, even if a finding recurs")
 
 
 PARAMETERS = Parameters()
+
+
+def recurrence_window(episodes: int) -> int:
+    """The steps after its end in which a problem with so many episodes may come back as the same problem."""
+    return PARAMETERS.intermittent_within if episodes >= PARAMETERS.intermittent else PARAMETERS.recurs_within
 
 
 @dataclass(frozen=True)

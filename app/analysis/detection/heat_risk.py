@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.analysis.blocks import BLOCKS_PER_DAY, median_across
+from app.analysis.detection.context import PARAMETERS as JOINING
 from app.analysis.detection.context import Context
 from app.analysis.detection.findings import Figures, Finding
 from app.analysis.parameters import parameter
@@ -97,7 +98,7 @@ def _urgency(finding: Finding, sources: int, context: Context) -> float:
         PARAMETERS.notable_rise * PER_KELVIN[traits.unit],
         PARAMETERS.notable_share * (figures.usual_rise or 0),
     )
-    grows_or_recurs = GREW in finding.milestones or (figures.episodes or 0) > 2
+    grows_or_recurs = GREW in finding.milestones or (figures.episodes or 0) >= JOINING.intermittent
     shared = _shared_at_worst(finding, context)
     factors = [
         (is_bearing, PARAMETERS.bearing),

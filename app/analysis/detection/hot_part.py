@@ -45,18 +45,17 @@ class HotPart(Kind):
         return "Peak during the alert", figures.peak, figures.highest_known
 
     def merge(self, members: Sequence[Finding], context: Context) -> Finding:
-        """Spikes name the problem if one is a runaway, or if no heat lasts for a week beside them."""
+        """All findings of one problem as one, named after its spikes or after its lasting heat."""
         if not all(each.causes for each in members):
             return super().merge(members, context)
         spikes = [each for each in members if each.kind == AlertKind.OVERHEATING]
         lasting = [each for each in members if each not in spikes]
         milestones = {name: step for each in reversed(members) for name, step in each.milestones.items()}
-        lasts = any(min(each.until, context.now) - each.starts > PARAMETERS.lull for each in lasting)
         causes = {cause.sensor: cause for each in reversed(members) for cause in each.causes}
         names = dict.fromkeys(name for each in members for name in each.sensors)
         lead = replace((lasting or spikes)[0], causes=tuple(map(causes.__getitem__, names)))
         whole = replace(spanning(lead, members), milestones=milestones)
-        if spikes and (RUNAWAY in milestones or not lasts):
+        if spikes and _spikes_lead(spikes, lasting, context.now):
             whole = _led_by_spikes(whole, spikes, context)
         elif whole.detail != SHARED:
             largest = max(
@@ -118,7 +117,7 @@ class HotPart(Kind):
             else "Expected from the other sensors"
         )
         if facts.detail == SHARED:
-            residual = replace(residual, values=residual.values + residual.shared)
+            residual = residual.with_shared()
         else:
             note += ", less what the neighbours share"
         ends = None if facts.end is None else step_at(facts.end)
@@ -146,6 +145,15 @@ class HotPart(Kind):
 
 def _level(finding: Finding) -> float:
     return finding.level
+
+
+def _spikes_lead(spikes: Sequence[Finding], lasting: Sequence[Finding], now: int) -> bool:
+    """Whether no heat lasts for a week beside the spikes. A runaway leads unless the heat outlasts them by weeks."""
+    spans = [(each.starts, min(each.until, now)) for each in lasting]
+    if not any(RUNAWAY in each.milestones for each in spikes):
+        return all(ends - starts <= PARAMETERS.lull for starts, ends in spans)
+    last = max(each.until for each in spikes)
+    return all(ends - max(starts, last) <= PARAMETERS.outlasts for starts, ends in spans)
 
 
 def _led_by_spikes(whole: Finding, spikes: Sequence[Finding], context: Context) -> Finding:

@@ -81,7 +81,7 @@ def is_left_behind(finding: Finding, context: Context) -> bool:
     residual = context.residual(finding.sensors[0]) if context.is_hot(finding) else None
     if residual is None or not len(before := residual.known(finding.starts - _LASTING, finding.starts)):
         return False
-    whole = replace(residual, values=residual.values + residual.shared)
+    whole = residual.with_shared()
     level = np.minimum(np.median(residual.shared[before]), whole.level_before(finding.starts))
     if not level >= np.median(residual.limits[before]):
         return False
@@ -114,7 +114,7 @@ def as_notice(finding: Finding, context: Context, detail: str) -> Finding:
     first = finding.causes[0]
     if (residual := context.residual(first.sensor)) is not None:
         finding = replace(finding, starts=_farms_onset(finding, residual))
-        whole = replace(residual, values=residual.values + residual.shared)
+        whole = residual.with_shared()
         if (size := whole.size(finding.starts, finding.ends, finding.sign)) and size.worst * first.size > 0:
             first = replace(first, size=size.worst, typical=size.typical, margin=size.margin)
     return replace(finding, causes=(first, *finding.causes[1:]), detail=detail, figures={})

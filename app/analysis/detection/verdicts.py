@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from app.analysis.blocks import BLOCK_STEPS, median_across
+from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.facts import CauseOut, Facts
 from app.analysis.detection.history import History, Outcome, Verdict, Window
 from app.analysis.detection.words import signed
@@ -38,14 +38,14 @@ class _Course:
         return self.residual.around(self.repair, self.starts, self.sign)
 
     @property
-    def error(self) -> float:
-        """The model's usual error before the repair. NaN if unknown."""
-        return float(median_across(self.residual.limits[self.residual.known(self.starts, self.repair)]))
+    def clarity(self) -> float:
+        return self.residual.clarity(self.repair, self.starts, self.sign)
 
     @property
     def least(self) -> float:
         """The size from which the deviation counts as there."""
-        return float(np.fmin(self.error, PARAMETERS.left * abs(self.cause.deviation)))
+        error = self.residual.error_before(self.repair, self.starts)
+        return float(np.fmin(error, PARAMETERS.left * abs(self.cause.deviation)))
 
     def is_back(self, before: float, ends: int | None) -> bool:
         """Whether it has shown again since the repair, about as large as `before` it."""
@@ -124,4 +124,4 @@ def _clearest(courses: list[_Course]) -> tuple[_Course, tuple[float, float]]:
         for each in courses
         if each.cause.component == courses[0].cause.component and (sizes := each.sizes)
     ]
-    return max(own, key=lambda pair: pair[1][0] / pair[0].error if pair[0].error > 0 else -np.inf)
+    return max(own, key=lambda pair: pair[0].clarity)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from app.analysis.blocks import BLOCK_STEPS
-from app.analysis.detection.context import PARAMETERS, Context
+from app.analysis.detection.context import PARAMETERS, Context, recurrence_window
 from app.analysis.detection.detector import Record
 from app.analysis.detection.failures import Failures, isolating
 from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Repair, checked
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
+from app.analysis.detection.kind import spanning
 from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.carrying import carried, goes_on_with, taken_over
 from app.analysis.judging.ranking import rank_findings
@@ -26,7 +27,7 @@ from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
 SETTLING_STEPS = 6  # an hour for the neighbours' rows to come in, before a block is compared
-_VERSION = 7  # raise it when the method changes, to have all findings judged again
+_VERSION = 8  # raise it when the method changes, to have all findings judged again
 
 
 def judging_fingerprint() -> str:
@@ -191,7 +192,7 @@ def _with_recurrences(
         earlier, members = next((latest[each] for each in subjects if each in latest), (None, cluster))
         if (
             earlier
-            and earlier.overlaps(finding, PARAMETERS.recurs_within)
+            and earlier.overlaps(finding, recurrence_window(len(spanning(earlier, members).spans)))
             and not _is_new_problem(earlier, finding, context)
         ):
             members[:] = sorted([*members, *cluster], key=_order)

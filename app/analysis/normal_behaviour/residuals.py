@@ -68,6 +68,17 @@ class Residual:
     def less(self, level: float) -> "Residual":
         return replace(self, values=self.values - level)
 
+    def with_shared(self) -> "Residual":
+        """What the turbine and its neighbours show together."""
+        return replace(self, values=self.values + self.shared)
+
+    def at(self, steps: np.ndarray) -> np.ndarray:
+        """The value of the block in which each step lies. NaN outside the blocks."""
+        places = steps // BLOCK_STEPS - self.first
+        return np.append(self.values, np.nan)[
+            np.where((places >= 0) & (places < len(self.values)), places, -1)
+        ]
+
     def before(self, step: int | None) -> "Residual":
         """Without values from the block of this step on. None leaves them all."""
         if step is None:
@@ -146,10 +157,13 @@ class Residual:
         sizes = self.around(step, starts, sign)
         return sizes is not None and bool(sign * sizes[1] < PARAMETERS.left * sign * sizes[0])
 
+    def error_before(self, step: int, starts: int) -> float:
+        """The model's usual error in the fortnight of running before a repair. NaN if unknown."""
+        return float(median_across(self.limits[self.known(starts, step)][-PARAMETERS.trend_blocks :]))
+
     def clarity(self, step: int, starts: int, sign: float) -> float:
         """The deviation just before a repair, in multiples of the model's usual error. 0 if either is unknown."""
-        sizes, errors = self.around(step, starts, sign), self.limits[self.known(starts, step)]
-        error = median_across(errors[-PARAMETERS.trend_blocks :])
+        sizes, error = self.around(step, starts, sign), self.error_before(step, starts)
         return float(sign * sizes[0] / error) if sizes and error > 0 else 0.0
 
     def showing(

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.sentences import facts_of
 from app.alerts.tables import DISMISSED, Alert, ScoringMark, critical_times
-from app.analysis.detection.context import PARAMETERS
+from app.analysis.detection.context import PARAMETERS, recurrence_window
 from app.analysis.detection.findings import Deviation, Finding, Problem, Span
 from app.analysis.detection.kind import LEARNED
 from app.analysis.fitted_models import method_fingerprint
@@ -46,7 +46,9 @@ def read_earlier_alerts(session: Session, contexts: Sequence[ScoringContext]) ->
         .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
         .where(Alert.turbine_id.in_(by_turbine), ~Alert.withdrawn, is_new | (Alert.carried != ""))
         .where(Alert.source.in_([each.source for each in detectors()]))
-        .where(Alert.ends_at.is_(None) | (Alert.ends_at >= min(starts) - PARAMETERS.recurs_within * STEP))
+        .where(
+            Alert.ends_at.is_(None) | (Alert.ends_at >= min(starts) - PARAMETERS.intermittent_within * STEP)
+        )
     )
     rows = session.execute(query).all()
     abandoned = abandoned_versions(session, [each.loaded.version.id for each in contexts]) if rows else {}
@@ -91,7 +93,7 @@ def _spans_that_go_on(alert: Alert, context: ScoringContext, abandoned: Mapping[
     ):
         first = step_at(since)  # what the abandoned model saw before is given up with it
         return [(max(spans[-1][0], first), max(spans[-1][1], first + 1), None)] if is_warning else []
-    reach = PARAMETERS.recurs_within * STEP if kind_named(alert.kind).recurs else timedelta()
+    reach = recurrence_window(len(spans)) * STEP if kind_named(alert.kind).recurs else timedelta()
     return spans if is_warning or alert.raised_at <= since <= (ends_at or since) + reach else []
 
 

@@ -15,7 +15,7 @@ from app.analysis.judging.problems import find_problems, settled_blocks
 from app.analysis.judging.stretches import LEAD_IN
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.fingerprints import fingerprint_number
-from app.grid import step_at, time_of
+from app.grid import step_at
 from app.monitoring.scoring.contexts import ScoringContext
 from app.monitoring.scoring.earlier_alerts import problems_of
 from app.monitoring.scoring.neighbourhood import Neighbourhood
@@ -105,8 +105,12 @@ def _findings(session: Session, evidence: Evidence, since: int | None) -> list[F
 
 
 def _open_alerts(evidence: Evidence, settled: Settled) -> list[Any]:
-    before = time_of(settled.before)
-    return [each for each in evidence.alerts if each.ends_at is None or each.ends_at >= before]
+    return [
+        each
+        for each in evidence.alerts
+        if each.ends_at is None
+        or settled.may_come_back(step_at(each.ends_at), int(each.figures.get("episodes", 1)))
+    ]
 
 
 def _judge_from(evidence: Evidence, findings: Sequence[Finding], since: int, settled: Settled) -> Judged:

@@ -11,7 +11,8 @@ from typing import Any
 from sqlalchemy import Text, cast, select
 from sqlalchemy.orm import Session
 
-from app.alerts.reconcile import AlertDraft, Span, reconcile
+from app.alerts.drafts import AlertDraft, Span
+from app.alerts.reconcile import reconcile
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.detection.facts import Circumstance
 from app.analysis.detection.failures import Failures, isolating
@@ -114,7 +115,7 @@ def _alerts(session: Session, turbine_ids: Collection[int]) -> dict[int, list[An
     is_scored = Alert.ends_at.is_(None) | (Alert.ends_at >= ScoringMark.scored_from)
     for row in session.execute(
         select(Alert.turbine_id, Alert.episode, Alert.standalone, Alert.starts_at, Alert.circumstances)
-        .add_columns(Alert.id, Alert.sensor, Alert.limit, Alert.ends_at)
+        .add_columns(Alert.id, Alert.sensor, Alert.limit, Alert.ends_at, Alert.figures)
         .join(ScoringMark, ScoringMark.turbine_id == Alert.turbine_id)
         .where(Alert.turbine_id.in_(alerts), ~Alert.withdrawn)
         .where(

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.alerts.tables import Alert, ScoringMark
 from app.analysis.blocks import BLOCK_STEPS, BLOCKS_PER_DAY
-from app.analysis.detection.context import PARAMETERS
+from app.analysis.detection.context import PARAMETERS, recurrence_window
 from app.analysis.judging.problems import settled_blocks
 from app.analysis.judging.stretches import LEAD_IN
 from app.fingerprints import fingerprint_number
@@ -30,6 +30,10 @@ _STAYS_OPEN = PARAMETERS.recurs_within + _LATEST_CHANGE
 class Settled:
     before: int  # a step. What was over by then stays as it is
     fingerprint: int  # of all else that it rests on. It holds once a whole review has stored it with the mark
+
+    def may_come_back(self, ends: int, episodes: int) -> bool:
+        """Whether an alert that ended at this step is still open. One of many episodes stays open for longer."""
+        return ends + recurrence_window(episodes) - PARAMETERS.recurs_within >= self.before
 
 
 def changes_the_past(first: int, now: int) -> bool:

@@ -267,6 +267,15 @@ def test_seven_percent_less_power_is_one_problem_that_takes_neighbours_to_see(pr
     assert "underperformance" not in [each.finding.kind for each in problems(signals, alone=True)]
 
 
+def test_a_loss_that_eases_is_at_its_worst_at_least_what_it_typically_is(problems):
+    signals = weakened(0.93)
+    signals.loc[days(10, 30), ELECTRICAL] = weakened(0.85).loc[days(10, 30), ELECTRICAL]
+    (cause,) = (
+        each.finding.causes[0] for each in problems(signals) if each.finding.kind == "underperformance"
+    )
+    assert cause.size <= cause.typical < 0
+
+
 def test_a_large_loss_is_found_alone_and_says_so(problems):
     (problem,) = problems(weakened(0.75), alone=True)
     assert (problem.finding.kind, problem.finding.detail) == ("underperformance", "alone")
@@ -523,6 +532,32 @@ def test_a_mild_recurrence_is_no_longer_critical_and_a_second_runaway_is_so_anew
     (problem,) = problems(signals)
     assert (problem.severity, int(day_of(problem.critical_from))) == (Severity.CRITICAL, 45)
     assert [int(day_of(step)) for step in problem.critical_steps] == [10, 45]
+
+
+@pytest.mark.parametrize(("until", "kind"), [(20, "overheating"), (50, "behaviour")])
+def test_heat_that_outlasts_a_runaway_by_weeks_is_no_longer_called_overheating(problems, until, kind):
+    signals = later()
+    signals.loc[days(10, 10.125), BEARING] += np.linspace(2, 40, 18)
+    signals.loc[days(10, until), BEARING] += 6
+    (problem,) = problems(signals)
+    assert (problem.finding.kind, problem.severity) == (kind, Severity.CRITICAL)
+    assert problem.finding.figures["peak"] == pytest.approx(signals[BEARING].max(), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "back", "alerts"),
+    [((0, 20), 100, 1), ((0, 20), 160, 2), ((0, 10, 20), 160, 1), ((0, 10, 20), 210, 2)],
+)
+def test_a_problem_of_three_episodes_is_waited_for_twice_as_long(setup, knowledge, earlier, back, alerts):
+    def spike(day):
+        step, figures = FIRST + 144 * day, {"peak": 99.0, "spikes": 1.0}
+        causes = (Deviation(BEARING, 20.0),)
+        return Finding(
+            "overheating", f"hot:{day}", "overheating", step, step + 2, step + 6, causes, figures=figures
+        )
+
+    record = score_in_memory(setup, knowledge, later()[days(0, 1)], no_modes()[:144]).record
+    assert len(find_problems(setup, [spike(day) for day in (*earlier, back)], record, [])) == alerts
 
 
 def test_a_warning_of_an_earlier_model_takes_in_what_the_new_one_sees_on_its_other_sensor(setup, knowledge):

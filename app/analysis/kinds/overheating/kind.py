@@ -72,8 +72,9 @@ class OverheatingKind(HotPart):
         if facts.detail in _WITHOUT_A_MODEL:
             return f"{sentence}. {_WITHOUT_A_MODEL[facts.detail].format(amount(first.deviation, first.unit))}"
         sentence += f". It was up to {amount(first.deviation, first.unit)} hotter than expected"
-        typically = "" if first.typical is None else f", and typically {signed(first.typical, first.unit)}"
-        return f"{sentence}{typically}.{also_shown_by(facts)}"
+        if first.typical is not None:
+            sentence += f", and typically {signed(first.typical, first.unit)} while the turbine ran"
+        return f"{sentence}.{also_shown_by(facts)}"
 
     def checks(self, facts: Facts) -> list[str]:
         for_part = checks_for_part(facts) if facts.causes else []
@@ -92,7 +93,9 @@ class OverheatingKind(HotPart):
         def own_at(step: int) -> tuple[float, float]:
             """The turbine's own rise, and its own part of the reading over the highest known, in kelvin."""
             shared = min(farms_rise(first.sensor, step, context), most)
-            return (rise - max(shared - recent_error, 0)) / kelvin, (over - shared) / kelvin
+            # The part's own recent error counts as the farm's rise too, as far as the neighbours show half of it.
+            lifted = max(shared, min(recent_error, 2 * shared))
+            return (rise - max(shared - recent_error, 0)) / kelvin, (over - lifted) / kelvin
 
         if farms_rise(first.sensor, finding.starts, context):
             own_rise, own_over = own_at(finding.starts)
@@ -133,12 +136,13 @@ class OverheatingKind(HotPart):
         if rows.heat is None or first.sensor not in model.sensors or facts.detail in _WITHOUT_A_MODEL:
             return None
         sensor = model.sensors.index(first.sensor)
-        series = by_row(
-            rows, window, measured=rows.heat.measured[:, sensor], expected=rows.heat.expected[:, sensor]
-        )
+        measured, expected = rows.heat.measured[:, sensor], rows.heat.expected[:, sensor]
+        series = by_row(rows, window, measured=measured, expected=expected)
         note = "Expected is what power, speed, wind and the outdoor air explain."
         highest = float(model.highest[sensor])
         series["difference"] = series["measured"] - series["expected"]
+        if rows.setup.model.power:
+            series["load"] = by_row(rows, window, load=100 * rows.output.load)["load"]
         return Proof(
             "Temperature against load and weather",
             note,

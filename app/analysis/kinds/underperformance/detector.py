@@ -91,7 +91,7 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
         offered = own.blocks.columns(["offered", "part load"])[drift.blocks].prod(axis=1, dtype=np.float64)
         shown = slice(-PARAMETERS.size_blocks if ends is None else 0, None)
         share = float(np.average(loss[shown], weights=offered[shown]))
-        usual = _usual_power(setup, own.learned)
+        typical, usual = float(np.average(loss, weights=offered)), _usual_power(setup, own.learned)
         first, last = (own.blocks.first + drift.blocks[shown][[0, -1]]).tolist()
         return Finding(
             source=self.source,
@@ -100,7 +100,7 @@ class UnderperformanceDetector(Detector[Yardstick, None]):
             starts=starts,
             raised=raised,
             ends=ends,
-            causes=(Deviation(curve.power, -share * usual, typical=-float(np.median(loss)) * usual),),
+            causes=(Deviation(curve.power, -max(share, typical) * usual, typical=-typical * usual),),
             detail=detail,
             trend=trend_of(loss[-3 * PARAMETERS.size_blocks :], least=PARAMETERS.size_blocks // 2),
             evidence=(first * BLOCK_STEPS, (last + 1) * BLOCK_STEPS),
