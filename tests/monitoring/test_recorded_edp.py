@@ -6,7 +6,7 @@ A changed threshold shows in that file's diff. To write it again, set ROTORWATCH
 import json
 import os
 import shutil
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,9 @@ import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
 
+from app.alerts.queries import get_alert
 from app.database.connection import open_database
+from app.monitoring.views.alert_context import explain_surroundings, forecast_to_limit
 from app.settings import Settings
 from tests.conftest import application_for, run_command
 from tests.monitoring.small_farm import score_due
@@ -52,6 +54,12 @@ def alerts(settings):
     return json.loads(run_command(settings, "alerts", *FARM, "--json").stdout)
 
 
+@contextmanager
+def api_of(settings):
+    with closing(open_database(settings)) as database:
+        yield TestClient(application_for(database, settings, open_access=True), base_url="http://localhost")
+
+
 def of_heat(alerts):
     return [
         each
@@ -84,10 +92,7 @@ def test_each_typical_heat_is_within_three_degrees_of_a_plain_regression(alerts,
 
 
 def test_each_figure_of_a_heat_alert_can_be_read_off_its_chart(alerts, settings):
-    with closing(open_database(settings)) as database:
-        client = TestClient(
-            application_for(database, settings, open_access=True), base_url="http://localhost"
-        )
+    with api_of(settings) as client:
         charts = [client.get(each["chart_url"]).json() for each in of_heat(alerts)]
     for alert, chart in zip(of_heat(alerts), charts, strict=True):
         cause, series = (
@@ -102,10 +107,34 @@ def test_each_figure_of_a_heat_alert_can_be_read_off_its_chart(alerts, settings)
         )
         if alert["kind"] == "behaviour":
             assert during["difference"].median() == pytest.approx(cause["typical"], abs=0.1)
+        else:
+            running = during["difference"][during["load"] > 2]
+            assert running.median() == pytest.approx(cause["typical"], abs=1.5)
         if "peak" in alert["figures"]:
             assert during["peak" if "peak" in during else "measured"].max() == alert["figures"]["peak"]
         for size in (cause["typical"], cause["deviation"]):
             assert f"{round(abs(size), int(abs(size) < 9.95)):g} °C" in alert["summary"]
+
+
+def test_the_trend_of_a_firing_alert_has_the_days_of_its_first_chart(alerts, settings):
+    firing = [each for each in of_heat(alerts) if not each["ends_at"]]
+    assert firing
+    for alert in firing:
+        with api_of(settings) as client:
+            chart = client.get(alert["chart_url"]).json()
+        with closing(open_database(settings)) as database, database.reading() as session:
+            found = get_alert(session, alert["id"])
+            explanation = explain_surroundings(session, found.farm, found.turbine, found.alert)
+            forecast, _, _ = forecast_to_limit(session, found.turbine, found.alert, explanation)
+        drawn = pd.Series(chart["series"]["difference"], pd.to_datetime(chart["timestamps"]), dtype=float)
+        assert (forecast.daily["deviation"] - drawn.resample("D").median()).abs().mean() < 0.1
+
+
+def test_an_alert_of_seven_months_lists_the_logbook_of_its_whole_time(alerts, settings):
+    (rough,) = (each for each in of_heat(alerts) if each["turbine"] == "T06" and len(each["episodes"]) > 3)
+    with api_of(settings) as client:
+        logbook = client.get(f"/api/v1/alerts/{rough['id']}/evidence").json()["logbook"]
+    assert [each["logged_at"][:10] for each in logbook] == ["2017-08-19", "2017-10-17"]
 
 
 def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fails_is_a_warning_before(

@@ -1,6 +1,8 @@
 """What backs an alert, besides its explanation: its cost, its neighbours, and what happened around it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +12,9 @@ from sqlalchemy.orm import Session
 
 from app.alerts.queries import LISTED
 from app.alerts.tables import Alert
+from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.facts import CauseOut
+from app.analysis.detection.findings import SHARED
 from app.analysis.forecast import Forecast, Outlook, forecast
 from app.analysis.registry import kind_named, kinds
 from app.errors import NotEnoughDataError
@@ -19,7 +23,8 @@ from app.fleet.geography import weather_neighbours
 from app.fleet.status_log.production import sensor_for
 from app.fleet.store.signals import read_values
 from app.fleet.tables import Farm, Sensor, Turbine
-from app.grid import index_of, step_at
+from app.grid import index_of, step_at, steps_of
+from app.monitoring.scoring.history import StoredHistory
 from app.monitoring.views.explanations import WindowExplanation, explain_window
 from app.vocabulary import STEP, SensorRole, Solver
 
@@ -36,12 +41,18 @@ def alert_end(session: Session, farm: Farm, alert: Alert) -> datetime:
     return max(alert.ends_at or farm_now(session, farm) or alert.raised_at, alert.starts_at + STEP)
 
 
-def surrounding_window(session: Session, farm: Farm, alert: Alert) -> tuple[datetime, datetime]:
-    """The alert with some normal days around it. Of a very long one, the last part."""
+def whole_window(session: Session, farm: Farm, alert: Alert) -> tuple[datetime, datetime]:
+    """The alert with some normal days around it."""
     end = alert_end(session, farm, alert)
     end = max(end, min(end + LEAD_OUT, farm_now(session, farm) or end))
     lead_in = min(LEAD_IN, max(end - alert.starts_at, LEAD_OUT))
-    return max(alert.starts_at - lead_in, end - LONGEST_VIEW), end
+    return alert.starts_at - lead_in, end
+
+
+def surrounding_window(session: Session, farm: Farm, alert: Alert) -> tuple[datetime, datetime]:
+    """The `whole_window`, or the last part of a very long one."""
+    start, end = whole_window(session, farm, alert)
+    return max(start, end - LONGEST_VIEW), end
 
 
 def explain_surroundings(session: Session, farm: Farm, turbine: Turbine, alert: Alert) -> WindowExplanation:
@@ -91,7 +102,7 @@ def forecast_to_limit(
     """
     first = [each for each in sensors_to_show(session, turbine, alert) if each.name == alert.sensor]
     makers: Mapping[str, float | None] = first[0].limits if first and alert.limit is None else {}
-    found = None
+    found, explanation = None, _as_on_first_chart(session, turbine, alert, explanation)
     for label, limit in (makers or {"Limit": alert.limit}).items():
         if (outcome := forecast_of(alert, explanation, limit)) is None:
             return None
@@ -99,6 +110,28 @@ def forecast_to_limit(
         if outcome.outlook is not Outlook.REACHED:
             break
     return found
+
+
+def _as_on_first_chart(
+    session: Session, turbine: Turbine, alert: Alert, explanation: WindowExplanation
+) -> WindowExplanation:
+    """With the first cause's expected values from the residual that gives the alert its figures, if there is one."""
+    if alert.sensor not in explanation.expected or explanation.assessed is None:
+        return explanation
+    residual = None
+    with suppress(NotEnoughDataError):
+        residual = StoredHistory(session, turbine).residual(
+            alert.sensor, (explanation.start, explanation.end)
+        )
+    if residual is None:
+        return explanation
+    residual = residual.with_shared() if alert.detail == SHARED else residual
+    measured = explanation.measured[alert.sensor][explanation.assessed].dropna()
+    # One row stands for each three hours, so that a day's median is that of the chart.
+    steps = steps_of(measured.index)
+    firsts = np.unique(steps // BLOCK_STEPS, return_index=True)[1]
+    expected = measured.iloc[firsts] - residual.at(steps[firsts])
+    return replace(explanation, expected=explanation.expected.assign(**{alert.sensor: expected}))
 
 
 def forecast_of(alert: Alert, explanation: WindowExplanation, limit: float | None = None) -> Forecast | None:

@@ -42,7 +42,9 @@ class ForecastOut(BaseModel):
 
 
 class EvidenceOut(BaseModel):
-    window: Period = Field(description="The alert with some days around it. Pass it on to /explanation.")
+    window: Period = Field(
+        description="The alert with some days around it, or its last 90 days. Pass it on to /explanation."
+    )
     reconstruction: list[CauseOut] = Field(
         description="Plain reconstruction error, on the window of the causes."
     )
@@ -50,7 +52,7 @@ class EvidenceOut(BaseModel):
     lost_energy: LostEnergyOut | None
     lost_energy_note: str = Field(description="Why there is no figure, if there is none.")
     status_events: list[StatusEventOut]
-    logbook: list[LogbookEntryOut]
+    logbook: list[LogbookEntryOut] = Field(description="Like the events, from the whole time of the alert.")
     earlier_alerts: list[AlertOut]
 
 
@@ -68,7 +70,8 @@ def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> Evidenc
     found = get_alert(session, alert_id)
     farm, turbine, alert = found.farm, found.turbine, found.alert
     start, end = alert_context.surrounding_window(session, farm, alert)
-    events, _ = events_near(session, turbine, start, end, moment=alert.starts_at)
+    whole = alert_context.whole_window(session, farm, alert)
+    events, _ = events_near(session, turbine, *whole, moment=alert.starts_at)
     energy, note = _lost_energy(session, found)
     return EvidenceOut(
         window=Period(start=start, end=end),
@@ -77,7 +80,7 @@ def read_evidence(alert_id: int, session: Reading, base_url: BaseUrl) -> Evidenc
         lost_energy=energy,
         lost_energy_note=note,
         status_events=list(map(StatusEventOut.model_validate, events)),
-        logbook=list(map(LogbookEntryOut.model_validate, logbook_entries(session, turbine, start, end))),
+        logbook=list(map(LogbookEntryOut.model_validate, logbook_entries(session, turbine, *whole))),
         earlier_alerts=[
             FoundAlert(earlier, place, farm).describe(base_url)
             for place, earlier in alert_context.similar_alerts(session, turbine, alert)

@@ -42,7 +42,7 @@ RECENT_ALERTS = 500  # whose assignees are offered as names
 @router.get("")
 def show_alert(request: Request, session: Reading, alert_id: Id) -> HTMLResponse:
     farm, turbine, alert = find_alert(session, alert_id)
-    window = alert_context.surrounding_window(session, farm, alert)
+    window = alert_context.whole_window(session, farm, alert)
     events, event_count = events_near(session, turbine, *window, moment=alert.starts_at)
     assignees = session.scalars(select(Alert.assignee).order_by(Alert.change.desc()).limit(RECENT_ALERTS))
     kind = kind_named(alert.kind)
