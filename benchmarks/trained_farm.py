@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from app.alerts.reconcile import AlertDraft
+from app.alerts.drafts import AlertDraft
 from app.analysis.detection.findings import Problem, Repair
 from app.analysis.fitted_models import FittedModels
 from app.analysis.judging.in_memory import ScoredRows, score_in_memory
@@ -61,6 +61,17 @@ class TrainedTurbine:
         return self.run(self.signals, self.modes)
 
     @cached_property
+    def as_neighbour(self) -> ScoredRows:
+        """Untouched, and with its new baselines, as the review reads it."""
+        return self.untouched.rebased(
+            [each.untouched for each in self.farm if each is not self], self.repairs
+        )
+
+    @property
+    def neighbours(self) -> list[ScoredRows]:
+        return [each.as_neighbour for each in self.farm if each is not self]
+
+    @cached_property
     def usual_problems(self) -> list[Problem]:
         """Those of the untouched signals."""
         return self.problems(self.untouched)
@@ -71,9 +82,7 @@ class TrainedTurbine:
 
     def problems(self, scored: ScoredRows, repairs: Sequence[Repair] = ()) -> list[Problem]:
         """Beside its neighbours as they really were."""
-        return scored.problems(
-            [other.untouched for other in self.farm if other is not self], [*self.repairs, *repairs]
-        )
+        return scored.problems(self.neighbours, [*self.repairs, *repairs])
 
     def score(self, signals: pd.DataFrame) -> tuple[list[AlertDraft], Trace]:
         """The alerts, data gaps and standstills aside, that scoring would store for these rows."""

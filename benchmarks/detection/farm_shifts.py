@@ -42,7 +42,11 @@ def draw_shifts(farm: Sequence[TrainedTurbine], seed: int) -> list[FarmShift]:
 
 def further_warnings(farm: Sequence[TrainedTurbine], shift: FarmShift) -> list[tuple[str, Problem]]:
     """By turbine, those that the untouched farm does not have, or has with a lower severity."""
-    scored = [_shifted(each, shift) for each in farm]
+    plain = [_shifted(each, shift) for each in farm]
+    scored = [
+        own.rebased([each for each in plain if each is not own], turbine.repairs)
+        for turbine, own in zip(farm, plain, strict=True)
+    ]
     further = []
     for turbine, own in zip(farm, scored, strict=True):
         usual = list(turbine.usual_problems)

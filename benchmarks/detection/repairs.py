@@ -82,7 +82,6 @@ def _trial(turbine: TrainedTurbine, bench: Bench, added: Added, *, is_repaired: 
         bench.signals.loc[at:] = bench.clean.loc[at:]
     rows = bench.clean.index.slice_indexer(added.start - _BEFORE, added.end)
     scored = turbine.run(bench.finished().iloc[rows], bench.modes[rows])
-    neighbours = [other.untouched for other in turbine.farm if other is not turbine]
     # As closing the alert logs it: on the alert's component.
     component = added.component or kind_named(added.name).component or ""
     problems = turbine.problems(scored, [Repair(step_at(at), component)])
@@ -94,7 +93,7 @@ def _trial(turbine: TrainedTurbine, bench: Bench, added: Added, *, is_repaired: 
         *(draft.kind, draft.detail, draft.causes, draft.trend, draft.figures, draft.starts_at, draft.ends_at),
         evidence_until=draft.evidence_until,
     )
-    history = cast(History, _Residuals(scored, neighbours))
+    history = cast(History, _Residuals(scored, turbine.neighbours))
     verdict = kind_named(draft.kind).judge_repair(facts, history, (at, added.end))
     faulty = range(
         step_at(added.start + (at - added.start) / 2), step_at(at if is_repaired else added.end) - 144
