@@ -178,7 +178,6 @@ NAMES = {
     "app.alerts.new_normal:ACCEPTABLE": "app._compat.detection.wording:ACCEPTABLE",
     "app.alerts.reconcile:Finding": "app.alerts.drafts:AlertDraft",
     "app.alerts.reconcile:OF_SENSORS": "app._compat.detection.wording:OF_SENSORS",
-    "app.alerts.reconcile:SAME_CAUSE_SLACK": "app.alerts.pairing:SAME_CAUSE_SLACK",
     "app.alerts.rewording:add_titles": "app._compat.detection.wording:add_titles",
     "app.alerts.rewording:reword_alerts": "app.alerts.sentences:reword_alerts",
     "app.alerts.rewording:sentences_of": "app.alerts.sentences:sentences_of",

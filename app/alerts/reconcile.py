@@ -12,12 +12,13 @@ from app.alerts.drafts import AlertDraft, Span
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.lost_energy import keep_ledgers_fields
 from app.alerts.notifications.outbox import BAD_NEWS
-from app.alerts.pairing import pair_drafts
+from app.alerts.pairing import SAME_CAUSE_SLACK, pair_drafts
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import DISMISSED, Alert, AlertEventKind
 from app.analysis.registry import kind_named
 from app.fleet.tables import Farm, Turbine
-from app.vocabulary import AlertState, AlertStatus, ClosingReason, Severity
+from app.times import format_time
+from app.vocabulary import STEP, AlertState, AlertStatus, ClosingReason, Severity
 
 _MUCH_WORSE = 1.5  # times the deviation that people were last told of
 _NEVER = datetime.max.replace(tzinfo=UTC)
@@ -86,8 +87,11 @@ def store_pairs(
     zone = session.get_one(Farm, turbine.farm_id).timezone
     updates = [(alert, _found(finding, alert, span, zone)) for finding, alert in pairs]
     paired = {alert.id for _, alert in pairs if alert is not None}
+    data_end = turbine.last_stamp + STEP if turbine.last_stamp else span.start
     updates += [
-        (alert, _not_found(alert, span, zone, findings)) for alert in alerts if alert.id not in paired
+        (alert, _not_found(alert, span, zone, findings, data_end))
+        for alert in alerts
+        if alert.id not in paired
     ]
     updates = [(alert, values) for alert, values in updates if _differs(alert, values)]
     if not updates:
@@ -95,6 +99,9 @@ def store_pairs(
     next_change(session)
     moved = [(alert.sensor, alert.starts_at) for alert, _ in updates if alert is not None]
     changed, woken = [], set()
+    shortened = {
+        alert: alert.starts_at for alert, values in updates if alert and _begins_later(alert, values)
+    }
     for stored, values in updates:
         alert = stored or Alert(turbine_id=turbine.id, snoozed_until=snoozed_until)
         changed.append((alert, happening := _happening(stored, values)))
@@ -116,7 +123,15 @@ def store_pairs(
             text=" ".join(filter(None, (alert.reason, alert.summary))) if happening else "",
             is_awaited=alert in woken,
         )
+    for alert, began in shortened.items():
+        text = f"Scoring no longer finds its first part, from {format_time(began)} to {format_time(alert.starts_at)}."
+        record_change(session, alert, AlertEventKind.COMMENTED, text=text)
     return sum(alert is None for alert, _ in updates)
+
+
+def _begins_later(alert: Alert, values: dict[str, Any]) -> bool:
+    """Whether the alert loses days in which people had been warned."""
+    return bool(values.get("starts_at", alert.starts_at) > alert.raised_at + SAME_CAUSE_SLACK)
 
 
 def _abandoned_before(session: Session, turbine: Turbine, span: Span, *, besides: list[Alert]) -> list[Alert]:
@@ -163,7 +178,9 @@ def _found(finding: AlertDraft, alert: Alert | None, span: Span, zone: str) -> d
     return values
 
 
-def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraft]) -> dict[str, Any]:
+def _not_found(
+    alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraft], data_end: datetime
+) -> dict[str, Any]:
     def resolved(end: datetime, *, withdrawn: bool = False) -> dict[str, Any]:
         is_same = end == alert.ends_at and not (withdrawn and kind_named(alert.kind).silences)
         sentences = {} if is_same else sentences_of(alert, end, zone, withdrawn=withdrawn)
@@ -174,8 +191,10 @@ def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraf
     if alert.raised_at > span.start or _is_abandoned(alert, span):
         # Another alert may now be charged with its loss.
         withdrawn = {"withdrawn": True, "energy_lost_mwh": None, "energy_fingerprint": ""}
+        # The figures of a deviation are those of its whole time so far.
+        until = max(alert.spans[-1][1], data_end) if kind_named(alert.kind).drifts else alert.spans[-1][1]
         return (
-            resolved(alert.ends_at or alert.spans[-1][1], withdrawn=True)
+            resolved(alert.ends_at or until, withdrawn=True)
             | withdrawn
             | {"reason": _why_withdrawn(alert, span, findings)}
         )
@@ -183,15 +202,19 @@ def _not_found(alert: Alert, span: Span, zone: str, findings: Sequence[AlertDraf
 
 
 def _why_withdrawn(alert: Alert, span: Span, findings: Sequence[AlertDraft]) -> str:
-    for each in findings:
-        overlaps = max(each.starts_at, alert.starts_at) <= min(
-            filter(None, (each.ends_at, alert.ends_at)), default=_NEVER
-        )
-        if overlaps and any(cause.sensor == alert.sensor for cause in each.causes):
-            return f"It has turned out to be part of another alert: “{each.title}”."
+    if whole := next((each for each in findings if _takes_in(each, alert)), None):
+        return f"It has turned out to be part of another alert: “{whole.title}”."
     if alert.basis != span.basis or alert.carried:
         return "The turbine's present model, or this version of Rotorwatch, does not find it."
     return "Scoring no longer finds it, now that data or settings have been added to or corrected."
+
+
+def _takes_in(finding: AlertDraft, alert: Alert) -> bool:
+    """Whether the finding names the alert's sensor, and had begun by about when the alert was raised."""
+    if kind_named(finding.kind).is_standing or all(cause.sensor != alert.sensor for cause in finding.causes):
+        return False
+    has_begun = finding.starts_at <= min(alert.raised_at + SAME_CAUSE_SLACK, alert.ends_at or _NEVER)
+    return has_begun and alert.starts_at <= (finding.ends_at or _NEVER)
 
 
 def _differs(alert: Alert | None, values: dict[str, Any]) -> bool:

@@ -13,8 +13,8 @@ from app.alerts.queries import AlertFilter, count_alerts
 from app.alerts.reconcile import reconcile
 from app.alerts.tables import Alert, AlertEvent
 from app.analysis.detection.facts import CauseOut, EpisodeOut
-from app.times import wall_clock
-from app.vocabulary import AlertKind, Severity, Trend
+from app.times import format_time, wall_clock
+from app.vocabulary import STEP, AlertKind, Severity, Trend
 from tests.alerts.samples import add_turbine
 
 ORIGIN = wall_clock().replace(minute=0, second=0, microsecond=0) - timedelta(days=1)
@@ -122,6 +122,27 @@ def test_a_withdrawn_alert_ends_after_its_earlier_episodes(session):
     judge(session, replace(draft("a", 1), episodes=episodes))
     judge(session)
     assert session.scalars(select(Alert.ends_at)).one() == at(20.25)
+
+
+def test_a_withdrawn_deviation_keeps_the_time_that_its_figures_are_from(session):
+    judge(session, draft("a", -40), since=-50)
+    judge(session, since=-50)
+    assert stored(session) == [(1, at(-40), ORIGIN + STEP, True)]
+
+
+@pytest.mark.parametrize(("begins", "is_part"), [(2, True), (13, False)])
+def test_a_withdrawn_alert_is_not_called_part_of_one_that_began_near_its_end(session, begins, is_part):
+    other = draft("b", begins, 14, sensor="bearing", beside=["oil"], kind=AlertKind.DERATING)
+    judge(session, draft("a", 1, 14), other)
+    judge(session, other)
+    assert ("part of another alert" in session.get(Alert, 1).reason) == is_part
+
+
+def test_an_alert_that_loses_its_first_weeks_says_so_in_its_history(session):
+    for starts in (1, 2, 30, 30):
+        judge(session, draft("a", starts))
+    (text,) = session.scalars(select(AlertEvent.text).filter_by(happening="commented"))
+    assert f"first part, from {format_time(at(2))} to {format_time(at(30))}" in text
 
 
 def test_an_id_follows_its_sensor_when_a_problem_turns_out_to_be_two(session):

@@ -7,6 +7,8 @@ from app.analysis.detection.context import Context
 from app.analysis.detection.failures import Failures, isolating
 from app.analysis.detection.findings import Finding, Problem
 from app.analysis.detection.kind import CARRIED
+from app.analysis.detection.measuring import measured
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.vocabulary import STEPS_PER_DAY, Severity
 
 
@@ -18,6 +20,8 @@ def carried(earlier: Sequence[Problem], context: Context, failures: Failures) ->
         with isolating(problem.finding.source, failures):
             if problem.finding.ends is None:
                 finding = context.kind_named(problem.finding.kind).carry(problem.finding, context)
+            elif problem.finding.raised > context.model_from:
+                finding = _if_borne_out(problem.finding, context)
         if finding is not None:
             # What the present model has seen whole, it also ranks anew. But a warning stays one.
             is_ranked_anew = finding.raised > context.model_from and problem.severity is Severity.CRITICAL
@@ -25,6 +29,15 @@ def carried(earlier: Sequence[Problem], context: Context, failures: Failures) ->
             finding = replace(finding, milestones={was: context.model_from})
             problems[finding.key] = replace(problem, finding=finding)
     return problems
+
+
+def _if_borne_out(finding: Finding, context: Context) -> Finding | None:
+    """Past heat with the present model's figures, if that model shows it about as large. Its detectors may miss it."""
+    residual = context.residual(finding.sensors[0]) if context.is_hot(finding) else None
+    size = residual.size(finding.starts, finding.ends, 1) if residual else None
+    if size is None or size.worst < RESIDUALS.as_large * finding.causes[0].size:
+        return None
+    return measured(finding, context)
 
 
 def taken_over(going_on: Mapping[str, Problem], found: Sequence[Finding]) -> list[Finding]:

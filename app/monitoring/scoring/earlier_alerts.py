@@ -83,7 +83,10 @@ def store_earlier_alerts(session: Session, earlier: Mapping[int, str], basis: st
 
 
 def _spans_that_go_on(alert: Alert, context: ScoringContext, abandoned: Mapping[int, datetime]) -> list[Span]:
-    """A warning that still fires goes on, and so does whatever began before the present model and reaches into it."""
+    """A warning that still fires goes on, and so does whatever began before the present model and reaches into it.
+
+    A past warning of a deviation is kept too, so that the present model's residual can bear it out.
+    """
     assert context.mark is not None
     since, ends_at = context.mark.scored_from, alert.ends_at
     spans = [(step_at(starts), step_at(raised), _step(ends)) for starts, raised, ends in alert.spans]
@@ -94,7 +97,10 @@ def _spans_that_go_on(alert: Alert, context: ScoringContext, abandoned: Mapping[
         first = step_at(since)  # what the abandoned model saw before is given up with it
         return [(max(spans[-1][0], first), max(spans[-1][1], first + 1), None)] if is_warning else []
     reach = recurrence_window(len(spans)) * STEP if kind_named(alert.kind).recurs else timedelta()
-    return spans if is_warning or alert.raised_at <= since <= (ends_at or since) + reach else []
+    if is_warning or alert.raised_at <= since <= (ends_at or since) + reach:
+        return spans
+    is_seen_again = alert.raised_at > since and alert.severity is not Severity.INFO
+    return spans if is_seen_again and kind_named(alert.kind).drifts else []
 
 
 def _as_problem(alert: Alert, spans: list[Span], version: ModelVersion) -> Problem:

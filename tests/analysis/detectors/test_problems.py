@@ -572,6 +572,18 @@ def test_a_warning_of_an_earlier_model_takes_in_what_the_new_one_sees_on_its_oth
     assert [each.finding.key for each in found if other in each.finding.sensors] == ["alert:1"]
 
 
+@pytest.mark.parametrize(("heat", "sizes"), [(1.5, [pytest.approx(1.7, abs=0.4)]), (0, [])])
+def test_a_past_warning_stays_if_the_new_models_residual_bears_it_out(setup, knowledge, heat, sizes):
+    signals = later()
+    signals.loc[days(12, 13.5), BEARING] += heat  # too little for a detector
+    record = score_in_memory(setup, knowledge, signals, no_modes()).record
+    times = FIRST + 12 * 144, FIRST + 13 * 144, FIRST + 13 * 144 + 72
+    was = Finding("autoencoder", "alert:1", "behaviour", *times, (Deviation(BEARING, 2.3),))
+    earlier = [Problem(was, Severity.WARNING, ("autoencoder",))]
+    found = find_problems(setup, [], record, [], earlier=earlier, model_from=FIRST)
+    assert [each.finding.causes[0].size for each in found if each.finding.key == "alert:1"] == sizes
+
+
 def test_a_stop_shows_what_the_power_meter_read_and_not_what_the_other_sensors_imply(setup, knowledge):
     signals = stopped(0, 1)[days(0, 1)]
     signals[POWER] += 150
