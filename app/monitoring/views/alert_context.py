@@ -15,6 +15,7 @@ from app.alerts.tables import Alert
 from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.facts import CauseOut
 from app.analysis.detection.findings import SHARED
+from app.analysis.detection.heat_risk import HeatFigures
 from app.analysis.forecast import Forecast, Outlook, forecast
 from app.analysis.registry import kind_named, kinds
 from app.errors import NotEnoughDataError
@@ -141,13 +142,14 @@ def forecast_of(alert: Alert, explanation: WindowExplanation, limit: float | Non
     measured, expected = explanation.measured[alert.sensor], explanation.expected[alert.sensor]
     if (measured - expected).isna().all():
         return None
-    return forecast(
-        measured,
-        expected,
-        since=pd.Timestamp(alert.starts_at),
-        limit=alert.limit if limit is None else limit,
-        assessed=explanation.assessed,
+    limit = alert.limit if limit is None else limit
+    found = forecast(
+        measured, expected, since=pd.Timestamp(alert.starts_at), limit=limit, assessed=explanation.assessed
     )
+    # The severity goes by the same reading.
+    if limit is not None and (peak := HeatFigures.read(alert.figures).peak) is not None and peak >= limit:
+        return replace(found, outlook=Outlook.REACHED, days=0.0, days_range=None)
+    return found
 
 
 def sensors_to_show(session: Session, turbine: Turbine, alert: Alert) -> list[Sensor]:
