@@ -153,6 +153,7 @@ def reopen(session: Session, alert: Alert, *, author: str, note: str = "", undo_
     for entry in _repairs(session, alert) if undo_repair else ():  # also of an alert that has come back
         text = f"The repair at {format_time(entry.logged_at)} is taken out of the logbook."
         delete_entry(session, entry)
+        alert.reason = alert.reason if alert.withdrawn else ""  # it may be the verdict on this repair
         _record(session, alert, AlertEventKind.COMMENTED, author, text)
     if alert.status is not AlertStatus.CLOSED:
         _keep_note(session, alert, author, note)

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from app.alerts.changes import next_change, record_change
 from app.alerts.parts import located
 from app.alerts.tables import Alert
-from app.analysis.detection.facts import CauseOut, Circumstance, Facts
+from app.analysis.detection.facts import CauseOut, Circumstance, EpisodeOut, Facts
 from app.analysis.detection.failures import isolating
 from app.analysis.registry import kind_named, kinds
 from app.fleet.farms import sensor_rows
@@ -45,6 +45,7 @@ def facts_of(alert: Alert) -> Facts:
         alert.evidence_until,
         alert.condition or "",
         bool(alert.withdrawn),
+        [EpisodeOut.model_validate(each) for each in alert.episodes or ()],
     )
 
 

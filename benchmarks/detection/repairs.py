@@ -92,6 +92,7 @@ def _trial(turbine: TrainedTurbine, bench: Bench, added: Added, *, is_repaired: 
     facts = Facts(
         *(draft.kind, draft.detail, draft.causes, draft.trend, draft.figures, draft.starts_at, draft.ends_at),
         evidence_until=draft.evidence_until,
+        episodes=draft.episodes,
     )
     history = cast(History, _Residuals(scored, turbine.neighbours))
     verdict = kind_named(draft.kind).judge_repair(facts, history, (at, added.end))

@@ -198,6 +198,7 @@ def test_a_repair_that_brought_the_alert_back_can_be_undone(farm, tmp_path):
         assert alert.status == "new"
         handling.reopen(session, alert, author="ann", undo_repair=True)
         assert session.scalars(select(LogbookEntry)).all() == []
+        assert alert.reason == ""
     assert verdict(farm, 1) is None
 
 

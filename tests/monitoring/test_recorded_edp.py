@@ -16,7 +16,7 @@ from fastapi.testclient import TestClient
 
 from app.alerts.queries import get_alert
 from app.database.connection import open_database
-from app.monitoring.views.alert_context import explain_surroundings, forecast_to_limit
+from app.monitoring.views.alert_context import explain_surroundings, forecast_of, forecast_to_limit
 from app.settings import Settings
 from tests.conftest import application_for, run_command
 from tests.monitoring.small_farm import score_due
@@ -126,6 +126,7 @@ def test_the_trend_of_a_firing_alert_has_the_days_of_its_first_chart(alerts, set
             found = get_alert(session, alert["id"])
             explanation = explain_surroundings(session, found.farm, found.turbine, found.alert)
             forecast, _, _ = forecast_to_limit(session, found.turbine, found.alert, explanation)
+            assert forecast_of(found.alert, explanation, alert["figures"]["peak"] - 1).outlook == "reached"
         drawn = pd.Series(chart["series"]["difference"], pd.to_datetime(chart["timestamps"]), dtype=float)
         assert (forecast.daily["deviation"] - drawn.resample("D").median()).abs().mean() < 0.1
 
@@ -155,10 +156,19 @@ def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fai
     )
 
 
-@pytest.mark.parametrize("repaired_at", ["2017-11-13T12:00Z", "2017-12-13T12:00Z"])
+@pytest.mark.parametrize(
+    ("repaired_at", "outcome"),
+    [
+        ("2017-11-16T12:00Z", "did_not_work"),
+        ("2017-12-13T12:00Z", "did_not_work"),
+        ("2017-12-17T12:00Z", "too_early"),
+    ],
+)
 def test_a_repair_that_changed_nothing_leaves_the_rough_bearing_its_alert(
-    alerts, settings, tmp_path, repaired_at
+    alerts, settings, tmp_path, repaired_at, outcome
 ):
+    """The bearing is quiet from 17 December, as it had been for weeks at a time before."""
+
     def firing(found):
         own = (each for each in of_heat(found) if each["turbine"] == "T06" and not each["ends_at"])
         return {each["id"]: each["status"] for each in own if "Bear2" in each["causes"][0]["sensor"]}
@@ -173,8 +183,9 @@ def test_a_repair_that_changed_nothing_leaves_the_rough_bearing_its_alert(
             f"/alerts/{rough}/close", json={"reason": "repaired", "repaired_at": repaired_at}
         ).raise_for_status()
         score_due(database)
-        assert client.get(f"/alerts/{rough}/repair").json()["outcome"] == "did_not_work"
-        assert firing(client.get("/alerts", params={"turbine": "T06"}).json()["items"]) == {rough: "new"}
+        assert client.get(f"/alerts/{rough}/repair").json()["outcome"] == outcome
+        found = client.get("/alerts", params={"turbine": "T06"}).json()["items"]
+        assert firing(found) == ({rough: "new"} if outcome == "did_not_work" else {})
 
 
 def test_the_alerts_and_the_ledger_of_edp_are_those_on_record(alerts, settings):

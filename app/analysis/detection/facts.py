@@ -64,6 +64,7 @@ class Facts:
     evidence_until: datetime | None = None  # the end of the time on which the causes were measured
     condition: str = ""  # of the rule that raised it
     withdrawn: bool = False  # scoring no longer finds it, so its end need not be that of anything real
+    episodes: Sequence[EpisodeOut] = ()  # if it has come and gone
 
     def tense(self, present: str, past: str) -> str:
         return present if self.end is None else past

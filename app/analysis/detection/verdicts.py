@@ -7,10 +7,11 @@ from datetime import datetime
 import numpy as np
 
 from app.analysis.blocks import BLOCK_STEPS
+from app.analysis.detection.context import PARAMETERS as JOINING
 from app.analysis.detection.facts import CauseOut, Facts
 from app.analysis.detection.history import History, Outcome, Verdict, Window
 from app.analysis.detection.words import signed
-from app.analysis.normal_behaviour.residuals import PARAMETERS, Residual
+from app.analysis.normal_behaviour.residuals import PARAMETERS, Residual, clearest_of
 from app.grid import step_at
 from app.vocabulary import STEP
 
@@ -38,8 +39,8 @@ class _Course:
         return self.residual.around(self.repair, self.starts, self.sign)
 
     @property
-    def clarity(self) -> float:
-        return self.residual.clarity(self.repair, self.starts, self.sign)
+    def is_surely_mended(self) -> bool:
+        return self.residual.is_surely_mended(self.repair, self.starts, self.sign)
 
     @property
     def least(self) -> float:
@@ -84,7 +85,10 @@ def judge_by_residuals(
     if is_lasting:
         also_hot = (each for each in facts.causes[1:] if min(each.deviation, first.cause.deviation) > 0)
         others = filter(None, (_course(each, facts, read, since) for each in also_hot))
-        plain = _compare(plain, facts, [first, *others], since[1])
+        courses = [first, *others]
+        plain = _compare(plain, facts, courses, since[1])
+        if plain.outcome is Outcome.WORKED:
+            plain = _unless_a_pause(plain, facts, _clearest(courses)[0], since)
     return replace(plain, deviation=sizes[1])
 
 
@@ -117,11 +121,26 @@ def _compare(plain: Verdict, facts: Facts, courses: list[_Course], until: dateti
     return Verdict(plain.outcome, f"{compared}, but {remains}", was_mended=True)
 
 
+def _unless_a_pause(worked: Verdict, facts: Facts, clearest: _Course, since: Window) -> Verdict:
+    """A problem that comes and goes by itself must stay away for a season, unless its fall at the repair is plain."""
+    repaired_at, until = since
+    starts = [each.starts_at for each in facts.episodes]
+    if sum(each < repaired_at for each in starts) < JOINING.intermittent or clearest.is_surely_mended:
+        return worked
+    if any(repaired_at < each < until for each in starts):
+        return Verdict(Outcome.DID_NOT_WORK, "the deviation has come back since")
+    if until > max(repaired_at, facts.end or until) + (wait := JOINING.recurs_within * STEP):
+        return worked
+    doubt = f"it has come and gone by itself before, so it must stay away for {wait.days} days"
+    return Verdict(Outcome.TOO_EARLY, f"{worked.reason}. But {doubt}")
+
+
 def _clearest(courses: list[_Course]) -> tuple[_Course, tuple[float, float]]:
-    """The sensor of the alert's component that lay most model errors over its model before, with its sizes."""
+    """The sensor of the alert's component that decides on the repair, with its sizes."""
+    first = courses[0]
     own = [
         (each, sizes)
         for each in courses
-        if each.cause.component == courses[0].cause.component and (sizes := each.sizes)
+        if each.cause.component == first.cause.component and (sizes := each.sizes)
     ]
-    return max(own, key=lambda pair: pair[0].clarity)
+    return own[clearest_of([each.residual for each, _ in own], first.repair, first.starts, first.sign)]

@@ -13,7 +13,7 @@ from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.context import PARAMETERS, Context, recurrence_window
 from app.analysis.detection.detector import Record
 from app.analysis.detection.failures import Failures, isolating
-from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Repair, checked
+from app.analysis.detection.findings import SHARED, Finding, Limit, Problem, Repair, Span, checked
 from app.analysis.detection.heat_risk import PARAMETERS as HEAT_RISK
 from app.analysis.detection.kind import spanning
 from app.analysis.fitted_models import FittedModels
@@ -23,6 +23,7 @@ from app.analysis.judging.stretches import Stretches
 from app.analysis.normal_behaviour.heat.excess import Excess, excess_of
 from app.analysis.normal_behaviour.inputs import Setup
 from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
+from app.analysis.normal_behaviour.residuals import clearest_of
 from app.analysis.registry import kind_named, kinds
 from app.fingerprints import fingerprint
 
@@ -190,10 +191,11 @@ def _with_recurrences(
             for sensor in _known_by(finding, context)
         ]
         earlier, members = next((latest[each] for each in subjects if each in latest), (None, cluster))
+        spans = spanning(finding, members).spans
         if (
             earlier
-            and earlier.overlaps(finding, recurrence_window(len(spanning(earlier, members).spans)))
-            and not _is_new_problem(earlier, finding, context)
+            and earlier.overlaps(finding, recurrence_window(len(spans)))
+            and not _is_new_problem(earlier, finding, context, spans)
         ):
             members[:] = sorted([*members, *cluster], key=_order)
             finding = max(earlier, finding, key=lambda each: each.until)
@@ -212,8 +214,11 @@ def _known_by(finding: Finding, context: Context) -> list[str]:
     return [first.sensor, *(each for each in hotter if component(each) == component(first.sensor))]
 
 
-def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
-    """Whether the later began after a person had accepted the earlier, or after a repair that had worked."""
+def _is_new_problem(earlier: Finding, later: Finding, context: Context, spans: Sequence[Span] = ()) -> bool:
+    """Whether the later began after a person had accepted the earlier, or after a repair that had worked.
+
+    `spans` are the episodes of the whole problem that the earlier belongs to.
+    """
     if not (earlier.causes and later.causes and earlier.ends is not None and earlier.ends <= later.raised):
         return False
     sensor, between = earlier.sensors[0], range(earlier.raised, later.raised)
@@ -227,11 +232,8 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
         return False
     component = context.setup.component_of
     own = (each for each in earlier.sensors if component(each) == component(sensor))
-    residual = max(
-        filter(None, map(context.residual, own)),
-        key=lambda each: each.clarity(repair, earlier.starts, earlier.sign),
-        default=None,
-    )
+    residuals = list(filter(None, map(context.residual, own)))
+    residual = residuals[clearest_of(residuals, repair, earlier.starts, earlier.sign)] if residuals else None
     sizes = residual and residual.around(repair, earlier.starts, earlier.sign)
     if (
         residual
@@ -240,7 +242,12 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context) -> bool:
         and not residual.is_mended(repair, earlier.starts, earlier.sign)
     ):
         return False
-    if later.starts > max(repair, earlier.ends) + PARAMETERS.after_repair:
+    quiet = later.starts - max(repair, earlier.ends)
+    is_sure = residual and residual.is_surely_mended(repair, earlier.starts, earlier.sign)
+    is_intermittent = sum(starts < repair for starts, _, _ in spans) >= PARAMETERS.intermittent
+    if is_intermittent and not is_sure and quiet <= PARAMETERS.recurs_within:  # it may only have paused
+        return False
+    if quiet > PARAMETERS.after_repair:
         return True
     # What is back so soon and so large shows that the repair has not worked.
     again = residual and residual.size(later.starts, later.ends, earlier.sign)

@@ -33,6 +33,7 @@ class Parameters:
     before: int = parameter(168, "blocks", "three weeks, from which a sensor's earlier level is taken")
     after_repair: int = parameter(168, "blocks", "three weeks; what comes back later is a new problem")
     as_large: float = parameter(0.7, "share", "of its size before a repair, from which a deviation is back")
+    sure: float = parameter(2.0, "limits", "a fall this large at a repair is no pause of the problem")
 
 
 PARAMETERS = Parameters()
@@ -157,6 +158,11 @@ class Residual:
         sizes = self.around(step, starts, sign)
         return sizes is not None and bool(sign * sizes[1] < PARAMETERS.left * sign * sizes[0])
 
+    def is_surely_mended(self, step: int, starts: int, sign: float) -> bool:
+        """Whether the deviation fell at a repair by more than the model's own errors could make it."""
+        sizes, error = self.around(step, starts, sign), self.error_before(step, starts)
+        return sizes is not None and bool(sign * (sizes[0] - sizes[1]) >= PARAMETERS.sure * error)
+
     def error_before(self, step: int, starts: int) -> float:
         """The model's usual error in the fortnight of running before a repair. NaN if unknown."""
         return float(median_across(self.limits[self.known(starts, step)][-PARAMETERS.trend_blocks :]))
@@ -232,16 +238,22 @@ class Residual:
             return True
         if not companions or (sizes := own.around(step, starts, sign)) is None:
             return False
-        clearest = max(
-            (each.before(until) for each in (own, *companions)),
-            key=lambda each: each.clarity(step, starts, sign),
-        )
+        residuals = [each.before(until) for each in (own, *companions)]
+        clearest = residuals[clearest_of(residuals, step, starts, sign)]
         usual = median_across(own.limits[own.known(step, None)[: PARAMETERS.lasting]])
-        is_clear = clearest.clarity(step, starts, sign) >= PARAMETERS.clear
-        return bool(sign * sizes[1] < usual) and is_clear and clearest.is_mended(step, starts, sign)
+        return bool(sign * sizes[1] < usual) and clearest.is_mended(step, starts, sign)
 
     def _bands(self) -> np.ndarray:
         return np.digitize(np.nan_to_num(self.load), PARAMETERS.load_bands)
+
+
+def clearest_of(residuals: Sequence[Residual], repair: int, starts: int, sign: float) -> int:
+    """The place of the residual that decides on a repair: the one that lay most model errors over its model before.
+
+    It is the first, unless another could be told from its model's error.
+    """
+    clarities = [each.clarity(repair, starts, sign) for each in residuals]
+    return int(np.argmax(clarities)) if max(clarities) >= PARAMETERS.clear else 0
 
 
 def next_repair(step: int, repairs: Sequence[int], running: np.ndarray) -> int | None:
@@ -313,4 +325,6 @@ def apart_from_neighbours(sensor: str, own: Blocks, neighbours: Sequence[Blocks]
 def _trend(sizes: np.ndarray, latest: float) -> Trend:
     trend = trend_of(sizes, least=BLOCKS_PER_DAY)
     has_fallen = len(sizes) > 3 * PARAMETERS.stretch and latest < np.median(sizes)
-    return Trend.STEADY if trend is Trend.RISING and has_fallen else trend
+    has_risen = np.median(sizes[-PARAMETERS.stretch // 2 :]) > np.median(sizes)
+    has_turned = has_fallen if trend is Trend.RISING else has_risen
+    return Trend.STEADY if has_turned else trend

@@ -76,9 +76,8 @@ class BehaviourKind(HotPart):
             return f"{sentence} {ON_MOST_OF_THE_FARM}"
         if figures.latest is not None and facts.end is None:
             course = "falling" if facts.trend is Trend.RISING and first.deviation < 0 else facts.trend.value
-            sentence += (
-                f" On its last day of running it was {signed(figures.latest, first.unit)}, and {course}."
-            )
+            latest = signed(figures.latest, first.unit)
+            sentence += f" In its last 24 hours of running it was typically {latest}, and {course}."
         if (
             figures.peak is not None
             and figures.highest_known is not None
