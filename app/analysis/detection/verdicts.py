@@ -93,7 +93,7 @@ def judge_by_residuals(
 
 
 def _course(cause: CauseOut, facts: Facts, read: _Reader, since: Window) -> _Course | None:
-    residual = read(cause.sensor, (since[0] - _BEFORE, since[1]))
+    residual = read(cause.sensor, (min(facts.start, since[0]) - _BEFORE, since[1]))
     return None if residual is None else _Course(cause, residual, step_at(facts.start), step_at(since[0]))
 
 

@@ -154,9 +154,16 @@ class Residual:
         )
 
     def is_mended(self, step: int, starts: int, sign: float) -> bool:
-        """Whether under half of the deviation is left after a repair."""
-        sizes = self.around(step, starts, sign)
-        return sizes is not None and bool(sign * sizes[1] < PARAMETERS.left * sign * sizes[0])
+        """Whether under half of the deviation is left after a repair.
+
+        What the sensor showed before the deviation began, within its model's error, does not count as left.
+        """
+        if (sizes := self.around(step, starts, sign)) is None:
+            return False
+        before, after = sign * sizes[0], sign * sizes[1]
+        usual = np.min([sign * self.level_before(starts), self.error_before(step, starts), before / 2])
+        standing = np.fmax(usual, 0)
+        return bool(after - standing < PARAMETERS.left * (before - standing))
 
     def is_surely_mended(self, step: int, starts: int, sign: float) -> bool:
         """Whether the deviation fell at a repair by more than the model's own errors could make it."""
