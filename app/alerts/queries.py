@@ -330,10 +330,10 @@ def _sort_keys(session: Session, wanted: AlertFilter, order: AlertOrder) -> list
 
 def _energy_of_row(session: Session, wanted: AlertFilter) -> ColumnElement[Any]:
     """What an alert has lost, together with the matching alerts of its group."""
-    matching = _matching_ids(session, replace(wanted, one_per_group=False)).where(LISTED, Alert.group > "")
     member = aliased(Alert)
+    # A lookup for each member, since a list of all that match would be read again for each group.
+    itself = _matching_ids(session, replace(wanted, one_per_group=False)).where(LISTED, Alert.id == member.id)
     of_group = select(func.sum(member.energy_lost_mwh)).where(
-        member.group == Alert.group,
-        (member.id + 0).in_(matching.correlate(None)),  # the sum keeps SQLite on the index of groups
+        member.group == Alert.group, itself.correlate(member).exists()
     )
     return case((Alert.group.is_(None), Alert.energy_lost_mwh), else_=of_group.scalar_subquery())
