@@ -204,9 +204,11 @@ def _not_found(
 def _why_withdrawn(alert: Alert, span: Span, findings: Sequence[AlertDraft]) -> str:
     if whole := next((each for each in findings if _takes_in(each, alert)), None):
         return f"It has turned out to be part of another alert: “{whole.title}”."
+    if alert.ends_at is not None and alert.ends_at < span.start:
+        return "The model that found it is no longer in use, and the present model has not scored its time."
     if alert.basis != span.basis or alert.carried:
         return "The turbine's present model, or this version of Rotorwatch, does not find it."
-    return "Scoring no longer finds it, now that data or settings have been added to or corrected."
+    return "Scoring no longer finds it, now that data, settings or a neighbour's model have changed."
 
 
 def _takes_in(finding: AlertDraft, alert: Alert) -> bool:

@@ -159,8 +159,9 @@ def test_a_bearing_that_runs_roughly_for_months_is_not_critical_and_one_that_fai
 @pytest.mark.parametrize(
     ("repaired_at", "outcome"),
     [
+        ("2017-07-17T12:00Z", "did_not_work"),
+        ("2017-07-18T12:00Z", "did_not_work"),
         ("2017-11-16T12:00Z", "did_not_work"),
-        ("2017-12-13T12:00Z", "did_not_work"),
         ("2017-12-17T12:00Z", "too_early"),
     ],
 )

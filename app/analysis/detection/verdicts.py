@@ -18,6 +18,7 @@ from app.vocabulary import STEP
 _Reader = Callable[[str, Window], Residual | None]
 _BEFORE = PARAMETERS.before * BLOCK_STEPS * STEP
 _MUST_RUN = Verdict(Outcome.TOO_EARLY, "the turbine must first run for a day, at loads at which it showed")
+_CAME_BACK = Verdict(Outcome.DID_NOT_WORK, "the deviation has come back since", was_mended=True)
 _HAD_GONE = "the deviation did not show just before it. If the work was done earlier, correct its time"
 
 
@@ -78,6 +79,8 @@ def judge_by_residuals(
     if not facts.causes or (first := _course(facts.causes[0], facts, read, since)) is None:
         return plain
     if (sizes := first.sizes) is None:
+        if _has_come_back(facts, since):
+            return _CAME_BACK
         has_run = len(first.residual.known(first.repair, None)) >= PARAMETERS.compared
         if facts.end is None:
             return _MUST_RUN if is_lasting and not (has_run and first.shows_lately()) else plain
@@ -124,15 +127,20 @@ def _compare(plain: Verdict, facts: Facts, courses: list[_Course], until: dateti
 def _unless_a_pause(worked: Verdict, facts: Facts, clearest: _Course, since: Window) -> Verdict:
     """A problem that comes and goes by itself must stay away for a season, unless its fall at the repair is plain."""
     repaired_at, until = since
-    starts = [each.starts_at for each in facts.episodes]
-    if sum(each < repaired_at for each in starts) < JOINING.intermittent or clearest.is_surely_mended:
+    if sum(each.starts_at < repaired_at for each in facts.episodes) < JOINING.intermittent:
         return worked
-    if any(repaired_at < each < until for each in starts):
-        return Verdict(Outcome.DID_NOT_WORK, "the deviation has come back since")
-    if until > max(repaired_at, facts.end or until) + (wait := JOINING.recurs_within * STEP):
+    if _has_come_back(facts, since):
+        return _CAME_BACK
+    wait = JOINING.recurs_within * STEP
+    if clearest.is_surely_mended or until > max(repaired_at, facts.end or until) + wait:
         return worked
     doubt = f"it has come and gone by itself before, so it must stay away for {wait.days} days"
     return Verdict(Outcome.TOO_EARLY, f"{worked.reason}. But {doubt}")
+
+
+def _has_come_back(facts: Facts, since: Window) -> bool:
+    """Whether a further episode of the alert began after the repair."""
+    return any(since[0] < each.starts_at < since[1] for each in facts.episodes)
 
 
 def _clearest(courses: list[_Course]) -> tuple[_Course, tuple[float, float]]:

@@ -243,15 +243,22 @@ def _is_new_problem(earlier: Finding, later: Finding, context: Context, spans: S
     ):
         return False
     quiet = later.starts - max(repair, earlier.ends)
-    is_sure = residual and residual.is_surely_mended(repair, earlier.starts, earlier.sign)
     is_intermittent = sum(starts < repair for starts, _, _ in spans) >= PARAMETERS.intermittent
-    if is_intermittent and not is_sure and quiet <= PARAMETERS.recurs_within:  # it may only have paused
-        return False
+    if is_intermittent and quiet <= PARAMETERS.recurs_within and not _runs_cooler(sensor, repair, context):
+        return False  # it has only paused
     if quiet > PARAMETERS.after_repair:
         return True
     # What is back so soon and so large shows that the repair has not worked.
     again = residual and residual.size(later.starts, later.ends, earlier.sign)
     return bool(sizes and again and earlier.sign * (again.typical - RESIDUALS.as_large * sizes[0]) < 0)
+
+
+def _runs_cooler(sensor: str, repair: int, context: Context) -> bool:
+    """Whether the sensor has got a cooler baseline in the weeks after a repair, as a new part gives it."""
+    shifts = [each for each in context.setup.shifts if each.sensor == sensor]
+    before = [sum(each.sizes) for each in shifts if each.step <= repair]
+    after = [sum(each.sizes) for each in shifts if repair < each.step <= repair + PARAMETERS.recurs_within]
+    return bool(after) and after[-1] < (before[-1] if before else 0)
 
 
 def _related(earlier: Finding, later: Finding, context: Context, failures: Failures) -> bool:
