@@ -56,7 +56,7 @@ class HotPart(Kind):
         lead = replace((lasting or spikes)[0], causes=tuple(map(causes.__getitem__, names)))
         whole = replace(spanning(lead, members), milestones=milestones)
         if spikes and _spikes_lead(spikes, lasting, context.now):
-            whole = _led_by_spikes(whole, spikes, context)
+            whole = _led_by_spikes(whole, spikes, lasting, context)
         elif whole.detail != SHARED:
             largest = max(
                 (each for each in lasting if each.sensors[0] == whole.sensors[0]), key=_level, default=lead
@@ -148,15 +148,16 @@ def _level(finding: Finding) -> float:
 
 
 def _spikes_lead(spikes: Sequence[Finding], lasting: Sequence[Finding], now: int) -> bool:
-    """Whether no heat lasts for a week beside the spikes. A runaway leads unless the heat outlasts them by weeks."""
-    spans = [(each.starts, min(each.until, now)) for each in lasting]
+    """Whether no heat lasts for a week beside the spikes. A runaway leads, except while heat goes on weeks after it."""
     if not any(RUNAWAY in each.milestones for each in spikes):
-        return all(ends - starts <= PARAMETERS.lull for starts, ends in spans)
-    last = max(each.until for each in spikes)
-    return all(ends - max(starts, last) <= PARAMETERS.outlasts for starts, ends in spans)
+        return all(min(each.until, now) - each.starts <= PARAMETERS.lull for each in lasting)
+    goes_on = any(each.ends is None for each in lasting)
+    return not goes_on or now - max(each.until for each in spikes) <= PARAMETERS.outlasts
 
 
-def _led_by_spikes(whole: Finding, spikes: Sequence[Finding], context: Context) -> Finding:
+def _led_by_spikes(
+    whole: Finding, spikes: Sequence[Finding], lasting: Sequence[Finding], context: Context
+) -> Finding:
     """The worst spike of the problem's own component speaks for it."""
     component = context.setup.component_of
     own = [each for each in spikes if component(each.sensors[0]) == component(whole.sensors[0])] or spikes
@@ -167,7 +168,8 @@ def _led_by_spikes(whole: Finding, spikes: Sequence[Finding], context: Context) 
         residual = context.residual(first.sensor)
         size = residual.size(whole.starts, whole.ends, 1) if residual else None
         first = replace(first, typical=size.typical if size else first.typical)
-    others = {each.sensors[0]: each.causes[0] for each in sorted(spikes, key=_level)}
+    hot = (*filter(context.is_hot, lasting), *sorted(spikes, key=_level))
+    others = {each.sensors[0]: each.causes[0] for each in hot}
     causes = [first, *(each for name, each in others.items() if name != first.sensor)]
     weights = [first.size, *(min(each.size, 0.99 * first.size) for each in causes[1:])]
     shared = (

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from app.analysis.blocks import BLOCK_STEPS
 from app.analysis.detection.context import PARAMETERS, Context
 from app.analysis.detection.episodes import AUTOENCODER_SOURCE
 from app.analysis.detection.findings import Figures, Finding
 from app.analysis.detection.kind import Kind
 from app.analysis.normal_behaviour.heat.model import HEAT_SOURCE
 from app.analysis.normal_behaviour.inputs import Setup
+from app.analysis.normal_behaviour.residuals import PARAMETERS as RESIDUALS
 from app.analysis.production.ledger import LossType
 from app.analysis.units import KILOWATTS
 from app.vocabulary import SensorRole, Severity
@@ -41,13 +43,25 @@ class PowerLoss(Kind):
             # For the little power that the turbine now gives, every part is a bit too warm.
             heat = context.excess.model
             rise = float(heat.rise[:, heat.sensors.index(first.sensor)].sum())
-            return first.size <= PARAMETERS.heat_of_a_loss * LossFigures.read(cause.figures).loss_share * rise
+            is_small = (
+                first.size <= PARAMETERS.heat_of_a_loss * LossFigures.read(cause.figures).loss_share * rise
+            )
+            return is_small and not _is_later_step(symptom, cause, context)
         if symptom.source != AUTOENCODER_SOURCE or not follows_power(first.sensor, context.setup):
             return False
         traits = context.setup.traits_of(first.sensor)
         return (
             first.size < 0 or traits.role in (SensorRole.WIND_SPEED, SensorRole.PITCH) or traits.unit == "rpm"
         )
+
+
+def _is_later_step(heat: Finding, loss: Finding, context: Context) -> bool:
+    """Whether most of the heat came when the loss had lasted for weeks, so that the loss cannot be its cause."""
+    residual = context.residual(heat.sensors[0])
+    if residual is None or heat.starts <= loss.starts + RESIDUALS.before * BLOCK_STEPS:
+        return False
+    size = residual.size(heat.starts, heat.ends, 1)
+    return size is not None and residual.level_before(heat.starts) < RESIDUALS.left * size.typical
 
 
 def follows_power(sensor: str, setup: Setup) -> bool:

@@ -206,12 +206,11 @@ def _with_recurrences(
 
 
 def _known_by(finding: Finding, context: Context) -> list[str]:
-    """Its first sensor, and any of that component that has run hotter still without taking the lead."""
+    """Hottest first: its first sensor, and any of that component that ran hotter without taking the lead."""
     first, component = finding.causes[0], context.setup.component_of
-    hotter = [
-        each.sensor for each in finding.causes[1:] if each.size > first.size and context.is_hot(finding)
-    ]
-    return [first.sensor, *(each for each in hotter if component(each) == component(first.sensor))]
+    hotter = [each for each in finding.causes[1:] if each.size > first.size and context.is_hot(finding)]
+    own = (each for each in (*hotter, first) if component(each.sensor) == component(first.sensor))
+    return [each.sensor for each in sorted(own, key=lambda each: -each.size)]
 
 
 def _is_new_problem(earlier: Finding, later: Finding, context: Context, spans: Sequence[Span] = ()) -> bool:

@@ -276,6 +276,12 @@ def test_a_loss_that_eases_is_at_its_worst_at_least_what_it_typically_is(problem
     assert cause.size <= cause.typical < 0
 
 
+def test_heat_that_steps_up_weeks_into_a_loss_is_a_problem_of_its_own(problems):
+    signals, winding = weakened(0.93), "generator_winding_1_temperature"
+    signals.loc[days(32), winding] += 5.5
+    assert [each.finding.sensors[0] for each in problems(signals)] == [POWER, winding]
+
+
 def test_a_large_loss_is_found_alone_and_says_so(problems):
     (problem,) = problems(weakened(0.75), alone=True)
     assert (problem.finding.kind, problem.finding.detail) == ("underperformance", "alone")
@@ -492,6 +498,25 @@ def test_heat_that_comes_back_on_the_hotter_of_two_sensors_is_the_same_problem(p
     assert [(each.finding.sensors[0], len(each.finding.spans)) for each in problems(signals)] == [(one, 2)]
 
 
+def test_heat_on_two_sensors_goes_on_with_the_earlier_problem_of_the_hotter(problems):
+    signals, one, other = later(), "generator_winding_1_temperature", "generator_winding_2_temperature"
+    signals.loc[days(0, 7), other] += 12
+    signals.loc[days(14, 20), one] += 10
+    signals.loc[days(31, 36), one] += 10
+    signals.loc[days(31, 32), other] += 4
+    signals.loc[days(32, 36), other] += 12
+    found = [(each.finding.sensors[0], len(each.finding.spans)) for each in problems(signals)]
+    assert found == [(other, 2), (one, 1)]
+
+
+def test_a_runaway_still_names_the_sensor_whose_lasting_heat_it_takes_in(problems):
+    signals, winding = later(), "generator_winding_1_temperature"
+    signals.loc[days(12, 16), winding] += 9
+    signals.loc[days(14, 14.125), BEARING] += np.linspace(2, 45, 18)
+    (problem,) = problems(signals)
+    assert (problem.finding.kind, problem.finding.sensors[:2]) == ("overheating", [BEARING, winding])
+
+
 def test_an_export_without_idle_rows_has_no_gap_in_a_calm_but_one_in_wind(setup, neighbours):
     producing = history().where(history()[POWER] > 150)
     learned, signals = learn(setup, producing), producing[SPEC.train_until :].copy()
@@ -534,7 +559,7 @@ def test_a_mild_recurrence_is_no_longer_critical_and_a_second_runaway_is_so_anew
     assert [int(day_of(step)) for step in problem.critical_steps] == [10, 45]
 
 
-@pytest.mark.parametrize(("until", "kind"), [(20, "overheating"), (50, "behaviour")])
+@pytest.mark.parametrize(("until", "kind"), [(20, "overheating"), (38, "overheating"), (50, "behaviour")])
 def test_heat_that_outlasts_a_runaway_by_weeks_is_no_longer_called_overheating(problems, until, kind):
     signals = later()
     signals.loc[days(10, 10.125), BEARING] += np.linspace(2, 40, 18)
