@@ -84,7 +84,10 @@ def _trial(turbine: TrainedTurbine, bench: Bench, added: Added, *, is_repaired: 
     scored = turbine.run(bench.finished().iloc[rows], bench.modes[rows])
     # As closing the alert logs it: on the alert's component.
     component = added.component or kind_named(added.name).component or ""
-    problems = turbine.problems(scored, [Repair(step_at(at), component)])
+    repair = Repair(step_at(at), component)
+    # The stored history has the new baselines that the alert was judged with.
+    scored = scored.rebased(turbine.neighbours, [*turbine.repairs, repair])
+    problems = turbine.problems(scored, [repair])
     if not (own := [each for each in problems if _is_about(each, added, turbine, step_at(at))]):
         return None
     problem = max(own, key=lambda each: abs(each.finding.causes[0].size))
