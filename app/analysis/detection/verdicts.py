@@ -78,17 +78,19 @@ def judge_by_residuals(
     read = read or history.residual
     if not facts.causes or (first := _course(facts.causes[0], facts, read, since)) is None:
         return plain
+    also_hot = (
+        each for each in facts.causes[1:] if is_lasting and min(each.deviation, first.cause.deviation) > 0
+    )
+    courses = [first, *filter(None, (_course(each, facts, read, since) for each in also_hot))]
     if (sizes := first.sizes) is None:
         if _has_come_back(facts, since):
             return _CAME_BACK
         has_run = len(first.residual.known(first.repair, None)) >= PARAMETERS.compared
         if facts.end is None:
-            return _MUST_RUN if is_lasting and not (has_run and first.shows_lately()) else plain
+            still_shows = has_run and any(each.shows_lately() for each in courses)
+            return _MUST_RUN if is_lasting and not still_shows else plain
         return plain if has_run or plain.outcome is Outcome.DID_NOT_WORK else _MUST_RUN
     if is_lasting:
-        also_hot = (each for each in facts.causes[1:] if min(each.deviation, first.cause.deviation) > 0)
-        others = filter(None, (_course(each, facts, read, since) for each in also_hot))
-        courses = [first, *others]
         plain = _compare(plain, facts, courses, since[1])
         if plain.outcome is Outcome.WORKED:
             plain = _unless_a_pause(plain, facts, _clearest(courses)[0], since)
