@@ -232,6 +232,8 @@ def test_a_farm_of_release_e8f26fc_opens_whole_and_keeps_its_alerts_when_it_scor
     lasting = ("turbine", "component", "state", "status", "closing_reason", "assignee", "withdrawn")
     printed, recorded = by_id(json.loads(command("alerts", "--json"))), by_id(after["alerts"])
     del recorded[6]  # a second spike of alert 1's transformer, which is now an episode of that alert
+    # That release went on to withdraw this critical alert, although its generator still runs hot.
+    recorded[14] = by_id(before["alerts"])[14]
     assert printed.keys() == recorded.keys() and len(printed[1]["episodes"]) == 2
     for key, alert in recorded.items():
         assert {name: printed[key][name] for name in lasting} == {name: alert[name] for name in lasting}
