@@ -76,7 +76,8 @@ def snooze(session: Session, alert: Alert, *, author: str, until: datetime | Non
     if until == alert.snoozed_until:
         _keep_note(session, alert, author, note)
         return
-    alert.snoozed_until, alert.reason = until, alert.reason if alert.withdrawn else ""
+    alert.snoozed_until = until
+    _clear_reason(alert)
     label = "Ended" if until is None else f"Until {format_time(until)}"
     _record(session, alert, AlertEventKind.SNOOZED, author, f"{label}: {note}" if note else label)
 
@@ -153,7 +154,7 @@ def reopen(session: Session, alert: Alert, *, author: str, note: str = "", undo_
     for entry in _repairs(session, alert) if undo_repair else ():  # also of an alert that has come back
         text = f"The repair at {format_time(entry.logged_at)} is taken out of the logbook."
         delete_entry(session, entry)
-        alert.reason = alert.reason if alert.withdrawn else ""  # it may be the verdict on this repair
+        _clear_reason(alert)  # it may be the verdict on this repair
         _record(session, alert, AlertEventKind.COMMENTED, author, text)
     if alert.status is not AlertStatus.CLOSED:
         _keep_note(session, alert, author, note)
@@ -195,10 +196,16 @@ def _hold(session: Session, alert: Alert) -> None:
 
 def _mark_closed(session: Session, alert: Alert, author: str, reason: ClosingReason, note: str) -> None:
     _set_closing_reason(session, alert, reason)
-    alert.status, alert.reason = AlertStatus.CLOSED, alert.reason if alert.withdrawn else ""
-    alert.snoozed_until = None
+    alert.status, alert.snoozed_until = AlertStatus.CLOSED, None
+    _clear_reason(alert)
     label = reason.replace("_", " ").capitalize()
     _record(session, alert, AlertEventKind.CLOSED, author, f"{label}: {note}" if note else label)
+
+
+def _clear_reason(alert: Alert) -> None:
+    """Forget why the alert came back to the inbox. The reason for a withdrawal stays."""
+    if not alert.withdrawn:
+        alert.reason = ""
 
 
 def _set_closing_reason(session: Session, alert: Alert, reason: ClosingReason | None) -> None:

@@ -12,7 +12,7 @@ SAME_CAUSE_SLACK = timedelta(days=3)
 _LONG_BEFORE = timedelta(days=30)
 
 
-def pair_drafts(
+def pair_with_stored(
     findings: Sequence[AlertDraft], alerts: list[Alert], span: Span
 ) -> list[tuple[AlertDraft, Alert | None]]:
     """Each draft with its stored alert, or with None if it is new.

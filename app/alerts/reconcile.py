@@ -12,7 +12,7 @@ from app.alerts.drafts import AlertDraft, Span
 from app.alerts.farm_wide import mark_farm_wide
 from app.alerts.lost_energy import keep_ledgers_fields
 from app.alerts.notifications.outbox import BAD_NEWS
-from app.alerts.pairing import SAME_CAUSE_SLACK, pair_drafts
+from app.alerts.pairing import SAME_CAUSE_SLACK, pair_with_stored
 from app.alerts.sentences import sentences_of
 from app.alerts.tables import DISMISSED, Alert, AlertEventKind
 from app.analysis.registry import kind_named
@@ -60,7 +60,7 @@ def reconcile(
         alerts += _abandoned_before(session, turbine, span, besides=alerts)
     carried = {finding.alert_id for finding in findings} - {None, *(alert.id for alert in alerts)}
     alerts += session.scalars(select(Alert).where(Alert.id.in_(carried))) if carried else []
-    pairs = pair_drafts(findings, alerts, span)
+    pairs = pair_with_stored(findings, alerts, span)
     if span.is_partial:
         pairs, alerts = (
             [(draft, alert) for draft, alert in pairs if alert and alert.episode == draft.episode],

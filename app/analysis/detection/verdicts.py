@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class _Course:
     def sign(self) -> float:
         return float(np.sign(self.cause.deviation))
 
-    @property
+    @cached_property
     def sizes(self) -> tuple[float, float] | None:
         return self.residual.around(self.repair, self.starts, self.sign)
 

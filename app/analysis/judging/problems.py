@@ -191,7 +191,7 @@ def _with_recurrences(
             for sensor in _known_by(finding, context)
         ]
         earlier, members = next((latest[each] for each in subjects if each in latest), (None, cluster))
-        spans = spanning(finding, members).spans
+        spans = spanning(earlier, members).spans if earlier else ()
         if (
             earlier
             and earlier.overlaps(finding, recurrence_window(len(spans)))
