@@ -17,7 +17,8 @@ class CauseOut(BaseModel):
     unit: str
     typical: float | None = Field(
         default=None,
-        description="The median of measured minus expected over the alert's producing time, where it has any.",
+        description="The median of measured minus expected over the alert's producing time, where it has any."
+        " For lost power it is the mean, weighted by the energy.",
     )
     component: str = ""
     part: str = Field(default="", description="Where it measures, in plain words.")
